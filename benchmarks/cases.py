@@ -1,0 +1,79 @@
+"""Conjugate mixtures, each with a simulator, a base, and an exact answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import exact
+import numpy as np
+import pymc as pm
+
+
+def simulate_normal(rng, mu, s2):
+    return rng.normal(mu, np.sqrt(s2))
+
+
+def simulate_normal_pair(rng, mu, s2):
+    return rng.normal(mu[0], np.sqrt(s2[0])), rng.normal(mu[1], np.sqrt(s2[1]))
+
+
+def simulate_count(rng, rate):
+    return rng.poisson(rate)
+
+
+@dataclass
+class Case:
+    """`data(rng)` makes a data set; `prior` is as in `exact`."""
+
+    data: Callable
+    prior: tuple = (0, 0.5, 2, 2)
+    simulate: Callable = simulate_normal
+
+    def base(self):
+        if self.simulate is simulate_count:
+            return {"rate": pm.Gamma.dist(*self.prior)}
+        m, kappa, a, b = self.prior
+        s2 = pm.InverseGamma.dist(a, b, shape=2 if self.simulate is simulate_normal_pair else None)
+        return {"s2": s2, "mu": pm.Normal.dist(m, pm.math.sqrt(s2 / kappa))}
+
+    def exact_labels(self, y, **options):
+        counts = self.simulate is simulate_count
+        marginal = exact.poisson_marginal if counts else exact.normal_marginal
+        return exact.gibbs(y, marginal, self.prior, **options)
+
+
+def groups(n, means, weights=None):
+    return lambda rng: rng.normal(rng.choice(means, n, p=weights))
+
+
+def paper(n):
+    return groups(n, [-3.0, 3.0], [0.75, 0.25])
+
+
+def scaled(factor):
+    return Case(lambda rng: factor * paper(100)(rng), (0, 0.5, 2, 2 * factor**2))
+
+
+def galaxies(path):
+    """Velocities in 1000 km/s, with the prior of Escobar and West (1995) in spirit: vague."""
+    return Case(lambda rng: np.loadtxt(path, skiprows=1) / 1000, (20, 0.05, 2, 2))
+
+
+CASES = {
+    "Gaussian, n = 100": Case(paper(100)),
+    "Gaussian, n = 250": Case(paper(250)),
+    "times 1000": scaled(1000),
+    "times 0.001": scaled(0.001),
+    "rounded to 0.1": Case(lambda rng: paper(100)(rng).round(1)),
+    "overlapping groups": Case(groups(100, [-1.25, 1.25])),
+    "one group": Case(groups(100, [0.0])),
+    "five distant groups": Case(groups(100, [-40.0, -20, 0, 20, 40]), (0, 0.002, 2, 2)),
+    "counts": Case(
+        lambda rng: rng.poisson(rng.choice([2, 12], 100, p=[0.6, 0.4])), (2, 0.25), simulate_count
+    ),
+    "small counts": Case(
+        lambda rng: rng.poisson(rng.choice([0.3, 3], 100, p=[0.7, 0.3])), (1, 0.5), simulate_count
+    ),
+    "two dimensions": Case(
+        groups(100, [[-2.0, -2.0], [2.0, 2.0]], [0.75, 0.25]), simulate=simulate_normal_pair
+    ),
+}

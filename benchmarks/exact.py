@@ -1,0 +1,92 @@
+"""Exact answers for conjugate Pitman-Yor mixtures: collapsed Gibbs sampling (Neal's Algorithm 3).
+
+This shares no code with the package. A kernel is given by `log_marginal(sums, prior)`: the log
+marginal likelihood of a cluster, up to a factor per observation, from its size and the sums of
+its members' values and squares.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+
+@numba.njit
+def normal_marginal(sums, prior):
+    """Independent columns, each with s2 ~ InverseGamma(a, b) and mu ~ Normal(m, s2 / kappa)."""
+    m, kappa, a, b = prior
+    n, total = sums[0], 0.0
+    for column in range(1, sums.size, 2):
+        first, second = sums[column], sums[column + 1]
+        rate = b + 0.5 * (second + kappa * m * m - (first + kappa * m) ** 2 / (kappa + n))
+        total += math.lgamma(a + n / 2) - math.lgamma(a) + 0.5 * math.log(kappa / (kappa + n))
+        total += a * math.log(b) - (a + n / 2) * math.log(rate)
+    return total
+
+
+@numba.njit
+def poisson_marginal(sums, prior):
+    """Counts whose mean is Gamma(a, rate b)."""
+    a, b = prior
+    shape = a + sums[1]
+    return math.lgamma(shape) - math.lgamma(a) + a * math.log(b) - shape * math.log(b + sums[0])
+
+
+def gibbs(y, log_marginal, prior, *, seed, draws=20_000, thin=5, strength=1.0, discount=0.2):
+    """Return labels of shape (draws, n), after discarding a tenth as many."""
+    columns = np.asarray(y, float).reshape(len(y), -1).T
+    terms = np.column_stack([np.ones(len(y)), *(c**power for c in columns for power in (1, 2))])
+    prior, burn = tuple(map(float, prior)), draws // 10
+    rng = np.random.default_rng(seed)
+    return _run(terms, log_marginal, prior, strength, discount, burn + draws, thin, rng)[burn:]
+
+
+@numba.njit
+def _run(terms, log_marginal, prior, strength, discount, draws, thin, rng):
+    n = len(terms)
+    labels, n_clusters = np.arange(n), n
+    sums = np.zeros((n + 1, terms.shape[1]))
+    sums[:n] = terms
+    weights, joined = np.zeros(n + 1), np.zeros(terms.shape[1])
+    kept = np.zeros((draws, n), np.int16)
+    for sweep in range(draws * thin):
+        for item in range(n):
+            old = labels[item]
+            sums[old] -= terms[item]
+            if sums[old, 0] == 0:
+                n_clusters -= 1
+                sums[old] = sums[n_clusters]
+                sums[n_clusters] = 0.0
+                labels[labels == n_clusters] = old
+            for label in range(n_clusters + 1):
+                size = sums[label, 0]
+                np.add(sums[label], terms[item], joined)
+                weights[label] = (
+                    math.log(size - discount if size else strength + discount * n_clusters)
+                    + log_marginal(joined, prior)
+                    - log_marginal(sums[label], prior)
+                )
+            chances = np.cumsum(np.exp(weights[: n_clusters + 1] - weights[: n_clusters + 1].max()))
+            labels[item] = np.searchsorted(chances, rng.random() * chances[-1])
+            sums[labels[item]] += terms[item]
+            n_clusters += labels[item] == n_clusters
+        kept[sweep // thin] = labels
+    return kept
+
+
+def similarity(labels):
+    """Return how often each pair shares a cluster, given labels of shape (draws, n)."""
+    return np.array([(labels == column[:, None]).mean(axis=0) for column in labels.T])
+
+
+def summarise(labels):
+    """Return the similarity matrix and the law of the number of clusters."""
+    labels = labels.reshape(-1, labels.shape[-1])
+    law = np.bincount(labels.max(axis=1) + 1, minlength=labels.shape[1] + 1) / len(labels)
+    return similarity(labels), law
+
+
+def errors(found, exact):
+    """Return the mean absolute error over pairs, and the total variation, of two summaries."""
+    pairs = np.triu_indices(len(exact[0]), 1)
+    return np.abs(found[0] - exact[0])[pairs].mean(), np.abs(found[1] - exact[1]).sum() / 2

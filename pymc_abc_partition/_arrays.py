@@ -1,0 +1,19 @@
+"""Array types, and the one array operation that code without allocation has to spell out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_abc_partition._jit import inlined
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@inlined
+def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
+    """Do `target[:] = source`, for which numba would allocate."""
+    for index in range(target.size):
+        target[index] = source[index]

@@ -1,0 +1,40 @@
+"""How this package's own functions are compiled with numba."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Without its runtime (`_nrt`), numba counts no references. Counting them for each array of
+# the state, at each call, costs more than a move does. The price: no allocation.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
+
+#: For functions that only compiled code may call.
+compiled = numba.njit(**INTERNAL)
+#: The same, for short functions on the hot path.
+inlined = numba.njit(**INTERNAL, forceinline=True)
+#: The same, for sums: adding in any order lets the loop use vector instructions.
+summing = numba.njit(**INTERNAL, fastmath={"reassoc", "nsz"})
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # numba notices a change to the function's own file only, not to the files it calls into.
+    # It names its cache after the function, so the name carries a digest of all the source.
+    function.__qualname__ += f"_{_source_digest()}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder is writable: compile in each process.
+        dispatcher.enable_caching()
+    return dispatcher
+
+
+@cache
+def _source_digest() -> str:
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    sources = (source for file in files if b"_jit import" in (source := file.read_bytes()))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]

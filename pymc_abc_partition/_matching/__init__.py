@@ -1,0 +1,59 @@
+"""Optimal matchings between observations and synthetic points, kept up to date.
+
+Every matching offers the same operations, so that moves do not know which one they have.
+A `propose` is followed by `accept` or `undo`. Totals are sums of cost ** q, and the current
+one is `matching.total[0]`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from numba.extending import overload
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._jit import INTERNAL, entry_point
+from pymc_abc_partition._matching import assignment, ranks
+from pymc_abc_partition._matching.change import Change
+
+Matching = ranks.RankMatching | assignment.Assignment
+_MODULES = {ranks.RankMatching: ranks, assignment.Assignment: assignment}
+
+
+def _operation(name: str, **options: Any) -> Callable[..., Any]:
+    """Return a function that compiles to the function `name` of its first argument's module."""
+
+    def operation(*arguments: Any) -> Any:
+        raise TypeError(f"{name} can be called from compiled code only")
+
+    @overload(operation, jit_options=INTERNAL | options, strict=False)
+    def choose(matching: Any, *arguments: Any) -> Any:
+        return getattr(_MODULES[matching.instance_class], name)
+
+    return operation
+
+
+propose = _operation("propose", forceinline=True)
+accept = _operation("accept", forceinline=True)
+undo = _operation("undo", forceinline=True)
+refresh = _operation("refresh")
+read = _operation("read")
+
+
+def create_matching(observed: Floats, q: float) -> Matching:
+    """Return the exact matching for data of shape (n, dimension), as yet without points."""
+    return (ranks if observed.shape[1] == 1 else assignment).create(observed, float(q))
+
+
+@entry_point
+def set_points(matching: Matching, change: Change) -> None:
+    """Make a change whatever it costs."""
+    propose(matching, change, math.inf)
+    accept(matching, change)
+
+
+@entry_point
+def matched_slots(matching: Matching, seeds: Ints, slots: Ints) -> None:
+    """Clear the rounding errors gathered so far, and write each observation's slot."""
+    refresh(matching)
+    read(matching, seeds, slots)

@@ -1,0 +1,1 @@
+"""The PyMC side: the mixture as a part of a model."""

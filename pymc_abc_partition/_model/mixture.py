@@ -1,0 +1,185 @@
+"""`PitmanYorMixture`: adds a mixture's variables to the current model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+
+from pymc_abc_partition._model.base_measure import BaseMeasure
+from pymc_abc_partition._model.observed import read_observed
+from pymc_abc_partition._model.simulator import Simulator
+from pymc_abc_partition._model.variables import (
+    LabelsRV,
+    Mixture,
+    ObservedRV,
+    ParameterRV,
+    SealRV,
+    cluster_sizes,
+)
+from pymc_abc_partition._priors.pitman_yor import PitmanYor
+from pymc_abc_partition.distances import Euclidean
+
+#: Of the trace's layout. Stored traces must keep opening, so a change needs a migration.
+FORMAT_VERSION = 1
+_OWN_SUFFIXES = ("n_clusters", "entropy", "observed", "strength", "discount", "format_version")
+
+
+def PitmanYorMixture(
+    name: str,
+    simulator: Callable[..., Any],
+    base: Mapping[str, Any],
+    observed: Any,
+    *,
+    strength: float = 1.0,
+    discount: float = 0.2,
+    distance: Euclidean | None = None,
+    dims: str | Sequence[str] | None = None,
+) -> pt.TensorVariable:
+    r"""Add to the current model a Pitman-Yor mixture whose kernel can only be simulated.
+
+    .. math::
+
+        \rho \sim \mathrm{PY}(\vartheta, \sigma), \quad \theta_j \sim G_0, \quad
+        y_i \sim \mathrm{simulator}(\theta_j) \text{ for } i \text{ in cluster } j \text{ of } \rho
+
+    ``pm.sample()`` assigns it to :class:`ABCPartitionStep`.
+
+    Parameters
+    ----------
+    name
+        Of the labels, and the prefix of the mixture's other variables.
+    simulator
+        ``simulator(rng, **parameters)`` returns one observation, and takes all its randomness
+        from the NumPy generator ``rng``. It is passed those parameters of `base` that it names.
+    base
+        The prior :math:`G_0` of one cluster's parameters: names, and PyMC distributions made
+        with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other.
+    observed
+        Finite numbers, one observation along the first axis.
+    strength
+        :math:`\vartheta > -\sigma`. More gives more clusters.
+    discount
+        :math:`0 \le \sigma < 1`. More gives more small clusters; 0 is the Dirichlet process.
+    distance
+        The cost between two observations; by default ``distances.Euclidean()``.
+    dims
+        The name of the observations' dimension, or of each axis of `observed`. By default
+        ``f"{name}_obs"``.
+
+    Returns
+    -------
+    TensorVariable
+        Each observation's cluster, numbered from 0 in order of first appearance.
+
+    References
+    ----------
+    Beraha and Corradin, "Bayesian nonparametric model based clustering with intractable
+    distributions: an ABC approach".
+
+    Examples
+    --------
+    >>> def simulate(rng, mu, sigma):
+    ...     return rng.normal(mu, sigma)
+    >>> base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.HalfNormal.dist(2)}
+    >>> with pm.Model():
+    ...     cluster = PitmanYorMixture("cluster", simulate, base, observed=[-3.1, -2.7, 2.9])
+    """
+    model = pm.modelcontext(None)
+    if not isinstance(name, str):
+        raise TypeError(f'name must be a string, like "cluster"; got {name!r}')
+    prior = PitmanYor(_number("strength", strength), _number("discount", discount))
+    distance = Euclidean() if distance is None else distance
+    if not isinstance(distance, Euclidean):
+        raise TypeError(f"distance must be None or distances.Euclidean(), got {distance!r}")
+    data = read_observed(observed)
+    measure = BaseMeasure(base, model.basic_RVs)
+    _check_names(model, name, list(base))
+    checked = Simulator(simulator, measure, data.shape[1:])
+    mixture = Mixture(model.name_for(name), data, checked, distance)
+    return _register(model, name, mixture, prior, _register_dims(model, name, dims, data.shape))
+
+
+def _register(
+    model: pm.Model, name: str, mixture: Mixture, prior: PitmanYor, dims: tuple[str, ...]
+) -> pt.TensorVariable:
+    base, n = mixture.simulator.base, len(mixture.observed)
+    pm.Data(f"{name}_format_version", FORMAT_VERSION)
+    strength = pm.Data(f"{name}_strength", prior.strength)
+    discount = pm.Data(f"{name}_discount", prior.discount)
+    labels = model.register_rv(LabelsRV.build(mixture, strength, discount), name, dims=dims[:1])
+    parameters: dict[str, pt.TensorVariable] = {}
+    for parameter in base.parameters:
+        parents = [parameters[parent.name] for parent in parameter.parents]
+        full_name, shape = f"{name}_{parameter.name}", base.shapes[parameter.name]
+        parameters[parameter.name] = model.register_rv(
+            ParameterRV.build(mixture, labels, *parents, parameter=parameter),
+            full_name,
+            dims=(dims[0], *_axis_names(model, full_name, shape)),
+            default_transform=None,
+        )
+    shares = cluster_sizes(labels) / n
+    pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
+    pm.Deterministic(f"{name}_entropy", (shares * pt.log(1 / pt.maximum(shares, 1 / n))).sum())
+    # PyMC takes a variable so named for a transform of the entropy: it leaves it out of the
+    # trace, and includes the entropy, the slowest thing to mix, in its convergence checks.
+    seal = SealRV.build(mixture, labels, *parameters.values())
+    model.register_rv(seal, f"{name}_entropy_seal__", default_transform=None)
+    simulated = ObservedRV.build(mixture, *parameters.values())
+    model.register_rv(simulated, f"{name}_observed", observed=mixture.observed, dims=dims)
+    return labels
+
+
+def _number(argument: str, value: Any) -> float:
+    if isinstance(value, Variable):
+        raise NotImplementedError(
+            f"{argument} must be a fixed number, got the variable {value}; "
+            "random hyperparameters are not supported"
+        )
+    if not isinstance(np.asarray(value)[()], Real):
+        raise TypeError(f"{argument} must be a number, got {value!r}")
+    return float(value)
+
+
+def _check_names(model: pm.Model, name: str, parameters: list[str]) -> None:
+    for parameter in parameters:
+        if parameter in (*_OWN_SUFFIXES, "obs") or parameter.endswith("__"):
+            raise ValueError(
+                f"base has a parameter {parameter!r}, but the name {name}_{parameter} is reserved "
+                "in the trace; rename the parameter"
+            )
+    for wanted in (name, *(f"{name}_{suffix}" for suffix in (*_OWN_SUFFIXES, *parameters))):
+        if model.name_for(wanted) in model.named_vars:
+            raise ValueError(
+                f"name={name!r} needs the variable name {wanted!r}, which the model already has; "
+                "choose another name"
+            )
+
+
+def _register_dims(
+    model: pm.Model, name: str, dims: str | Sequence[str] | None, shape: tuple[int, ...]
+) -> tuple[str, ...]:
+    """Return a name for each axis of the data."""
+    if dims is None:
+        dims = model.name_for(f"{name}_obs")
+    given = (dims,) if isinstance(dims, str) else tuple(dims)
+    if len(given) not in (1, len(shape)) or not all(isinstance(dim, str) for dim in given):
+        raise ValueError(
+            f"dims must name the first axis of observed, or all {len(shape)}; got {dims!r}"
+        )
+    for dim, length in zip(given, shape, strict=False):
+        if dim not in model.dim_lengths:
+            model.add_coord(dim, length=length)
+        elif (known := int(model.dim_lengths[dim].eval())) != length:
+            raise ValueError(
+                f"dims names {dim!r}, of length {known}, for an axis of observed of length "
+                f"{length}; make the coordinates match the data"
+            )
+    return given + _axis_names(model, f"{name}_observed", shape[len(given) :])
+
+
+def _axis_names(model: pm.Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+    return tuple(model.name_for(f"{name}_dim_{axis}") for axis in range(len(shape)))

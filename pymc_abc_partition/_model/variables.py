@@ -1,0 +1,187 @@
+"""The mixture's random variables, with their prior densities and forward draws.
+
+The simulator's likelihood is in none of these densities. Only `ABCPartitionStep` knows it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.replace import vectorize_graph
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.random.op import RandomVariable
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._model.parameter import Parameter
+from pymc_abc_partition._model.simulator import Simulator
+from pymc_abc_partition._priors.pitman_yor import PitmanYor
+from pymc_abc_partition.distances import Euclidean
+
+
+@dataclass(eq=False, repr=False)
+class Mixture:
+    """What the variables of one mixture share. `name` includes the model's prefix."""
+
+    name: str
+    observed: Floats
+    simulator: Simulator
+    distance: Euclidean
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class MixtureRV(RandomVariable):
+    """A variable with one row for each observation of `mixture`. It is never batched."""
+
+    __props__ = (*RandomVariable.__props__, "mixture", "parameter")
+
+    def __init__(self, mixture: Mixture, parameter: Parameter | None, **properties: Any) -> None:
+        self.mixture, self.parameter = mixture, parameter
+        super().__init__(**properties)
+
+    @classmethod
+    def build(cls, mixture: Mixture, *inputs: Any, parameter: Parameter | None = None) -> Any:
+        """Return a new variable of this kind."""
+        example = cls.example(mixture, parameter)
+        cores = [[f"d{i}_{axis}" for axis in range(item.ndim)] for i, item in enumerate(inputs)]
+        *given, made = (f"({','.join(map(str, core))})" for core in (*cores, example.shape))
+        signature = f"{','.join(given)}->{made}"
+        op = cls(mixture, parameter, signature=signature, dtype=example.dtype.name)
+        rng = pytensor.shared(np.random.default_rng())
+        return op.make_node(rng, None, *inputs).default_output()
+
+    @staticmethod
+    def example(mixture: Mixture, parameter: Any) -> Any:
+        """Return a possible value. Together these put all observations in one cluster."""
+        raise NotImplementedError
+
+    def support_point(self, *inputs: Any) -> Any:
+        """Return PyMC's initial value."""
+        return pt.as_tensor(self.example(self.mixture, self.parameter))
+
+    def log_density(self, value: Any, *inputs: Any) -> Any:
+        """Return the term that this variable adds to the model's log density."""
+        raise NotImplementedError
+
+
+class LabelsRV(MixtureRV):
+    """The partition, given the strength and the discount."""
+
+    name = "pitman_yor"
+    _print_name = ("PitmanYor", r"\operatorname{PitmanYor}")
+
+    @staticmethod
+    def example(mixture: Mixture, parameter: Any) -> Any:
+        return np.zeros(len(mixture.observed), np.int64)
+
+    def rng_fn(self, rng: np.random.Generator, strength: Any, discount: Any, size: Any) -> Any:
+        return PitmanYor(float(strength), float(discount)).draw(rng, len(self.mixture.observed))
+
+    def log_density(self, value: Any, *inputs: Any) -> Any:
+        """Return the log of the exchangeable partition probability."""
+        (strength, discount), n = inputs, len(self.mixture.observed)
+        sizes, earlier = cluster_sizes(value), np.arange(1, n)
+        openings = pt.switch(earlier < (sizes > 0).sum(), strength + earlier * discount, 1)
+        growth = pt.gammaln(pt.maximum(sizes, 1) - discount) - pt.gammaln(1 - discount)
+        return pt.log(openings).sum() + growth.sum() - pt.log(strength + earlier).sum()
+
+
+class ParameterRV(MixtureRV):
+    """Each observation's value of one parameter, given the labels and the parameter's parents."""
+
+    name = "cluster_parameter"
+    _print_name = ("ClusterParameter", r"\operatorname{ClusterParameter}")
+    parameter: Parameter
+
+    @staticmethod
+    def example(mixture: Mixture, parameter: Any) -> Any:
+        first = mixture.simulator.base.examples[parameter.name][:1]
+        return first.repeat(len(mixture.observed), axis=0)
+
+    def rng_fn(self, rng: np.random.Generator, labels: Any, *parents_and_size: Any) -> Any:
+        _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        parents = zip(self.parameter.parents, parents_and_size[:-1], strict=True)
+        given = {parent.name: values[first] for parent, values in parents}
+        return self.parameter.draw(rng, len(first), given)[inverse]
+
+    def log_density(self, value: Any, *inputs: Any) -> Any:
+        """Return the base's log density, shared out so that each cluster counts once."""
+        labels, *parents = inputs
+        symbols = [item.symbol for item in (self.parameter, *self.parameter.parents)]
+        rows = dict(zip(symbols, (value, *parents), strict=True))
+        densities = vectorize_graph(self.parameter.log_density, rows)
+        return (densities / cluster_sizes(labels)[labels]).sum()
+
+
+class ObservedRV(MixtureRV):
+    """The data, given each observation's parameters."""
+
+    name = "simulated"
+    _print_name = ("Simulated", r"\operatorname{Simulated}")
+
+    @staticmethod
+    def example(mixture: Mixture, parameter: Any) -> Any:
+        return mixture.observed
+
+    def rng_fn(self, rng: np.random.Generator, *parameters_and_size: Any) -> Any:
+        simulator = self.mixture.simulator
+        draws = dict(zip(simulator.base.shapes, parameters_and_size[:-1], strict=True))
+        points = [simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)]
+        return np.reshape(points, self.mixture.observed.shape)
+
+    def log_density(self, value: Any, *inputs: Any) -> Any:
+        return pt.constant(0.0)
+
+
+class SealRV(MixtureRV):
+    """A checksum of the labels and parameters, which only `ABCPartitionStep` keeps valid.
+
+    Any other method sees no data in the model's density, and would return the prior. With
+    this term in that density, it fails as soon as it moves one of the mixture's variables.
+    """
+
+    name = "seal"
+    _print_name = ("Seal", r"\operatorname{Seal}")
+
+    @staticmethod
+    def example(mixture: Mixture, parameter: Any) -> Any:
+        return np.array(np.nan)
+
+    def rng_fn(self, rng: np.random.Generator, *inputs_and_size: Any) -> Any:
+        return np.nan
+
+    def support_point(self, *inputs: Any) -> Any:
+        return checksum(inputs, pt)
+
+    def log_density(self, value: Any, *inputs: Any) -> Any:
+        guard = CheckAndRaise(
+            RuntimeError,
+            "a PitmanYorMixture has no likelihood to evaluate, so this method would ignore its "
+            "data; use pm.sample(), and leave the mixture's variables to ABCPartitionStep",
+        )
+        return guard(0 * value, abs(value - checksum(inputs, pt)) <= 1e-6 * abs(value))
+
+
+def checksum(arrays: Any, library: Any) -> Any:
+    """Return a seal's valid value, computed with NumPy or PyTensor."""
+    return sum(library.arctan(abs(array.astype("float64")) ** 0.1).sum() for array in arrays)
+
+
+def cluster_sizes(labels: Any) -> Any:
+    """Return how many observations have each of the labels 0, ..., n - 1."""
+    return pt.zeros(labels.shape[0])[labels].inc(1)
+
+
+@_logprob.register(MixtureRV)
+def _log_density(op: MixtureRV, values: Any, rng: Any, size: Any, *inputs: Any, **_: Any) -> Any:
+    return op.log_density(*values, *inputs)
+
+
+@_support_point.register(MixtureRV)
+def _initial_value(op: MixtureRV, variable: Any, rng: Any, size: Any, *inputs: Any) -> Any:
+    return op.support_point(*inputs)

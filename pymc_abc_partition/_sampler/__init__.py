@@ -1,0 +1,1 @@
+"""The sampler. It works on arrays and knows nothing of PyMC."""

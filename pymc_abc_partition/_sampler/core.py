@@ -1,0 +1,106 @@
+"""The compiled loop: propose, simulate, match, accept or undo."""
+
+import math
+from typing import NamedTuple
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._jit import entry_point, inlined
+from pymc_abc_partition._matching import accept, propose, undo
+from pymc_abc_partition._sampler.clusters import transfer
+from pymc_abc_partition._sampler.kernel import simulate_point
+from pymc_abc_partition._sampler.moves.atom import propose_redraw, propose_walk
+from pymc_abc_partition._sampler.moves.proposal import assign, begin
+from pymc_abc_partition._sampler.moves.site import propose_site
+from pymc_abc_partition._sampler.moves.split_merge import propose_split_merge
+from pymc_abc_partition._sampler.state import ATOM, SITE, SPLIT_MERGE, State
+from pymc_abc_partition._sampler.streams import N_SEEDS, below
+
+
+class Sweep(NamedTuple):
+    """How many proposals of each kind make one sweep."""
+
+    site: int
+    walk: int
+    redraw: int
+    split_merge: int
+
+
+@entry_point
+def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float) -> None:
+    """Run sweeps that keep the matching's total within `limit`.
+
+    A chain that is still outside the limit is held to its own total at the start of each
+    sweep instead.
+    """
+    walks_end = sweep.site + sweep.walk
+    redraws_end = walks_end + sweep.redraw
+    for _ in range(n_sweeps):
+        ceiling = max(limit, state.matching.total[0])
+        for turn in range(redraws_end + sweep.split_merge):
+            begin(state.proposal)
+            coordinate = -1
+            if turn < sweep.site:
+                move, log_ratio = SITE, propose_site(state)
+            elif turn < walks_end:
+                coordinate = below(state.proposal.stream.rng, state.walk.scales.size)
+                move, log_ratio = ATOM, propose_walk(state, coordinate)
+            elif turn < redraws_end:
+                move, log_ratio = ATOM, propose_redraw(state)
+            else:
+                move, log_ratio = SPLIT_MERGE, propose_split_merge(state)
+            if state.proposal.change.length[0] > 0:
+                accepted = _decide(state, log_ratio, ceiling)
+                _count(state.tally[move], accepted)
+                if coordinate >= 0:
+                    _count(state.walk.tally[coordinate], accepted)
+
+
+@entry_point
+def probe_reseeding(state: State, totals: Floats) -> None:
+    """Fill `totals` with what a new seed for a random slot would cost. Nothing changes."""
+    proposal = state.proposal
+    for index in range(totals.size):
+        begin(proposal)
+        slot = below(proposal.stream.rng, state.slots.labels.size)
+        assign(proposal, slot, state.slots.labels[slot], below(proposal.stream.rng, N_SEEDS))
+        totals[index] = math.inf
+        if _simulate(state):
+            totals[index] = propose(state.matching, proposal.change, math.inf)
+            undo(state.matching, proposal.change)
+
+
+@inlined
+def _decide(state: State, log_ratio: float, limit: float) -> bool:
+    """Accept or reject the proposal, asking the cheap questions first. NaN rejects."""
+    change = state.proposal.change
+    if not (log_ratio >= 0 or math.log(state.proposal.stream.rng.random()) < log_ratio):
+        return False
+    if not _simulate(state):
+        return False
+    total = propose(state.matching, change, limit)
+    if not (total <= limit and total < math.inf):
+        undo(state.matching, change)
+        return False
+    accept(state.matching, change)
+    for row in range(change.length[0]):
+        slot, label = change.slots[row], state.proposal.labels[row]
+        transfer(state.clusters, state.slots.labels[slot], label)
+        state.slots.labels[slot], state.slots.seeds[slot] = label, change.seeds[row]
+    return True
+
+
+@inlined
+def _simulate(state: State) -> bool:
+    """Simulate the proposal's points; return whether all are finite."""
+    change, values = state.proposal.change, state.clusters.atoms.values
+    for row in range(change.length[0]):
+        label = state.proposal.labels[row]
+        if not simulate_point(state.kernel, values[label], change.seeds[row], change.points[row]):
+            return False
+    return True
+
+
+@inlined
+def _count(tally: Ints, accepted: bool) -> None:
+    tally[0] += 1
+    tally[1] += accepted

@@ -1,0 +1,33 @@
+"""Writing a proposal."""
+
+import numpy as np
+
+from pymc_abc_partition._hashing import scramble
+from pymc_abc_partition._jit import inlined
+from pymc_abc_partition._sampler.state import Proposal, Slots
+from pymc_abc_partition._sampler.streams import restart
+
+
+@inlined
+def begin(proposal: Proposal) -> None:
+    """Start an empty proposal, on a random stream of its own."""
+    proposal.change.length[0] = 0
+    restart(proposal.stream.words, np.int64(scramble(proposal.next_seed[0], 0)))
+    proposal.next_seed[0] += 1
+
+
+@inlined
+def assign(proposal: Proposal, slot: int, label: int, seed: int) -> None:
+    """Propose a label and a seed for one more slot."""
+    change = proposal.change
+    row = change.length[0]
+    change.slots[row], change.seeds[row], proposal.labels[row] = slot, seed, label
+    change.length[0] = row + 1
+
+
+@inlined
+def assign_cluster(proposal: Proposal, slots: Slots, old: int, new: int) -> None:
+    """Propose a new label for all the members of a cluster, seeds kept."""
+    for slot in range(slots.labels.size):
+        if slots.labels[slot] == old:
+            assign(proposal, slot, new, slots.seeds[slot])

@@ -1,0 +1,46 @@
+"""Where a chain starts: with too many clusters, close to the data.
+
+Site moves remove clusters easily and create them rarely, so each observation begins in a
+cluster of its own, at the nearest of a pool of simulations from the base.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._sampler.streams import N_SEEDS
+from pymc_abc_partition._sampler.target import Atoms, Target
+
+_POOL_PER_OBSERVATION = 20
+_LEAST_POOL = 2000
+# Squared distances to points beyond this would overflow.
+_FARTHEST = 1e150
+
+
+class Start(NamedTuple):
+    """Slots, with one row of `atoms` for each label."""
+
+    labels: Ints
+    seeds: Ints
+    atoms: Atoms
+
+
+def find_start(
+    target: Target, simulate: Callable[[Floats, Ints], Floats], rng: np.random.Generator
+) -> Start:
+    """Return a start, given a function from atoms' values and seeds to points."""
+    n = len(target.observed)
+    size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * n)
+    atoms, seeds = target.draw_atoms(rng, size), rng.integers(N_SEEDS, size=size)
+    points = simulate(atoms.values, seeds)
+    usable = np.flatnonzero((np.abs(points) < _FARTHEST).all(axis=1))
+    if usable.size == 0:
+        raise RuntimeError(
+            f"all of {size} simulations from base returned NaN or infinity; "
+            "check the simulator, or narrow base to parameters for which it works"
+        )
+    nearest = usable[KDTree(points[usable]).query(target.observed)[1]]
+    return Start(np.arange(n), seeds[nearest], Atoms(*(table[nearest] for table in atoms)))

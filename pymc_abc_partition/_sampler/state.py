@@ -1,0 +1,71 @@
+"""Everything that the compiled core reads and writes."""
+
+from typing import NamedTuple
+
+from pymc_abc_partition._arrays import Bools, Floats, Ints
+from pymc_abc_partition._matching import Matching
+from pymc_abc_partition._matching.change import Change
+from pymc_abc_partition._priors.urn import Urn
+from pymc_abc_partition._sampler.callback import Callback
+from pymc_abc_partition._sampler.clusters import Clusters
+from pymc_abc_partition._sampler.streams import Stream
+
+MOVES = ("site", "atom", "split_merge")
+SITE, ATOM, SPLIT_MERGE = range(len(MOVES))
+#: Stands in `Kernel.running_seed` between simulations.
+IDLE = -1
+
+
+class Slots(NamedTuple):
+    """A slot's point is the simulator's output for its cluster's atom and its seed."""
+
+    labels: Ints
+    seeds: Ints
+
+
+class Kernel(NamedTuple):
+    """The simulator."""
+
+    simulate: Callback
+    stream: Stream
+    running_seed: Ints  # left behind by a simulation that raises
+    counts: Ints  # simulations, failed simulations
+
+
+class Base(NamedTuple):
+    """The base measure: its density, and a stock of draws from it."""
+
+    evaluate: Callback
+    restock: Callback  # its outputs are the stock: values, then coordinates, atom after atom
+    used: Ints  # how many of those outputs have been taken
+    is_discrete: Bools
+
+
+class Walk(NamedTuple):
+    """The atoms' random walk, by coordinate."""
+
+    scales: Floats
+    tally: Ints  # (coordinate, 2): tried, accepted
+
+
+class Proposal(NamedTuple):
+    """The slots that a move would change, and their new labels, row by row."""
+
+    change: Change
+    labels: Ints
+    stream: Stream
+    next_seed: Ints  # counts up: each proposal restarts the stream from its own seed
+
+
+class State(NamedTuple):
+    """One chain."""
+
+    slots: Slots
+    clusters: Clusters
+    matching: Matching
+    urn: Urn
+    kernel: Kernel
+    base: Base
+    walk: Walk
+    proposal: Proposal
+    tally: Ints  # (move, 2): tried, accepted

@@ -1,0 +1,64 @@
+"""What the sampler needs to know of a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Bools, Floats
+from pymc_abc_partition._priors.urn import Urn
+from pymc_abc_partition._sampler.callback import ArrayFunction
+
+
+class Atoms(NamedTuple):
+    """Clusters' parameters, one cluster a row, in two forms."""
+
+    values: Floats  # as the simulator takes them
+    coordinates: Floats  # unconstrained, for random walks
+
+
+@dataclass(frozen=True)
+class Target:
+    """prior(partition) x base(atoms) x kernel(points) x 1[W_q(observed, points) <= epsilon].
+
+    Attributes
+    ----------
+    observed
+        The data, of shape (n, dimension).
+    simulate
+        Maps an atom's values to one point.
+    raise_failure
+        Raises a helpful error, given the arguments with which `simulate` raised, and what.
+    n_values
+        How many values an atom has.
+    draw_atoms
+        Draws a number of atoms from the base.
+    evaluate_base
+        Maps an atom's coordinates to their log density, followed by the atom's values.
+    is_discrete
+        Which coordinates are integers.
+    is_normalised
+        Whether the density is known to integrate to 1, as splitting and merging require.
+    """
+
+    observed: Floats
+    q: float
+    urn: Urn
+    simulate: ArrayFunction
+    raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
+    n_values: int
+    draw_atoms: Callable[[np.random.Generator, int], Atoms]
+    evaluate_base: ArrayFunction
+    is_discrete: Bools
+    is_normalised: bool
+
+    def distance(self, total: float) -> float:
+        """Return W_q, given the sum of cost ** q over the matched pairs."""
+        return float((total / len(self.observed)) ** (1 / self.q))
+
+    def limit(self, epsilon: float) -> float:
+        """Return the largest such sum within `epsilon`."""
+        # Counts put distances exactly on the boundary: rounding must not push them over it.
+        with np.errstate(over="ignore"):
+            return float(len(self.observed) * np.float64(epsilon) ** self.q * (1 + 1e-12))

@@ -1,0 +1,141 @@
+"""Finding the threshold and the walk's scales. This is optimisation: it need not be reversible.
+
+The threshold is the one at which a new seed for a slot, cluster unchanged, would be accepted
+`_RESEED_RATE` of the time. That rate has no units, and unlike the rate of all site moves it
+does not fall with the number of clusters, which would loosen the threshold when groups are
+many and far apart.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._sampler.chain import Chain
+from pymc_abc_partition._sampler.core import Sweep
+from pymc_abc_partition._sampler.target import Target
+
+_RESEED_RATE = 0.55
+_WALK_RATE = 0.35
+_N_PROBES = 40
+_N_PILOTS = 2
+_BLOCK = 150  # sweeps
+_MOST_BLOCKS = 20
+_MEASURED_BLOCKS = 4
+_COOLING = 3000  # sweeps in which a descending chain's rate falls by a factor of e
+# Steps beyond these multiples of the base's spread could only be an adaptation running away.
+_SCALE_RANGE = (1e-12, 10.0)
+
+
+class Settings(NamedTuple):
+    """What all the chains of a run share."""
+
+    epsilon: float
+    spreads: Floats  # of the base, by coordinate
+    sweep: Sweep
+
+
+def choose_settings(target: Target, epsilon: float | None) -> Settings:
+    """Return the settings, with a threshold from pilot runs if none is given.
+
+    They depend on the model and the data alone, so runs with different seeds share a target.
+    """
+    n, rng = len(target.observed), np.random.default_rng(0)
+    sweep = Sweep(
+        site=n,
+        walk=max(4, len(target.is_discrete)),
+        redraw=1,
+        split_merge=2 if n > 1 and target.is_normalised else 0,
+    )
+    settings = Settings(math.inf, _spreads(target.draw_atoms(rng, 256).coordinates), sweep)
+    if epsilon is None:
+        # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.
+        epsilon = min(_pilot(target, settings, stream) for stream in rng.spawn(_N_PILOTS))
+    return settings._replace(epsilon=epsilon)
+
+
+class Tuner:
+    """Starts a chain, leads it to the common threshold, and adapts its walk."""
+
+    def __init__(self, target: Target, settings: Settings, rng: np.random.Generator) -> None:
+        self.settings = settings
+        self.chain = Chain(target, rng, settings.spreads)
+        self.smallest_distance = self.chain.distance
+        self._n_adaptations = 0
+        self._n_descents = 0
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the chain is within the common threshold."""
+        return self.chain.is_within(self.settings.epsilon)
+
+    def tune(self, n_sweeps: int) -> None:
+        """Run sweeps within the common threshold, or on the way there."""
+        while n_sweeps and not self.has_arrived:
+            self._descend()
+            n_sweeps -= 1
+        if n_sweeps:
+            self.sweep(n_sweeps, self.settings.epsilon)
+
+    def finish(self) -> None:
+        """Give a chain that has not arrived a last, bounded chance."""
+        while not self.has_arrived and self._n_descents < _COOLING:
+            self._descend()
+
+    def threshold_for(self, rate: float) -> float:
+        """Return the threshold that would now accept this share of reseedings.
+
+        It is a distance that occurred, so with counts it can be 0, and can leave 0.
+        """
+        totals = self.chain.probe(_N_PROBES)
+        totals = np.sort(totals[np.isfinite(totals)])
+        if totals.size == 0:
+            return self.chain.distance
+        return self.chain.target.distance(totals[int(rate * totals.size)])
+
+    def sweep(self, n_sweeps: int, epsilon: float) -> None:
+        """Run sweeps, then move each scale towards the walk's target rate (Robbins-Monro)."""
+        self.chain.run(self.settings.sweep, n_sweeps, epsilon)
+        scales, tally = self.chain.state.walk
+        tried, accepted = tally.T
+        self._n_adaptations += 1
+        gain = max(self._n_adaptations**-0.5, 0.05)
+        scales *= np.exp(gain * (accepted - _WALK_RATE * tried) / np.sqrt(np.maximum(tried, 1)))
+        np.clip(scales, *np.outer(_SCALE_RANGE, self.settings.spreads), out=scales)
+        tally[:] = 0
+
+    def _descend(self) -> None:
+        # Always holding the chain to its own distance would freeze it before it finds the
+        # large improvements, so it keeps room to move, which shrinks slowly.
+        rate = _RESEED_RATE * math.exp(-self._n_descents / _COOLING)
+        self.sweep(1, max(self.settings.epsilon, self.threshold_for(rate)))
+        self._n_descents += 1
+        self.smallest_distance = min(self.smallest_distance, self.chain.distance)
+
+
+def _pilot(target: Target, settings: Settings, rng: np.random.Generator) -> float:
+    """Follow the threshold until it and the number of clusters stop falling; take its median."""
+    tuner = Tuner(target, settings, rng)
+
+    def run(n_sweeps: int) -> Floats:
+        history = np.empty((n_sweeps, 2))
+        for row in history:
+            row[:] = tuner.threshold_for(_RESEED_RATE), tuner.chain.state.clusters.number[0]
+            tuner.sweep(1, row[0])
+        return np.quantile(history, 0.5, axis=0, method="lower")
+
+    previous = run(_BLOCK)
+    for _ in range(_MOST_BLOCKS):
+        latest = run(_BLOCK)
+        if (latest >= previous).all():
+            break
+        previous = latest
+    return float(run(_MEASURED_BLOCKS * _BLOCK)[0])
+
+
+def _spreads(coordinates: Floats) -> Floats:
+    """Return each column's interquartile range, or 1 where that is of no use."""
+    with np.errstate(invalid="ignore"):
+        spreads = np.subtract(*np.quantile(coordinates, [0.75, 0.25], axis=0, method="lower"))
+    return np.where(np.isfinite(spreads) & (spreads > 0), spreads, 1.0)

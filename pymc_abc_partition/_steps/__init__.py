@@ -1,0 +1,1 @@
+"""Step methods: they translate between PyMC and the sampler."""
