@@ -54,7 +54,7 @@ def scaled(factor):
 
 
 def galaxies(path):
-    """Velocities in 1000 km/s, with the prior of Escobar and West (1995) in spirit: vague."""
+    """Velocities in 1000 km/s, from a file with a header and one velocity in km/s a line."""
     return Case(lambda rng: np.loadtxt(path, skiprows=1) / 1000, (20, 0.05, 2, 2))
 
 
@@ -67,6 +67,7 @@ CASES = {
     "overlapping groups": Case(groups(100, [-1.25, 1.25])),
     "one group": Case(groups(100, [0.0])),
     "five distant groups": Case(groups(100, [-40.0, -20, 0, 20, 40]), (0, 0.002, 2, 2)),
+    "outlier": Case(lambda rng: np.append(paper(99)(rng), 1000)),
     "counts": Case(
         lambda rng: rng.poisson(rng.choice([2, 12], 100, p=[0.6, 0.4])), (2, 0.25), simulate_count
     ),

@@ -30,6 +30,8 @@ class BaseMeasure:
         Draws from a fixed seed, for checks and shapes.
     columns
         Where each parameter lies in an atom.
+    size
+        An atom's length.
     """
 
     def __init__(self, base: Mapping[str, Any], model_variables: list[Any]) -> None:
@@ -40,6 +42,7 @@ class BaseMeasure:
         self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES)
         self.shapes = {name: draws.shape[1:] for name, draws in self.examples.items()}
         self.columns = dict(zip(self.shapes, consecutive_slices(self.shapes), strict=True))
+        self.size = sum(map(math.prod, self.shapes.values()))
         for parameter in self.parameters:
             _check_examples(parameter, self.examples[parameter.name])
 

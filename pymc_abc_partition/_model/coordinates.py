@@ -41,6 +41,7 @@ class Coordinates:
     def compile_evaluation(self) -> Any:
         """Return a function from coordinates to their log density and the atom's values."""
         mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
+        mode = mode.excluding("local_usmm")  # It is for sparse matrices, and warns about BLAS.
         coordinates = pt.dvector(shape=self.is_discrete.shape)
         with warnings.catch_warnings():
             # An operation that numba lacks runs in Python, which is slower but as right.

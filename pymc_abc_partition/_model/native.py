@@ -22,7 +22,7 @@ def try_to_compile(simulator: Simulator) -> ArrayFunction | None:
     """Return the simulator as machine code; or log why not, and return None."""
     try:
         function = compile_simulator(simulator)
-        if all(_agrees(function, simulator, *trial) for trial in enumerate(simulator.trial_atoms)):
+        if all(_agrees(function, simulator, *trial) for trial in simulator.trials()):
             return function
         reason = "its compiled form gives other results"
     except Exception as error:  # numba raises many kinds, and each means the same here.

@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._model.base_measure import BaseMeasure
 
-_N_TRIALS = 24
+_LEAST_TRIALS = 6
+_TRIAL_SECONDS = 0.5
 
 
 class Simulator:
@@ -35,7 +37,6 @@ class Simulator:
             (name, base.columns[name], base.shapes[name], np.int64 if name in discrete else np.float64)
             for name in self.arguments
         ]
-        self.trial_atoms = base.flatten(base.examples)[:_N_TRIALS]
         self._check_randomness()
 
     def simulate(self, rng: np.random.Generator, atom: Floats) -> Floats:
@@ -46,6 +47,14 @@ class Simulator:
         except Exception as error:
             raise self._failure(atom, error) from error
         return self.read_output(output, atom)
+
+    def trials(self) -> Iterator[tuple[int, Floats]]:
+        """Yield seeds and atoms to check the simulator on: many, unless it is slow."""
+        deadline = time.monotonic() + _TRIAL_SECONDS
+        for seed, atom in enumerate(self.base.flatten(self.base.examples)):
+            if seed >= _LEAST_TRIALS and time.monotonic() > deadline:
+                return
+            yield seed, atom
 
     def keywords(self, atom: Floats) -> dict[str, Any]:
         """Return the simulator's arguments: NumPy scalars, and arrays of its own."""
@@ -90,7 +99,7 @@ class Simulator:
     def _check_randomness(self) -> None:
         """Insist that the output is random, and a function of `rng` and the parameters."""
         uses_rng = False
-        for seed, atom in enumerate(self.trial_atoms):
+        for seed, atom in self.trials():
             used, untouched = np.random.default_rng(seed), np.random.default_rng(seed)
             first = self.simulate(used, atom)
             uses_rng |= used.bit_generator.state != untouched.bit_generator.state

@@ -7,10 +7,10 @@ import numba
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._matching import create_matching, matched_slots, set_points
-from pymc_abc_partition._matching.change import change_of_all
+from pymc_abc_partition._matching import Matching, create_matching, matched_slots, set_points
+from pymc_abc_partition._matching.change import Change, change_of_all
 from pymc_abc_partition._sampler.callback import ArrayFunction, Callback, bind
-from pymc_abc_partition._sampler.clusters import create_clusters
+from pymc_abc_partition._sampler.clusters import Clusters, create_clusters
 from pymc_abc_partition._sampler.core import Sweep, probe_reseeding, run_sweeps
 from pymc_abc_partition._sampler.kernel import simulate_points
 from pymc_abc_partition._sampler.start import Start, find_start
@@ -47,7 +47,7 @@ class Chain:
     """Owns a `State`, and everything that the addresses in it point to."""
 
     def __init__(
-        self, target: Target, rng: np.random.Generator, scales: Floats, start: Start | None = None
+        self, target: Target, rng: np.random.Generator, scales: Floats
     ) -> None:
         self.target = target
         self._referents: list[object] = []
@@ -56,10 +56,6 @@ class Chain:
         stream, moves_stream = create_stream(), create_stream()
         simulate = self._bind(target.simulate, stream, n_values, target.observed.shape[1])
         self._kernel = Kernel(simulate, stream, np.array([IDLE]), np.zeros(2, np.int64))
-        labels, seeds, atoms = start or find_start(target, self.simulate, rng)
-        change = change_of_all(seeds, self.simulate(atoms.values[labels], seeds))
-        matching = create_matching(target.observed, target.q)
-        set_points(matching, change)
 
         def restock(rng: np.random.Generator, _: Floats, stock: Floats) -> None:
             stock[:] = np.hstack(target.draw_atoms(rng, _STOCK)).ravel()
@@ -71,15 +67,17 @@ class Chain:
             used=np.array([stock_size]),
             is_discrete=target.is_discrete,
         )
+        start = find_start(target, self.simulate, rng)
+        slots, clusters, matching, change = self._arrange(start)
         self.state = State(
-            slots=Slots(labels.copy(), seeds.copy()),
-            clusters=create_clusters(labels, atoms),
+            slots=slots,
+            clusters=clusters,
             matching=matching,
             urn=target.urn,
             kernel=self._kernel,
             base=base,
             walk=Walk(scales.copy(), np.zeros((n_coordinates, 2), np.int64)),
-            proposal=Proposal(change, labels.copy(), moves_stream, rng.integers(N_SEEDS, size=1)),
+            proposal=Proposal(change, start.labels.copy(), moves_stream, rng.integers(N_SEEDS, size=1)),
             tally=np.zeros((len(MOVES), 2), np.int64),
         )
 
@@ -117,6 +115,18 @@ class Chain:
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         values = self.state.clusters.atoms.values[labels]
         return Reading(first.argsort().argsort()[inverse], values, seeds[slots])
+
+    def place(self, start: Start) -> None:
+        """Move the chain to a given state."""
+        slots, clusters, matching, _ = self._arrange(start)
+        self.state = self.state._replace(slots=slots, clusters=clusters, matching=matching)
+
+    def _arrange(self, start: Start) -> tuple[Slots, Clusters, Matching, Change]:
+        labels, seeds, atoms = start
+        change = change_of_all(seeds, self.simulate(atoms.values[labels], seeds))
+        matching = create_matching(self.target.observed, self.target.q)
+        self._enter(set_points, matching, change)
+        return Slots(labels.copy(), seeds.copy()), create_clusters(labels, atoms), matching, change
 
     def _bind(
         self, function: ArrayFunction, stream: Stream, n_inputs: int, n_outputs: int

@@ -17,7 +17,7 @@ from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.target import Target
 
 _RESEED_RATE = 0.55
-_WALK_RATE = 0.35
+_WALK_RATE = 0.45
 _N_PROBES = 40
 _N_PILOTS = 2
 _BLOCK = 150  # sweeps
@@ -44,9 +44,9 @@ def choose_settings(target: Target, epsilon: float | None) -> Settings:
     n, rng = len(target.observed), np.random.default_rng(0)
     sweep = Sweep(
         site=n,
-        walk=max(4, len(target.is_discrete)),
+        walk=4 + 2 * len(target.is_discrete),
         redraw=1,
-        split_merge=2 if n > 1 and target.is_normalised else 0,
+        split_merge=3 if n > 1 and target.is_normalised else 0,
     )
     settings = Settings(math.inf, _spreads(target.draw_atoms(rng, 256).coordinates), sweep)
     if epsilon is None:

@@ -69,7 +69,7 @@ class Binding:
             urn=self._prior.urn(len(self.mixture.observed)),
             simulate=simulate,
             raise_failure=simulator.raise_failure,
-            n_values=simulator.trial_atoms.shape[1],
+            n_values=simulator.base.size,
             draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size)),
             evaluate_base=coordinates.compile_evaluation(),
             is_discrete=coordinates.is_discrete,

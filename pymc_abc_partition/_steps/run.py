@@ -11,7 +11,7 @@ from pymc_abc_partition._sampler.target import Target
 from pymc_abc_partition._sampler.tuning import Settings, Tuner
 
 # A tuning draw has this many times fewer sweeps than a kept one.
-_TUNING_DIVISOR = 4
+_TUNING_DIVISOR = 6
 
 
 def declare_statistics(target: Target) -> dict[str, tuple[type, list[int]]]:

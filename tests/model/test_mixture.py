@@ -1,0 +1,145 @@
+"""The mixture as a part of a PyMC model."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import scipy.stats
+from laws import (
+    AGREES,
+    DISCOUNT,
+    STRENGTH,
+    discrepancy,
+    normal_base,
+    partition_probability,
+    partitions,
+    simulate_normal,
+    which_partition,
+)
+
+import pymc_abc_partition as pap
+
+
+def add(name="cluster", observed=(0.0, 1.0, 5.0), base=None, **options):
+    return pap.PitmanYorMixture(name, simulate_normal, base or normal_base(), observed, **options)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"observed": [0, np.nan, 1, np.inf]}, ValueError, "rows 1, 3 "),
+        ({"observed": [[0, 1], [2, -np.inf]]}, ValueError, "row 1 "),
+        ({"observed": np.full(25, np.nan)}, ValueError, "8, 9 and 15 more"),
+        ({"observed": np.ma.masked_equal([1, 2, 3], 3)}, ValueError, "masked values in row 2"),
+        ({"observed": [1.0, None]}, ValueError, "row 1 "),
+        ({"observed": pd.Series([1, None], dtype="Int64")}, ValueError, "row 1 "),
+        ({"observed": []}, ValueError, "no rows"),
+        ({"observed": np.empty((3, 0))}, ValueError, "no columns"),
+        ({"observed": 2.0}, ValueError, "one row per observation"),
+        ({"observed": ["1", "2"]}, TypeError, "real numbers"),
+        ({"observed": [1j, 2j]}, TypeError, "complex"),
+        ({"observed": [[1, 2], [3]]}, TypeError, "the same number"),
+        ({"discount": 1}, ValueError, r"discount must be in \[0, 1\), got 1"),
+        ({"discount": -0.1}, ValueError, "discount must be"),
+        ({"discount": np.nan}, ValueError, "discount must be"),
+        ({"strength": -0.2}, ValueError, "strength must be .* above -discount = -0.2, got -0.2"),
+        ({"strength": 0, "discount": 0}, ValueError, "strength must be"),
+        ({"strength": np.inf}, ValueError, "strength must be finite"),
+        ({"strength": "1"}, TypeError, "strength must be a number"),
+        ({"distance": "euclidean"}, TypeError, "distance must be"),
+        ({"dims": ("a", "b")}, ValueError, "dims must name"),
+        ({"base": {"entropy": pm.Normal.dist()}}, ValueError, "cluster_entropy is reserved"),
+    ],
+)
+def test_bad_input_is_refused_and_leaves_the_model_empty(arguments, error, message):
+    with pm.Model() as model, pytest.raises(error, match=message):
+        add(**arguments)
+    assert not model.named_vars
+
+
+def test_dims_of_the_wrong_length():
+    with pm.Model(coords={"bird": ["a", "b"]}), pytest.raises(ValueError, match="of length 2"):
+        add(dims="bird")
+
+
+def test_log_density_is_the_prior(build):
+    model = build(observed=np.zeros(4), strength=STRENGTH, discount=DISCOUNT)
+    logp = model.compile_logp(vars=[model[f"cluster{end}"] for end in ("", "_mu", "_sigma")])
+    mu, sigma = np.array([0.3, -1, 2, 0.5]), np.array([0.4, 1.1, 0.8, 2])
+    base = scipy.stats.gamma.logpdf(sigma, 3, scale=1 / 4) + scipy.stats.norm.logpdf(mu, 0, 2 * sigma)
+    for labels in partitions(4):
+        point = {"cluster": labels, "cluster_mu": mu[labels], "cluster_sigma": sigma[labels]}
+        expected = np.log(partition_probability(labels)) + base[: labels.max() + 1].sum()
+        assert logp(model.initial_point() | point) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
+def test_forward_draws_follow_the_prior(build):
+    model = build(observed=np.zeros(3), strength=STRENGTH, discount=DISCOUNT)
+    trace = pm.sample_prior_predictive(2000, model=model, random_seed=1)
+    labels, mu, sigma = (trace.prior[f"cluster{end}"].values[0] for end in ("", "_mu", "_sigma"))
+    law = np.array([partition_probability(row) for row in partitions(3)])
+    assert discrepancy(which_partition(labels), law) < AGREES
+    np.testing.assert_array_equal(which_partition(mu), which_partition(labels))
+    noise = (trace.prior_predictive["cluster_observed"].values[0] - mu) / sigma
+    for standard in (noise[:, 1], (mu / (2 * sigma))[:, 2]):
+        assert scipy.stats.kstest(standard, "norm").pvalue > 1e-3
+
+
+def test_two_mixtures_beside_nuts_in_a_nested_model(sample):
+    with pm.Model(coords={"bird": list("abc")}) as model:
+        pm.Normal("other", 3, 0.1)
+        add("first", dims="bird")
+        with pm.Model("inner"):
+            add("second", observed=[1.0, 2.0], base=normal_base() | {"v": pm.Normal.dist(shape=3)})
+    trace = sample(model, 100, tune=200)
+    assert list(trace.posterior["first"]["bird"].values) == list("abc")
+    assert trace.posterior["inner::second_v"].shape == (1, 100, 2, 3)
+    assert trace.posterior["other"].mean() == pytest.approx(3, abs=0.1)
+    assert {"acceptance_rate", "first_epsilon", "inner::second_epsilon"} <= set(trace.sample_stats)
+
+
+def test_data_in_the_base_is_read_at_each_run(sample):
+    with pm.Model() as model:
+        low = pm.Data("low", -10.0)
+        add(base={"mu": pm.Uniform.dist(low, 10), "sigma": pm.HalfNormal.dist(3)})
+        assert sample(model).posterior["cluster_mu"].min() < 4
+        pm.set_data({"low": 4.0})
+        assert sample(model).posterior["cluster_mu"].min() >= 4
+
+
+def test_random_hyperparameters_are_refused():
+    with pm.Model():
+        scale = pm.HalfNormal("scale")
+        with pytest.raises(NotImplementedError, match="strength must be a fixed number"):
+            add(strength=scale)
+        with pytest.raises(NotImplementedError, match="random variable 'scale'"):
+            add(base={"mu": pm.Normal.dist(0, scale), "sigma": pm.HalfNormal.dist()})
+
+
+def test_terms_that_the_sampler_would_ignore_are_refused(build, sample, y):
+    with build() as model:
+        pm.Normal("outcome", model["cluster_mu"], observed=y)
+    with pytest.raises(NotImplementedError, match="'outcome' depends on the mixture"):
+        sample(model)
+
+
+def test_initial_values_are_refused(build, sample, y):
+    with pytest.raises(NotImplementedError, match="initvals for 'cluster'"):
+        sample(build(), initvals={"cluster": (y > 0).astype(int)})
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "method",
+    [
+        lambda model: pm.sample(5, tune=5, chains=1, step=pm.Slice([model["cluster_mu"]])),
+        lambda model: pm.sample(5, tune=5, chains=1, step=pm.Metropolis([model["cluster"]])),
+        lambda model: pm.sample_smc(20, chains=1, cores=1, progressbar=False),
+        lambda model: pm.find_MAP(progressbar=False),
+    ],
+    ids=["slice", "metropolis", "smc", "map"],
+)
+def test_other_methods_fail_rather_than_return_the_prior(build, method):
+    with build() as model, pytest.raises(Exception, match="ABCPartitionStep"):
+        method(model)

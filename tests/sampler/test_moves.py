@@ -1,0 +1,95 @@
+"""Each move alone, started from exact draws of the target, must leave their law unchanged."""
+
+import dataclasses
+from functools import cache
+
+import numba
+import numpy as np
+import pytest
+from laws import AGREES, DIFFERS, PROBLEMS, discrepancy, features, rejection_features
+
+from pymc_abc_partition._sampler.chain import Chain
+from pymc_abc_partition._sampler.core import Sweep
+from pymc_abc_partition._sampler.start import Start
+from pymc_abc_partition._sampler.streams import N_SEEDS
+from pymc_abc_partition._sampler.target import Atoms
+from pymc_abc_partition._steps.binding import Binding, find_mixtures
+
+MOVES = {
+    "site": Sweep(20, 0, 0, 0),
+    "walk": Sweep(0, 40, 0, 0),
+    "redraw": Sweep(0, 0, 40, 0),
+    "split_merge": Sweep(0, 0, 0, 60),
+}
+
+
+@cache
+def bind(problem):
+    model = problem.model()
+    return Binding(model, *find_mixtures(model, None), problem.q)
+
+
+def new_chain(target):
+    return Chain(target, np.random.default_rng(2), np.ones(len(target.is_discrete)))
+
+
+@cache
+def exact_states(problem, size=5000):
+    """Whole states, seeds and all, by rejection."""
+    target, rng = bind(problem).target, np.random.default_rng(3)
+    chain, states, batch, n = new_chain(target), [], 20_000, len(problem.observed)
+    while len(states) < size:
+        labels, seeds = problem.draw_partitions(rng, batch), rng.integers(N_SEEDS, size=(batch, n))
+        atoms = [table.reshape(batch, n, -1) for table in target.draw_atoms(rng, batch * n)]
+        values = atoms[0][np.arange(batch)[:, None], labels]
+        points = chain.simulate(values.reshape(batch * n, -1), seeds.ravel())
+        distances, _ = problem.match(points.reshape(batch, n, -1), rng)
+        for row in np.flatnonzero(distances <= problem.epsilon + 1e-9):
+            used = Atoms(*(table[row, : labels[row].max() + 1] for table in atoms))
+            states.append(Start(labels[row], seeds[row], used))
+    return states[:size]
+
+
+def after_move(problem, move, target):
+    """Return the discrepancy from the target's law, and the share of proposals accepted."""
+    chain, readings = new_chain(target), []
+    for state in exact_states(problem):
+        chain.place(state)
+        chain.run(MOVES[move], 1, problem.epsilon)
+        readings.append(chain.read())
+    labels, values, _ = map(np.array, zip(*readings, strict=True))
+    columns = bind(problem).mixture.simulator.base.columns.values()
+    found = features(labels, [values[..., column] for column in columns])
+    tried, accepted = chain.state.tally.sum(axis=0)
+    return discrepancy(found, rejection_features(problem)), accepted / tried
+
+
+@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_move_keeps_the_target(name, move):
+    problem = PROBLEMS[name]
+    difference, rate = after_move(problem, move, bind(problem).target)
+    assert difference < AGREES
+    assert rate > 0.03  # A move that never moves would keep any law.
+
+
+@pytest.mark.parametrize("move", ["walk", "split_merge"])
+@pytest.mark.parametrize("name", ["1d", "2d"])
+def test_the_check_fails_without_the_base_ratio(name, move):
+    target = bind(PROBLEMS[name]).target
+    evaluate = target.evaluate_base
+
+    @numba.njit
+    def flat(rng, coordinates, outputs):
+        evaluate(rng, coordinates, outputs)
+        outputs[0] = 0.0
+
+    wrong = dataclasses.replace(target, evaluate_base=flat)
+    assert after_move(PROBLEMS[name], move, wrong)[0] > DIFFERS
+
+
+@pytest.mark.parametrize("move", ["site", "split_merge"])
+def test_the_check_fails_with_another_prior(move):
+    target = bind(PROBLEMS["1d"]).target
+    wrong = dataclasses.replace(target, urn=target.urn._replace(opening=1.6 * target.urn.opening))
+    assert after_move(PROBLEMS["1d"], move, wrong)[0] > DIFFERS
