@@ -61,7 +61,9 @@ class BaseMeasure:
 
     def flatten(self, draws: Draws) -> Floats:
         """Return one atom a row."""
-        return np.hstack([draws[name].reshape(len(draws[name]), -1) for name in self.shapes], dtype=float)
+        return np.hstack(
+            [draws[name].reshape(len(draws[name]), -1) for name in self.shapes], dtype=float
+        )
 
     def unflatten(self, atoms: Floats) -> Draws:
         """Return each parameter's values, given one atom a row."""

@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor
+import pytensor.sparse  # Its rewrites cannot be registered once a mode has named them.
 import pytensor.tensor as pt
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pytensor.compile import SharedVariable, get_mode

@@ -13,12 +13,11 @@ from pymc_abc_partition._model.base_measure import BaseMeasure
 from pymc_abc_partition._model.observed import read_observed
 from pymc_abc_partition._model.simulator import Simulator
 from pymc_abc_partition._model.variables import (
+    EntropyRV,
     LabelsRV,
     Mixture,
     ObservedRV,
     ParameterRV,
-    SealRV,
-    cluster_sizes,
 )
 from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition.distances import Euclidean
@@ -106,7 +105,7 @@ def PitmanYorMixture(
 def _register(
     model: pm.Model, name: str, mixture: Mixture, prior: PitmanYor, dims: tuple[str, ...]
 ) -> pt.TensorVariable:
-    base, n = mixture.simulator.base, len(mixture.observed)
+    base = mixture.simulator.base
     pm.Data(f"{name}_format_version", FORMAT_VERSION)
     strength = pm.Data(f"{name}_strength", prior.strength)
     discount = pm.Data(f"{name}_discount", prior.discount)
@@ -121,13 +120,8 @@ def _register(
             dims=(dims[0], *_axis_names(model, full_name, shape)),
             default_transform=None,
         )
-    shares = cluster_sizes(labels) / n
     pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
-    pm.Deterministic(f"{name}_entropy", (shares * pt.log(1 / pt.maximum(shares, 1 / n))).sum())
-    # PyMC takes a variable so named for a transform of the entropy: it leaves it out of the
-    # trace, and includes the entropy, the slowest thing to mix, in its convergence checks.
-    seal = SealRV.build(mixture, labels, *parameters.values())
-    model.register_rv(seal, f"{name}_entropy_seal__", default_transform=None)
+    model.register_rv(EntropyRV.build(mixture, labels), f"{name}_entropy", default_transform=None)
     simulated = ObservedRV.build(mixture, *parameters.values())
     model.register_rv(simulated, f"{name}_observed", observed=mixture.observed, dims=dims)
     return labels

@@ -34,7 +34,12 @@ class Simulator:
         self.arguments = _read_arguments(function, list(base.shapes))
         discrete = {item.name for item in base.parameters if item.is_discrete}
         self._layout = [
-            (name, base.columns[name], base.shapes[name], np.int64 if name in discrete else np.float64)
+            (
+                name,
+                base.columns[name],
+                base.shapes[name],
+                np.int64 if name in discrete else np.float64,
+            )
             for name in self.arguments
         ]
         self._check_randomness()
@@ -131,17 +136,14 @@ def _read_arguments(function: Callable[..., Any], available: list[str]) -> list[
         signature = inspect.signature(function)
     except ValueError as error:
         raise TypeError(f"simulator has no signature; wrap it in a function {form}") from error
-    first, *others = [*signature.parameters.values()] or [None]
+    items = list(signature.parameters.values())
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    if first is None or first.kind not in positional or first.name in available:
+    if not items or items[0].kind not in positional or items[0].name in available:
         raise TypeError(
             f"simulator must take the generator rng first, like {form}; it takes {signature}"
         )
-    named = {
-        item.name: item
-        for item in others
-        if item is not None and item.kind not in (item.VAR_POSITIONAL, item.VAR_KEYWORD)
-    }
+    starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    named = {item.name: item for item in items[1:] if item.kind not in starred}
     for name, item in named.items():
         if name not in available and item.default is item.empty:
             raise ValueError(
@@ -150,6 +152,6 @@ def _read_arguments(function: Callable[..., Any], available: list[str]) -> list[
             )
         if name in available and item.kind is item.POSITIONAL_ONLY:
             raise TypeError(f"simulator must take {name!r} by name, like {form}")
-    if any(item.kind is item.VAR_KEYWORD for item in signature.parameters.values()):
+    if any(item.kind is item.VAR_KEYWORD for item in items):
         return available
     return [name for name in named if name in available]

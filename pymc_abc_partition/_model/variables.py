@@ -14,12 +14,18 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
+from scipy.special import entr
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._model.parameter import Parameter
 from pymc_abc_partition._model.simulator import Simulator
 from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition.distances import Euclidean
+
+OTHER_METHOD = (
+    "a PitmanYorMixture has no likelihood to evaluate, so this method would ignore its data; "
+    "use pm.sample(), and leave all the mixture's variables to ABCPartitionStep"
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -138,38 +144,37 @@ class ObservedRV(MixtureRV):
         return pt.constant(0.0)
 
 
-class SealRV(MixtureRV):
-    """A checksum of the labels and parameters, which only `ABCPartitionStep` keeps valid.
+class EntropyRV(MixtureRV):
+    """The entropy of the cluster sizes, in nats: a function of the labels, yet a free variable.
 
-    Any other method sees no data in the model's density, and would return the prior. With
-    this term in that density, it fails as soon as it moves one of the mixture's variables.
+    PyMC's convergence checks cover free variables only. And it makes a trap for any method but
+    `ABCPartitionStep`, which would see no data in the model's density and return the prior:
+    the density raises as soon as this variable and the labels are out of step.
     """
 
-    name = "seal"
-    _print_name = ("Seal", r"\operatorname{Seal}")
+    name = "entropy"
+    _print_name = ("Entropy", r"\operatorname{Entropy}")
 
     @staticmethod
     def example(mixture: Mixture, parameter: Any) -> Any:
-        return np.array(np.nan)
+        return np.array(0.0)
 
-    def rng_fn(self, rng: np.random.Generator, *inputs_and_size: Any) -> Any:
-        return np.nan
+    def rng_fn(self, rng: np.random.Generator, labels: Any, size: Any) -> Any:
+        return entropy(labels)
 
     def support_point(self, *inputs: Any) -> Any:
-        return checksum(inputs, pt)
+        sizes, n = cluster_sizes(*inputs), len(self.mixture.observed)
+        return (sizes * pt.log(n / pt.maximum(sizes, 1))).sum() / n
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
-        guard = CheckAndRaise(
-            RuntimeError,
-            "a PitmanYorMixture has no likelihood to evaluate, so this method would ignore its "
-            "data; use pm.sample(), and leave the mixture's variables to ABCPartitionStep",
-        )
-        return guard(0 * value, abs(value - checksum(inputs, pt)) <= 1e-6 * abs(value))
+        """Return 0, with a slope for optimisers to follow into the trap."""
+        error = value - self.support_point(*inputs)
+        return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)
 
 
-def checksum(arrays: Any, library: Any) -> Any:
-    """Return a seal's valid value, computed with NumPy or PyTensor."""
-    return sum(library.arctan(abs(array.astype("float64")) ** 0.1).sum() for array in arrays)
+def entropy(labels: Ints) -> Floats:
+    """Return the entropy of the cluster sizes, in nats."""
+    return np.array(entr(np.bincount(labels) / len(labels)).sum() + 0.0)
 
 
 def cluster_sizes(labels: Any) -> Any:

@@ -46,9 +46,7 @@ class Reading(NamedTuple):
 class Chain:
     """Owns a `State`, and everything that the addresses in it point to."""
 
-    def __init__(
-        self, target: Target, rng: np.random.Generator, scales: Floats
-    ) -> None:
+    def __init__(self, target: Target, rng: np.random.Generator, scales: Floats) -> None:
         self.target = target
         self._referents: list[object] = []
         self._entries: dict[Any, Callable[..., None]] = {}
@@ -77,7 +75,9 @@ class Chain:
             kernel=self._kernel,
             base=base,
             walk=Walk(scales.copy(), np.zeros((n_coordinates, 2), np.int64)),
-            proposal=Proposal(change, start.labels.copy(), moves_stream, rng.integers(N_SEEDS, size=1)),
+            proposal=Proposal(
+                change, start.labels.copy(), moves_stream, rng.integers(N_SEEDS, size=1)
+            ),
             tally=np.zeros((len(MOVES), 2), np.int64),
         )
 

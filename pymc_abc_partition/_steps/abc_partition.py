@@ -13,6 +13,7 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
+from pymc_abc_partition._model.variables import OTHER_METHOD
 from pymc_abc_partition._sampler.tuning import choose_settings
 from pymc_abc_partition._steps.binding import Binding, find_mixtures, mixture_of
 from pymc_abc_partition._steps.run import Run, declare_statistics
@@ -60,6 +61,9 @@ class ABCPartitionStep(ChainAwareStep):
 
     name = "abc_partition"
     _state_class = StepMethodState
+    tune: bool
+    _runs: list[Run]
+    _written: dict[str, Any]
 
     def __init__(
         self,
@@ -104,7 +108,8 @@ class ABCPartitionStep(ChainAwareStep):
         """Return the next point, and the statistics of the draw."""
         if not self._runs:
             self._runs = self._start_runs(point)
-        point = dict(point)
+        elif any((point[name] != value).any() for name, value in self._written.items()):
+            raise RuntimeError(OTHER_METHOD)
         statistics: dict[str, Any] = {"warning": None}
         for binding, run in zip(self._bindings, self._runs, strict=True):
             name = binding.mixture.name
@@ -112,9 +117,9 @@ class ABCPartitionStep(ChainAwareStep):
                 warning = run.freeze(name, must_arrive=not self._is_automatic)
                 statistics["warning"] = statistics["warning"] or warning
             reading, own = run.draw()
-            point.update(binding.to_point(reading))
+            self._written.update(binding.to_point(reading))
             statistics.update({f"{name}_{key}": value for key, value in own.items()})
-        return point, [statistics]
+        return point | self._written, [statistics]
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
@@ -126,7 +131,8 @@ class ABCPartitionStep(ChainAwareStep):
         return vars(self) | {"_runs": []}
 
     def _begin_chain(self) -> None:
-        self._runs: list[Run] = []
+        self._runs = []
+        self._written = {}
         self.tune = True
 
     def _start_runs(self, point: dict[str, Any]) -> list[Run]:

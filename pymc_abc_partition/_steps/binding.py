@@ -3,13 +3,12 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._model.coordinates import Coordinates
 from pymc_abc_partition._model.native import compile_simulator, interpret_simulator, try_to_compile
-from pymc_abc_partition._model.variables import Mixture, MixtureRV, checksum
+from pymc_abc_partition._model.variables import Mixture, MixtureRV, entropy
 from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition._sampler.chain import Reading
 from pymc_abc_partition._sampler.target import Atoms, Target
@@ -27,7 +26,7 @@ def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
         variables = [variable for variable in model.free_RVs if mixture_of(variable)]
     elif not isinstance(variables, list | tuple):
         variables = [variables]
-    mixtures = {}
+    mixtures: dict[Mixture, None] = {}
     for variable in variables:
         variable = model.values_to_rvs.get(variable, variable)
         if variable not in model.free_RVs or (mixture := mixture_of(variable)) is None:
@@ -50,7 +49,9 @@ class Binding:
         _refuse_dependents(model, mixture, variables)
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
         labels = variables[0].owner
-        self._prior = PitmanYor(*(float(item.get_value()) for item in labels.op.dist_params(labels)))
+        self._prior = PitmanYor(
+            *(float(item.get_value()) for item in labels.op.dist_params(labels))
+        )
         self._coordinates = Coordinates(mixture.simulator.base)
         self._compiled = try_to_compile(mixture.simulator)
         self.is_compiled = self._compiled is not None
@@ -84,7 +85,7 @@ class Binding:
     def to_point(self, reading: Reading) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
         arrays = [reading.labels, *self.mixture.simulator.base.unflatten(reading.values).values()]
-        arrays.append(np.array(checksum(arrays, np)))
+        arrays.append(entropy(reading.labels))
         return {var.name: array for var, array in zip(self.value_vars, arrays, strict=True)}
 
     def refuse_initial_values(self, point: dict[str, Any]) -> None:
@@ -94,8 +95,8 @@ class Binding:
         for variable, default in zip(self.value_vars, defaults, strict=False):
             if (point[variable.name] != default).any():
                 raise NotImplementedError(
-                    f"initvals for {variable.name!r} are not supported: "
-                    "ABCPartitionStep finds its own start, so leave them out"
+                    f"{variable.name!r} was set by initvals or by another step method; "
+                    "ABCPartitionStep finds its own start, so leave it out of both"
                 )
 
 

@@ -77,7 +77,9 @@ def test_thousands_of_updates_and_undos(dimension, kind, q):
         points = proposed if keep and total <= limit else points
         if turn % 20 == 0:
             costs = cdist(observed, points) ** q
-            best = pytest.approx(ot.emd2(np.ones(n), np.ones(n), costs / costs.max()) * costs.max(), rel=1e-7, abs=0)
+            best = pytest.approx(
+                ot.emd2(np.ones(n), np.ones(n), costs / costs.max()) * costs.max(), rel=1e-7, abs=0
+            )
             assert matching.total[0] == best
             assert costs[np.arange(n), slots].sum() == best
             # The matching is a function of the state, not of how it was reached.

@@ -66,7 +66,9 @@ def test_log_density_is_the_prior(build):
     model = build(observed=np.zeros(4), strength=STRENGTH, discount=DISCOUNT)
     logp = model.compile_logp(vars=[model[f"cluster{end}"] for end in ("", "_mu", "_sigma")])
     mu, sigma = np.array([0.3, -1, 2, 0.5]), np.array([0.4, 1.1, 0.8, 2])
-    base = scipy.stats.gamma.logpdf(sigma, 3, scale=1 / 4) + scipy.stats.norm.logpdf(mu, 0, 2 * sigma)
+    base = scipy.stats.gamma.logpdf(sigma, 3, scale=1 / 4) + scipy.stats.norm.logpdf(
+        mu, 0, 2 * sigma
+    )
     for labels in partitions(4):
         point = {"cluster": labels, "cluster_mu": mu[labels], "cluster_sigma": sigma[labels]}
         expected = np.log(partition_probability(labels)) + base[: labels.max() + 1].sum()
@@ -125,7 +127,7 @@ def test_terms_that_the_sampler_would_ignore_are_refused(build, sample, y):
 
 
 def test_initial_values_are_refused(build, sample, y):
-    with pytest.raises(NotImplementedError, match="initvals for 'cluster'"):
+    with pytest.raises(NotImplementedError, match="'cluster' was set by initvals"):
         sample(build(), initvals={"cluster": (y > 0).astype(int)})
 
 
@@ -135,10 +137,11 @@ def test_initial_values_are_refused(build, sample, y):
     [
         lambda model: pm.sample(5, tune=5, chains=1, step=pm.Slice([model["cluster_mu"]])),
         lambda model: pm.sample(5, tune=5, chains=1, step=pm.Metropolis([model["cluster"]])),
+        lambda model: pm.sample(50, tune=5, chains=1, step=pm.Metropolis()),
         lambda model: pm.sample_smc(20, chains=1, cores=1, progressbar=False),
         lambda model: pm.find_MAP(progressbar=False),
     ],
-    ids=["slice", "metropolis", "smc", "map"],
+    ids=["slice", "metropolis", "metropolis alone", "smc", "map"],
 )
 def test_other_methods_fail_rather_than_return_the_prior(build, method):
     with build() as model, pytest.raises(Exception, match="ABCPartitionStep"):

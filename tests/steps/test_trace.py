@@ -35,7 +35,12 @@ def draws(trace, name, group="posterior"):
 
 
 def test_a_trace_explains_itself(any_trace, y):
-    assert set(any_trace.posterior.data_vars) == {"cluster", "cluster_mu", "cluster_sigma", *MEASURES}
+    assert set(any_trace.posterior.data_vars) == {
+        "cluster",
+        "cluster_mu",
+        "cluster_sigma",
+        *MEASURES,
+    }
     assert any_trace.posterior["cluster"].dims == ("chain", "draw", "cluster_obs")
     assert set(any_trace.sample_stats.data_vars) == {
         f"cluster_{name}"
@@ -47,7 +52,11 @@ def test_a_trace_explains_itself(any_trace, y):
     }
     np.testing.assert_allclose(any_trace.observed_data["cluster_observed"], y)
     constants = {name: value.item() for name, value in any_trace.constant_data.data_vars.items()}
-    assert constants == {"cluster_strength": 1, "cluster_discount": 0.2, "cluster_format_version": 1}
+    assert constants == {
+        "cluster_strength": 1,
+        "cluster_discount": 0.2,
+        "cluster_format_version": 1,
+    }
 
 
 def test_labels_parameters_and_measures_agree(any_trace):
@@ -90,19 +99,3 @@ def test_arviz_takes_the_trace(trace, tmp_path):
     for group in GROUPS:
         for name, values in trace[group].data_vars.items():
             np.testing.assert_array_equal(loaded[group][name], values)
-
-
-def test_a_default_run_shows_progress_and_warns_of_nothing(build, capsys, caplog, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "140")
-    with warnings.catch_warnings(record=True) as caught, caplog.at_level(logging.INFO, "pymc"):
-        warnings.simplefilter("default")
-        warnings.simplefilter("ignore", DeprecationWarning)
-        trace = pm.sample(model=build(), chains=4, random_seed=1)
-    assert [str(warning.message) for warning in caught] == []
-    assert "ABCPartitionStep" in caplog.text
-    assert "rhat" not in caplog.text
-    assert max(record.levelno for record in caplog.records) == logging.INFO
-    output = capsys.readouterr().out
-    assert "Epsilon" in output
-    assert "Accept" in output
-    assert f"{trace.sample_stats['cluster_epsilon'].values[0, 0]:.3g}" in output

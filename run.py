@@ -1,0 +1,54 @@
+"""Set up a virtual environment beside this file, and run something in it.
+
+python run.py example            cluster the Palmer penguins
+python run.py test [ARGS...]     pytest
+python run.py lint               ruff and mypy
+python run.py benchmark NAME     benchmarks/NAME.py
+"""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+
+
+def prepare():
+    """Return the environment's Python, having installed the project if it has changed."""
+    folder = ROOT / ".venv-{}.{}".format(*sys.version_info)
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp, wanted = folder / "installed", f"{ROOT}\n{(ROOT / 'pyproject.toml').read_text()}"
+    if not stamp.exists() or stamp.read_text() != wanted:
+        print(f"Installing into {folder.name}; this takes a minute, once.", flush=True)
+        venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+        call(python, "-m", "pip", "install", "-qq", "-e", ".[examples,test,lint]")
+        stamp.write_text(wanted)
+    return python
+
+
+def call(*command):
+    if status := subprocess.call(command, cwd=ROOT):
+        sys.exit(status)
+
+
+def main(task=None, *arguments):
+    tasks = {
+        "example": [["examples/penguins.py", *arguments]],
+        "test": [["-m", "pytest", *arguments]],
+        "lint": [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
+    }
+    if arguments:
+        tasks["benchmark"] = [[f"benchmarks/{arguments[0]}.py", *arguments[1:]]]
+    if task not in tasks:
+        sys.exit(__doc__)
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("Python 3.11 or later is needed, and this is {}.{}".format(*sys.version_info))
+    python = prepare()
+    for command in tasks[task]:
+        call(python, *command)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
