@@ -68,6 +68,10 @@ CASES = {
     "one group": Case(groups(100, [0.0])),
     "five distant groups": Case(groups(100, [-40.0, -20, 0, 20, 40]), (0, 0.002, 2, 2)),
     "outlier": Case(lambda rng: np.append(paper(99)(rng), 1000)),
+    "narrow beside wide": Case(
+        lambda rng: rng.normal(*np.repeat([[-1, 1, 20], [0.3, 0.3, 4]], [30, 30, 40], axis=1)),
+        (0, 0.02, 0.5, 0.1),
+    ),
     "counts": Case(
         lambda rng: rng.poisson(rng.choice([2, 12], 100, p=[0.6, 0.4])), (2, 0.25), simulate_count
     ),

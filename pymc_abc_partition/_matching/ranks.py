@@ -58,7 +58,7 @@ def create(observed: Floats, q: float) -> RankMatching:
 def propose(matching: RankMatching, change: Change, limit: float) -> float:
     """Return the total cost after the change. Nothing moves until `accept`."""
     if change.length[0] == 1:
-        total = _propose_one(matching, change.slots[0], change.points[0, 0])
+        total = _propose_one(matching, change.slots[0], change.points[0])
     else:
         total = _propose_many(matching, change)
     matching.total[1] = total
@@ -122,30 +122,32 @@ def _cost(observed: Floats, synthetic: Floats, q: float) -> float:
 
 @inlined
 def _count_below(values: Floats, value: float) -> int:
-    low, width = 0, values.size
-    while width > 1:
-        half = width >> 1
-        low += half * (values[low + half - 1] < value)
-        width -= half
-    return low + (values[low] < value)
+    """Bisect, then count: a short scan without branches beats the last, unpredictable steps."""
+    low, high = 0, values.size
+    while high - low > 128:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if values[middle] < value else (low, middle)
+    window = values[low:high]
+    for index in range(window.size):
+        low += window[index] < value
+    return low
 
 
 @inlined
-def _propose_one(matching: RankMatching, slot: int, point: float) -> float:
+def _propose_one(matching: RankMatching, slot: int, point: Floats) -> float:
     """Cost one new point: those between its old and its new rank shift by one place."""
     observed, q = matching.observed.values, matching.q
     values, owners = matching.synthetic
     old = _count_below(values, matching.points[slot])
     while owners[old] != slot:
         old += 1
-    new = _count_below(values, point)
+    new = _count_below(values, point[0])
     if new > old:
         new -= 1
         after = _cost(observed[old:new], values[old + 1 : new + 1], q)
     else:
         after = _cost(observed[new + 1 : old + 1], values[new:old], q)
-    gap = abs(observed[new] - point)
-    after += gap if q == 1 else gap**q
+    after += _cost(observed[new : new + 1], point, q)
     low, high = min(old, new), max(old, new) + 1
     matching.shift[0], matching.shift[1] = old, new
     return max(matching.total[0] - _cost(observed[low:high], values[low:high], q), 0.0) + after

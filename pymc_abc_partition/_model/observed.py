@@ -42,7 +42,9 @@ def _as_floats(observed: Any) -> Floats:
         # `astype` would turn text and dates into numbers, and drop imaginary parts.
         array = np.ma.asarray(observed)
         if array.dtype.kind in "biufO":
-            return np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan)).reshape(array.shape)
+            return np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan)).reshape(
+                array.shape
+            )
     except (TypeError, ValueError) as error:
         raise TypeError(f"observed cannot be read as an array ({error}); {remedy}") from error
     raise TypeError(f"observed has values of type {array.dtype}; {remedy}")

@@ -131,7 +131,8 @@ def test_initial_values_are_refused(build, sample, y):
         sample(build(), initvals={"cluster": (y > 0).astype(int)})
 
 
-@pytest.mark.filterwarnings("ignore")
+# PyMC 6's find_MAP turns the error into a warning.
+@pytest.mark.filterwarnings("ignore", "error:.*ABCPartitionStep")
 @pytest.mark.parametrize(
     "method",
     [

@@ -1,13 +1,10 @@
 """What `pm.sample` returns and prints."""
 
-import logging
-import warnings
 from pathlib import Path
 
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
-import pymc as pm
 import pytest
 import scipy.stats
 from laws import simulate_normal

@@ -28,6 +28,11 @@ def assign(proposal: Proposal, slot: int, label: int, seed: int) -> None:
 @inlined
 def assign_cluster(proposal: Proposal, slots: Slots, old: int, new: int) -> None:
     """Propose a new label for all the members of a cluster, seeds kept."""
+    members = proposal.change.slots
+    start = stop = proposal.change.length[0]
     for slot in range(slots.labels.size):
-        if slots.labels[slot] == old:
-            assign(proposal, slot, new, slots.seeds[slot])
+        if stop < members.size:
+            members[stop] = slot  # Kept only if it is a member, which saves a random branch.
+            stop += slots.labels[slot] == old
+    for slot in members[start:stop]:
+        assign(proposal, slot, new, slots.seeds[slot])
