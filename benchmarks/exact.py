@@ -47,31 +47,44 @@ def _run(terms, log_marginal, prior, strength, discount, draws, thin, rng):
     labels, n_clusters = np.arange(n), n
     sums = np.zeros((n + 1, terms.shape[1]))
     sums[:n] = terms
+    marginals = np.array([log_marginal(row, prior) for row in sums])
+    alone, with_item = marginals[:n].copy(), np.zeros(n + 1)
     weights, joined = np.zeros(n + 1), np.zeros(terms.shape[1])
     kept = np.zeros((draws, n), np.int16)
     for sweep in range(draws * thin):
         for item in range(n):
             old = labels[item]
-            sums[old] -= terms[item]
+            _add(sums[old], sums[old], terms[item], -1.0)
             if sums[old, 0] == 0:
                 n_clusters -= 1
-                sums[old] = sums[n_clusters]
+                sums[old], marginals[old] = sums[n_clusters], marginals[n_clusters]
                 sums[n_clusters] = 0.0
                 labels[labels == n_clusters] = old
-            for label in range(n_clusters + 1):
-                size = sums[label, 0]
-                np.add(sums[label], terms[item], joined)
-                weights[label] = (
-                    math.log(size - discount if size else strength + discount * n_clusters)
-                    + log_marginal(joined, prior)
-                    - log_marginal(sums[label], prior)
-                )
-            chances = np.cumsum(np.exp(weights[: n_clusters + 1] - weights[: n_clusters + 1].max()))
-            labels[item] = np.searchsorted(chances, rng.random() * chances[-1])
-            sums[labels[item]] += terms[item]
-            n_clusters += labels[item] == n_clusters
+            else:
+                marginals[old] = log_marginal(sums[old], prior)
+            total = 0.0  # Weights are relative to the item's marginal likelihood alone.
+            for label in range(n_clusters):
+                _add(joined, sums[label], terms[item], 1.0)
+                with_item[label] = log_marginal(joined, prior)
+                gain = with_item[label] - marginals[label] - alone[item]
+                total += (sums[label, 0] - discount) * math.exp(gain)
+                weights[label] = total
+            with_item[n_clusters] = alone[item]
+            chosen = rng.random() * (total + strength + discount * n_clusters)
+            new = 0
+            while new < n_clusters and weights[new] <= chosen:
+                new += 1
+            labels[item], marginals[new] = new, with_item[new]
+            _add(sums[new], sums[new], terms[item], 1.0)
+            n_clusters += new == n_clusters
         kept[sweep // thin] = labels
     return kept
+
+
+@numba.njit(inline="always")
+def _add(target, source, terms, sign):
+    for column in range(target.size):
+        target[column] = source[column] + sign * terms[column]
 
 
 def similarity(labels):
