@@ -1,0 +1,28 @@
+"""The README's example, as a user runs it."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "penguins.py"
+
+
+def test_the_example_finds_the_species(tmp_path):
+    result = subprocess.run(
+        [sys.executable, EXAMPLE],
+        cwd=tmp_path,
+        env=os.environ | {"COLUMNS": "160"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    output = result.stdout + result.stderr
+    assert re.search(r"Epsilon +Accept", output)
+    assert not re.search(r"Warning|rhat statistic|effective sample size per", output)
+    rows = re.findall(r"^\d+ .* (\d+) +(\d+) +(\d+)$", output.split("Gentoo")[-1], re.MULTILINE)
+    counts = [list(map(int, row)) for row in rows]
+    assert sum(map(sum, counts)) == 119
+    assert {row.index(max(row)) for row in counts} == {0, 1, 2}
+    assert sum(map(max, counts)) > 0.9 * 119
