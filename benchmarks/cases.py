@@ -35,10 +35,16 @@ class Case:
         s2 = pm.InverseGamma.dist(a, b, shape=2 if self.simulate is simulate_normal_pair else None)
         return {"s2": s2, "mu": pm.Normal.dist(m, pm.math.sqrt(s2 / kappa))}
 
+    @property
+    def marginal(self):
+        return exact.poisson_marginal if self.simulate is simulate_count else exact.normal_marginal
+
     def exact_labels(self, y, **options):
-        counts = self.simulate is simulate_count
-        marginal = exact.poisson_marginal if counts else exact.normal_marginal
-        return exact.gibbs(y, marginal, self.prior, **options)
+        return exact.gibbs(y, self.marginal, self.prior, **options)
+
+    def exact_prediction(self, y, estimate, new):
+        draws = self.exact_labels(y, seed=0, draws=1000)
+        return exact.predict(y, self.marginal, self.prior, draws, estimate, new)
 
 
 def groups(n, means, weights=None):

@@ -34,11 +34,33 @@ def poisson_marginal(sums, prior):
 
 def gibbs(y, log_marginal, prior, *, seed, draws=20_000, thin=5, strength=1.0, discount=0.2):
     """Return labels of shape (draws, n), after discarding a tenth as many."""
-    columns = np.asarray(y, float).reshape(len(y), -1).T
-    terms = np.column_stack([np.ones(len(y)), *(c**power for c in columns for power in (1, 2))])
-    prior, burn = tuple(map(float, prior)), draws // 10
+    terms, prior, burn = _terms(y), tuple(map(float, prior)), draws // 10
     rng = np.random.default_rng(seed)
     return _run(terms, log_marginal, prior, strength, discount, burn + draws, thin, rng)[burn:]
+
+
+def predict(y, log_marginal, prior, draws, estimate, new, strength=1.0, discount=0.2):
+    """Return each new observation's probability of each cluster of `estimate`, and of none."""
+    terms, extras, prior = _terms(y), _terms(new), tuple(map(float, prior))
+    columns = np.eye(estimate.max() + 2)
+
+    def density(sums):
+        return np.exp(
+            [log_marginal(sums + extra, prior) - log_marginal(sums, prior) for extra in extras]
+        )
+
+    opening = strength + discount * (draws.max(axis=1) + 1)
+    totals = opening.sum() * np.outer(density(0 * terms[0]), columns[-1])
+    for draw in draws:
+        for members in (draw == label for label in range(draw.max() + 1)):
+            shares = (members.sum() - discount) * columns[estimate[members]].mean(axis=0)
+            totals += np.outer(density(terms[members].sum(axis=0)), shares)
+    return totals / totals.sum(axis=1, keepdims=True)
+
+
+def _terms(y):
+    columns = np.asarray(y, float).reshape(len(y), -1).T
+    return np.column_stack([np.ones(len(y)), *(c**power for c in columns for power in (1, 2))])
 
 
 @numba.njit

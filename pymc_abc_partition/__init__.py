@@ -7,9 +7,44 @@ from pymc.step_methods import STEP_METHODS as _STEP_METHODS
 
 from pymc_abc_partition import distances
 from pymc_abc_partition._model.mixture import PitmanYorMixture
+from pymc_abc_partition._plots.clusters import plot_clusters
+from pymc_abc_partition._plots.epsilon import plot_epsilon
+from pymc_abc_partition._plots.n_clusters import plot_n_clusters
+from pymc_abc_partition._plots.similarity import plot_similarity
+from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
+from pymc_abc_partition._summaries.ball import credible_ball
+from pymc_abc_partition._summaries.diagnosis import diagnose
+from pymc_abc_partition._summaries.losses import compare_partitions, expected_loss
+from pymc_abc_partition._summaries.medoids import medoids
+from pymc_abc_partition._summaries.membership import membership
+from pymc_abc_partition._summaries.prediction import predict
+from pymc_abc_partition._summaries.search import point_estimate
+from pymc_abc_partition._summaries.sensitivity import epsilon_sensitivity
+from pymc_abc_partition._summaries.similarity import similarity_matrix
+from pymc_abc_partition._summaries.table import summary
 
-__all__ = ["ABCPartitionStep", "PitmanYorMixture", "distances"]
+__all__ = [
+    "ABCPartitionStep",
+    "PitmanYorMixture",
+    "compare_partitions",
+    "credible_ball",
+    "diagnose",
+    "distances",
+    "epsilon_sensitivity",
+    "expected_loss",
+    "medoids",
+    "membership",
+    "plot_clusters",
+    "plot_epsilon",
+    "plot_n_clusters",
+    "plot_similarity",
+    "plot_synthetic",
+    "point_estimate",
+    "predict",
+    "similarity_matrix",
+    "summary",
+]
 __version__ = "0.1.0"
 
 # First in the list, because PyMC gives a variable to the first of equally competent steps.

@@ -1,4 +1,4 @@
-"""Array types, and the one array operation that code without allocation has to spell out."""
+"""Array types and limits, and a copy for code that cannot allocate."""
 
 from typing import Any
 
@@ -10,6 +10,8 @@ from pymc_abc_partition._jit import inlined
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+#: Squared distances to points beyond this would overflow.
+FARTHEST = 1e150
 
 
 @inlined

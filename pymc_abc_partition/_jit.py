@@ -1,6 +1,7 @@
 """How this package's own functions are compiled with numba."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -25,8 +26,8 @@ summing = numba.njit(**INTERNAL, fastmath={"reassoc", "nsz"})
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # numba notices a change to the function's own file only, not to the files it calls into.
-    # It names its cache after the function, so the name carries a digest of all the source.
-    function.__qualname__ += f"_{_source_digest()}"
+    # It names its cache after the function, so the name carries a digest of those too.
+    function.__qualname__ += f"_{_source_digest(function.__module__.split('.')[1])}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder is writable: compile in each process.
         dispatcher.enable_caching()
@@ -34,7 +35,13 @@ def entry_point(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def _source_digest() -> str:
-    files = sorted(Path(__file__).parent.rglob("*.py"))
-    sources = (source for file in files if b"_jit import" in (source := file.read_bytes()))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+def _source_digest(part: str) -> str:
+    """Digest the compiled code in one part of the package, and in the parts that it imports."""
+    root, parts, digest = Path(__file__).parent, [part], hashlib.sha256(Path(__file__).read_bytes())
+    for name in parts:
+        for file in sorted([*root.glob(f"{name}.py"), *root.glob(f"{name}/**/*.py")]):
+            if "_jit import" in (source := file.read_text(encoding="utf-8")):
+                digest.update(source.encode())
+                imported = re.findall(rf"from {__package__}\.(\w+)", source)
+                parts.extend(sorted(set(imported) - set(parts)))
+    return digest.hexdigest()[:12]

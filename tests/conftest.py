@@ -1,5 +1,10 @@
+import os
+from pathlib import Path
+
+import cases
 import matplotlib
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from laws import normal_base, simulate_normal
@@ -38,3 +43,27 @@ def sample():
         return pm.sample(draws, model=model, compute_convergence_checks=False, **(short | options))
 
     return sample
+
+
+@pytest.fixture(scope="session")
+def gaussian(build, sample):
+    """The paper's Gaussian example with named rows: data, model, and a trace with defaults."""
+    case = cases.CASES["Gaussian, n = 100"]
+    names = [f"row ${number}^$" for number in range(100)]
+    y = pd.Series(case.data(np.random.default_rng(0)), index=names)
+    model = build(simulator=case.simulate, base=case.base(), observed=y)
+    return y, model, sample(model, 1000, tune=1000, chains=2, discard_tuned_samples=False)
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """Return a function from a file's name to its path, which skips the test if it is absent."""
+    beside = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("ABC_PARTITION_DATA", beside))
+
+    def public_data(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is public data that we do not ship; set ABC_PARTITION_DATA")
+        return folder / name
+
+    return public_data

@@ -20,8 +20,11 @@ def test_the_example_finds_the_species(tmp_path):
     )
     output = result.stdout + result.stderr
     assert re.search(r"Epsilon +Accept", output)
+    assert "typical_mean" in output
+    assert "no problem found" in output
+    assert (tmp_path / "penguins.png").stat().st_size > 10_000
     assert not re.search(r"Warning|rhat statistic|effective sample size per", output)
-    rows = re.findall(r"^\d+ .* (\d+) +(\d+) +(\d+)$", output.split("Gentoo")[-1], re.MULTILINE)
+    rows = re.findall(r"^\d+ +(\d+) +(\d+) +(\d+)$", output, re.MULTILINE)
     counts = [list(map(int, row)) for row in rows]
     assert sum(map(sum, counts)) == 119
     assert {row.index(max(row)) for row in counts} == {0, 1, 2}

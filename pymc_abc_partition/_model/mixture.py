@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
 from pymc_abc_partition._model.base_measure import BaseMeasure
-from pymc_abc_partition._model.observed import read_observed
+from pymc_abc_partition._model.observed import read_coordinates, read_observed
 from pymc_abc_partition._model.simulator import Simulator
 from pymc_abc_partition._model.variables import (
     EntropyRV,
@@ -58,7 +58,8 @@ def PitmanYorMixture(
         The prior :math:`G_0` of one cluster's parameters: names, and PyMC distributions made
         with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other.
     observed
-        Finite numbers, one observation along the first axis.
+        Finite numbers, one observation along the first axis. The index and column names of a
+        pandas or xarray object become the trace's coordinates.
     strength
         :math:`\vartheta > -\sigma`. More gives more clusters.
     discount
@@ -98,14 +99,15 @@ def PitmanYorMixture(
     measure = BaseMeasure(base, model.basic_RVs)
     _check_names(model, name, list(base))
     checked = Simulator(simulator, measure, data.shape[1:])
-    mixture = Mixture(model.name_for(name), data, checked, distance)
-    return _register(model, name, mixture, prior, _register_dims(model, name, dims, data.shape))
+    mixture = Mixture(model.name_for(name), data, checked, distance, prior)
+    axes = _register_dims(model, name, dims, data.shape, read_coordinates(observed, data.ndim))
+    return _register(model, name, mixture, axes)
 
 
 def _register(
-    model: pm.Model, name: str, mixture: Mixture, prior: PitmanYor, dims: tuple[str, ...]
+    model: pm.Model, name: str, mixture: Mixture, dims: tuple[str, ...]
 ) -> pt.TensorVariable:
-    base = mixture.simulator.base
+    base, prior = mixture.simulator.base, mixture.prior
     pm.Data(f"{name}_format_version", FORMAT_VERSION)
     strength = pm.Data(f"{name}_strength", prior.strength)
     discount = pm.Data(f"{name}_discount", prior.discount)
@@ -154,9 +156,13 @@ def _check_names(model: pm.Model, name: str, parameters: list[str]) -> None:
 
 
 def _register_dims(
-    model: pm.Model, name: str, dims: str | Sequence[str] | None, shape: tuple[int, ...]
+    model: pm.Model,
+    name: str,
+    dims: str | Sequence[str] | None,
+    shape: tuple[int, ...],
+    coordinates: list[Any],
 ) -> tuple[str, ...]:
-    """Return a name for each axis of the data."""
+    """Return a name for each axis of the data. Coordinates that the model has are kept."""
     if dims is None:
         dims = model.name_for(f"{name}_obs")
     given = (dims,) if isinstance(dims, str) else tuple(dims)
@@ -164,15 +170,16 @@ def _register_dims(
         raise ValueError(
             f"dims must name the first axis of observed, or all {len(shape)}; got {dims!r}"
         )
-    for dim, length in zip(given, shape, strict=False):
+    given += _axis_names(model, f"{name}_observed", shape[len(given) :])
+    for dim, length, values in zip(given, shape, coordinates, strict=True):
         if dim not in model.dim_lengths:
-            model.add_coord(dim, length=length)
+            model.add_coord(dim, values, length=length)
         elif (known := int(model.dim_lengths[dim].eval())) != length:
             raise ValueError(
                 f"dims names {dim!r}, of length {known}, for an axis of observed of length "
                 f"{length}; make the coordinates match the data"
             )
-    return given + _axis_names(model, f"{name}_observed", shape[len(given) :])
+    return given
 
 
 def _axis_names(model: pm.Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:

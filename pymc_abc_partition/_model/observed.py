@@ -1,8 +1,12 @@
 """Reading the observations."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
 from pytensor.graph.basic import Variable
 
 from pymc_abc_partition._arrays import Floats
@@ -10,33 +14,60 @@ from pymc_abc_partition._arrays import Floats
 _ROWS_SHOWN = 10
 
 
-def read_observed(observed: Any) -> Floats:
+def read_observed(observed: Any, argument: str = "observed") -> Floats:
     """Return a copy of the data as finite floats, one observation along the first axis."""
     if isinstance(observed, Variable):
         raise TypeError(
-            f"observed must be an array, got the symbolic variable {observed}; "
+            f"{argument} must be an array, got the symbolic variable {observed}; "
             "pass its values instead"
         )
-    data = _as_floats(observed)
+    data = _as_floats(observed, argument)
     if data.ndim == 0:
-        raise ValueError(f"observed must have one row per observation, got the scalar {data}")
+        raise ValueError(f"{argument} must have one row per observation, got the scalar {data}")
     if data.size == 0:
         missing = "rows" if len(data) == 0 else "columns"
         raise ValueError(
-            f"observed has no {missing} (its shape is {data.shape}); pass at least one observation"
+            f"{argument} has no {missing} (its shape is {data.shape}); "
+            "pass at least one observation"
         )
     rows = np.flatnonzero(~np.isfinite(data.reshape(len(data), -1)).all(axis=1))
     if rows.size:
         shown = ", ".join(map(str, rows[:_ROWS_SHOWN]))
         more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
         raise ValueError(
-            f"observed has NaN, infinite or masked values in row{'s' * (rows.size > 1)} "
+            f"{argument} has NaN, infinite or masked values in row{'s' * (rows.size > 1)} "
             f"{shown}{more} (counting from 0); drop those rows or fill them in"
         )
     return data
 
 
-def _as_floats(observed: Any) -> Floats:
+def read_coordinates(observed: Any, ndim: int) -> list[NDArray[Any] | None]:
+    """Return the names along each axis of the data, where it has them."""
+    if isinstance(observed, xr.DataArray):
+        return [_storable(observed.get_index(dim)) for dim in observed.dims]
+    if isinstance(observed, pd.Series | pd.DataFrame) and observed.ndim == ndim:
+        return [_storable(index) for index in observed.axes]
+    return [None] * ndim
+
+
+def _storable(index: pd.Index) -> NDArray[Any] | None:
+    """Return an index as ArviZ and netCDF take it: distinct numbers, times or text."""
+    values = index.to_numpy()
+    if values.dtype.kind not in "iufMm":
+        parts = (item if isinstance(item, tuple) else (item,) for item in values)
+        values = np.array([", ".join(map(str, part)) for part in parts])
+    repeated = pd.Index(values).duplicated() | pd.isna(values)
+    if repeated.any():
+        warnings.warn(
+            f"observed has the repeated or missing name {values[repeated][0]!s} in its index or "
+            "columns, so results are numbered by position; make the names distinct to keep them",
+            stacklevel=4,
+        )
+        return None
+    return values
+
+
+def _as_floats(observed: Any, argument: str) -> Floats:
     remedy = "pass real numbers, the same number of them for each observation"
     try:
         # `astype` would turn text and dates into numbers, and drop imaginary parts.
@@ -46,5 +77,5 @@ def _as_floats(observed: Any) -> Floats:
                 array.shape
             )
     except (TypeError, ValueError) as error:
-        raise TypeError(f"observed cannot be read as an array ({error}); {remedy}") from error
-    raise TypeError(f"observed has values of type {array.dtype}; {remedy}")
+        raise TypeError(f"{argument} cannot be read as an array ({error}); {remedy}") from error
+    raise TypeError(f"{argument} has values of type {array.dtype}; {remedy}")

@@ -36,6 +36,7 @@ class Mixture:
     observed: Floats
     simulator: Simulator
     distance: Euclidean
+    prior: PitmanYor
 
     def __repr__(self) -> str:
         return self.name
@@ -170,6 +171,12 @@ class EntropyRV(MixtureRV):
         """Return 0, with a slope for optimisers to follow into the trap."""
         error = value - self.support_point(*inputs)
         return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)
+
+
+def mixture_of(variable: Any) -> Mixture | None:
+    """Return the mixture that a random variable belongs to, if any."""
+    op = variable.owner and variable.owner.op
+    return op.mixture if isinstance(op, MixtureRV) else None
 
 
 def entropy(labels: Ints) -> Floats:

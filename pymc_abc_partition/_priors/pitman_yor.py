@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._priors.urn import Urn
 
 
@@ -35,12 +35,25 @@ class PitmanYor:
         opening[0] = 1.0  # The first item has no choice, even if `strength` is not positive.
         return Urn(float(self.discount), opening)
 
+    def predictive_weights(self, sizes: Ints) -> Floats:
+        """Return the weights with which one more item joins each cluster, or opens a new one."""
+        return np.append(sizes - self.discount, self.strength + self.discount * len(sizes))
+
+    def n_clusters(self, n: int) -> Floats:
+        """Return the probabilities of 0, 1, ..., `n` clusters among `n` items."""
+        law, opening = np.zeros(n + 1), self.strength + self.discount * np.arange(n + 1)
+        law[1] = 1
+        for seated in range(1, n):
+            opened = law[: seated + 1] * opening[: seated + 1] / (self.strength + seated)
+            law[: seated + 1] -= opened
+            law[1 : seated + 2] += opened
+        return law
+
     def draw(self, rng: np.random.Generator, n: int) -> Ints:
         """Draw labels for `n` items, numbered in order of first appearance."""
         labels, sizes = np.zeros(n, np.int64), [1]
         for item in range(1, n):
-            opening = self.strength + self.discount * len(sizes)
-            weights = np.append(np.subtract(sizes, self.discount), opening)
+            weights = self.predictive_weights(np.array(sizes))
             labels[item] = rng.choice(len(weights), p=weights / weights.sum())
             if labels[item] == len(sizes):
                 sizes.append(0)

@@ -116,6 +116,12 @@ class Chain:
         values = self.state.clusters.atoms.values[labels]
         return Reading(first.argsort().argsort()[inverse], values, seeds[slots])
 
+    def measure(self, first: Floats, second: Floats) -> float:
+        """Return W_q between any two data sets of one size."""
+        matching = create_matching(first, self.target.q)
+        self._enter(set_points, matching, change_of_all(np.arange(len(second)), second))
+        return self.target.distance(matching.total[0])
+
     def place(self, start: Start) -> None:
         """Move the chain to a given state."""
         slots, clusters, matching, _ = self._arrange(start)

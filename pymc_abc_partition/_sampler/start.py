@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._sampler.streams import N_SEEDS
 from pymc_abc_partition._sampler.target import Atoms, Target
 
 _POOL_PER_OBSERVATION = 20
 _LEAST_POOL = 2000
-# Squared distances to points beyond this would overflow.
-_FARTHEST = 1e150
 
 
 class Start(NamedTuple):
@@ -36,7 +34,7 @@ def find_start(
     size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * n)
     atoms, seeds = target.draw_atoms(rng, size), rng.integers(N_SEEDS, size=size)
     points = simulate(atoms.values, seeds)
-    usable = np.flatnonzero((np.abs(points) < _FARTHEST).all(axis=1))
+    usable = np.flatnonzero((np.abs(points) < FARTHEST).all(axis=1))
     if usable.size == 0:
         raise RuntimeError(
             f"all of {size} simulations from base returned NaN or infinity; "

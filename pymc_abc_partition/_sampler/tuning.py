@@ -1,7 +1,7 @@
 """Finding the threshold and the walk's scales. This is optimisation: it need not be reversible.
 
 The threshold is the one at which a new seed for a slot, cluster unchanged, would be accepted
-`_RESEED_RATE` of the time. That rate has no units, and unlike the rate of all site moves it
+`RESEED_RATE` of the time. That rate has no units, and unlike the rate of all site moves it
 does not fall with the number of clusters, which would loosen the threshold when groups are
 many and far apart.
 """
@@ -16,7 +16,7 @@ from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.target import Target
 
-_RESEED_RATE = 0.55
+RESEED_RATE = 0.55
 _WALK_RATE = 0.45
 _N_PROBES = 40
 _N_PILOTS = 2
@@ -36,7 +36,7 @@ class Settings(NamedTuple):
     sweep: Sweep
 
 
-def choose_settings(target: Target, epsilon: float | None) -> Settings:
+def choose_settings(target: Target, epsilon: float | None, rate: float = RESEED_RATE) -> Settings:
     """Return the settings, with a threshold from pilot runs if none is given.
 
     They depend on the model and the data alone, so runs with different seeds share a target.
@@ -51,7 +51,7 @@ def choose_settings(target: Target, epsilon: float | None) -> Settings:
     settings = Settings(math.inf, _spreads(target.draw_atoms(rng, 256).coordinates), sweep)
     if epsilon is None:
         # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.
-        epsilon = min(_pilot(target, settings, stream) for stream in rng.spawn(_N_PILOTS))
+        epsilon = min(_pilot(target, settings, rate, stream) for stream in rng.spawn(_N_PILOTS))
     return settings._replace(epsilon=epsilon)
 
 
@@ -108,20 +108,20 @@ class Tuner:
     def _descend(self) -> None:
         # Always holding the chain to its own distance would freeze it before it finds the
         # large improvements, so it keeps room to move, which shrinks slowly.
-        rate = _RESEED_RATE * math.exp(-self._n_descents / _COOLING)
+        rate = RESEED_RATE * math.exp(-self._n_descents / _COOLING)
         self.sweep(1, max(self.settings.epsilon, self.threshold_for(rate)))
         self._n_descents += 1
         self.smallest_distance = min(self.smallest_distance, self.chain.distance)
 
 
-def _pilot(target: Target, settings: Settings, rng: np.random.Generator) -> float:
+def _pilot(target: Target, settings: Settings, rate: float, rng: np.random.Generator) -> float:
     """Follow the threshold until it and the number of clusters stop falling; take its median."""
     tuner = Tuner(target, settings, rng)
 
     def run(n_sweeps: int) -> Floats:
         history = np.empty((n_sweeps, 2))
         for row in history:
-            row[:] = tuner.threshold_for(_RESEED_RATE), tuner.chain.state.clusters.number[0]
+            row[:] = tuner.threshold_for(rate), tuner.chain.state.clusters.number[0]
             tuner.sweep(1, row[0])
         return np.quantile(history, 0.5, axis=0, method="lower")
 

@@ -13,9 +13,9 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
-from pymc_abc_partition._model.variables import OTHER_METHOD
+from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
 from pymc_abc_partition._sampler.tuning import choose_settings
-from pymc_abc_partition._steps.binding import Binding, find_mixtures, mixture_of
+from pymc_abc_partition._steps.binding import Binding, find_mixtures
 from pymc_abc_partition._steps.run import Run, declare_statistics
 
 _CHEAP_SWEEPS = 60

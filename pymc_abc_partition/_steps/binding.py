@@ -8,16 +8,10 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._model.coordinates import Coordinates
 from pymc_abc_partition._model.native import compile_simulator, interpret_simulator, try_to_compile
-from pymc_abc_partition._model.variables import Mixture, MixtureRV, entropy
+from pymc_abc_partition._model.variables import Mixture, entropy, mixture_of
 from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition._sampler.chain import Reading
 from pymc_abc_partition._sampler.target import Atoms, Target
-
-
-def mixture_of(variable: Any) -> Mixture | None:
-    """Return the mixture that a random variable belongs to, if any."""
-    op = variable.owner and variable.owner.op
-    return op.mixture if isinstance(op, MixtureRV) else None
 
 
 def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:

@@ -6,6 +6,7 @@ import numpy as np
 from pymc.stats.convergence import SamplerWarning, WarningType
 
 from pymc_abc_partition._sampler.chain import Reading
+from pymc_abc_partition._sampler.fit import Fit, measure_fit
 from pymc_abc_partition._sampler.state import MOVES
 from pymc_abc_partition._sampler.target import Target
 from pymc_abc_partition._sampler.tuning import Settings, Tuner
@@ -16,10 +17,11 @@ _TUNING_DIVISOR = 6
 
 def declare_statistics(target: Target) -> dict[str, tuple[type, list[int]]]:
     """Return the type and shape of each statistic, named without the mixture's prefix."""
-    scalars = ("epsilon", "distance", "n_simulations", "n_failed_simulations")
+    scalars = ("epsilon", "q", "distance", "n_simulations", "n_failed_simulations", *Fit._fields)
     rates = (f"{move}_acceptance_rate" for move in MOVES)
     return {name: (np.float64, []) for name in (*scalars, *rates)} | {
         "reached_epsilon": (np.bool_, []),
+        "cost": (np.float64, [len(target.observed)]),
         "seed": (np.int64, [len(target.observed)]),
         "scale": (np.float64, [len(target.is_discrete)]),
     }
@@ -32,7 +34,7 @@ class Run:
         self, target: Target, settings: Settings, n_sweeps: int, rng: np.random.Generator
     ) -> None:
         self._tuner = Tuner(target, settings, rng)
-        self._n_sweeps = n_sweeps
+        self._n_sweeps, self._rng = n_sweeps, rng
         self._frozen_epsilon: float | None = None
 
     @property
@@ -69,8 +71,13 @@ class Run:
             epsilon = self._frozen_epsilon
             chain.run(settings.sweep, self._n_sweeps, epsilon)
         reading, counts, tally = chain.read(), chain.state.kernel.counts, chain.state.tally
-        statistics = {
+        if self.is_tuning:
+            fit = Fit(np.full(len(reading.labels), np.nan))
+        else:
+            fit = measure_fit(chain, reading, epsilon, self._rng)
+        statistics = fit._asdict() | {
             "epsilon": epsilon,
+            "q": chain.target.q,
             "reached_epsilon": epsilon == settings.epsilon,
             "distance": chain.distance,
             "n_simulations": counts[0] / len(reading.labels),

@@ -42,7 +42,8 @@ def test_a_trace_explains_itself(any_trace, y):
     assert set(any_trace.sample_stats.data_vars) == {
         f"cluster_{name}"
         for name in (
-            *("epsilon", "reached_epsilon", "distance", "seed", "scale"),
+            *("epsilon", "reached_epsilon", "distance", "seed", "scale", "q", "cost"),
+            *("replicate_distance", "noise_distance", "reseed_acceptance_rate"),
             *("n_simulations", "n_failed_simulations"),
             *(f"{move}_acceptance_rate" for move in ("site", "atom", "split_merge")),
         )
@@ -67,12 +68,15 @@ def test_labels_parameters_and_measures_agree(any_trace):
 def test_seeds_rebuild_the_synthetic_data(any_trace, y):
     rng, words = create_stream()
     atoms = zip(draws(any_trace, "cluster_mu"), draws(any_trace, "cluster_sigma"), strict=True)
-    stats = (draws(any_trace, f"cluster_{name}", "sample_stats") for name in ("seed", "distance"))
-    for (mu, sigma), seeds, distance in zip(atoms, *stats, strict=True):
+    stats = (
+        draws(any_trace, f"cluster_{name}", "sample_stats") for name in ("seed", "distance", "cost")
+    )
+    for (mu, sigma), seeds, distance, costs in zip(atoms, *stats, strict=True):
         points = np.empty(len(y))
         for row, seed in enumerate(seeds):
             restart_from_python(words, seed)
             points[row] = simulate_normal(rng, mu[row], sigma[row])
+        np.testing.assert_allclose(np.abs(points - y), costs, atol=1e-12)
         assert np.abs(points - y).mean() == pytest.approx(distance)
         assert scipy.stats.wasserstein_distance(points, y) == pytest.approx(distance)
 

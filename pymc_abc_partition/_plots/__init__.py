@@ -1,0 +1,1 @@
+"""Pictures of a result. Each takes an optional matplotlib `ax`, and returns it."""

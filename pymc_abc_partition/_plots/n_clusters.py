@@ -1,0 +1,45 @@
+"""The number of clusters, before and after seeing the data."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._plots.canvas import axes
+from pymc_abc_partition._priors.pitman_yor import PitmanYor
+from pymc_abc_partition._summaries.partitions import read_draws
+from pymc_abc_partition._summaries.trace import MixtureTrace, is_trace, read_trace
+
+
+def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the posterior of the number of clusters, and its prior if `x` is a trace.
+
+    Parameters
+    ----------
+    x
+        A trace, or integer labels of shape (..., n) from any sampler.
+    var_name
+        Which mixture, if the trace has several.
+    ax
+        Where to draw; by default in a new figure.
+    """
+    draws = read_draws(x, var_name)
+    counts, frequencies = np.unique(draws.labels.max(axis=1).astype(int) + 1, return_counts=True)
+    ax = axes(ax)
+    ax.bar(counts, frequencies / frequencies.sum(), color="C0", label="posterior")
+    if is_trace(x) and (prior := _prior(read_trace(x, var_name), draws.n)) is not None:
+        numbers = np.arange(1, max(counts[-1], np.searchsorted(prior.cumsum(), 0.99)) + 1)
+        ax.plot(numbers, prior[numbers], ".-", color="C1", label="prior")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="number of clusters", ylabel="probability")
+    ax.legend()
+    return ax
+
+
+def _prior(trace: MixtureTrace, n: int) -> Floats | None:
+    strength, discount = (trace.get("constant_data", name) for name in ("strength", "discount"))
+    if strength is None or discount is None:
+        return None
+    return PitmanYor(strength.item(), discount.item()).n_clusters(n)

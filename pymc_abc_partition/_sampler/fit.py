@@ -1,0 +1,43 @@
+"""Measurements of a state that tell whether its threshold is tight, and the model fits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import FARTHEST, Floats
+from pymc_abc_partition._sampler.chain import Chain, Reading
+from pymc_abc_partition._sampler.streams import N_SEEDS
+
+_N_PROBES = 16
+
+
+class Fit(NamedTuple):
+    """A *replicate* is a data set from the state's atoms and labels, with new seeds."""
+
+    cost: Floats  # between each observation and its synthetic point
+    reseed_acceptance_rate: float = math.nan
+    replicate_distance: float = math.nan  # W_q between the observed data and a replicate
+    noise_distance: float = math.nan  # between two replicates, which is chance alone
+
+
+def measure_fit(chain: Chain, reading: Reading, epsilon: float, rng: np.random.Generator) -> Fit:
+    """Measure the chain's state, which `reading` shows, without changing it."""
+    observed = chain.target.observed
+    seeds = np.append(reading.seeds, rng.integers(N_SEEDS, size=2 * len(observed)))
+    points = chain.simulate(np.tile(reading.values, (3, 1)), seeds).reshape(3, *observed.shape)
+    is_usable = (np.abs(points) < FARTHEST).all(axis=2, keepdims=True)
+    synthetic, first, second = np.where(is_usable, points, points[0])
+    return Fit(
+        cost=np.linalg.norm(synthetic - observed, axis=1),
+        reseed_acceptance_rate=_share_within(chain.probe(_N_PROBES), chain.target.limit(epsilon)),
+        replicate_distance=chain.measure(observed, first),
+        noise_distance=chain.measure(second, first),
+    )
+
+
+def _share_within(totals: Floats, limit: float) -> float:
+    """Counts often land on the limit itself. Those count half, or it would seem loose."""
+    totals = totals[np.isfinite(totals)]
+    inside = np.sum(totals <= limit) + np.sum(totals < limit * (1 - 1e-9))
+    return float(inside / (2 * totals.size)) if totals.size else math.nan

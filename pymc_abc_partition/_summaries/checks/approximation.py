@@ -1,0 +1,145 @@
+"""Checks that the law which the chains explore is near the exact posterior."""
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._sampler.state import MOVES
+from pymc_abc_partition._sampler.tuning import RESEED_RATE
+from pymc_abc_partition._summaries.checks import Check
+from pymc_abc_partition._summaries.medoids import total_distances
+from pymc_abc_partition._summaries.partitions import Draws, read_partition, spread_out
+from pymc_abc_partition._summaries.search import search
+from pymc_abc_partition._summaries.trace import MixtureTrace
+
+_RESEED_RANGE = (0.2, 0.7)
+_LEAST_ACCEPTANCE = 0.005
+_MOST_FAILURES = 0.1
+_MOST_OFTEN_FAR, _FAR = 0.95, 1.1
+_LEAST_BLURRED_SIZE = 8
+
+
+def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
+    """Return the checks, by name, causes before their effects."""
+    checks = {
+        "reached": _reached(trace),
+        "epsilon": _tightness(trace),
+        "fit": _fit(trace),
+    }
+    if all(check.ok for check in checks.values()):
+        checks["resolution"] = _resolution(trace, draws)
+    return checks | {"simulations": _simulations(trace), "acceptance": _acceptance(trace)}
+
+
+def reseed_rate(trace: MixtureTrace) -> float:
+    """Return how often a new seed for one synthetic point would stay within the threshold."""
+    return _mean(trace.statistic("reseed_acceptance_rate"))
+
+
+def _acceptance(trace: MixtureTrace) -> Check:
+    rates = {move: trace.statistic(f"{move}_acceptance_rate") for move in MOVES}
+    tried = {move: rate for move, rate in rates.items() if not np.isnan(rate).all()}
+    # A run can do without splits and merges, but not without the other moves.
+    needed = [_mean(chain) for move in tried if move != "split_merge" for chain in tried[move]]
+    return Check(
+        min(needed, default=0) >= _LEAST_ACCEPTANCE,
+        ", ".join(f"{move.replace('_', '-')} {_mean(rate):.3f}" for move, rate in tried.items()),
+        "A chain hardly moves. Use a larger epsilon, and a simulator whose output changes "
+        "little when its parameters do and its seed does not.",
+    )
+
+
+def _simulations(trace: MixtureTrace) -> Check:
+    failed, all_ = (trace.statistic(f"n_{kind}simulations").sum() for kind in ("failed_", ""))
+    return Check(
+        bool(failed <= _MOST_FAILURES * all_),
+        f"{100 * failed / all_:.2g}% returned NaN or infinity" if failed else "none failed",
+        "Many simulations fail, which pushes the posterior away from the parameters that cause "
+        "it. Mend the simulator, or keep those parameters out of base.",
+    )
+
+
+def _reached(trace: MixtureTrace) -> Check:
+    reached, epsilon = trace.statistic("reached_epsilon").all(axis=1), trace.statistic("epsilon")
+    if reached.all() and np.ptp(epsilon) == 0:
+        return Check(True, f"all chains are at epsilon = {epsilon[0, 0]:.3g}")
+    return Check(
+        False,
+        f"{np.sum(~reached)} of {len(reached)} chains missed epsilon; thresholds range from "
+        f"{epsilon.min():.3g} to {epsilon.max():.3g}",
+        "The chains do not share one target. Raise tune, or give them all a larger epsilon.",
+    )
+
+
+def _tightness(trace: MixtureTrace) -> Check:
+    if trace.statistic("epsilon").max() == 0:
+        return Check(True, "0, so the target is the exact posterior")
+    rate, (least, most) = reseed_rate(trace), _RESEED_RANGE
+    finding = (
+        f"a new seed is accepted {rate:.0%} of the time (the default aims at {RESEED_RATE:.0%})"
+    )
+    if rate < least:
+        advice = 'Epsilon is too small for the chains to move freely. Raise it, or use "auto".'
+        return Check(False, f"too small: {finding}", advice)
+    if not rate <= most:
+        advice = (
+            "Epsilon is too large: the data hardly constrain the clusters, however well the "
+            'chains mix. Lower it or use "auto"; epsilon_sensitivity() shows what it costs.'
+        )
+        return Check(False, f"too large: {finding}", advice)
+    return Check(True, finding)
+
+
+def _fit(trace: MixtureTrace) -> Check:
+    """Replicates should be no farther from the data than from each other."""
+    far, near = (trace.statistic(f"{kind}_distance") for kind in ("replicate", "noise"))
+    is_far = np.mean(far > near) > _MOST_OFTEN_FAR and np.median(far) > _FAR * np.median(near)
+    finding = (
+        f"replicates are {np.median(far):.3g} from the data, {np.median(near):.3g} from each other"
+    )
+    if (missed := _never_matched(trace)).size:
+        rows = ", ".join(map(str, missed[:5])) + ", ..." * (missed.size > 5)
+        finding += f"; nothing simulated comes near {missed.size} of the rows ({rows})"
+    advice = (
+        "The model does not reproduce the data. If epsilon is not too large, then the simulator "
+        "cannot produce them with parameters from base: look at plot_synthetic(), and change "
+        "the simulator or widen base."
+    )
+    return Check(not (is_far or missed.size), finding, advice)
+
+
+def _never_matched(trace: MixtureTrace) -> Ints:
+    """Return the rows whose cost has a floor. In many dimensions all do, so none is returned."""
+    costs = trace.statistic("cost")
+    typical = np.median(costs, axis=(0, 1))
+    has_floor = (costs.min(axis=(0, 1)) > typical / 2) & (typical > typical.mean())
+    return np.flatnonzero(has_floor & (trace.observed[0].size <= 2))
+
+
+def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
+    """One threshold serves all clusters, so it can be too large for a narrow one alone."""
+    estimate = search(draws.labels[spread_out(len(draws.labels), 200)], "vi", restarts=2)
+    partition = read_partition(estimate, "labels", draws.n, None)
+    codes, sizes = partition.codes, partition.sizes
+    points = trace.observed.values.reshape(draws.n, -1)
+    widths = np.bincount(codes, total_distances(points, partition)) / np.maximum(
+        sizes**2 - sizes, 1
+    )
+    costs = np.bincount(codes, np.median(trace.statistic("cost"), axis=(0, 1))) / sizes
+    is_judged = (sizes >= _LEAST_BLURRED_SIZE) & (widths > 0)
+    if not is_judged.any():
+        return Check(True, "no cluster is large and varied enough to judge")
+    blurs = np.where(is_judged, costs / np.where(is_judged, widths, 1), 0)
+    # In many dimensions even a perfect match is about as far away as any other member.
+    worst, allowed = blurs.argmax(), min(0.5 * points.shape[1] ** 0.5, 1.25)
+    return Check(
+        bool(blurs[worst] <= allowed),
+        f"the most blurred cluster ({sizes[worst]} observations) is matched to "
+        f"{blurs[worst]:.2f} of its width",
+        "Epsilon is too large for a narrow cluster, which may hide several. Lower it, or "
+        "transform the data and the simulator's output (a logarithm, say) to even out the widths.",
+    )
+
+
+def _mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else np.nan

@@ -1,0 +1,70 @@
+"""Whether to trust a run: the report."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+from pymc_abc_partition._summaries.checks import Check, approximation, mixing
+from pymc_abc_partition._summaries.partitions import read_draws
+from pymc_abc_partition._summaries.trace import read_trace
+
+_WIDTH = 88
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """A report that prints. `checks` maps names to objects with `ok`, `finding` and `advice`."""
+
+    name: str
+    checks: dict[str, Check]
+
+    @property
+    def ok(self) -> bool:
+        """Whether all the checks passed."""
+        return not self.problems
+
+    @property
+    def problems(self) -> list[str]:
+        """The names of the checks that failed."""
+        return [name for name, check in self.checks.items() if not check.ok]
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        lines = [f"{self.name}: {'no problem found' if self.ok else 'do not trust this run'}"]
+        for name, check in self.checks.items():
+            start = f"  {'ok' if check.ok else 'FAIL':<5}{name:<13}"
+            lines += _wrap(check.finding, start)
+        for advice in dict.fromkeys(self.checks[name].advice for name in self.problems):
+            lines += _wrap(advice, "- ")
+        return "\n".join(lines)
+
+
+def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
+    """Say whether to trust a run, and what to do if not.
+
+    R-hat cannot see a threshold that is too large, or a simulator that cannot produce the data,
+    so this also reads what the sampler measured of both. It needs no model.
+
+    Parameters
+    ----------
+    idata
+        A trace.
+    var_name
+        Which mixture, if the trace has several.
+
+    Returns
+    -------
+    Diagnosis
+        Print it. ``ok`` is the verdict, and ``problems`` names the checks that failed, of
+        ``reached``, ``epsilon``, ``fit``, ``resolution``, ``simulations``, ``acceptance``,
+        ``n_clusters``, ``entropy`` and ``chains``.
+    """
+    trace, draws = read_trace(idata, var_name), read_draws(idata, var_name)
+    checks = approximation.run_checks(trace, draws) | mixing.run_checks(draws)
+    return Diagnosis(trace.name, checks)
+
+
+def _wrap(text: str, start: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent=start, subsequent_indent=" " * len(start))

@@ -1,0 +1,57 @@
+"""A trace together with its model, for the summaries that simulate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._model.variables import Mixture, mixture_of
+from pymc_abc_partition._summaries.trace import MixtureTrace, read_trace
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A mixture, the model that holds it, and its trace."""
+
+    model: pm.Model
+    mixture: Mixture
+    trace: MixtureTrace
+
+    def atoms(self, draws: Ints, observations: Ints) -> Floats:
+        """Return the atom of each observation in the draw beside it, one a row."""
+        base, parameters = self.mixture.simulator.base, self.trace.parameters()
+        if missing := [name for name in base.shapes if name not in parameters]:
+            raise ValueError(
+                f"the trace has no {self.trace.name}_{missing[0]}, which the model has; "
+                "pass the model that was sampled, and a trace with all its variables"
+            )
+        return base.flatten({name: parameters[name][draws, observations] for name in base.shapes})
+
+    def simulate(self, atoms: Floats, rng: np.random.Generator) -> Floats:
+        """Return a new, flat observation for each atom."""
+        return np.array([self.mixture.simulator.simulate(rng, atom) for atom in atoms])
+
+
+def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fitted:
+    """Return the trace's mixture in `model`, or in the current model."""
+    trace = read_trace(idata, var_name)
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not isinstance(model, pm.Model):
+        raise TypeError(
+            f"this needs the simulator, and model is {model!r}; "
+            "call it inside `with model:`, or pass model="
+        )
+    variable = model.named_vars.get(trace.name)
+    if variable is None or (mixture := mixture_of(variable)) is None:
+        raise ValueError(f"model has no mixture {trace.name!r}; pass the model that was sampled")
+    observed = trace.observed.values
+    if observed.shape != mixture.observed.shape or not np.allclose(
+        observed, mixture.observed, atol=0
+    ):
+        raise ValueError(
+            f"model's mixture {trace.name!r} has other data than the trace; "
+            "pass the model that was sampled"
+        )
+    return Fitted(model, mixture, trace)

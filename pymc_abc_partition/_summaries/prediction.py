@@ -1,0 +1,151 @@
+"""Placing new observations, by simulation alone."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy.spatial import KDTree
+
+from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
+from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._model.observed import read_observed
+from pymc_abc_partition._summaries.fitted import Fitted, read_fitted
+from pymc_abc_partition._summaries.partitions import Draws, index_of, read_draws, spread_out
+from pymc_abc_partition._summaries.search import given_or_estimated
+
+_MOST_DRAWS = 1000
+# New and small clusters are rare but rule the tails, so they get more than their share of the
+# simulations: this much for new ones, and the others by the square roots of their weights.
+_SHARE_OF_NEW = 0.4
+# An observation this many times farther from the nearest simulation than that is from its own
+# neighbours lies where the model puts nothing.
+_OUT_OF_REACH = 3.0
+_BLOCK = 1000
+
+
+def predict(
+    idata: Any,
+    new: Any,
+    labels: Any = None,
+    *,
+    model: pm.Model | None = None,
+    var_name: str | None = None,
+    n_simulations: int = 100_000,
+    random_seed: Any = 0,
+) -> xr.DataArray:
+    """Return each new observation's probability of each estimated cluster, and of none of them.
+
+    A next observation is simulated many times from the posterior predictive. It either opens a
+    cluster, or joins one and takes the estimated cluster of a random member. The probabilities
+    are the shares among the ``sqrt(n_simulations)`` simulations nearest to each new observation,
+    the nearer counting more.
+
+    Parameters
+    ----------
+    idata
+        A trace.
+    new
+        Observations like the data's, along the first axis. Each is placed without the others.
+    labels
+        The estimated clusters; by default the point estimate.
+    model
+        The model that was sampled; by default the current one.
+    var_name
+        Which mixture, if the trace has several.
+    n_simulations
+        Calls to the simulator, shared by all the new observations.
+    random_seed
+        It is fixed by default.
+
+    Returns
+    -------
+    xarray.DataArray
+        A row for each new observation, which adds up to 1. The columns are the clusters in
+        increasing order, and last "none", whose coordinate is -1.
+    """
+    check_count("n_simulations", n_simulations, least=100)
+    fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
+    queries = _read_new(new, fitted.trace.observed)
+    partition, rng = given_or_estimated(draws, labels), np.random.default_rng(random_seed)
+    atoms, companions, weights = _draw_next(fitted, draws, n_simulations, rng)
+    points = fitted.simulate(atoms, rng)
+    usable = (np.abs(points) < FARTHEST).all(axis=1)
+    columns = np.append(partition.codes, len(partition.names))[companions]
+    shares = _vote(points[usable], columns[usable], weights[usable], queries, len(partition.names))
+    index = index_of(new)
+    rows = pd.RangeIndex(len(queries)) if index is None else index.to_flat_index()
+    coords = [("new", rows.rename("new")), ("cluster", partition.names_and_none)]
+    return xr.DataArray(shares, coords, name="probability")
+
+
+def _read_new(new: Any, observed: xr.DataArray) -> Floats:
+    """Return the new observations, flat, with columns in the data's order."""
+    shape = observed.shape[1:]
+    if isinstance(new, pd.DataFrame) and len(shape) == 1:
+        known, given = list(observed.get_index(observed.dims[1])), list(new.columns)
+        if set(known) == set(given):
+            new = new[known]
+        elif all(isinstance(name, str) for name in (*known, *given)):
+            raise ValueError(f"new has the columns {given}, but the data had {known}; use those")
+    array = read_observed([new] if np.isscalar(new) else new, "new")
+    if array.shape[1:] != shape and not array[0].size == math.prod(shape) == 1:
+        raise ValueError(
+            f"new must have shape {('m', *shape)} for m observations like the data's, got "
+            f"{array.shape}; put a single observation in a list"
+        )
+    return array.reshape(len(array), -1)
+
+
+def _draw_next(
+    fitted: Fitted, draws: Draws, size: int, rng: np.random.Generator
+) -> tuple[Floats, Ints, Floats]:
+    """Return atoms of a next observation, whom it joins (-1: nobody), and importance weights."""
+    kept = spread_out(len(draws.labels), _MOST_DRAWS)
+    (joining, effort), opening = np.empty((2, len(kept), draws.n)), 0.0
+    for row, draw in enumerate(draws.labels[kept]):
+        sizes = np.bincount(draw)
+        chances = fitted.mixture.prior.predictive_weights(sizes)
+        chances = chances / chances.sum() / len(kept)
+        joining[row], effort[row] = ((chances[:-1] ** power / sizes)[draw] for power in (1, 0.5))
+        opening += chances[-1]
+    n_new, effort = round(_SHARE_OF_NEW * size), effort.ravel() / effort.sum()
+    picks = rng.choice(effort.size, size - n_new, p=effort)
+    rows, companions = np.divmod(picks, draws.n)
+    base = fitted.mixture.simulator.base
+    atoms = np.vstack([fitted.atoms(kept[rows], companions), base.flatten(base.draw(rng, n_new))])
+    weights = joining.ravel()[picks] / (effort[picks] * len(picks))
+    weights = np.append(weights, np.full(n_new, opening / n_new))
+    return atoms, np.append(companions, np.full(n_new, -1)), weights
+
+
+def _vote(points: Floats, columns: Ints, weights: Floats, queries: Floats, none: int) -> Floats:
+    """Return the weighted share of each column among the points nearest to each query."""
+    if len(points) < 10:
+        raise RuntimeError("nearly all simulations returned NaN or infinity; check the simulator")
+    # Equal points, as with counts, vote as one, so that no tie is cut short.
+    distinct, inverse, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
+    votes = np.zeros((len(distinct), none + 1))
+    np.add.at(votes, (inverse.ravel(), columns), weights)
+    tree, wanted = KDTree(distinct), math.isqrt(len(points))
+    ranks, shares = np.arange(1, min(wanted, len(distinct)) + 1), np.empty((len(queries), none + 1))
+    for start in range(0, len(queries), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        distances, nearest = tree.query(np.clip(queries[block], -FARTHEST, FARTHEST), ranks)
+        is_needed = counts[nearest].cumsum(axis=1) - counts[nearest] < wanted
+        width = 1.05 * (distances * is_needed).max(axis=1, keepdims=True)
+        kernel = 1 - (distances * is_needed / np.where(width > 0, width, 1)) ** 2
+        shares[block] = np.einsum("qk,qkc->qc", is_needed * kernel, votes[nearest])
+        reach = tree.query(distinct[nearest[:, 0]], ranks[-1:])[0][:, 0]
+        shares[block][distances[:, 0] > _OUT_OF_REACH * reach] = 0
+    if (lost := np.flatnonzero(shares.sum(axis=1) == 0)).size:
+        warnings.warn(
+            f"no simulation came near {lost.size} of the new observations (the first is row "
+            f"{lost[0]}), so they are put in none of the clusters",
+            stacklevel=3,
+        )
+        shares[lost, none] = 1
+    return shares / shares.sum(axis=1, keepdims=True)

@@ -1,0 +1,90 @@
+"""Each plot shows the numbers that it should, and renders."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from laws import partition_probability, partitions
+
+import pymc_abc_partition as pap
+from pymc_abc_partition._priors.pitman_yor import PitmanYor
+
+
+@pytest.fixture(autouse=True)
+def render():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def vectors(build, sample):
+    rows = np.random.default_rng(0).normal(np.repeat([-3, 3], 6)[:, None], 1, (12, 8))
+    model = build(
+        simulator=lambda rng, mu: mu + rng.normal(0, 1, 8),
+        base={"mu": pm.Normal.dist(0, 3)},
+        observed=pd.DataFrame(rows),
+    )
+    return rows, model, sample(model)
+
+
+def test_similarity_is_ordered_into_blocks():
+    labels = np.array([[0, 1, 0, 1, 2, 0]] * 3)
+    shown = pap.plot_similarity(labels).images[0].get_array()
+    ordered = np.sort(labels[0])
+    np.testing.assert_array_equal(shown, ordered[:, None] == ordered)
+
+
+def test_names_stay_text(gaussian):
+    few = gaussian[2].posterior["cluster"][..., :10]
+    assert r"row \$3^\$" in [
+        label.get_text() for label in pap.plot_similarity(few).get_yticklabels()
+    ]
+
+
+def test_n_clusters_has_the_posterior_and_the_prior(gaussian):
+    trace, ax = gaussian[2], plt.subplots()[1]
+    assert pap.plot_n_clusters(trace, ax=ax) is ax
+    mean = sum(bar.get_height() * bar.get_center()[0] for bar in ax.patches)
+    assert mean == pytest.approx(float(trace.posterior["cluster_n_clusters"].mean()))
+    counts, prior = ax.lines[0].get_data()
+    np.testing.assert_allclose(prior, PitmanYor(1, 0.2).n_clusters(100)[counts])
+
+
+def test_the_prior_of_the_number_of_clusters_agrees_with_enumeration():
+    rows = partitions(6)
+    expected = np.bincount(rows.max(axis=1) + 1, [partition_probability(row) for row in rows])
+    np.testing.assert_allclose(PitmanYor(0.7, 0.3).n_clusters(6), expected)
+
+
+def test_numbers_are_drawn_against_their_certainty(gaussian):
+    y, model, trace = gaussian
+    shown = pap.plot_clusters(trace).collections[0].get_offsets()
+    sure = pap.membership(trace).values[np.arange(100), pap.point_estimate(trace).values]
+    np.testing.assert_allclose(shown, np.column_stack([y, sure]))
+    lines = pap.plot_synthetic(trace, model=model, n_data_sets=5).lines
+    assert len(lines) == 6
+    assert set(lines[-1].get_xdata()) == set(y)
+    assert np.median(lines[0].get_xdata()) == pytest.approx(y.median(), abs=1)
+
+
+def test_vectors_are_series_or_points(vectors):
+    rows, model, trace = vectors
+    lines = pap.plot_clusters(trace).collections[0]
+    np.testing.assert_allclose(np.array(lines.get_segments())[..., 1], rows)
+    assert len(np.unique(lines.get_colors()[:, :3], axis=0)) == 2
+    across = pap.plot_clusters(trace, kind="points").collections[0].get_offsets()[:, 0]
+    assert abs(across[:6].mean() - across[6:].mean()) > 12
+    assert len(pap.plot_synthetic(trace, model=model).lines) == 10
+    assert len(pap.plot_synthetic(trace, model=model, kind="points").collections) == 2
+    with pytest.raises(ValueError, match="does not suit observations of 8 values"):
+        pap.plot_clusters(trace, kind="numbers")
+
+
+def test_epsilon_is_shown_with_tuning(gaussian):
+    trace = gaussian[2]
+    turns, distances = pap.plot_epsilon(trace).lines[1].get_data()
+    assert (turns[0], turns[-1]) == (-1000, 999)
+    np.testing.assert_array_equal(distances[1000:], trace.sample_stats["cluster_distance"][1])
