@@ -16,6 +16,10 @@ def simulate_normal_pair(rng, mu, s2):
     return rng.normal(mu[0], np.sqrt(s2[0])), rng.normal(mu[1], np.sqrt(s2[1]))
 
 
+def simulate_profile(rng, level):
+    return level / np.sqrt(12) + rng.normal(0, 1, 12)
+
+
 def simulate_count(rng, rate):
     return rng.poisson(rate)
 
@@ -45,6 +49,20 @@ class Case:
     def exact_prediction(self, y, estimate, new):
         draws = self.exact_labels(y, seed=0, draws=1000)
         return exact.predict(y, self.marginal, self.prior, draws, estimate, new)
+
+
+class Profiles(Case):
+    """Twelve noisy values about a common level; their sum says all that they do."""
+
+    @property
+    def marginal(self):
+        return exact.level_marginal
+
+    def base(self):
+        return {"level": pm.Normal.dist(0, self.prior[0] ** 0.5)}
+
+    def exact_labels(self, y, **options):
+        return super().exact_labels(y.sum(axis=1) / np.sqrt(12), **options)
 
 
 def groups(n, means, weights=None):
@@ -86,5 +104,10 @@ CASES = {
     ),
     "two dimensions": Case(
         groups(100, [[-2.0, -2.0], [2.0, 2.0]], [0.75, 0.25]), simulate=simulate_normal_pair
+    ),
+    "twelve dimensions, n = 45": Profiles(
+        lambda rng: np.array([simulate_profile(rng, level) for level in [-4, 0, 6] * 15]),
+        (25,),
+        simulate_profile,
     ),
 }

@@ -25,6 +25,13 @@ def normal_marginal(sums, prior):
 
 
 @numba.njit
+def level_marginal(sums, prior):
+    """Normal with variance 1, about a mean that is Normal with mean 0 and the given variance."""
+    precision = sums[0] + 1 / prior[0]
+    return 0.5 * sums[1] ** 2 / precision - 0.5 * math.log(precision * prior[0])
+
+
+@numba.njit
 def poisson_marginal(sums, prior):
     """Counts whose mean is Gamma(a, rate b)."""
     a, b = prior

@@ -26,6 +26,6 @@ def test_the_example_finds_the_species(tmp_path):
     assert not re.search(r"Warning|rhat statistic|effective sample size per", output)
     rows = re.findall(r"^\d+ +(\d+) +(\d+) +(\d+)$", output, re.MULTILINE)
     counts = [list(map(int, row)) for row in rows]
-    assert sum(map(sum, counts)) == 119
+    assert sum(map(sum, counts)) == 165
     assert {row.index(max(row)) for row in counts} == {0, 1, 2}
-    assert sum(map(max, counts)) > 0.9 * 119
+    assert sum(map(max, counts)) > 0.9 * 165

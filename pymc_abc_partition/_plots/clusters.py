@@ -55,7 +55,8 @@ def plot_clusters(
         title = canvas.column_names(observed)[0]
         ax.set(xlabel=title, ylabel="probability of its cluster", ylim=(0, 1.03))
     elif kind == "points":
-        ax.scatter(*canvas.project(ax, observed, data).T, s=30, c=faded, edgecolors=colours)
+        across, up = canvas.project(ax, observed, data).T
+        ax.scatter(across, up, s=30, c=faded, edgecolors=colours)
     else:
         faded[:, 3] = 0.1 + 0.6 * faded[:, 3]
         lines = [np.column_stack([np.arange(len(row)), row]) for row in data]

@@ -37,6 +37,8 @@ def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = N
     if turns[0] < 0:
         ax.axvspan(turns[0], 0, color="0.92", zorder=0, label="tuning")
     ax.set(xlabel="draw", ylabel="distance to the data")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(
+        0, 1.1 * max(thresholds.max(initial=0, where=thresholds < np.inf), distances.max()) or 1
+    )
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax

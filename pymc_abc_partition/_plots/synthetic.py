@@ -67,8 +67,10 @@ def plot_synthetic(
     elif kind == "points":
         shown = pooled[spread_out(len(pooled), _MOST_POINTS)]
         theirs, ours = (canvas.project(ax, observed, rows).T for rows in (shown, data))
-        ax.scatter(*theirs, s=8, color="C0", alpha=0.25, linewidths=0, label="synthetic")
-        ax.scatter(*ours, s=12, color="k", label="observed")
+        ax.scatter(
+            theirs[0], theirs[1], s=8, color="C0", alpha=0.25, linewidths=0, label="synthetic"
+        )
+        ax.scatter(ours[0], ours[1], s=12, color="k", label="observed")
         ax.set(xlim=_view(ours[0], theirs[0]), ylim=_view(ours[1], theirs[1]))
     else:
         for rows, shade, name in ((pooled, "C0", "synthetic"), (data, "k", "observed")):

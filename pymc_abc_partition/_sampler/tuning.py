@@ -1,7 +1,7 @@
 """Finding the threshold and the walk's scales. This is optimisation: it need not be reversible.
 
 The threshold is the one at which a new seed for a slot, cluster unchanged, would be accepted
-`RESEED_RATE` of the time. That rate has no units, and unlike the rate of all site moves it
+at a set rate. That rate has no units, and unlike the rate of all site moves it
 does not fall with the number of clusters, which would loosen the threshold when groups are
 many and far apart.
 """
@@ -16,7 +16,6 @@ from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.target import Target
 
-RESEED_RATE = 0.55
 _WALK_RATE = 0.45
 _N_PROBES = 40
 _N_PILOTS = 2
@@ -34,9 +33,15 @@ class Settings(NamedTuple):
     epsilon: float
     spreads: Floats  # of the base, by coordinate
     sweep: Sweep
+    reseed_rate: float
 
 
-def choose_settings(target: Target, epsilon: float | None, rate: float = RESEED_RATE) -> Settings:
+def default_reseed_rate(dimension: int) -> float:
+    """Return the rate to aim at: lower in more dimensions, where a given rate blurs more."""
+    return float(np.clip(0.55 * math.sqrt(2 / dimension), 0.25, 0.55))
+
+
+def choose_settings(target: Target, epsilon: float | None, rate: float | None = None) -> Settings:
     """Return the settings, with a threshold from pilot runs if none is given.
 
     They depend on the model and the data alone, so runs with different seeds share a target.
@@ -48,10 +53,11 @@ def choose_settings(target: Target, epsilon: float | None, rate: float = RESEED_
         redraw=1,
         split_merge=3 if n > 1 and target.is_normalised else 0,
     )
-    settings = Settings(math.inf, _spreads(target.draw_atoms(rng, 256).coordinates), sweep)
+    rate = rate or default_reseed_rate(target.observed.shape[1])
+    settings = Settings(math.inf, _spreads(target.draw_atoms(rng, 256).coordinates), sweep, rate)
     if epsilon is None:
         # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.
-        epsilon = min(_pilot(target, settings, rate, stream) for stream in rng.spawn(_N_PILOTS))
+        epsilon = min(_pilot(target, settings, stream) for stream in rng.spawn(_N_PILOTS))
     return settings._replace(epsilon=epsilon)
 
 
@@ -108,20 +114,21 @@ class Tuner:
     def _descend(self) -> None:
         # Always holding the chain to its own distance would freeze it before it finds the
         # large improvements, so it keeps room to move, which shrinks slowly.
-        rate = RESEED_RATE * math.exp(-self._n_descents / _COOLING)
+        rate = self.settings.reseed_rate * math.exp(-self._n_descents / _COOLING)
         self.sweep(1, max(self.settings.epsilon, self.threshold_for(rate)))
         self._n_descents += 1
         self.smallest_distance = min(self.smallest_distance, self.chain.distance)
 
 
-def _pilot(target: Target, settings: Settings, rate: float, rng: np.random.Generator) -> float:
+def _pilot(target: Target, settings: Settings, rng: np.random.Generator) -> float:
     """Follow the threshold until it and the number of clusters stop falling; take its median."""
     tuner = Tuner(target, settings, rng)
+    n_clusters = tuner.chain.state.clusters.number
 
     def run(n_sweeps: int) -> Floats:
         history = np.empty((n_sweeps, 2))
         for row in history:
-            row[:] = tuner.threshold_for(rate), tuner.chain.state.clusters.number[0]
+            row[:] = tuner.threshold_for(settings.reseed_rate), n_clusters[0]
             tuner.sweep(1, row[0])
         return np.quantile(history, 0.5, axis=0, method="lower")
 

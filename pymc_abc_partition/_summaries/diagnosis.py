@@ -32,11 +32,13 @@ class Diagnosis:
         return self.ok
 
     def __repr__(self) -> str:
-        lines = [f"{self.name}: {'no problem found' if self.ok else 'do not trust this run'}"]
+        notable = [check for check in self.checks.values() if check.is_doubtful or not check.ok]
+        verdict = "usable, with a caution" if notable else "no problem found"
+        lines = [f"{self.name}: {verdict if self.ok else 'do not trust this run'}"]
         for name, check in self.checks.items():
-            start = f"  {'ok' if check.ok else 'FAIL':<5}{name:<13}"
-            lines += _wrap(check.finding, start)
-        for advice in dict.fromkeys(self.checks[name].advice for name in self.problems):
+            mark = "note" if check.is_doubtful else "ok" if check.ok else "FAIL"
+            lines += _wrap(check.finding, f"  {mark:<5}{name:<13}")
+        for advice in dict.fromkeys(check.advice for check in notable):
             lines += _wrap(advice, "- ")
         return "\n".join(lines)
 

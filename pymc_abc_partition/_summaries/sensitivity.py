@@ -8,10 +8,10 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._sampler.tuning import RESEED_RATE, choose_settings
+from pymc_abc_partition._sampler.tuning import choose_settings
 from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
 from pymc_abc_partition._steps.binding import Binding
-from pymc_abc_partition._summaries.checks.approximation import reseed_rate
+from pymc_abc_partition._summaries.checks.approximation import reseed_rates
 from pymc_abc_partition._summaries.fitted import Fitted, read_fitted
 from pymc_abc_partition._summaries.losses import compare_partitions
 from pymc_abc_partition._summaries.partitions import Labels, read_draws, spread_out
@@ -131,7 +131,7 @@ def epsilon_sensitivity(
 
 
 def _tighter(fitted: Fitted, used: float, q: float) -> float:
-    rate = _TIGHTENING * float(np.fmin(reseed_rate(fitted.trace), RESEED_RATE))
+    rate = _TIGHTENING * float(np.fmin(*reseed_rates(fitted.trace)))
     found = choose_settings(Binding(fitted.model, fitted.mixture, q).target, None, rate).epsilon
     # With counts, distances move in steps, and a lower rate can ask for the same one.
     return found if found < used * (1 - 1e-9) else _TIGHTENING * used

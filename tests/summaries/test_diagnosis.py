@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 
+import cases
 import numpy as np
 import pymc as pm
 import pytest
@@ -76,6 +77,15 @@ def test_a_blurred_narrow_cluster_is_flagged(build, sample):
     base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.LogNormal.dist(-1, 2)}
     trace = sample(build(base=base, observed=y), 200, tune=300)
     assert "resolution" in pap.diagnose(trace).problems
+
+
+def test_many_dimensions_get_a_caution(build, sample):
+    case = cases.CASES["twelve dimensions, n = 45"]
+    y = case.data(np.random.default_rng(0))
+    model = build(simulator=case.simulate, base=case.base(), observed=y)
+    report = pap.diagnose(sample(model, 300, tune=200, chains=2))
+    assert str(report).startswith("cluster: usable, with a caution")
+    assert "many dimensions" in str(report)
 
 
 def test_chains_stuck_apart_are_flagged(gaussian):

@@ -9,3 +9,4 @@ class Check(NamedTuple):
     ok: bool
     finding: str
     advice: str = ""
+    is_doubtful: bool = False  # It passes, but the advice is worth giving.

@@ -4,18 +4,18 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._sampler.state import MOVES
-from pymc_abc_partition._sampler.tuning import RESEED_RATE
+from pymc_abc_partition._sampler.tuning import default_reseed_rate
 from pymc_abc_partition._summaries.checks import Check
 from pymc_abc_partition._summaries.medoids import total_distances
 from pymc_abc_partition._summaries.partitions import Draws, read_partition, spread_out
 from pymc_abc_partition._summaries.search import search
 from pymc_abc_partition._summaries.trace import MixtureTrace
 
-_RESEED_RANGE = (0.2, 0.7)
+_LEAST_SHARE_OF_AIM, _MOST_ABOVE_AIM = 0.36, 0.15
 _LEAST_ACCEPTANCE = 0.005
 _MOST_FAILURES = 0.1
 _MOST_OFTEN_FAR, _FAR = 0.95, 1.1
-_LEAST_BLURRED_SIZE = 8
+_MOST_BLUR, _LEAST_BLURRED_SIZE = 0.5, 8
 
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
@@ -30,9 +30,10 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     return checks | {"simulations": _simulations(trace), "acceptance": _acceptance(trace)}
 
 
-def reseed_rate(trace: MixtureTrace) -> float:
-    """Return how often a new seed for one synthetic point would stay within the threshold."""
-    return _mean(trace.statistic("reseed_acceptance_rate"))
+def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
+    """Return how often a new seed for one synthetic point is accepted, and the default aim."""
+    aim = default_reseed_rate(trace.observed[0].size)
+    return _mean(trace.statistic("reseed_acceptance_rate")), aim
 
 
 def _acceptance(trace: MixtureTrace) -> Check:
@@ -64,7 +65,7 @@ def _reached(trace: MixtureTrace) -> Check:
         return Check(True, f"all chains are at epsilon = {epsilon[0, 0]:.3g}")
     return Check(
         False,
-        f"{np.sum(~reached)} of {len(reached)} chains missed epsilon; thresholds range from "
+        f"{np.sum(~reached)} of {reached.size} chains missed epsilon; thresholds range from "
         f"{epsilon.min():.3g} to {epsilon.max():.3g}",
         "The chains do not share one target. Raise tune, or give them all a larger epsilon.",
     )
@@ -73,10 +74,9 @@ def _reached(trace: MixtureTrace) -> Check:
 def _tightness(trace: MixtureTrace) -> Check:
     if trace.statistic("epsilon").max() == 0:
         return Check(True, "0, so the target is the exact posterior")
-    rate, (least, most) = reseed_rate(trace), _RESEED_RANGE
-    finding = (
-        f"a new seed is accepted {rate:.0%} of the time (the default aims at {RESEED_RATE:.0%})"
-    )
+    rate, aim = reseed_rates(trace)
+    least, most = _LEAST_SHARE_OF_AIM * aim, aim + _MOST_ABOVE_AIM
+    finding = f"a new seed is accepted {rate:.0%} of the time (the default aims at {aim:.0%})"
     if rate < least:
         advice = 'Epsilon is too small for the chains to move freely. Raise it, or use "auto".'
         return Check(False, f"too small: {finding}", advice)
@@ -129,15 +129,26 @@ def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
     if not is_judged.any():
         return Check(True, "no cluster is large and varied enough to judge")
     blurs = np.where(is_judged, costs / np.where(is_judged, widths, 1), 0)
-    # In many dimensions even a perfect match is about as far away as any other member.
-    worst, allowed = blurs.argmax(), min(0.5 * points.shape[1] ** 0.5, 1.25)
-    return Check(
-        bool(blurs[worst] <= allowed),
+    worst = blurs.argmax()
+    finding = (
         f"the most blurred cluster ({sizes[worst]} observations) is matched to "
-        f"{blurs[worst]:.2f} of its width",
-        "Epsilon is too large for a narrow cluster, which may hide several. Lower it, or "
-        "transform the data and the simulator's output (a logarithm, say) to even out the widths.",
+        f"{blurs[worst]:.2f} of its width"
     )
+    if blurs[worst] <= _MOST_BLUR:
+        return Check(True, finding)
+    # In many dimensions no threshold within reach does better, so this is a caution only.
+    if points.shape[1] > 2 and blurs[worst] <= 1.25:
+        advice = (
+            "With this many dimensions epsilon is comparable to the clusters' width. Distinct "
+            "groups are found, but close ones are merged and the similarities are too pale. Run "
+            "epsilon_sensitivity(), and reduce each observation to a few informative numbers."
+        )
+        return Check(True, finding, advice, is_doubtful=True)
+    advice = (
+        "Epsilon is too large for a narrow cluster, which may hide several. Lower it, or "
+        "transform the data and the simulator's output (a logarithm, say) to even out the widths."
+    )
+    return Check(False, finding, advice)
 
 
 def _mean(values: Floats) -> float:
