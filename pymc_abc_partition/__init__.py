@@ -5,14 +5,16 @@ The names in `__all__` are the public interface. All that starts with `_` is pri
 
 from pymc.step_methods import STEP_METHODS as _STEP_METHODS
 
-from pymc_abc_partition import distances
-from pymc_abc_partition._model.mixture import PitmanYorMixture
+from pymc_abc_partition import distances, priors, simulators
+from pymc_abc_partition._model.mixture import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
 from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
+from pymc_abc_partition._sampler.schedule import AdaptiveThreshold
 from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
+from pymc_abc_partition._steps.marginal import MarginalStep
 from pymc_abc_partition._summaries.ball import credible_ball
 from pymc_abc_partition._summaries.diagnosis import diagnose
 from pymc_abc_partition._summaries.losses import compare_partitions, expected_loss
@@ -26,6 +28,9 @@ from pymc_abc_partition._summaries.table import summary
 
 __all__ = [
     "ABCPartitionStep",
+    "AdaptiveThreshold",
+    "MarginalStep",
+    "PartitionMixture",
     "PitmanYorMixture",
     "compare_partitions",
     "credible_ball",
@@ -42,7 +47,9 @@ __all__ = [
     "plot_synthetic",
     "point_estimate",
     "predict",
+    "priors",
     "similarity_matrix",
+    "simulators",
     "summary",
 ]
 __version__ = "0.1.0"

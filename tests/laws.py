@@ -37,6 +37,40 @@ def partition_probability(labels, strength=STRENGTH, discount=DISCOUNT):
     return probability
 
 
+def prior_law(prior, n):
+    """The probability of each of `partitions(n)`; None is the tests' Pitman-Yor prior."""
+    if prior is None:
+        return np.array([partition_probability(row) for row in partitions(n)])
+    return np.exp([prior.log_probability(np.bincount(row)) for row in partitions(n)])
+
+
+class EitherDiscount(pap.priors.PartitionPrior):
+    """An even mixture of two Pitman-Yor priors, which is not of Gibbs type."""
+
+    SETTINGS = ((0.3, 0.0), (0.5, 0.7))
+
+    def chances(self, sizes):
+        labels = np.repeat(np.arange(len(sizes)), sizes)
+        return [partition_probability(labels, *settings) / 2 for settings in self.SETTINGS]
+
+    def log_probability(self, sizes):
+        return math.log(sum(self.chances(sizes)))
+
+    def predictive_weights(self, sizes):
+        return sum(
+            chance
+            * np.append(sizes - discount, strength + discount * len(sizes))
+            / (strength + sizes.sum())
+            for chance, (strength, discount) in zip(self.chances(sizes), self.SETTINGS, strict=True)
+        )
+
+
+OTHER_PRIORS = {
+    "finite": pap.priors.MixtureOfFiniteMixtures([0.2, 0.3, 0.5], gamma=2),
+    "user's": EitherDiscount(),
+}
+
+
 def which_partition(labels):
     """One indicator column for each partition, given labels of shape (draws, n)."""
 
@@ -83,11 +117,12 @@ class Problem:
     base: Callable
     draw_base: Callable
     q: float = 1
+    prior: object = None
 
     def model(self):
+        prior = self.prior or pap.priors.PitmanYor(STRENGTH, DISCOUNT)
         with pm.Model() as model:
-            options = {"strength": STRENGTH, "discount": DISCOUNT}
-            pap.PitmanYorMixture("z", self.simulate, self.base(), self.observed, **options)
+            pap.PartitionMixture("z", self.simulate, self.base(), self.observed, prior=prior)
         return model
 
     def match(self, points, rng):
@@ -104,7 +139,15 @@ class Problem:
 
     def draw_partitions(self, rng, size):
         rows = partitions(len(self.observed))
-        return rng.choice(rows, size, p=[partition_probability(row) for row in rows])
+        return rng.choice(rows, size, p=prior_law(self.prior, len(self.observed)))
+
+    def sampled_features(self, sample, draws=8000, **options):
+        """Features of a chain's draws, to set beside `rejection_features`."""
+        options = {"epsilon": self.epsilon, "q": self.q} | options
+        posterior = sample(self.model(), draws, tune=200, abc_partition=options).posterior
+        names = self.draw_base(np.random.default_rng(0), (1,))
+        values = [posterior[f"z_{name}"].values[0] for name in names]
+        return features(posterior["z"].values[0], values)
 
 
 @cache

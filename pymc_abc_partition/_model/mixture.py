@@ -1,30 +1,29 @@
-"""`PitmanYorMixture`: adds a mixture's variables to the current model."""
+"""`PitmanYorMixture` and `PartitionMixture`: they add a mixture to the current model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
 
 from pymc_abc_partition._model.base_measure import BaseMeasure
+from pymc_abc_partition._model.density import Density
+from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.observed import read_coordinates, read_observed
 from pymc_abc_partition._model.simulator import Simulator
 from pymc_abc_partition._model.variables import (
     EntropyRV,
-    LabelsRV,
     Mixture,
     ObservedRV,
     ParameterRV,
 )
-from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
+from pymc_abc_partition.priors._gibbs import GibbsPrior
 
 #: Of the trace's layout. Stored traces must keep opening, so a change needs a migration.
 FORMAT_VERSION = 1
-_OWN_SUFFIXES = ("n_clusters", "entropy", "observed", "strength", "discount", "format_version")
+_OWN_SUFFIXES = ("n_clusters", "entropy", "observed")
 
 
 def PitmanYorMixture(
@@ -36,6 +35,7 @@ def PitmanYorMixture(
     strength: float = 1.0,
     discount: float = 0.2,
     distance: Euclidean | None = None,
+    logp: Callable[..., float] | None = None,
     dims: str | Sequence[str] | None = None,
 ) -> pt.TensorVariable:
     r"""Add to the current model a Pitman-Yor mixture whose kernel can only be simulated.
@@ -66,6 +66,9 @@ def PitmanYorMixture(
         :math:`0 \le \sigma < 1`. More gives more small clusters; 0 is the Dirichlet process.
     distance
         The cost between two observations; by default ``distances.Euclidean()``.
+    logp
+        ``logp(y, **parameters)``, the log density of one observation. Only :class:`MarginalStep`
+        uses it, and nothing checks that it is the simulator's.
     dims
         The name of the observations' dimension, or of each axis of `observed`. By default
         ``f"{name}_obs"``.
@@ -88,30 +91,83 @@ def PitmanYorMixture(
     >>> with pm.Model():
     ...     cluster = PitmanYorMixture("cluster", simulate, base, observed=[-3.1, -2.7, 2.9])
     """
+    prior = PitmanYor(strength, discount)
+    options: dict[str, Any] = {"distance": distance, "logp": logp, "dims": dims}
+    return PartitionMixture(name, simulator, base, observed, prior=prior, **options)
+
+
+def PartitionMixture(
+    name: str,
+    simulator: Callable[..., Any],
+    base: Mapping[str, Any],
+    observed: Any,
+    *,
+    prior: PartitionPrior,
+    distance: Euclidean | None = None,
+    logp: Callable[..., float] | None = None,
+    dims: str | Sequence[str] | None = None,
+) -> pt.TensorVariable:
+    """Add to the current model a mixture with any exchangeable prior on its partition.
+
+    Parameters
+    ----------
+    name, simulator, base, observed, distance, logp, dims
+        As for :func:`PitmanYorMixture`.
+    prior
+        ``priors.PitmanYor(...)``, ``priors.MixtureOfFiniteMixtures(...)``, or an instance of
+        your own subclass of ``priors.PartitionPrior``, which is checked here.
+
+    Returns
+    -------
+    TensorVariable
+        Each observation's cluster, numbered from 0 in order of first appearance.
+    """
     model = pm.modelcontext(None)
     if not isinstance(name, str):
         raise TypeError(f'name must be a string, like "cluster"; got {name!r}')
-    prior = PitmanYor(_number("strength", strength), _number("discount", discount))
     distance = Euclidean() if distance is None else distance
     if not isinstance(distance, Euclidean):
         raise TypeError(f"distance must be None or distances.Euclidean(), got {distance!r}")
     data = read_observed(observed)
+    constants = _read_prior(prior, len(data)) | {"format_version": FORMAT_VERSION}
     measure = BaseMeasure(base, model.basic_RVs)
-    _check_names(model, name, list(base))
+    _check_names(model, name, list(base), (*_OWN_SUFFIXES, *constants))
     checked = Simulator(simulator, measure, data.shape[1:])
-    mixture = Mixture(model.name_for(name), data, checked, distance, prior)
+    logp = getattr(simulator, "_logp", None) if logp is None else logp
+    density = None if logp is None else Density(logp, measure, data)
+    mixture = Mixture(model.name_for(name), data, checked, distance, prior, density)
     axes = _register_dims(model, name, dims, data.shape, read_coordinates(observed, data.ndim))
-    return _register(model, name, mixture, axes)
+    return _register(model, name, mixture, constants, axes)
+
+
+def _read_prior(prior: Any, n: int) -> dict[str, Any]:
+    """Check the prior, and return what the trace stores of it."""
+    if not isinstance(prior, PartitionPrior):
+        raise TypeError(
+            "prior must be an instance of a priors.PartitionPrior, like "
+            f"priors.MixtureOfFiniteMixtures(); got {prior!r}"
+        )
+    if type(prior) not in (PitmanYor, MixtureOfFiniteMixtures):
+        if isinstance(prior, GibbsPrior):
+            raise TypeError(
+                f"prior is a {type(prior).__name__}, which extends a built-in prior; the compiled "
+                "sampler would ignore its methods, so subclass priors.PartitionPrior instead"
+            )
+        prior.check(n)
+    law = {} if isinstance(prior, PitmanYor) else {"prior_n_clusters": prior.n_clusters_pmf(n)}
+    return prior._settings() | law
 
 
 def _register(
-    model: pm.Model, name: str, mixture: Mixture, dims: tuple[str, ...]
+    model: pm.Model, name: str, mixture: Mixture, constants: dict[str, Any], dims: tuple[str, ...]
 ) -> pt.TensorVariable:
-    base, prior = mixture.simulator.base, mixture.prior
-    pm.Data(f"{name}_format_version", FORMAT_VERSION)
-    strength = pm.Data(f"{name}_strength", prior.strength)
-    discount = pm.Data(f"{name}_discount", prior.discount)
-    labels = model.register_rv(LabelsRV.build(mixture, strength, discount), name, dims=dims[:1])
+    base = mixture.simulator.base
+    stored = {key: pm.Data(f"{name}_{key}", value) for key, value in constants.items()}
+    if isinstance(mixture.prior, PitmanYor):
+        partition = PitmanYorRV.build(mixture, stored["strength"], stored["discount"])
+    else:
+        partition = LabelsRV.build(mixture)
+    labels = model.register_rv(partition, name, dims=dims[:1])
     parameters: dict[str, pt.TensorVariable] = {}
     for parameter in base.parameters:
         parents = [parameters[parent.name] for parent in parameter.parents]
@@ -129,25 +185,14 @@ def _register(
     return labels
 
 
-def _number(argument: str, value: Any) -> float:
-    if isinstance(value, Variable):
-        raise NotImplementedError(
-            f"{argument} must be a fixed number, got the variable {value}; "
-            "random hyperparameters are not supported"
-        )
-    if not isinstance(np.asarray(value)[()], Real):
-        raise TypeError(f"{argument} must be a number, got {value!r}")
-    return float(value)
-
-
-def _check_names(model: pm.Model, name: str, parameters: list[str]) -> None:
+def _check_names(model: pm.Model, name: str, parameters: list[str], own: tuple[str, ...]) -> None:
     for parameter in parameters:
-        if parameter in (*_OWN_SUFFIXES, "obs") or parameter.endswith("__"):
+        if parameter in (*own, "obs", "strength", "discount") or parameter.endswith("__"):
             raise ValueError(
                 f"base has a parameter {parameter!r}, but the name {name}_{parameter} is reserved "
                 "in the trace; rename the parameter"
             )
-    for wanted in (name, *(f"{name}_{suffix}" for suffix in (*_OWN_SUFFIXES, *parameters))):
+    for wanted in (name, *(f"{name}_{suffix}" for suffix in (*own, *parameters))):
         if model.name_for(wanted) in model.named_vars:
             raise ValueError(
                 f"name={name!r} needs the variable name {wanted!r}, which the model already has; "

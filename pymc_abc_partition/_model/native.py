@@ -1,9 +1,8 @@
-"""Turning a simulator into a function that the compiled core can call."""
+"""Turning a simulator or a density into a function that compiled code can call."""
 
 import inspect
 import logging
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -11,52 +10,81 @@ import numpy as np
 from numba.extending import is_jitted, overload
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._callback import SIGNATURE, ArrayFunction
+from pymc_abc_partition._model.density import Density
 from pymc_abc_partition._model.simulator import Simulator
 
-ArrayFunction = Callable[[np.random.Generator, Floats, Floats], None]
 # PyMC's logger, so that the note stands among PyMC's own and is silenced with them.
 _log = logging.getLogger("pymc")
 
 
-def try_to_compile(simulator: Simulator) -> ArrayFunction | None:
-    """Return the simulator as machine code; or log why not, and return None."""
+class Native:
+    """A user's function, as machine code if numba can compile it. If not, a note says why."""
+
+    def __init__(self, source: Simulator | Density) -> None:
+        self._source = source
+        self._compiled = _try_to_compile(source)
+        self.is_compiled = self._compiled is not None
+
+    @property
+    def function(self) -> ArrayFunction:
+        """What the sampler calls."""
+        if not self.is_compiled:
+            return _interpret(self._source)
+        self._compiled = self._compiled or _compile(self._source)
+        return self._compiled
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code stays behind, and is made again by a process that needs it.
+        return vars(self) | {"_compiled": None}
+
+
+def _try_to_compile(source: Simulator | Density) -> ArrayFunction | None:
     try:
-        function = compile_simulator(simulator)
-        if all(_agrees(function, simulator, *trial) for trial in simulator.trials()):
+        function = _compile(source)
+        if all(_agrees(function, source, *trial) for trial in source.trials()):
             return function
         reason = "its compiled form gives other results"
     except Exception as error:  # numba raises many kinds, and each means the same here.
         lines = [line for line in str(error).splitlines() if line and "Failed in" not in line]
         reason = f"numba cannot compile it ({lines[0].strip() if lines else repr(error)})"
-    _log.info("The simulator runs in Python, which is slower, because %s", reason)
+    _log.info("The %s runs in Python, which is slower, because %s", source.role, reason)
     return None
 
 
-def compile_simulator(simulator: Simulator) -> ArrayFunction:
-    """Compile with numba, or raise."""
-    function = simulator.function
+def _compile(source: Simulator | Density) -> ArrayFunction:
+    # Our ready-made simulators are objects, so that they pickle, and hold a plain function.
+    function = getattr(source.function, "_function", source.function)
     if not is_jitted(function):
         if not inspect.isfunction(function):
             raise TypeError("it is not a plain function")
         function = numba.njit(error_model="numpy", boundscheck=True)(function)
+    base, first, shape = source.base, "rng", source.shape
+    if isinstance(source, Density):
+        first, shape = _extract(slice(base.size, base.size + source.size), shape, False), ()
     # numba cannot unpack a dictionary into keywords, so the call is written out.
-    arguments = "".join(f", {name}={_source(simulator, name)}" for name in simulator.arguments)
-    source = (
-        "def simulate(rng, atom, point):\n"
-        f"    store(function(rng{arguments}), point, {simulator.shape})"
+    arguments = [first]
+    for name in source.arguments:
+        if not name.isidentifier():
+            raise TypeError(f"{name!r} is not a Python name")
+        is_discrete = base.examples[name].dtype.kind != "f"
+        arguments.append(f"{name}={_extract(base.columns[name], base.shapes[name], is_discrete)}")
+    text = (
+        "def call(rng, inputs, outputs):\n"
+        f"    store(function({', '.join(arguments)}), outputs, {shape})"
     )
     namespace: dict[str, Any] = {"function": function, "store": _store, "np": np}
-    exec(source, namespace)
+    exec(text, namespace)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
-        signature = numba.void(numba.types.npy_rng, numba.float64[::1], numba.float64[::1])
-        return numba.njit(signature)(namespace["simulate"])
+        return numba.njit(SIGNATURE)(namespace["call"])
 
 
-def interpret_simulator(simulator: Simulator) -> ArrayFunction:
-    """Return the simulator as a Python callback."""
-    function, keywords, read_output = simulator.function, simulator.keywords, simulator.read_output
-    is_scalar = simulator.size == 1
+def _interpret(source: Simulator | Density) -> ArrayFunction:
+    if isinstance(source, Density):
+        return lambda rng, inputs, outputs: outputs.fill(source.evaluate(inputs))
+    function, keywords, read_output = source.function, source.keywords, source.read_output
+    is_scalar = source.size == 1
 
     def simulate(rng: np.random.Generator, atom: Floats, point: Floats) -> None:
         output = function(rng, **keywords(atom))
@@ -68,22 +96,23 @@ def interpret_simulator(simulator: Simulator) -> ArrayFunction:
     return simulate
 
 
-def _source(simulator: Simulator, name: str) -> str:
-    if not name.isidentifier():
-        raise TypeError(f"{name!r} is not a Python name")
-    column, shape = simulator.base.columns[name], simulator.base.shapes[name]
-    is_discrete = simulator.base.examples[name].dtype.kind != "f"
+def _extract(column: slice, shape: tuple[int, ...], is_discrete: bool) -> str:
     if not shape:
-        return f"np.int64(atom[{column.start}])" if is_discrete else f"atom[{column.start}]"
+        return f"np.int64(inputs[{column.start}])" if is_discrete else f"inputs[{column.start}]"
     copy = "astype(np.int64)" if is_discrete else "copy()"
-    return f"atom[{column.start}:{column.stop}].{copy}.reshape({shape})"
+    reshape = f".reshape({shape})" if len(shape) > 1 else ""
+    return f"inputs[{column.start}:{column.stop}].{copy}{reshape}"
 
 
-def _agrees(function: ArrayFunction, simulator: Simulator, seed: int, atom: Floats) -> bool:
-    point = np.empty(simulator.size)
-    function(np.random.default_rng(seed), atom, point)
-    expected = simulator.simulate(np.random.default_rng(seed), atom)
-    return bool(np.allclose(point, expected, rtol=1e-6, atol=0, equal_nan=True))
+def _agrees(function: ArrayFunction, source: Simulator | Density, seed: int, atom: Floats) -> bool:
+    if isinstance(source, Density):
+        inputs = source.trial_inputs(seed, atom)
+        expected = np.array([source.evaluate(inputs)])
+    else:
+        inputs, expected = atom, source.simulate(np.random.default_rng(seed), atom)
+    found = np.empty_like(expected)
+    function(np.random.default_rng(seed), inputs, found)
+    return bool(np.allclose(found, expected, rtol=1e-6, atol=0, equal_nan=True))
 
 
 def _store(output: Any, point: Floats, shape: tuple[int, ...]) -> None:

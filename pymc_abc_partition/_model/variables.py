@@ -17,14 +17,15 @@ from pytensor.tensor.random.op import RandomVariable
 from scipy.special import entr
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._model.density import Density
 from pymc_abc_partition._model.parameter import Parameter
 from pymc_abc_partition._model.simulator import Simulator
-from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.priors import PartitionPrior
 
 OTHER_METHOD = (
-    "a PitmanYorMixture has no likelihood to evaluate, so this method would ignore its data; "
-    "use pm.sample(), and leave all the mixture's variables to ABCPartitionStep"
+    "a mixture's likelihood is in no log density of the model, so this method would ignore "
+    "its data; use pm.sample(), and leave all the mixture's variables to ABCPartitionStep"
 )
 
 
@@ -36,7 +37,8 @@ class Mixture:
     observed: Floats
     simulator: Simulator
     distance: Euclidean
-    prior: PitmanYor
+    prior: PartitionPrior
+    density: Density | None
 
     def __repr__(self) -> str:
         return self.name
@@ -74,28 +76,6 @@ class MixtureRV(RandomVariable):
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the term that this variable adds to the model's log density."""
         raise NotImplementedError
-
-
-class LabelsRV(MixtureRV):
-    """The partition, given the strength and the discount."""
-
-    name = "pitman_yor"
-    _print_name = ("PitmanYor", r"\operatorname{PitmanYor}")
-
-    @staticmethod
-    def example(mixture: Mixture, parameter: Any) -> Any:
-        return np.zeros(len(mixture.observed), np.int64)
-
-    def rng_fn(self, rng: np.random.Generator, strength: Any, discount: Any, size: Any) -> Any:
-        return PitmanYor(float(strength), float(discount)).draw(rng, len(self.mixture.observed))
-
-    def log_density(self, value: Any, *inputs: Any) -> Any:
-        """Return the log of the exchangeable partition probability."""
-        (strength, discount), n = inputs, len(self.mixture.observed)
-        sizes, earlier = cluster_sizes(value), np.arange(1, n)
-        openings = pt.switch(earlier < (sizes > 0).sum(), strength + earlier * discount, 1)
-        growth = pt.gammaln(pt.maximum(sizes, 1) - discount) - pt.gammaln(1 - discount)
-        return pt.log(openings).sum() + growth.sum() - pt.log(strength + earlier).sum()
 
 
 class ParameterRV(MixtureRV):

@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._plots.canvas import axes
-from pymc_abc_partition._priors.pitman_yor import PitmanYor
 from pymc_abc_partition._summaries.partitions import read_draws
 from pymc_abc_partition._summaries.trace import MixtureTrace, is_trace, read_trace
 
@@ -39,7 +38,7 @@ def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = No
 
 
 def _prior(trace: MixtureTrace, n: int) -> Floats | None:
-    strength, discount = (trace.get("constant_data", name) for name in ("strength", "discount"))
-    if strength is None or discount is None:
-        return None
-    return PitmanYor(strength.item(), discount.item()).n_clusters(n)
+    if (prior := trace.pitman_yor()) is not None:
+        return prior.n_clusters_pmf(n)
+    stored = trace.get("constant_data", "prior_n_clusters")
+    return None if stored is None else stored.values

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_abc_partition._arrays import copy_into
+from pymc_abc_partition._callback import call
 from pymc_abc_partition._jit import compiled
-from pymc_abc_partition._sampler.callback import call
 from pymc_abc_partition._sampler.state import Base
 from pymc_abc_partition._sampler.target import Atoms
 

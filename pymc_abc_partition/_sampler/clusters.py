@@ -7,10 +7,11 @@ import numpy as np
 from pymc_abc_partition._arrays import Ints, copy_into
 from pymc_abc_partition._jit import inlined
 from pymc_abc_partition._sampler.target import Atoms
+from pymc_abc_partition.priors._urn import Urn, weigh
 
 
 class Clusters(NamedTuple):
-    """Clusters by label. There are two more labels than slots, so two are always vacant."""
+    """Clusters by label. There are enough for a proposal to give each slot a vacant one."""
 
     number: Ints  # how many clusters there are
     order: Ints  # all labels: those in use first
@@ -21,7 +22,7 @@ class Clusters(NamedTuple):
 
 def create_clusters(labels: Ints, atoms: Atoms) -> Clusters:
     """Return the clusters of slots labelled 0, 1, ..., with one row of `atoms` each."""
-    capacity, number = len(labels) + 2, len(atoms.values)
+    capacity, number = 2 * len(labels) + 2, len(atoms.values)
     return Clusters(
         number=np.array([number]),
         order=np.arange(capacity),
@@ -35,6 +36,36 @@ def create_clusters(labels: Ints, atoms: Atoms) -> Clusters:
 def vacant_label(clusters: Clusters, which: int) -> int:
     """Return the first (0) or second (1) unused label, whose atom a proposal may overwrite."""
     return clusters.order[clusters.number[0] + which]
+
+
+@inlined
+def list_sizes(clusters: Clusters, sizes: Ints, first: int, second: int) -> int:
+    """Write the sizes of all clusters but two, in their order; return how many there are."""
+    count = 0
+    for label in clusters.order[: clusters.number[0]]:
+        if label != first and label != second:
+            sizes[count] = clusters.sizes[label]
+            count += 1
+    return count
+
+
+@inlined
+def weigh_others(clusters: Clusters, urn: Urn, own: int, n: int) -> tuple[int, float]:
+    """Take a member out of `own`, in thought, and have the urn weigh where it could go.
+
+    Returns how many clusters the other members form, and the sum of the weights.
+    """
+    is_alone = clusters.sizes[own] == 1
+    count = list_sizes(clusters, urn.sizes, own if is_alone else -1, -1)
+    if not is_alone:
+        urn.sizes[clusters.position[own]] -= 1
+    return count, weigh(urn, count, n - 1)
+
+
+@inlined
+def label_at(clusters: Clusters, own: int, index: int) -> int:
+    """Return the label that a weight of `weigh_others` is for; the last is a vacant one."""
+    return clusters.order[index + (clusters.sizes[own] == 1 and index >= clusters.position[own])]
 
 
 @inlined

@@ -6,10 +6,9 @@ from typing import NamedTuple
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._jit import entry_point, inlined
 from pymc_abc_partition._matching import accept, propose, undo
-from pymc_abc_partition._sampler.clusters import transfer
 from pymc_abc_partition._sampler.kernel import simulate_point
 from pymc_abc_partition._sampler.moves.atom import propose_redraw, propose_walk
-from pymc_abc_partition._sampler.moves.proposal import assign, begin
+from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out, passes
 from pymc_abc_partition._sampler.moves.site import propose_site
 from pymc_abc_partition._sampler.moves.split_merge import propose_split_merge
 from pymc_abc_partition._sampler.state import ATOM, SITE, SPLIT_MERGE, State
@@ -64,33 +63,30 @@ def probe_reseeding(state: State, totals: Floats) -> None:
         slot = below(proposal.stream.rng, state.slots.labels.size)
         assign(proposal, slot, state.slots.labels[slot], below(proposal.stream.rng, N_SEEDS))
         totals[index] = math.inf
-        if _simulate(state):
+        if simulate_proposal(state):
             totals[index] = propose(state.matching, proposal.change, math.inf)
             undo(state.matching, proposal.change)
 
 
 @inlined
 def _decide(state: State, log_ratio: float, limit: float) -> bool:
-    """Accept or reject the proposal, asking the cheap questions first. NaN rejects."""
+    """Accept or reject the proposal, asking the cheap questions first."""
     change = state.proposal.change
-    if not (log_ratio >= 0 or math.log(state.proposal.stream.rng.random()) < log_ratio):
+    if not passes(state.proposal, log_ratio):
         return False
-    if not _simulate(state):
+    if not simulate_proposal(state):
         return False
     total = propose(state.matching, change, limit)
     if not (total <= limit and total < math.inf):
         undo(state.matching, change)
         return False
     accept(state.matching, change)
-    for row in range(change.length[0]):
-        slot, label = change.slots[row], state.proposal.labels[row]
-        transfer(state.clusters, state.slots.labels[slot], label)
-        state.slots.labels[slot], state.slots.seeds[slot] = label, change.seeds[row]
+    carry_out(state.proposal, state.slots, state.clusters)
     return True
 
 
 @inlined
-def _simulate(state: State) -> bool:
+def simulate_proposal(state: State) -> bool:
     """Simulate the proposal's points; return whether all are finite."""
     change, values = state.proposal.change, state.clusters.atoms.values
     for row in range(change.length[0]):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
-from pymc_abc_partition._sampler.chain import Chain, Reading
+from pymc_abc_partition._sampler.chain import Chain
+from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.streams import N_SEEDS
 
 _N_PROBES = 16

@@ -3,8 +3,8 @@
 import math
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._callback import call, check_interrupt
 from pymc_abc_partition._jit import entry_point, inlined
-from pymc_abc_partition._sampler.callback import call, check_interrupt
 from pymc_abc_partition._sampler.state import IDLE, Kernel
 from pymc_abc_partition._sampler.streams import restart
 

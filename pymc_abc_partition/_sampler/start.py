@@ -13,9 +13,11 @@ from scipy.spatial import KDTree
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._sampler.streams import N_SEEDS
 from pymc_abc_partition._sampler.target import Atoms, Target
+from pymc_abc_partition.priors import PartitionPrior
 
 _POOL_PER_OBSERVATION = 20
 _LEAST_POOL = 2000
+_MOST_GROUPS = 200
 
 
 class Start(NamedTuple):
@@ -32,7 +34,7 @@ def find_start(
     """Return a start, given a function from atoms' values and seeds to points."""
     n = len(target.observed)
     size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * n)
-    atoms, seeds = target.draw_atoms(rng, size), rng.integers(N_SEEDS, size=size)
+    atoms, seeds = target.prior.draw_atoms(rng, size), rng.integers(N_SEEDS, size=size)
     points = simulate(atoms.values, seeds)
     usable = np.flatnonzero((np.abs(points) < FARTHEST).all(axis=1))
     if usable.size == 0:
@@ -41,4 +43,20 @@ def find_start(
             "check the simulator, or narrow base to parameters for which it works"
         )
     nearest = usable[KDTree(points[usable]).query(target.observed)[1]]
-    return Start(np.arange(n), seeds[nearest], Atoms(*(table[nearest] for table in atoms)))
+    labels = first_labels(target.prior.partitions, target.observed)
+    sizes = np.bincount(labels)
+    nearest = nearest[
+        np.lexsort((target.observed[:, 0], labels))[sizes.cumsum() - (sizes + 1) // 2]
+    ]
+    return Start(labels, seeds[nearest][labels], Atoms(*(table[nearest] for table in atoms)))
+
+
+def first_labels(prior: PartitionPrior, observed: Floats) -> Ints:
+    """Put each observation alone, or if the prior forbids that, group neighbours as it allows."""
+    n = len(observed)
+    ranks = np.argsort(np.argsort(observed[:, 0], kind="stable"))
+    for count in (n, *range(min(n - 1, _MOST_GROUPS), 0, -1)):
+        labels = ranks * count // n
+        if prior.log_probability(np.bincount(labels)) > -np.inf:
+            return labels
+    return np.sort(prior._draw(np.random.default_rng(0), n))[ranks]

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from pymc_abc_partition._arrays import Bools, Floats, Ints
+from pymc_abc_partition._callback import Callback
 from pymc_abc_partition._matching import Matching
 from pymc_abc_partition._matching.change import Change
-from pymc_abc_partition._priors.urn import Urn
-from pymc_abc_partition._sampler.callback import Callback
 from pymc_abc_partition._sampler.clusters import Clusters
 from pymc_abc_partition._sampler.streams import Stream
+from pymc_abc_partition.priors._urn import Urn
 
 MOVES = ("site", "atom", "split_merge")
 SITE, ATOM, SPLIT_MERGE = range(len(MOVES))

@@ -7,8 +7,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from pymc_abc_partition._arrays import Bools, Floats
-from pymc_abc_partition._priors.urn import Urn
-from pymc_abc_partition._sampler.callback import ArrayFunction
+from pymc_abc_partition._callback import ArrayFunction
+from pymc_abc_partition.priors import PartitionPrior
 
 
 class Atoms(NamedTuple):
@@ -19,17 +19,11 @@ class Atoms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Target:
-    """prior(partition) x base(atoms) x kernel(points) x 1[W_q(observed, points) <= epsilon].
+class Prior:
+    """prior(partition) x base(atoms).
 
     Attributes
     ----------
-    observed
-        The data, of shape (n, dimension).
-    simulate
-        Maps an atom's values to one point.
-    raise_failure
-        Raises a helpful error, given the arguments with which `simulate` raised, and what.
     n_values
         How many values an atom has.
     draw_atoms
@@ -42,16 +36,33 @@ class Target:
         Whether the density is known to integrate to 1, as splitting and merging require.
     """
 
-    observed: Floats
-    q: float
-    urn: Urn
-    simulate: ArrayFunction
-    raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
+    partitions: PartitionPrior
     n_values: int
     draw_atoms: Callable[[np.random.Generator, int], Atoms]
     evaluate_base: ArrayFunction
     is_discrete: Bools
     is_normalised: bool
+
+
+@dataclass(frozen=True)
+class Target:
+    """prior x kernel(points) x 1[W_q(observed, points) <= epsilon].
+
+    Attributes
+    ----------
+    observed
+        The data, of shape (n, dimension).
+    simulate
+        Maps an atom's values to one point.
+    raise_failure
+        Raises a helpful error, given the arguments with which `simulate` raised, and what.
+    """
+
+    prior: Prior
+    observed: Floats
+    q: float
+    simulate: ArrayFunction
+    raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
 
     def distance(self, total: float) -> float:
         """Return W_q, given the sum of cost ** q over the matched pairs."""

@@ -15,16 +15,14 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.target import Target
+from pymc_abc_partition._sampler.walk import adapt_walk, base_spreads
 
-_WALK_RATE = 0.45
 _N_PROBES = 40
 _N_PILOTS = 2
 _BLOCK = 150  # sweeps
 _MOST_BLOCKS = 20
 _MEASURED_BLOCKS = 4
 _COOLING = 3000  # sweeps in which a descending chain's rate falls by a factor of e
-# Steps beyond these multiples of the base's spread could only be an adaptation running away.
-_SCALE_RANGE = (1e-12, 10.0)
 
 
 class Settings(NamedTuple):
@@ -49,12 +47,12 @@ def choose_settings(target: Target, epsilon: float | None, rate: float | None = 
     n, rng = len(target.observed), np.random.default_rng(0)
     sweep = Sweep(
         site=n,
-        walk=4 + 2 * len(target.is_discrete),
+        walk=4 + 2 * len(target.prior.is_discrete),
         redraw=1,
-        split_merge=3 if n > 1 and target.is_normalised else 0,
+        split_merge=3 if n > 1 and target.prior.is_normalised else 0,
     )
     rate = rate or default_reseed_rate(target.observed.shape[1])
-    settings = Settings(math.inf, _spreads(target.draw_atoms(rng, 256).coordinates), sweep, rate)
+    settings = Settings(math.inf, base_spreads(target.prior, rng), sweep, rate)
     if epsilon is None:
         # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.
         epsilon = min(_pilot(target, settings, stream) for stream in rng.spawn(_N_PILOTS))
@@ -101,15 +99,10 @@ class Tuner:
         return self.chain.target.distance(totals[int(rate * totals.size)])
 
     def sweep(self, n_sweeps: int, epsilon: float) -> None:
-        """Run sweeps, then move each scale towards the walk's target rate (Robbins-Monro)."""
+        """Run sweeps, then adapt the walk."""
         self.chain.run(self.settings.sweep, n_sweeps, epsilon)
-        scales, tally = self.chain.state.walk
-        tried, accepted = tally.T
         self._n_adaptations += 1
-        gain = max(self._n_adaptations**-0.5, 0.05)
-        scales *= np.exp(gain * (accepted - _WALK_RATE * tried) / np.sqrt(np.maximum(tried, 1)))
-        np.clip(scales, *np.outer(_SCALE_RANGE, self.settings.spreads), out=scales)
-        tally[:] = 0
+        adapt_walk(self.chain.state.walk, self.settings.spreads, self._n_adaptations)
 
     def _descend(self) -> None:
         # Always holding the chain to its own distance would freeze it before it finds the
@@ -139,10 +132,3 @@ def _pilot(target: Target, settings: Settings, rng: np.random.Generator) -> floa
             break
         previous = latest
     return float(run(_MEASURED_BLOCKS * _BLOCK)[0])
-
-
-def _spreads(coordinates: Floats) -> Floats:
-    """Return each column's interquartile range, or 1 where that is of no use."""
-    with np.errstate(invalid="ignore"):
-        spreads = np.subtract(*np.quantile(coordinates, [0.75, 0.25], axis=0, method="lower"))
-    return np.where(np.isfinite(spreads) & (spreads > 0), spreads, 1.0)

@@ -7,11 +7,11 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._model.coordinates import Coordinates
-from pymc_abc_partition._model.native import compile_simulator, interpret_simulator, try_to_compile
+from pymc_abc_partition._model.native import Native
 from pymc_abc_partition._model.variables import Mixture, entropy, mixture_of
-from pymc_abc_partition._priors.pitman_yor import PitmanYor
-from pymc_abc_partition._sampler.chain import Reading
-from pymc_abc_partition._sampler.target import Atoms, Target
+from pymc_abc_partition._sampler.host import Reading
+from pymc_abc_partition._sampler.marginal.chain import ExactTarget
+from pymc_abc_partition._sampler.target import Atoms, Prior, Target
 
 
 def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
@@ -35,46 +35,59 @@ def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
 
 
 class Binding:
-    """Holds the `target` of one mixture, and writes readings into PyMC's points."""
+    """Gives the targets of one mixture, and writes readings into PyMC's points."""
 
-    def __init__(self, model: pm.Model, mixture: Mixture, q: float) -> None:
-        self.mixture, self._q = mixture, q
+    def __init__(self, model: pm.Model, mixture: Mixture) -> None:
+        self.mixture = mixture
         variables = [variable for variable in model.free_RVs if mixture_of(variable) is mixture]
         _refuse_dependents(model, mixture, variables)
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
         labels = variables[0].owner
-        self._prior = PitmanYor(
-            *(float(item.get_value()) for item in labels.op.dist_params(labels))
-        )
+        settings = [item.get_value() for item in labels.op.dist_params(labels)]
+        self._partitions = labels.op.prior(*settings)
         self._coordinates = Coordinates(mixture.simulator.base)
-        self._compiled = try_to_compile(mixture.simulator)
-        self.is_compiled = self._compiled is not None
 
     @cached_property
-    def target(self) -> Target:
-        """The posterior to sample."""
-        simulator, coordinates = self.mixture.simulator, self._coordinates
-        if self.is_compiled:
-            simulate = self._compiled or compile_simulator(simulator)
-        else:
-            simulate = interpret_simulator(simulator)
-        return Target(
-            observed=self.mixture.distance._embed(self.mixture.observed),
-            q=self._q,
-            urn=self._prior.urn(len(self.mixture.observed)),
-            simulate=simulate,
-            raise_failure=simulator.raise_failure,
-            n_values=simulator.base.size,
+    def simulator(self) -> Native:
+        """The simulator, compiled if it can be."""
+        return Native(self.mixture.simulator)
+
+    @cached_property
+    def density(self) -> Native:
+        """The density, compiled if it can be. The mixture must have one."""
+        assert self.mixture.density is not None
+        return Native(self.mixture.density)
+
+    @cached_property
+    def _prior(self) -> Prior:
+        coordinates = self._coordinates
+        return Prior(
+            partitions=self._partitions,
+            n_values=self.mixture.simulator.base.size,
             draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size)),
             evaluate_base=coordinates.compile_evaluation(),
             is_discrete=coordinates.is_discrete,
             is_normalised=coordinates.is_normalised,
         )
 
+    def target(self, q: float) -> Target:
+        """Return the approximate posterior, for the Wasserstein distance of order `q`."""
+        mixture = self.mixture
+        points = mixture.distance._embed(mixture.observed)
+        return Target(
+            self._prior, points, q, self.simulator.function, mixture.simulator.raise_failure
+        )
+
+    def exact_target(self) -> ExactTarget:
+        """Return the exact posterior. The mixture must have a density."""
+        observed, density = self.mixture.observed, self.mixture.density
+        assert density is not None
+        flat = observed.reshape(len(observed), -1)
+        return ExactTarget(self._prior, flat, self.density.function, density.raise_failure)
+
     def __getstate__(self) -> dict[str, Any]:
         # Machine code stays behind, and is made again by a process that needs it.
-        state = {key: value for key, value in vars(self).items() if key != "target"}
-        return state | {"_compiled": None}
+        return {key: value for key, value in vars(self).items() if key != "_prior"}
 
     def to_point(self, reading: Reading) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
@@ -90,7 +103,7 @@ class Binding:
             if (point[variable.name] != default).any():
                 raise NotImplementedError(
                     f"{variable.name!r} was set by initvals or by another step method; "
-                    "ABCPartitionStep finds its own start, so leave it out of both"
+                    "the mixture's step finds its own start, so leave it out of both"
                 )
 
 

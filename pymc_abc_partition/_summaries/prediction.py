@@ -105,14 +105,15 @@ def _draw_next(
 ) -> tuple[Floats, Ints, Floats]:
     """Return atoms of a next observation, whom it joins (-1: nobody), and importance weights."""
     kept = spread_out(len(draws.labels), _MOST_DRAWS)
+    prior = fitted.trace.pitman_yor() or fitted.mixture.prior
     (joining, effort), opening = np.empty((2, len(kept), draws.n)), 0.0
     for row, draw in enumerate(draws.labels[kept]):
         sizes = np.bincount(draw)
-        chances = fitted.mixture.prior.predictive_weights(sizes)
+        chances = prior._weights(sizes)
         chances = chances / chances.sum() / len(kept)
         joining[row], effort[row] = ((chances[:-1] ** power / sizes)[draw] for power in (1, 0.5))
         opening += chances[-1]
-    n_new, effort = round(_SHARE_OF_NEW * size), effort.ravel() / effort.sum()
+    n_new, effort = round(_SHARE_OF_NEW * size) if opening else 1, effort.ravel() / effort.sum()
     picks = rng.choice(effort.size, size - n_new, p=effort)
     rows, companions = np.divmod(picks, draws.n)
     base = fitted.mixture.simulator.base

@@ -132,7 +132,7 @@ def epsilon_sensitivity(
 
 def _tighter(fitted: Fitted, used: float, q: float) -> float:
     rate = _TIGHTENING * float(np.fmin(*reseed_rates(fitted.trace)))
-    found = choose_settings(Binding(fitted.model, fitted.mixture, q).target, None, rate).epsilon
+    found = choose_settings(Binding(fitted.model, fitted.mixture).target(q), None, rate).epsilon
     # With counts, distances move in steps, and a lower rate can ask for the same one.
     return found if found < used * (1 - 1e-9) else _TIGHTENING * used
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._model.mixture import FORMAT_VERSION
+from pymc_abc_partition.priors import PitmanYor
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class MixtureTrace:
     def observed(self) -> xr.DataArray:
         """The data."""
         return self.require("observed_data", "observed")
+
+    def pitman_yor(self) -> PitmanYor | None:
+        """Return the prior that was sampled under, if it was of this kind."""
+        strength, discount = (self.get("constant_data", key) for key in ("strength", "discount"))
+        if strength is None or discount is None:
+            return None
+        return PitmanYor(strength.item(), discount.item())
 
     def parameters(self) -> dict[str, Floats]:
         """Return each observation's parameters, of shape (draws, n, ...), by their short names.

@@ -66,10 +66,10 @@ def test_moves_that_use_the_density_sample_the_prior(build, name):
     model = build(
         simulator=noise, base=base, observed=np.zeros(n), strength=STRENGTH, discount=DISCOUNT
     )
-    binding = Binding(model, *find_mixtures(model, None), 1)
-    target, measure = binding.target, binding.mixture.simulator.base
+    binding = Binding(model, *find_mixtures(model, None))
+    target, measure = binding.target(1.0), binding.mixture.simulator.base
     assert target.is_normalised
-    chain = Chain(target, np.random.default_rng(0), np.ones(len(target.is_discrete)))
+    chain = Chain(target, np.random.default_rng(0), np.ones(len(target.prior.is_discrete)))
     chain.run(Sweep(n, 0, 0, 0), 100, np.inf)  # Only site moves part the start's equal seeds.
     labels, values = [], []
     for _ in range(4000):

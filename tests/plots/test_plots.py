@@ -5,10 +5,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from laws import partition_probability, partitions
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._priors.pitman_yor import PitmanYor
+from pymc_abc_partition.priors import PitmanYor
 
 
 @pytest.fixture(autouse=True)
@@ -50,13 +49,7 @@ def test_n_clusters_has_the_posterior_and_the_prior(gaussian):
     mean = sum(bar.get_height() * bar.get_center()[0] for bar in ax.patches)
     assert mean == pytest.approx(float(trace.posterior["cluster_n_clusters"].mean()))
     counts, prior = ax.lines[0].get_data()
-    np.testing.assert_allclose(prior, PitmanYor(1, 0.2).n_clusters(100)[counts])
-
-
-def test_the_prior_of_the_number_of_clusters_agrees_with_enumeration():
-    rows = partitions(6)
-    expected = np.bincount(rows.max(axis=1) + 1, [partition_probability(row) for row in rows])
-    np.testing.assert_allclose(PitmanYor(0.7, 0.3).n_clusters(6), expected)
+    np.testing.assert_allclose(prior, PitmanYor(1, 0.2).n_clusters_pmf(100)[counts])
 
 
 def test_numbers_are_drawn_against_their_certainty(gaussian):

@@ -6,7 +6,16 @@ from functools import cache
 import numba
 import numpy as np
 import pytest
-from laws import AGREES, DIFFERS, PROBLEMS, discrepancy, features, rejection_features
+from laws import (
+    AGREES,
+    DIFFERS,
+    DISCOUNT,
+    PROBLEMS,
+    STRENGTH,
+    discrepancy,
+    features,
+    rejection_features,
+)
 
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.core import Sweep
@@ -14,6 +23,7 @@ from pymc_abc_partition._sampler.start import Start
 from pymc_abc_partition._sampler.streams import N_SEEDS
 from pymc_abc_partition._sampler.target import Atoms
 from pymc_abc_partition._steps.binding import Binding, find_mixtures
+from pymc_abc_partition.priors import PitmanYor
 
 MOVES = {
     "site": Sweep(20, 0, 0, 0),
@@ -26,21 +36,29 @@ MOVES = {
 @cache
 def bind(problem):
     model = problem.model()
-    return Binding(model, *find_mixtures(model, None), problem.q)
+    return Binding(model, *find_mixtures(model, None))
+
+
+def target_of(problem):
+    return bind(problem).target(float(problem.q))
+
+
+def with_prior(target, **changes):
+    return dataclasses.replace(target, prior=dataclasses.replace(target.prior, **changes))
 
 
 def new_chain(target):
-    return Chain(target, np.random.default_rng(2), np.ones(len(target.is_discrete)))
+    return Chain(target, np.random.default_rng(2), np.ones(len(target.prior.is_discrete)))
 
 
 @cache
 def exact_states(problem, size=5000):
     """Whole states, seeds and all, by rejection."""
-    target, rng = bind(problem).target, np.random.default_rng(3)
+    target, rng = target_of(problem), np.random.default_rng(3)
     chain, states, batch, n = new_chain(target), [], 20_000, len(problem.observed)
     while len(states) < size:
         labels, seeds = problem.draw_partitions(rng, batch), rng.integers(N_SEEDS, size=(batch, n))
-        atoms = [table.reshape(batch, n, -1) for table in target.draw_atoms(rng, batch * n)]
+        atoms = [table.reshape(batch, n, -1) for table in target.prior.draw_atoms(rng, batch * n)]
         values = atoms[0][np.arange(batch)[:, None], labels]
         points = chain.simulate(values.reshape(batch * n, -1), seeds.ravel())
         distances, _ = problem.match(points.reshape(batch, n, -1), rng)
@@ -68,7 +86,7 @@ def after_move(problem, move, target):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_move_keeps_the_target(name, move):
     problem = PROBLEMS[name]
-    difference, rate = after_move(problem, move, bind(problem).target)
+    difference, rate = after_move(problem, move, target_of(problem))
     assert difference < AGREES
     assert rate > 0.03  # A move that never moves would keep any law.
 
@@ -76,20 +94,20 @@ def test_move_keeps_the_target(name, move):
 @pytest.mark.parametrize("move", ["walk", "split_merge"])
 @pytest.mark.parametrize("name", ["1d", "2d"])
 def test_the_check_fails_without_the_base_ratio(name, move):
-    target = bind(PROBLEMS[name]).target
-    evaluate = target.evaluate_base
+    target = target_of(PROBLEMS[name])
+    evaluate = target.prior.evaluate_base
 
     @numba.njit
     def flat(rng, coordinates, outputs):
         evaluate(rng, coordinates, outputs)
         outputs[0] = 0.0
 
-    wrong = dataclasses.replace(target, evaluate_base=flat)
+    wrong = with_prior(target, evaluate_base=flat)
     assert after_move(PROBLEMS[name], move, wrong)[0] > DIFFERS
 
 
 @pytest.mark.parametrize("move", ["site", "split_merge"])
 def test_the_check_fails_with_another_prior(move):
-    target = bind(PROBLEMS["1d"]).target
-    wrong = dataclasses.replace(target, urn=target.urn._replace(opening=1.6 * target.urn.opening))
+    target = target_of(PROBLEMS["1d"])
+    wrong = with_prior(target, partitions=PitmanYor(STRENGTH + 0.7, DISCOUNT))
     assert after_move(PROBLEMS["1d"], move, wrong)[0] > DIFFERS

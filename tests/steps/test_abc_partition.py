@@ -9,7 +9,7 @@ import pytest
 from laws import simulate_normal
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._steps import abc_partition
+from pymc_abc_partition._steps import local
 
 
 def assert_same(first, second, chains=slice(None)):
@@ -57,6 +57,10 @@ def test_no_state_leaks_between_chains_or_runs(build, sample):
         ({"q": 0.5}, "q must be.*got 0.5"),
         ({"method": "global"}, "method must be"),
         ({"solver": "fast"}, "solver must be"),
+        ({"solver": "sinkhorn"}, "solver='sinkhorn' does not go with method=.local.: it solves"),
+        ({"epsilon": pap.AdaptiveThreshold()}, "AdaptiveThreshold does not go with"),
+        ({"max_trials": 5}, "max_trials=5 does not go with"),
+        ({"method": "urn", "sweeps": 5}, "sweeps=5 does not go with method='urn'"),
         ({"sweeps": 0}, "sweeps must be"),
         ({"vars": ["cluster"]}, "not a mixture's variable"),
     ],
@@ -82,8 +86,8 @@ def test_an_unreachable_epsilon_ends_with_the_smallest_distance(build, sample):
 
 
 def test_a_chain_that_misses_the_automatic_epsilon_says_so(build, sample, monkeypatch, caplog):
-    choose = abc_partition.choose_settings
-    monkeypatch.setattr(abc_partition, "choose_settings", lambda target, _: choose(target, 1e-9))
+    choose = local.choose_settings
+    monkeypatch.setattr(local, "choose_settings", lambda target, _: choose(target, 1e-9))
     with caplog.at_level(logging.WARNING, "pymc"):
         stats = sample(build(), chains=2, cores=2).sample_stats
     assert caplog.text.count("did not reach epsilon = 1e-09") == 2

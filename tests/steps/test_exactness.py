@@ -7,9 +7,9 @@ import pytest
 from laws import (
     AGREES,
     DIFFERS,
+    OTHER_PRIORS,
     PROBLEMS,
     discrepancy,
-    features,
     partition_probability,
     partitions,
     rejection_features,
@@ -19,16 +19,21 @@ from pymc_abc_partition._model import coordinates
 
 
 def sampled_features(sample, problem):
-    options = {"epsilon": problem.epsilon, "q": problem.q, "sweeps": 12}
-    posterior = sample(problem.model(), 8000, tune=200, abc_partition=options).posterior
-    names = problem.draw_base(np.random.default_rng(0), (1,))
-    return features(posterior["z"].values[0], [posterior[f"z_{name}"].values[0] for name in names])
+    return problem.sampled_features(sample, sweeps=12)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_posterior_matches_rejection_sampling(sample, name):
     problem = PROBLEMS[name]
     assert discrepancy(sampled_features(sample, problem), rejection_features(problem)) < AGREES
+
+
+@pytest.mark.parametrize("name", OTHER_PRIORS)
+def test_other_priors_match_rejection_sampling(sample, name):
+    problem = dataclasses.replace(PROBLEMS["1d"], prior=OTHER_PRIORS[name])
+    found = sampled_features(sample, problem)
+    assert discrepancy(found, rejection_features(problem)) < AGREES
+    assert discrepancy(found, rejection_features(PROBLEMS["1d"])) > DIFFERS
 
 
 def test_the_check_fails_without_the_jacobian(sample, monkeypatch):

@@ -1,9 +1,12 @@
-"""Writing a proposal."""
+"""Writing a proposal, and carrying it out."""
+
+import math
 
 import numpy as np
 
 from pymc_abc_partition._hashing import scramble
 from pymc_abc_partition._jit import inlined
+from pymc_abc_partition._sampler.clusters import Clusters, transfer
 from pymc_abc_partition._sampler.state import Proposal, Slots
 from pymc_abc_partition._sampler.streams import restart
 
@@ -36,3 +39,19 @@ def assign_cluster(proposal: Proposal, slots: Slots, old: int, new: int) -> None
             stop += slots.labels[slot] == old
     for slot in members[start:stop]:
         assign(proposal, slot, new, slots.seeds[slot])
+
+
+@inlined
+def passes(proposal: Proposal, log_ratio: float) -> bool:
+    """Toss the Metropolis-Hastings coin. NaN loses."""
+    return log_ratio >= 0 or math.log(proposal.stream.rng.random()) < log_ratio
+
+
+@inlined
+def carry_out(proposal: Proposal, slots: Slots, clusters: Clusters) -> None:
+    """Give the slots their proposed labels and seeds."""
+    change = proposal.change
+    for row in range(change.length[0]):
+        slot, label = change.slots[row], proposal.labels[row]
+        transfer(clusters, slots.labels[slot], label)
+        slots.labels[slot], slots.seeds[slot] = label, change.seeds[row]

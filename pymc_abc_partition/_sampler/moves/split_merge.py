@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from pymc_abc_partition._jit import compiled
-from pymc_abc_partition._priors.urn import log_split_ratio
 from pymc_abc_partition._sampler.base import complete_atom, log_density
-from pymc_abc_partition._sampler.clusters import vacant_label
+from pymc_abc_partition._sampler.clusters import list_sizes, vacant_label
 from pymc_abc_partition._sampler.moves.proposal import assign, assign_cluster
 from pymc_abc_partition._sampler.state import State
 from pymc_abc_partition._sampler.streams import below
+from pymc_abc_partition.priors._urn import log_split_ratio
 
 # In a discrete coordinate the gap is 0 with this probability, and otherwise 1 or -1.
 _STAY = 0.8
@@ -57,7 +57,7 @@ def _propose_split(state: State, first_slot: int, second_slot: int, width: float
         atoms.coordinates[first, axis] = atoms.coordinates[whole, axis] - share * gap
         atoms.coordinates[second, axis] = atoms.coordinates[first, axis] + gap
     return (
-        log_split_ratio(state.urn, clusters.number[0], n_first, n_second)
+        _log_prior_ratio(state, whole, whole, n_first, n_second)
         + complete_atom(state.base, atoms, first, rng)
         + complete_atom(state.base, atoms, second, rng)
         - log_density(state.base, atoms, whole, rng)
@@ -83,10 +83,17 @@ def _propose_merge(state: State, first: int, second: int, width: float) -> float
         complete_atom(state.base, atoms, whole, rng)
         - log_density(state.base, atoms, first, rng)
         - log_density(state.base, atoms, second, rng)
-        - log_split_ratio(state.urn, clusters.number[0] - 1, n_first, n_second)
+        - _log_prior_ratio(state, first, second, n_first, n_second)
         + log_gap
         + _log_deal(n_first, n_second)
     )
+
+
+@compiled
+def _log_prior_ratio(state: State, first: int, second: int, n_first: int, n_second: int) -> float:
+    """Compare the members of two labels (or of one) in parts of these sizes, and together."""
+    n_others = list_sizes(state.clusters, state.urn.sizes, first, second)
+    return log_split_ratio(state.urn, n_others, n_first, n_second, state.slots.labels.size)
 
 
 @compiled

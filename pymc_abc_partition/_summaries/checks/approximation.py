@@ -20,6 +20,9 @@ _MOST_BLUR, _LEAST_BLURRED_SIZE = 0.5, 8
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return the checks, by name, causes before their effects."""
+    if trace.get("sample_stats", "auxiliary") is not None:
+        exact = Check(True, "none: MarginalStep targets the exact posterior")
+        return {"epsilon": exact, "simulations": _failures(trace, "evaluations")}
     checks = {
         "reached": _reached(trace),
         "epsilon": _tightness(trace),
@@ -27,7 +30,10 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     }
     if all(check.ok for check in checks.values()):
         checks["resolution"] = _resolution(trace, draws)
-    return checks | {"simulations": _simulations(trace), "acceptance": _acceptance(trace)}
+    return checks | {
+        "simulations": _failures(trace, "simulations"),
+        "acceptance": _acceptance(trace),
+    }
 
 
 def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
@@ -37,6 +43,8 @@ def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
 
 
 def _acceptance(trace: MixtureTrace) -> Check:
+    if (trials := trace.get("sample_stats", "n_trials")) is not None:
+        return Check(True, f"one whole data set in {float(trials.mean()):.3g}")
     rates = {move: trace.statistic(f"{move}_acceptance_rate") for move in MOVES}
     tried = {move: rate for move, rate in rates.items() if not np.isnan(rate).all()}
     # A run can do without splits and merges, but not without the other moves.
@@ -49,13 +57,13 @@ def _acceptance(trace: MixtureTrace) -> Check:
     )
 
 
-def _simulations(trace: MixtureTrace) -> Check:
-    failed, all_ = (trace.statistic(f"n_{kind}simulations").sum() for kind in ("failed_", ""))
+def _failures(trace: MixtureTrace, calls: str) -> Check:
+    failed, all_ = (trace.statistic(f"n_{kind}{calls}").sum() for kind in ("failed_", ""))
     return Check(
         bool(failed <= _MOST_FAILURES * all_),
         f"{100 * failed / all_:.2g}% returned NaN or infinity" if failed else "none failed",
-        "Many simulations fail, which pushes the posterior away from the parameters that cause "
-        "it. Mend the simulator, or keep those parameters out of base.",
+        f"Many {calls} fail, which pushes the posterior away from the parameters that cause "
+        "it. Mend the function, or keep those parameters out of base.",
     )
 
 
@@ -63,6 +71,13 @@ def _reached(trace: MixtureTrace) -> Check:
     reached, epsilon = trace.statistic("reached_epsilon").all(axis=1), trace.statistic("epsilon")
     if reached.all() and np.ptp(epsilon) == 0:
         return Check(True, f"all chains are at epsilon = {epsilon[0, 0]:.3g}")
+    if reached.all() and trace.get("sample_stats", "n_trials") is not None:
+        return Check(
+            True,
+            f"adaptive thresholds range from {epsilon.min():.3g} to {epsilon.max():.3g}",
+            "Each chain adapts its own threshold, so they do not quite share a target.",
+            is_doubtful=True,
+        )
     return Check(
         False,
         f"{np.sum(~reached)} of {reached.size} chains missed epsilon; thresholds range from "
@@ -83,7 +98,7 @@ def _tightness(trace: MixtureTrace) -> Check:
     if not rate <= most:
         advice = (
             "Epsilon is too large: the data hardly constrain the clusters, however well the "
-            'chains mix. Lower it or use "auto"; epsilon_sensitivity() shows what it costs.'
+            "chains mix. Lower it, or use the default step; epsilon_sensitivity() shows the cost."
         )
         return Check(False, f"too large: {finding}", advice)
     return Check(True, finding)

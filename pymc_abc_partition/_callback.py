@@ -50,7 +50,7 @@ def call(callback: Callback, rng: np.random.Generator) -> None:
     if callback.is_compiled:
         _call_compiled(callback.address, rng, callback.inputs, callback.outputs)
     else:
-        _call_python(callback.address)
+        call_python(callback.address)
 
 
 @intrinsic
@@ -67,7 +67,9 @@ def _call_compiled(typing: Any, address: Any, rng: Any, inputs: Any, outputs: An
 
 
 @intrinsic
-def _call_python(typing: Any, address: Any) -> Any:
+def call_python(typing: Any, address: Any) -> Any:
+    """Call the Python object at `address`, which is its `id`, without arguments."""
+
     # A ctypes callback would swallow a KeyboardInterrupt that arrives as it starts.
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         python = context.get_python_api(builder)

@@ -1,0 +1,97 @@
+"""The paper's three simulation studies, for every sampler that applies.
+
+Each finished data set is saved, so the same command resumes where it was stopped. Prints a
+Markdown table of medians, and draws box plots.
+"""
+
+import argparse
+import itertools
+import json
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import timed
+from studies import SAMPLERS, STUDIES
+
+PLOTTED = ["ms per iteration", "VI to truth", "ESS, entropy", "ESS, clusters", "Similarity error"]
+# Our draws are 20 or 60 sweeps each, so we make this many times fewer.
+FEWER = 5
+
+
+def replicate(path, study, n, replication, iterations):
+    y, truth = STUDIES[study].data(n, replication)
+    reference, rows = timed.reference(study, y, 2 * iterations), []
+    for sampler in STUDIES[study].samplers:
+        length = iterations // FEWER if sampler == "ours" else iterations
+        run = timed.sample(study, sampler, y, length, 1, replication)
+        rows.append(
+            {"Study": study, "n": n, "Sampler": sampler} | timed.score(*run, truth, reference)
+        )
+    path.with_suffix(".part").write_text(json.dumps(rows))
+    path.with_suffix(".part").replace(path)
+
+
+def draw(results, path):
+    studies, sizes = results["Study"].unique(), results["n"].unique()
+    size = (15, 3.3 * len(studies))
+    figure, grid = plt.subplots(
+        len(studies), len(PLOTTED), figsize=size, layout="constrained", squeeze=False, sharey="row"
+    )
+    for study, axes in zip(studies, grid, strict=True):
+        names = [name for name in SAMPLERS if name in STUDIES[study].samplers]
+        groups = results[results["Study"] == study].groupby(["n", "Sampler"])
+        for measure, ax in zip(PLOTTED, axes, strict=True):
+            for shift, n in enumerate(sizes):
+                ax.boxplot(
+                    [groups.get_group((n, name))[measure] for name in names],
+                    positions=[row + 0.35 * shift for row in range(len(names))],
+                    widths=0.3,
+                    orientation="horizontal",
+                    patch_artist=True,
+                    boxprops={"facecolor": f"C{shift}"},
+                    medianprops={"color": "k"},
+                    flierprops={"markersize": 3},
+                    label=f"n = {n}",
+                )
+            ax.set(xlabel=measure, xscale="log" if measure[:2] in ("ms", "ES") else "linear")
+        axes[0].set_yticks([row + 0.175 for row in range(len(names))], names)
+        axes[0].set(ylabel=study, ylim=(len(names) - 0.3, -0.35))
+    grid[0, -1].legend()
+    figure.savefig(path, dpi=80)
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--iterations", type=int, default=20_000, help="half are discarded")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[100, 250])
+    parser.add_argument("--studies", nargs="+", default=list(STUDIES), choices=list(STUDIES))
+    parser.add_argument("--folder", type=Path, default=Path("benchmark-results"))
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args(arguments)
+    if options.iterations < 20 * FEWER or min(options.replications, options.workers) < 1:
+        parser.error(f"--iterations must be at least {20 * FEWER}, and the other counts at least 1")
+    options.folder.mkdir(parents=True, exist_ok=True)
+    jobs = {
+        options.folder / f"{study}-{n}-{options.iterations}-{number}.json": (study, n, number)
+        for number, study, n in itertools.product(
+            range(options.replications), options.studies, options.sizes
+        )
+    }
+    pool = timed.workers(options.workers)
+    try:
+        left = [(path, *job, options.iterations) for path, job in jobs.items() if not path.exists()]
+        for done, future in enumerate([pool.submit(replicate, *job) for job in left], 1):
+            future.result()
+            print(f"{done} of {len(left)} data sets done", flush=True)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    results = pd.DataFrame([row for path in jobs for row in json.loads(path.read_text())])
+    medians = results.groupby(["Study", "n", "Sampler"], sort=False).median()
+    timed.print_table(medians.drop(columns=["Adjusted Rand", "R-hat"]))
+    draw(results, options.folder / "paper.png")
+
+
+if __name__ == "__main__":
+    main()

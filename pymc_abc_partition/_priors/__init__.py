@@ -1,1 +1,0 @@
-"""Exchangeable priors on partitions."""

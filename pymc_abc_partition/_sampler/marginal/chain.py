@@ -1,0 +1,99 @@
+"""One chain of an exact sampler."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._callback import ArrayFunction
+from pymc_abc_partition._matching.change import change_of_all
+from pymc_abc_partition._sampler.clusters import create_clusters
+from pymc_abc_partition._sampler.host import Host, Reading, read_clusters
+from pymc_abc_partition._sampler.marginal.auxiliary import run_algorithm_8
+from pymc_abc_partition._sampler.marginal.conjugate import Conjugate, run_algorithm_2
+from pymc_abc_partition._sampler.marginal.state import Likelihood, MarginalState, score_atoms
+from pymc_abc_partition._sampler.start import first_labels
+from pymc_abc_partition._sampler.state import Slots
+from pymc_abc_partition._sampler.streams import create_stream
+from pymc_abc_partition._sampler.target import Atoms, Prior
+from pymc_abc_partition._sampler.walk import create_walk
+
+_POOLS = (100, 20_000)
+
+
+@dataclass(frozen=True)
+class ExactTarget:
+    """The exact posterior. `logp` maps an atom's values, then an observation, to a log density."""
+
+    prior: Prior
+    observed: Floats
+    logp: ArrayFunction
+    raise_failure: Callable[[Floats, Exception], NoReturn]
+
+
+class MarginalChain(Host):
+    """Runs Algorithm 2 if `method` is a `Conjugate`, or Algorithm 8 with that many atoms."""
+
+    def __init__(
+        self, target: ExactTarget, method: Conjugate | int, rng: np.random.Generator, scales: Floats
+    ) -> None:
+        super().__init__()
+        self.target, (n, dimension), prior = target, target.observed.shape, target.prior
+        stream = create_stream()
+        logp = self._bind(target.logp, stream, prior.n_values + dimension, 1)
+        self._likelihood = Likelihood(logp, stream, target.observed, np.zeros(3, np.int64))
+        n_new = method if isinstance(method, int) else 1
+        self._run = (
+            (run_algorithm_8, np.zeros(n_new))
+            if isinstance(method, int)
+            else (run_algorithm_2, method)
+        )
+        labels, seeds = first_labels(prior.partitions, target.observed), np.zeros(n, np.int64)
+        atoms = self._first_atoms(labels, rng)
+        proposal = self._create_proposal(change_of_all(seeds, target.observed), rng)
+        self.state = MarginalState(
+            slots=Slots(labels, seeds),
+            clusters=create_clusters(labels, atoms),
+            urn=self._create_urn(prior, n - 1, n - 1),
+            base=self._create_base(prior, proposal.stream),
+            walk=create_walk(scales),
+            proposal=proposal,
+            likelihood=self._likelihood,
+            auxiliary=Atoms(*(np.zeros((n_new, table.shape[1])) for table in atoms)),
+            current=np.zeros(n),
+            logs=np.zeros(n + n_new),
+            weights=np.zeros(n + n_new),
+        )
+
+    def run(self, n_sweeps: int) -> None:
+        """Run sweeps over the labels and the atoms."""
+        function, argument = self._run
+        self.enter(function, self.state, n_sweeps, argument)
+
+    def read(self) -> Reading:
+        """Return the state."""
+        return read_clusters(self.state.clusters, *self.state.slots)
+
+    def _first_atoms(self, labels: Ints, rng: np.random.Generator) -> Atoms:
+        """Give each cluster the likeliest of a pool of atoms, and of a large one if need be."""
+        pools, rows = [self.target.prior.draw_atoms(rng, size) for size in _POOLS], []
+        for label in range(labels.max() + 1):
+            members = np.flatnonzero(labels == label)
+            for pool in pools:
+                scores = np.empty(len(pool.values))
+                self.enter(score_atoms, self._likelihood, pool.values, members, scores)
+                if scores.max() > -np.inf:
+                    rows.append([table[scores.argmax()] for table in pool])
+                    break
+            else:
+                raise RuntimeError(
+                    f"logp is -inf or NaN in rows {members[:10].tolist()} of observed, for all of "
+                    f"{_POOLS[-1]} draws from base; check logp, or widen base"
+                )
+        return Atoms(*(np.array(table) for table in zip(*rows, strict=True)))
+
+    def _explain(self, error: Exception) -> Any:
+        if self._likelihood.counts[2]:
+            self.target.raise_failure(self._likelihood.logp.inputs, error)

@@ -1,0 +1,107 @@
+"""What the step methods share: running a chain for each mixture, in PyMC's terms."""
+
+from abc import abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+import pymc as pm
+from pymc.stats.convergence import SamplerWarning
+from pymc.step_methods.compound import Competence, StepMethodState
+
+from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
+from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
+from pymc_abc_partition._sampler.host import Reading
+from pymc_abc_partition._steps.binding import Binding, find_mixtures
+
+#: The type and shape of each statistic, named without the mixture's prefix.
+Declarations = dict[str, tuple[type, list[int]]]
+
+
+class Run(Protocol):
+    """One chain of one mixture. It tunes until it is frozen."""
+
+    def freeze(self) -> SamplerWarning | None:
+        """End tuning."""
+
+    def advance(self) -> Reading:
+        """Make one draw."""
+
+    def statistics(self, reading: Reading) -> dict[str, Any]:
+        """Describe the draw just made."""
+
+
+class Plan(Protocol):
+    """What all the chains of one mixture share. It pickles."""
+
+    @property
+    def declarations(self) -> Declarations:
+        """The statistics that its runs give."""
+
+    def start(self, rng: np.random.Generator) -> Run:
+        """Begin a chain."""
+
+
+class MixtureStep(ChainAwareStep):
+    """A step method for mixtures. A subclass says how to sample one."""
+
+    _state_class = StepMethodState
+    tune: bool
+    _is_frozen: bool
+    _runs: list[Run]
+    _written: dict[str, Any]
+
+    def __init__(self, vars: Any, model: pm.Model | None, rng: Any, blocked: bool) -> None:
+        if not blocked:
+            raise ValueError("blocked must be True, got False; a mixture's variables move as one")
+        model = pm.modelcontext(model)
+        self._bindings = [Binding(model, mixture) for mixture in find_mixtures(model, vars)]
+        self._plans = [self._plan(binding) for binding in self._bindings]
+        self.vars = [variable for binding in self._bindings for variable in binding.value_vars]
+        self.stats_dtypes_shapes = {
+            f"{binding.mixture.name}_{name}": declaration
+            for binding, plan in zip(self._bindings, self._plans, strict=True)
+            for name, declaration in plan.declarations.items()
+        } | {"warning": (SamplerWarning, None)}
+        # PyMC's default backend ignores the shapes, and keeps arrays only as objects.
+        declared = self.stats_dtypes_shapes.items()
+        self.stats_dtypes = [{name: object if shape else kind for name, (kind, shape) in declared}]
+        self.stats_dtypes[0]["warning"] = SamplerWarning
+        self.set_rng(rng)
+        ignore_constant_label_warning()
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """Return the next point, and the statistics of the draw."""
+        if not self._runs:
+            for binding in self._bindings:
+                binding.refuse_initial_values(point)
+            self._runs = [plan.start(self.rng) for plan in self._plans]
+        elif any((point[name] != value).any() for name, value in self._written.items()):
+            raise RuntimeError(OTHER_METHOD)
+        statistics: dict[str, Any] = {"warning": None}
+        if not (self.tune or self._is_frozen):
+            self._is_frozen = True
+            warnings = [run.freeze() for run in self._runs]
+            statistics["warning"] = next(filter(None, warnings), None)
+        for binding, run in zip(self._bindings, self._runs, strict=True):
+            reading = run.advance()
+            self._written.update(binding.to_point(reading))
+            for name, value in run.statistics(reading).items():
+                statistics[f"{binding.mixture.name}_{name}"] = value
+        return point | self._written, [statistics]
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        """Claim a mixture's variables, and no others."""
+        return Competence.IDEAL if mixture_of(var) else Competence.INCOMPATIBLE
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A running chain holds addresses, which mean nothing in another process.
+        return vars(self) | {"_runs": []}
+
+    @abstractmethod
+    def _plan(self, binding: Binding) -> Plan:
+        """Decide how to sample one mixture."""
+
+    def _begin_chain(self) -> None:
+        self._runs, self._written = [], {}
+        self.tune, self._is_frozen = True, False

@@ -1,0 +1,83 @@
+"""The paper's methods, draw by draw."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymc_abc_partition._matching.entropic import SOLVERS, Entropic
+from pymc_abc_partition._sampler.chain import Chain
+from pymc_abc_partition._sampler.host import Reading
+from pymc_abc_partition._sampler.schedule import SETTLING, AdaptiveThreshold, create_schedule
+from pymc_abc_partition._sampler.trials import Trials, run_trials
+from pymc_abc_partition._steps.abc_statistics import declare, describe
+from pymc_abc_partition._steps.binding import Binding
+from pymc_abc_partition._steps.mixture_step import Declarations
+
+
+@dataclass(frozen=True)
+class WholePlan:
+    """`method` is "urn" or "rejection"."""
+
+    binding: Binding
+    method: str
+    threshold: float | AdaptiveThreshold
+    q: float
+    solver: str
+    max_trials: int
+
+    @property
+    def declarations(self) -> Declarations:
+        """The statistics that its runs give."""
+        return declare(len(self.binding.mixture.observed), "n_trials")
+
+    def start(self, rng: np.random.Generator) -> "WholeRun":
+        """Begin a chain."""
+        return WholeRun(self, rng)
+
+
+class WholeRun:
+    """Each draw is the first accepted of up to `max_trials` whole data sets."""
+
+    def __init__(self, plan: WholePlan, rng: np.random.Generator) -> None:
+        target = plan.binding.target(plan.q)
+        self._chain = Chain(target, rng, np.ones(len(target.prior.is_discrete)), is_whole=True)
+        self._plan, self._rng, self._is_frozen, self._n_trials = plan, rng, False, 0
+        self._schedule = create_schedule(plan.threshold)
+        self._entropic, judge = None, 0
+        found, points = np.zeros(3), self._chain.state.proposal.change.points
+        if plan.solver in SOLVERS:
+            self._entropic = entropic = Entropic(target.observed, plan.q, plan.solver)
+            self._judge = lambda: found[:1].fill(entropic.total(points))
+            judge = id(self._judge)
+        self._trials = Trials(plan.method == "urn", plan.q, plan.max_trials, judge, found)
+
+    def freeze(self) -> None:
+        """End tuning."""
+        self._is_frozen, threshold = True, self._plan.threshold
+        if isinstance(threshold, AdaptiveThreshold) and threshold.adapt == "tuning":
+            if not np.isfinite(self._schedule.ends).all():
+                raise RuntimeError(
+                    "tuning found no finite threshold, as it made no trials or nearly all failed; "
+                    "raise tune, or give epsilon a number"
+                )
+            self._schedule.phase[0] = SETTLING
+
+    def advance(self) -> Reading:
+        """Make one draw."""
+        chain, trials = self._chain, self._trials
+        self._n_trials = chain.enter(run_trials, chain.state, trials, self._schedule)
+        if self._n_trials == 0:
+            raise RuntimeError(
+                f"none of max_trials = {trials.most} synthetic data sets came within epsilon = "
+                f"{trials.found[1]:.6g}; the smallest distance seen was {trials.found[2]:.6g}. "
+                'Raise epsilon or max_trials, or use method="local", which reaches much lower'
+            )
+        points = chain.state.proposal.change.points
+        return chain.read(None if self._entropic is None else self._entropic.permutation(points))
+
+    def statistics(self, reading: Reading) -> dict[str, Any]:
+        """Describe the draw just made."""
+        distance, epsilon, _ = self._trials.found.tolist()
+        statistics = describe(self._chain, reading, epsilon, self._is_frozen, self._rng)
+        return statistics | {"distance": distance, "n_trials": self._n_trials}
