@@ -9,7 +9,7 @@ import pandas as pd
 import timed
 from studies import STUDIES
 
-ITERATIONS = {"ours": 2000, "ABCad2": 10_000}
+ITERATIONS = {"ours": 2000, "ABCad2": 20_000}
 
 
 def compare(job):
