@@ -29,12 +29,17 @@ def compiled(study):
     return model, Binding(model, *find_mixtures(model, None))
 
 
+def set_data(binding, y):
+    simulator = binding.mixture.simulator
+    simulator.observed, simulator.embedding = y, binding.mixture.distance._bind(y)
+
+
 @cache
 def warm_step(study, sampler, n):
     model, binding = compiled(study)
     with model:
         step = SAMPLERS[sampler](n)
-    binding.mixture.observed = STUDIES[study].data(10, 0)[0]
+    set_data(binding, STUDIES[study].data(10, 0)[0])
     step._plan(binding).start(np.random.default_rng(0)).advance()
     return step
 
@@ -42,7 +47,8 @@ def warm_step(study, sampler, n):
 def sample(study, sampler, y, iterations, chains, seed):
     """Return the second halves' labels, and the CPU seconds of pilots, tuning and draws."""
     step, (_, binding) = warm_step(study, sampler, len(y)), compiled(study)
-    binding.mixture.observed, labels = y, np.empty((chains, iterations, len(y)), np.int16)
+    set_data(binding, y)
+    labels = np.empty((chains, iterations, len(y)), np.int16)
     start = time.process_time()
     plan = step._plan(binding)
     if isinstance(step, pap.MarginalStep):  # Recognising a conjugate pair is mostly compilation.

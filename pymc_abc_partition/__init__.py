@@ -9,6 +9,7 @@ from pymc_abc_partition import distances, priors, simulators
 from pymc_abc_partition._model.mixture import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
+from pymc_abc_partition._plots.medoids import plot_medoids
 from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
@@ -42,6 +43,7 @@ __all__ = [
     "membership",
     "plot_clusters",
     "plot_epsilon",
+    "plot_medoids",
     "plot_n_clusters",
     "plot_similarity",
     "plot_synthetic",

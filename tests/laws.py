@@ -118,11 +118,14 @@ class Problem:
     draw_base: Callable
     q: float = 1
     prior: object = None
+    distance: object = None
 
     def model(self):
         prior = self.prior or pap.priors.PitmanYor(STRENGTH, DISCOUNT)
         with pm.Model() as model:
-            pap.PartitionMixture("z", self.simulate, self.base(), self.observed, prior=prior)
+            pap.PartitionMixture(
+                "z", self.simulate, self.base(), self.observed, prior=prior, distance=self.distance
+            )
         return model
 
     def match(self, points, rng):

@@ -40,9 +40,11 @@ refresh = _operation("refresh")
 read = _operation("read")
 
 
-def create_matching(observed: Floats, q: float) -> Matching:
+def create_matching(observed: Floats, q: float, block: int) -> Matching:
     """Return the exact matching for data of shape (n, dimension), as yet without points."""
-    return (ranks if observed.shape[1] == 1 else assignment).create(observed, float(q))
+    if observed.shape[1] == block == 1:
+        return ranks.create(observed, float(q))
+    return assignment.create(observed, float(q), int(block))
 
 
 @entry_point

@@ -6,7 +6,6 @@ observation and gets one back along a shortest augmenting path (Jonker and Volge
 The dual objective bounds the new total from below all the while, so a hopeless search stops.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._hashing import scramble
 from pymc_abc_partition._jit import compiled, inlined
 from pymc_abc_partition._matching.change import Change
+from pymc_abc_partition._matching.metric import fill_costs, typical_cost
 
 _FREE = -1
 # Ties are broken by a random cost of at most this fraction of a typical one: far above the
@@ -44,30 +44,30 @@ class Assignment(NamedTuple):
     """The data, the costs, the solution, and what is needed to go back."""
 
     q: float
+    block: int
     tie_break: float
     observed: Floats  # (dimension, n)
     total: Floats  # current, proposed
-    points: Floats  # (2 n, dimension)
-    costs: Floats  # (2 n, n), tie-breaks included
-    row_of: Ints  # by slot: its row of `points` and `costs`
+    clean: Floats  # (2 n, n): cost ** q
+    costs: Floats  # the same, with tie-breaks
+    row_of: Ints  # by slot: its row of `clean` and `costs`
     spare_rows: Ints  # swapped into `row_of` by a change, and out again by an undo
     solution: Solution
     saved: Solution
     search: Search
 
 
-def create(observed: Floats, q: float) -> Assignment:
+def create(observed: Floats, q: float, block: int) -> Assignment:
     """Return a matching that is valid once a change of all slots has been accepted."""
-    n, dimension = observed.shape
-    spreads = np.linalg.norm(observed - np.median(observed, axis=0), axis=1)
-    typical = np.quantile(spreads[spreads > 0], 0.5, method="lower") if spreads.any() else 1.0
+    n = len(observed)
     solution, saved = (Solution(np.arange(n), np.arange(n), np.zeros(n)) for _ in range(2))
     return Assignment(
         q=q,
-        tie_break=float(_TIE_BREAK * typical**q),
+        block=block,
+        tie_break=float(_TIE_BREAK * typical_cost(observed, block) ** q),
         observed=np.array(observed.T, order="C"),
         total=np.zeros(2),
-        points=np.zeros((2 * n, dimension)),
+        clean=np.zeros((2 * n, n)),
         costs=np.zeros((2 * n, n)),
         row_of=np.arange(n),
         spare_rows=np.arange(n, 2 * n),
@@ -89,8 +89,7 @@ def propose(matching: Assignment, change: Change, limit: float) -> float:
     _swap_rows(matching, change)
     for index in range(change.length[0]):
         row = matching.row_of[change.slots[index]]
-        copy_into(matching.points[row], change.points[index])
-        _fill_costs(matching, row, change.seeds[index])
+        _fill_costs(matching, row, change.points[index], change.seeds[index])
         floors[index] = _least_difference(matching.costs[row], solution.prices)
         room -= floors[index]
     for index in range(change.length[0]):
@@ -152,23 +151,19 @@ def _release(matching: Assignment, slot: int) -> float:
 
 
 @inlined
-def _fill_costs(matching: Assignment, row: int, seed: int) -> None:
-    costs = matching.costs[row]
-    for observation in range(costs.size):
-        costs[observation] = 0.0
-    for axis in range(matching.observed.shape[0]):
-        coordinate, observed = matching.points[row, axis], matching.observed[axis]
+def _fill_costs(matching: Assignment, row: int, point: Floats, seed: int) -> None:
+    costs, clean = matching.costs[row], matching.clean[row]
+    fill_costs(matching.observed, point, matching.block, clean, costs)
+    if matching.q == 2:
         for observation in range(costs.size):
-            costs[observation] += (observed[observation] - coordinate) ** 2
-    if matching.q == 1:
+            clean[observation] *= clean[observation]
+    elif matching.q != 1:
         for observation in range(costs.size):
-            costs[observation] = math.sqrt(costs[observation])
-    elif matching.q != 2:
-        for observation in range(costs.size):
-            costs[observation] **= matching.q / 2
+            clean[observation] **= matching.q
     key, unit = scramble(seed, -2), matching.tie_break / 2.0**31
     for observation in range(costs.size):
-        costs[observation] += unit * np.int32(scramble(key, observation) >> np.uint64(33))
+        tie_break = unit * np.int32(scramble(key, observation) >> np.uint64(33))
+        costs[observation] = clean[observation] + tie_break
 
 
 @inlined
@@ -176,10 +171,7 @@ def _total(matching: Assignment) -> float:
     """Add up the matched costs without their tie-breaks, so that a perfect match costs 0."""
     total = 0.0
     for observation, slot in enumerate(matching.solution.slot_of):
-        row, square = matching.row_of[slot], 0.0
-        for axis in range(matching.observed.shape[0]):
-            square += (matching.observed[axis, observation] - matching.points[row, axis]) ** 2
-        total += math.sqrt(square) if matching.q == 1 else square ** (matching.q / 2)
+        total += matching.clean[matching.row_of[slot], observation]
     return total
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import ot
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist, pdist
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._matching.metric import cost_matrix, typical_cost
 
 SOLVERS = ("sinkhorn", "greenkhorn")
 # The regularisation, as a share of the typical cost between two observations.
@@ -19,11 +19,9 @@ _TOLERANCE = 0.01  # of an observation's mass
 class Entropic:
     """Plans between the observed data and sets of points, with rows for the observations."""
 
-    def __init__(self, observed: Floats, q: float, solver: str) -> None:
-        self._observed, self._q, self._solver = observed, q, solver
-        gaps = pdist(observed)
-        typical = np.median(gaps[gaps > 0]) ** q if gaps.any() else 0.0
-        self._regularisation = _REGULARISATION * float(typical)
+    def __init__(self, observed: Floats, q: float, block: int, solver: str) -> None:
+        self._observed, self._q, self._block, self._solver = observed, q, block, solver
+        self._regularisation = _REGULARISATION * typical_cost(observed, block) ** q
 
     def total(self, points: Floats) -> float:
         """Return the plan's sum of cost ** q, which is never below the optimal matching's."""
@@ -36,14 +34,14 @@ class Entropic:
 
     def _costs(self, points: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return cdist(self._observed, points) ** self._q
+            return cost_matrix(self._observed, points, self._block).T ** self._q
 
     def _plan(self, costs: Floats) -> Floats:
         # Taking a constant off a row or a column changes no plan.
         reduced = costs - costs.min(axis=0)
         reduced -= reduced.min(axis=1, keepdims=True)
         # Where a far point would make the kernel underflow, regularise more instead.
-        scale = max(self._regularisation, reduced.max() / _LARGEST_EXPONENT) or 1.0
+        scale = max(self._regularisation, reduced.max() / _LARGEST_EXPONENT)
         n, masses = len(costs), np.ones(len(costs))
         if self._solver == "sinkhorn":
             solve, rounds, tolerance = ot.bregman.sinkhorn_knopp, _MOST_ROUNDS, _TOLERANCE * n**0.5

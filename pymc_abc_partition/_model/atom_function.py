@@ -1,6 +1,7 @@
 """A user's function of a cluster's parameters: which it takes, and how it is called."""
 
 import inspect
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -30,12 +31,10 @@ class AtomFunction:
     role: str
     form: str
     first: str
+    shape: tuple[int, ...]
 
-    def __init__(
-        self, function: Callable[..., Any], base: BaseMeasure, shape: tuple[int, ...]
-    ) -> None:
-        self.function, self.base, self.shape = function, base, shape
-        self.size = int(np.prod(shape))
+    def __init__(self, function: Callable[..., Any], base: BaseMeasure) -> None:
+        self.function, self.base = function, base
         self.arguments = self._read_arguments(list(base.shapes))
         kinds = {
             item.name: np.int64 if item.is_discrete else np.float64 for item in base.parameters
@@ -43,6 +42,11 @@ class AtomFunction:
         self._layout = [
             (name, base.columns[name], base.shapes[name], kinds[name]) for name in self.arguments
         ]
+
+    @property
+    def size(self) -> int:
+        """How many values an observation has."""
+        return math.prod(self.shape)
 
     def call(self, first: Any, atom: Floats) -> Any:
         """Return the function's output, or raise an error that names the parameters."""

@@ -16,7 +16,8 @@ class Density(AtomFunction):
     role, form, first = "logp", "logp", "the observation y"
 
     def __init__(self, function: Callable[..., Any], base: BaseMeasure, observed: Floats) -> None:
-        super().__init__(function, base, observed.shape[1:])
+        super().__init__(function, base)
+        self.shape = observed.shape[1:]
         self._observed = observed.reshape(len(observed), -1)
         self.evaluate(self.trial_inputs(*next(self.trials())))
 

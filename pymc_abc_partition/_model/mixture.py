@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pymc_abc_partition._model.base_measure import BaseMeasure
 from pymc_abc_partition._model.density import Density
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
-from pymc_abc_partition._model.observed import read_coordinates, read_observed
+from pymc_abc_partition._model.observed import read_coordinates
 from pymc_abc_partition._model.simulator import Simulator
 from pymc_abc_partition._model.variables import (
     EntropyRV,
@@ -18,6 +18,7 @@ from pymc_abc_partition._model.variables import (
     ParameterRV,
 )
 from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
 
@@ -34,7 +35,7 @@ def PitmanYorMixture(
     *,
     strength: float = 1.0,
     discount: float = 0.2,
-    distance: Euclidean | None = None,
+    distance: Distance | None = None,
     logp: Callable[..., float] | None = None,
     dims: str | Sequence[str] | None = None,
 ) -> pt.TensorVariable:
@@ -59,13 +60,16 @@ def PitmanYorMixture(
         with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other.
     observed
         Finite numbers, one observation along the first axis. The index and column names of a
-        pandas or xarray object become the trace's coordinates.
+        pandas or xarray object become the trace's coordinates. Or a list, dictionary or Series of
+        graphs (networkx's, or dense or sparse matrices); or of any objects, with a
+        ``Features`` or ``Custom`` distance.
     strength
         :math:`\vartheta > -\sigma`. More gives more clusters.
     discount
         :math:`0 \le \sigma < 1`. More gives more small clusters; 0 is the Dirichlet process.
     distance
-        The cost between two observations; by default ``distances.Euclidean()``.
+        The cost between two observations; by default ``distances.Euclidean()``, or the one
+        that suits a ready-made simulator.
     logp
         ``logp(y, **parameters)``, the log density of one observation. Only :class:`MarginalStep`
         uses it, and nothing checks that it is the simulator's.
@@ -103,7 +107,7 @@ def PartitionMixture(
     observed: Any,
     *,
     prior: PartitionPrior,
-    distance: Euclidean | None = None,
+    distance: Distance | None = None,
     logp: Callable[..., float] | None = None,
     dims: str | Sequence[str] | None = None,
 ) -> pt.TensorVariable:
@@ -125,18 +129,25 @@ def PartitionMixture(
     model = pm.modelcontext(None)
     if not isinstance(name, str):
         raise TypeError(f'name must be a string, like "cluster"; got {name!r}')
-    distance = Euclidean() if distance is None else distance
-    if not isinstance(distance, Euclidean):
-        raise TypeError(f"distance must be None or distances.Euclidean(), got {distance!r}")
-    data = read_observed(observed)
-    constants = _read_prior(prior, len(data)) | {"format_version": FORMAT_VERSION}
+    distance = getattr(simulator, "_distance", Euclidean()) if distance is None else distance
+    if not isinstance(distance, Distance):
+        raise TypeError(
+            "distance must be None or one of distances, like distances.Euclidean(); wrap a "
+            f"function in distances.Features or distances.Custom. Got {distance!r}"
+        )
     measure = BaseMeasure(base, model.basic_RVs)
+    checked = Simulator(simulator, measure, observed, distance)
+    shape = (len(checked.observed), *checked.shape)
+    constants = _read_prior(prior, shape[0]) | {"format_version": FORMAT_VERSION}
+    if not isinstance(distance, Euclidean):
+        constants |= {"embedding": checked.embedding.points, "block": checked.embedding.block}
     _check_names(model, name, list(base), (*_OWN_SUFFIXES, *constants))
-    checked = Simulator(simulator, measure, data.shape[1:])
     logp = getattr(simulator, "_logp", None) if logp is None else logp
-    density = None if logp is None else Density(logp, measure, data)
-    mixture = Mixture(model.name_for(name), data, checked, distance, prior, density)
-    axes = _register_dims(model, name, dims, data.shape, read_coordinates(observed, data.ndim))
+    if logp is not None and checked.has_objects:
+        raise TypeError("logp needs observations that are arrays of one shape; leave it out")
+    density = None if logp is None else Density(logp, measure, checked.observed)
+    mixture = Mixture(model.name_for(name), checked, distance, prior, density)
+    axes = _register_dims(model, name, dims, shape, read_coordinates(observed, len(shape)))
     return _register(model, name, mixture, constants, axes)
 
 
@@ -180,8 +191,9 @@ def _register(
         )
     pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
     model.register_rv(EntropyRV.build(mixture, labels), f"{name}_entropy", default_transform=None)
-    simulated = ObservedRV.build(mixture, *parameters.values())
-    model.register_rv(simulated, f"{name}_observed", observed=mixture.observed, dims=dims)
+    if not mixture.simulator.has_objects:
+        simulated = ObservedRV.build(mixture, *parameters.values())
+        model.register_rv(simulated, f"{name}_observed", observed=mixture.observed, dims=dims)
     return labels
 
 

@@ -1,21 +1,36 @@
 """Turning a simulator or a density into a function that compiled code can call."""
 
-import inspect
 import logging
 import warnings
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted, overload
+from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._callback import SIGNATURE, ArrayFunction
+from pymc_abc_partition._jit import users_function
 from pymc_abc_partition._model.density import Density
 from pymc_abc_partition._model.simulator import Simulator
+from pymc_abc_partition.distances._euclidean import Flattening
 
 # PyMC's logger, so that the note stands among PyMC's own and is silenced with them.
 _log = logging.getLogger("pymc")
+_STORING = """
+def call(rng, inputs, outputs):
+    store({output}, outputs, {shape})
+"""
+_EMBEDDING = """
+def call(rng, inputs, outputs):
+    made = np.empty({size})
+    store({output}, made, {shape})
+    if np.isfinite(made).all():
+        point = embed({observation})
+        store(point, outputs, outputs.shape)
+    else:
+        outputs.fill(np.nan)
+"""
 
 
 class Native:
@@ -47,18 +62,16 @@ def _try_to_compile(source: Simulator | Density) -> ArrayFunction | None:
         reason = "its compiled form gives other results"
     except Exception as error:  # numba raises many kinds, and each means the same here.
         lines = [line for line in str(error).splitlines() if line and "Failed in" not in line]
-        reason = f"numba cannot compile it ({lines[0].strip() if lines else repr(error)})"
+        is_plain = isinstance(source, Density) or isinstance(source.embedding, Flattening)
+        also = "" if is_plain else " or the distance"
+        reason = f"numba cannot compile it{also} ({lines[0].strip() if lines else repr(error)})"
     _log.info("The %s runs in Python, which is slower, because %s", source.role, reason)
     return None
 
 
 def _compile(source: Simulator | Density) -> ArrayFunction:
     # Our ready-made simulators are objects, so that they pickle, and hold a plain function.
-    function = getattr(source.function, "_function", source.function)
-    if not is_jitted(function):
-        if not inspect.isfunction(function):
-            raise TypeError("it is not a plain function")
-        function = numba.njit(error_model="numpy", boundscheck=True)(function)
+    function = users_function(getattr(source.function, "_function", source.function))
     base, first, shape = source.base, "rng", source.shape
     if isinstance(source, Density):
         first, shape = _extract(slice(base.size, base.size + source.size), shape, False), ()
@@ -69,11 +82,15 @@ def _compile(source: Simulator | Density) -> ArrayFunction:
             raise TypeError(f"{name!r} is not a Python name")
         is_discrete = base.examples[name].dtype.kind != "f"
         arguments.append(f"{name}={_extract(base.columns[name], base.shapes[name], is_discrete)}")
-    text = (
-        "def call(rng, inputs, outputs):\n"
-        f"    store(function({', '.join(arguments)}), outputs, {shape})"
-    )
-    namespace: dict[str, Any] = {"function": function, "store": _store, "np": np}
+    output, embed = f"function({', '.join(arguments)})", None
+    if isinstance(source, Simulator):
+        if source.has_objects:
+            raise TypeError("it returns objects")
+        embed = source.embedding.compile()
+    text = _STORING if embed is None else _EMBEDDING
+    observation = f"made.reshape({shape})" if shape else "made[0]"
+    text = text.format(output=output, shape=shape, size=source.size, observation=observation)
+    namespace: dict[str, Any] = {"function": function, "embed": embed, "store": _store, "np": np}
     exec(text, namespace)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
@@ -84,14 +101,15 @@ def _interpret(source: Simulator | Density) -> ArrayFunction:
     if isinstance(source, Density):
         return lambda rng, inputs, outputs: outputs.fill(source.evaluate(inputs))
     function, keywords, read_output = source.function, source.keywords, source.read_output
-    is_scalar = source.size == 1
+    is_flat = isinstance(source.embedding, Flattening)
+    is_number, embed = is_flat and source.size == 1, np.ravel if is_flat else source.embed
 
     def simulate(rng: np.random.Generator, atom: Floats, point: Floats) -> None:
         output = function(rng, **keywords(atom))
-        if is_scalar and isinstance(output, float | int):
+        if is_number and isinstance(output, float | int):
             point[0] = output
         else:
-            point[:] = read_output(output, atom)
+            point[:] = embed(read_output(output, atom))
 
     return simulate
 
@@ -109,10 +127,12 @@ def _agrees(function: ArrayFunction, source: Simulator | Density, seed: int, ato
         inputs = source.trial_inputs(seed, atom)
         expected = np.array([source.evaluate(inputs)])
     else:
-        inputs, expected = atom, source.simulate(np.random.default_rng(seed), atom)
+        inputs, expected = atom, source.point(np.random.default_rng(seed), atom)
     found = np.empty_like(expected)
+    # A centred feature can be 0 but for rounding.
+    tolerance = 1e-9 * np.abs(expected[np.isfinite(expected)]).max(initial=0)
     function(np.random.default_rng(seed), inputs, found)
-    return bool(np.allclose(found, expected, rtol=1e-6, atol=0, equal_nan=True))
+    return bool(np.allclose(found, expected, rtol=1e-6, atol=tolerance, equal_nan=True))
 
 
 def _store(output: Any, point: Floats, shape: tuple[int, ...]) -> None:

@@ -1,6 +1,7 @@
 """Reading the observations."""
 
 import warnings
+from collections.abc import Collection, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pytensor.graph.basic import Variable
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._model.graphs import densify, is_graph
 
 _ROWS_SHOWN = 10
 
@@ -21,7 +23,7 @@ def read_observed(observed: Any, argument: str = "observed") -> Floats:
             f"{argument} must be an array, got the symbolic variable {observed}; "
             "pass its values instead"
         )
-    data = _as_floats(observed, argument)
+    data = _as_floats(_stack(observed, argument), argument)
     if data.ndim == 0:
         raise ValueError(f"{argument} must have one row per observation, got the scalar {data}")
     if data.size == 0:
@@ -41,13 +43,56 @@ def read_observed(observed: Any, argument: str = "observed") -> Floats:
     return data
 
 
+def read_objects(observed: Any, argument: str = "observed") -> list[Any]:
+    """Return the observations as a list, whatever they are."""
+    if isinstance(observed, pd.DataFrame | xr.DataArray):
+        observed = observed.to_numpy()
+    if (
+        is_graph(observed)
+        or isinstance(observed, str | Set)
+        or not isinstance(observed, Collection)
+    ):
+        raise TypeError(f"{argument} must be a list of observations, got {observed!r}")
+    if len(observed) == 0:
+        raise ValueError(f"{argument} has no rows; pass at least one observation")
+    return list(observed.values() if isinstance(observed, Mapping) else observed)
+
+
 def read_coordinates(observed: Any, ndim: int) -> list[NDArray[Any] | None]:
     """Return the names along each axis of the data, where it has them."""
+    indexes = []
     if isinstance(observed, xr.DataArray):
-        return [_storable(observed.get_index(dim)) for dim in observed.dims]
-    if isinstance(observed, pd.Series | pd.DataFrame) and observed.ndim == ndim:
-        return [_storable(index) for index in observed.axes]
-    return [None] * ndim
+        indexes = [observed.get_index(dim) for dim in observed.dims]
+    elif isinstance(observed, pd.Series | pd.DataFrame):
+        indexes = observed.axes
+    elif isinstance(observed, Mapping):
+        indexes = [pd.Index(list(observed))]
+    return [*map(_storable, indexes[:ndim]), *[None] * (ndim - len(indexes))]
+
+
+def _stack(observed: Any, argument: str) -> Any:
+    """Turn a collection of series or graphs into a list of arrays. Leave all else as it is."""
+    holds_objects = getattr(observed, "dtype", None) == np.dtype(object) and observed.ndim == 1
+    if not (holds_objects or isinstance(observed, list | tuple | Mapping) or is_graph(observed)):
+        return observed
+    items = [densify(item) for item in read_objects(observed, argument)]
+    if isinstance(observed, Mapping) and all(np.ndim(item) == 1 for item in items):
+        raise TypeError(
+            f"{argument} is a dictionary of vectors, which may be columns or observations; pass a "
+            "DataFrame with one observation a row"
+        )
+    shapes = [
+        np.asarray(item, object).shape if isinstance(item, list) else np.shape(item)
+        for item in items
+    ]
+    for row, shape in enumerate(shapes):
+        if shape != shapes[0]:
+            raise TypeError(
+                f"{argument} has shape {shape} in row {row} but {shapes[0]} in row 0, and all must "
+                "have the simulator's. Cut series to one length, and give graphs the same nodes; "
+                "or use Features or Custom, with a simulator whose output varies likewise"
+            )
+    return items
 
 
 def _storable(index: pd.Index) -> NDArray[Any] | None:
@@ -61,7 +106,7 @@ def _storable(index: pd.Index) -> NDArray[Any] | None:
         warnings.warn(
             f"observed has the repeated or missing name {values[repeated][0]!s} in its index or "
             "columns, so results are numbered by position; make the names distinct to keep them",
-            stacklevel=4,
+            stacklevel=5,
         )
         return None
     return values

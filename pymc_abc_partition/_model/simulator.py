@@ -1,5 +1,6 @@
 """The user's simulator: its output, and the checks that it must pass."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -8,44 +9,92 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._model.atom_function import AtomFunction
 from pymc_abc_partition._model.base_measure import BaseMeasure
+from pymc_abc_partition._model.graphs import densify
+from pymc_abc_partition._model.observed import read_objects, read_observed
+from pymc_abc_partition.distances._distance import Distance, Embedding
+
+_N_SHAPE_TRIALS = 8
 
 
 class Simulator(AtomFunction):
-    """Calls `function(rng, **parameters)`."""
+    """Calls `function(rng, **parameters)`, and makes its output comparable with the data.
+
+    Attributes
+    ----------
+    observed
+        The data: an array; or a list, if the simulator returns other objects than arrays of one
+        shape and the distance takes those.
+    embedding
+        Turns an observation into a point.
+    """
 
     role, form, first = "simulator", "simulate", "the generator rng"
 
     def __init__(
-        self, function: Callable[..., Any], base: BaseMeasure, shape: tuple[int, ...]
+        self, function: Callable[..., Any], base: BaseMeasure, observed: Any, distance: Distance
     ) -> None:
-        super().__init__(function, base, shape)
+        super().__init__(function, base)
+        trials = list(itertools.islice(self.trials(), _N_SHAPE_TRIALS))
+        outputs = [self.call(np.random.default_rng(seed), atom) for seed, atom in trials]
+        shapes = {_shape_of(output) for output in outputs}
+        self.has_objects = distance._takes_objects and (None in shapes or len(shapes) > 1)
+        self.observed: Any = (read_objects if self.has_objects else read_observed)(observed)
+        self.shape = () if self.has_objects else np.shape(self.observed)[1:]
+        for row, observation in enumerate(self.observed):
+            distance._check(observation, f"row {row} of observed")
+        for output, (_, atom) in zip(outputs, trials, strict=True):
+            observation = self.read_output(output, atom)
+            if not self.has_objects and np.isfinite(observation).all():
+                distance._check(observation, "the simulator's output")
+        if hasattr(function, "_check_observed"):
+            function._check_observed(self.observed)
+        self.embedding = distance._bind(self.observed)
         self._check_randomness()
 
-    def simulate(self, rng: np.random.Generator, atom: Floats) -> Floats:
-        """Return one flat observation, or raise an error that names the parameters."""
+    def simulate(self, rng: np.random.Generator, atom: Floats) -> Any:
+        """Return one observation, or raise an error that names the parameters."""
         return self.read_output(self.call(rng, atom), atom)
 
-    def read_output(self, output: Any, atom: Floats) -> Floats:
-        """Check what the simulator returned, and flatten it."""
+    def point(self, rng: np.random.Generator, atom: Floats) -> Floats:
+        """Simulate one observation, and return its point."""
+        observation = self.simulate(rng, atom)
         try:
-            array = np.asarray(output)
-        except ValueError:  # ragged
-            array = np.asarray(None)
-        if array.dtype.kind not in "biuf":
+            return self.embed(observation)
+        except Exception as error:
+            raise RuntimeError(
+                f"distance raised {type(error).__name__} ({error}) on a simulation for "
+                f"{self.describe(atom)}; it must take whatever the simulator returns"
+            ) from error
+
+    def embed(self, observation: Any, embedding: Embedding | None = None) -> Floats:
+        """Return an observation's point, which is NaN if the observation is not finite."""
+        embedding = embedding or self.embedding
+        if self.has_objects or np.isfinite(observation).all():
+            return embedding(observation)
+        return np.full(embedding.points.shape[1], np.nan)
+
+    def read_output(self, output: Any, atom: Floats) -> Any:
+        """Check what the simulator returned, and give it the form of a row of the data."""
+        if self.has_objects:
+            return output
+        output = densify(output)
+        if (shape := _shape_of(output)) is None:
             raise TypeError(
-                f"simulator returned {output!r} for {self.describe(atom)}; "
-                "it must return a real number or an array of them"
+                f"simulator returned {output!r} for {self.describe(atom)}; it must return a real "
+                "number, an array of them or a graph, unless distance is Features or Custom"
             )
-        if array.shape != self.shape and not (array.size == self.size == 1):
+        if shape != self.shape and not (np.size(output) == self.size == 1):
+            is_turned = self.observed.ndim == 2 and shape == self.observed.shape[:1]
+            remedy = "transpose observed" if is_turned else "it must return exactly one observation"
             raise ValueError(
-                f"simulator returned shape {array.shape} for {self.describe(atom)}, but one row "
-                f"of observed has shape {self.shape}; it must return exactly one observation"
+                f"simulator returned shape {shape} for {self.describe(atom)}, but one row "
+                f"of observed has shape {self.shape}; {remedy}"
             )
-        return array.astype(float).ravel()
+        return np.array(output, float, order="C").reshape(self.shape)[()]
 
     def raise_failure(self, rng: np.random.Generator, atom: Floats, error: Exception) -> NoReturn:
         """Repeat a failed simulation in Python, since compiled code leaves no traceback."""
-        self.simulate(rng, atom)
+        self.point(rng, atom)
         raise self.failure(atom, error) from error
 
     def _check_randomness(self) -> None:
@@ -53,9 +102,9 @@ class Simulator(AtomFunction):
         uses_rng = False
         for seed, atom in self.trials():
             used, untouched = np.random.default_rng(seed), np.random.default_rng(seed)
-            first = self.simulate(used, atom)
+            first = self.point(used, atom)
             uses_rng |= used.bit_generator.state != untouched.bit_generator.state
-            second = self.simulate(_without_spawning(untouched), atom)
+            second = self.point(_without_spawning(untouched), atom)
             if not np.allclose(first, second, rtol=1e-12, atol=0, equal_nan=True):
                 raise ValueError(
                     f"simulator gave {first} and then {second} from one state of rng, for "
@@ -67,6 +116,17 @@ class Simulator(AtomFunction):
                 "simulator ignores rng, its first argument; draw its noise from it, "
                 "as in rng.normal(mu, sigma)"
             )
+
+
+def _shape_of(output: Any) -> tuple[int, ...] | None:
+    """Return the shape of an array of real numbers, or None for anything else."""
+    if not (isinstance(output, int | float | list | tuple) or hasattr(output, "__array__")):
+        return None
+    try:
+        array = np.asarray(output)
+    except ValueError:  # ragged
+        return None
+    return array.shape if array.dtype.kind in "biuf" else None
 
 
 def _without_spawning(rng: np.random.Generator) -> np.random.Generator:

@@ -20,7 +20,7 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._model.density import Density
 from pymc_abc_partition._model.parameter import Parameter
 from pymc_abc_partition._model.simulator import Simulator
-from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import PartitionPrior
 
 OTHER_METHOD = (
@@ -34,11 +34,15 @@ class Mixture:
     """What the variables of one mixture share. `name` includes the model's prefix."""
 
     name: str
-    observed: Floats
     simulator: Simulator
-    distance: Euclidean
+    distance: Distance
     prior: PartitionPrior
     density: Density | None
+
+    @property
+    def observed(self) -> Any:
+        """The data: an array, or a list of objects."""
+        return self.simulator.observed
 
     def __repr__(self) -> str:
         return self.name

@@ -34,7 +34,8 @@ def plot_clusters(
     kind
         ``"numbers"`` are drawn against their probability of membership. ``"points"`` (on two
         principal components if they have more columns) and ``"series"`` are paler where it is
-        lower. ``"auto"`` takes 8 values or more for a series.
+        lower. ``"graphs"`` are points, by their number of edges and largest degree. ``"auto"``
+        takes symmetric matrices for graphs, and otherwise 8 values or more for a series.
     var_name
         Which mixture, if the trace has several.
     ax
@@ -54,8 +55,8 @@ def plot_clusters(
         ax.vlines(data[:, 0], 0, 0.04, colors=colours, linewidth=0.8)
         title = canvas.column_names(observed)[0]
         ax.set(xlabel=title, ylabel="probability of its cluster", ylim=(0, 1.03))
-    elif kind == "points":
-        across, up = canvas.project(ax, observed, data).T
+    elif kind in ("points", "graphs"):
+        across, up = canvas.project(ax, observed, data, kind).T
         ax.scatter(across, up, s=30, c=faded, edgecolors=colours)
     else:
         faded[:, 3] = 0.1 + 0.6 * faded[:, 3]

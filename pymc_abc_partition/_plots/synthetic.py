@@ -38,7 +38,8 @@ def plot_synthetic(
         A trace.
     kind
         ``"numbers"`` are drawn as distribution functions, ``"points"`` in a plane, and
-        ``"series"`` by their quantiles at each position.
+        ``"series"`` by their quantiles at each position, and ``"graphs"`` by their number of
+        edges and largest degree.
     n_data_sets
         How many to simulate, each from another draw.
     model
@@ -55,7 +56,8 @@ def plot_synthetic(
     observed = fitted.trace.observed
     kind, data = canvas.choose_kind(observed, kind), canvas.flat(observed)
     draws, n = spread_out(len(by_draw(fitted.trace.labels)), n_data_sets), len(data)
-    points = fitted.simulate(fitted.atoms(draws.repeat(n), np.tile(np.arange(n), len(draws))), rng)
+    atoms = fitted.atoms(draws.repeat(n), np.tile(np.arange(n), len(draws)))
+    points = np.array([np.ravel(fitted.mixture.simulator.simulate(rng, atom)) for atom in atoms])
     sets = [rows[(np.abs(rows) < FARTHEST).all(axis=1)] for rows in np.split(points, len(draws))]
     ax, pooled = canvas.axes(ax), np.vstack(sets)
     if kind == "numbers":
@@ -64,14 +66,15 @@ def plot_synthetic(
         ax.ecdf(data[:, 0], color="k", label="observed")
         title = canvas.column_names(observed)[0]
         ax.set(xlabel=title, ylabel="share at or below", xlim=_view(data[:, 0], pooled[:, 0]))
-    elif kind == "points":
+    elif kind in ("points", "graphs"):
         shown = pooled[spread_out(len(pooled), _MOST_POINTS)]
-        theirs, ours = (canvas.project(ax, observed, rows).T for rows in (shown, data))
+        theirs, ours = (canvas.project(ax, observed, rows, kind).T for rows in (shown, data))
         ax.scatter(
             theirs[0], theirs[1], s=8, color="C0", alpha=0.25, linewidths=0, label="synthetic"
         )
         ax.scatter(ours[0], ours[1], s=12, color="k", label="observed")
-        ax.set(xlim=_view(ours[0], theirs[0]), ylim=_view(ours[1], theirs[1]))
+        if kind == "points":
+            ax.set(xlim=_view(ours[0], theirs[0]), ylim=_view(ours[1], theirs[1]))
     else:
         for rows, shade, name in ((pooled, "C0", "synthetic"), (data, "k", "observed")):
             ax.plot(np.quantile(rows, _LEVELS, axis=0).T, color=shade, lw=1)[0].set_label(name)

@@ -76,7 +76,7 @@ class Chain(Host):
 
     def measure(self, first: Floats, second: Floats) -> float:
         """Return W_q between any two data sets of one size."""
-        matching = create_matching(first, self.target.q)
+        matching = create_matching(first, self.target.q, self.target.block)
         self.enter(set_points, matching, change_of_all(np.arange(len(second)), second))
         return self.target.distance(matching.total[0])
 
@@ -88,7 +88,7 @@ class Chain(Host):
     def _arrange(self, start: Start) -> tuple[Slots, Clusters, Matching, Change]:
         labels, seeds, atoms = start
         change = change_of_all(seeds, self.simulate(atoms.values[labels], seeds))
-        matching = create_matching(self.target.observed, self.target.q)
+        matching = create_matching(self.target.observed, self.target.q, self.target.block)
         self.enter(set_points, matching, change)
         return Slots(labels.copy(), seeds.copy()), create_clusters(labels, atoms), matching, change
 

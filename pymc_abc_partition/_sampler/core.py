@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._jit import entry_point, inlined
 from pymc_abc_partition._matching import accept, propose, undo
 from pymc_abc_partition._sampler.kernel import simulate_point
@@ -12,7 +13,7 @@ from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out,
 from pymc_abc_partition._sampler.moves.site import propose_site
 from pymc_abc_partition._sampler.moves.split_merge import propose_split_merge
 from pymc_abc_partition._sampler.state import ATOM, SITE, SPLIT_MERGE, State
-from pymc_abc_partition._sampler.streams import N_SEEDS, below
+from pymc_abc_partition._sampler.streams import below
 
 
 class Sweep(NamedTuple):

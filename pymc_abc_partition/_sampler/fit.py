@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
+from pymc_abc_partition._hashing import N_SEEDS
+from pymc_abc_partition._matching.metric import LISTED, paired_costs
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.host import Reading
-from pymc_abc_partition._sampler.streams import N_SEEDS
 
 _N_PROBES = 16
 
@@ -24,16 +25,16 @@ class Fit(NamedTuple):
 
 def measure_fit(chain: Chain, reading: Reading, epsilon: float, rng: np.random.Generator) -> Fit:
     """Measure the chain's state, which `reading` shows, without changing it."""
-    observed = chain.target.observed
+    observed, block = chain.target.observed, chain.target.block
     seeds = np.append(reading.seeds, rng.integers(N_SEEDS, size=2 * len(observed)))
     points = chain.simulate(np.tile(reading.values, (3, 1)), seeds).reshape(3, *observed.shape)
     is_usable = (np.abs(points) < FARTHEST).all(axis=2, keepdims=True)
     synthetic, first, second = np.where(is_usable, points, points[0])
     return Fit(
-        cost=np.linalg.norm(synthetic - observed, axis=1),
+        cost=paired_costs(observed, synthetic, block),
         reseed_acceptance_rate=_share_within(chain.probe(_N_PROBES), chain.target.limit(epsilon)),
         replicate_distance=chain.measure(observed, first),
-        noise_distance=chain.measure(second, first),
+        noise_distance=math.nan if block == LISTED else chain.measure(second, first),
     )
 
 

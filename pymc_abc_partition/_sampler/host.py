@@ -10,10 +10,11 @@ import pandas as pd
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._callback import ArrayFunction, Callback, bind
+from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._matching.change import Change
 from pymc_abc_partition._sampler.clusters import Clusters
 from pymc_abc_partition._sampler.state import Base, Proposal
-from pymc_abc_partition._sampler.streams import N_SEEDS, Stream, create_stream
+from pymc_abc_partition._sampler.streams import Stream, create_stream
 from pymc_abc_partition._sampler.target import Prior
 from pymc_abc_partition.priors._urn import Urn
 

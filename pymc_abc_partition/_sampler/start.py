@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
-from pymc_abc_partition._sampler.streams import N_SEEDS
+from pymc_abc_partition._hashing import N_SEEDS
+from pymc_abc_partition._matching.metric import nearest
 from pymc_abc_partition._sampler.target import Atoms, Target
 from pymc_abc_partition.priors import PartitionPrior
 
@@ -42,13 +42,11 @@ def find_start(
             f"all of {size} simulations from base returned NaN or infinity; "
             "check the simulator, or narrow base to parameters for which it works"
         )
-    nearest = usable[KDTree(points[usable]).query(target.observed)[1]]
+    closest = usable[nearest(target.observed, points[usable], target.block, 1)[1][:, 0]]
     labels = first_labels(target.prior.partitions, target.observed)
-    sizes = np.bincount(labels)
-    nearest = nearest[
-        np.lexsort((target.observed[:, 0], labels))[sizes.cumsum() - (sizes + 1) // 2]
-    ]
-    return Start(labels, seeds[nearest][labels], Atoms(*(table[nearest] for table in atoms)))
+    sizes, order = np.bincount(labels), np.lexsort((target.observed[:, 0], labels))
+    chosen = closest[order[sizes.cumsum() - (sizes + 1) // 2]]  # by each cluster's middle member
+    return Start(labels, seeds[chosen][labels], Atoms(*(table[chosen] for table in atoms)))
 
 
 def first_labels(prior: PartitionPrior, observed: Floats) -> Ints:

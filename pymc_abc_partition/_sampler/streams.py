@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 from pymc_abc_partition._hashing import scramble
 from pymc_abc_partition._jit import entry_point, inlined
 
-#: Seeds lie below this, so they survive being stored as floats.
-N_SEEDS = 2**53
-
 
 class Stream(NamedTuple):
     """A generator, and a view of the memory that holds its state."""

@@ -52,16 +52,22 @@ class Target:
     ----------
     observed
         The data, of shape (n, dimension).
+    block
+        The metric between such rows; see `_matching.metric`.
     simulate
         Maps an atom's values to one point.
+    size
+        How many numbers a simulation makes: a measure of its cost that is the same everywhere.
     raise_failure
         Raises a helpful error, given the arguments with which `simulate` raised, and what.
     """
 
     prior: Prior
     observed: Floats
+    block: int
     q: float
     simulate: ArrayFunction
+    size: int
     raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
 
     def distance(self, total: float) -> float:

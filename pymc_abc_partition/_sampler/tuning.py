@@ -17,12 +17,13 @@ from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.target import Target
 from pymc_abc_partition._sampler.walk import adapt_walk, base_spreads
 
+#: Simulations that make more numbers than these get less effort, so that a run ends in minutes.
+SMALL, LARGE = 16, 256
 _N_PROBES = 40
 _N_PILOTS = 2
-_BLOCK = 150  # sweeps
 _MOST_BLOCKS = 20
 _MEASURED_BLOCKS = 4
-_COOLING = 3000  # sweeps in which a descending chain's rate falls by a factor of e
+_COOLING = 20  # blocks in which a descending chain's rate falls by a factor of e
 
 
 class Settings(NamedTuple):
@@ -32,6 +33,7 @@ class Settings(NamedTuple):
     spreads: Floats  # of the base, by coordinate
     sweep: Sweep
     reseed_rate: float
+    block: int  # of sweeps: the unit of tuning's patience
 
 
 def default_reseed_rate(dimension: int) -> float:
@@ -51,8 +53,9 @@ def choose_settings(target: Target, epsilon: float | None, rate: float | None = 
         redraw=1,
         split_merge=3 if n > 1 and target.prior.is_normalised else 0,
     )
+    block = 150 if target.size <= SMALL else 75 if target.size <= LARGE else 15
     rate = rate or default_reseed_rate(target.observed.shape[1])
-    settings = Settings(math.inf, base_spreads(target.prior, rng), sweep, rate)
+    settings = Settings(math.inf, base_spreads(target.prior, rng), sweep, rate, block)
     if epsilon is None:
         # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.
         epsilon = min(_pilot(target, settings, stream) for stream in rng.spawn(_N_PILOTS))
@@ -84,7 +87,7 @@ class Tuner:
 
     def finish(self) -> None:
         """Give a chain that has not arrived a last, bounded chance."""
-        while not self.has_arrived and self._n_descents < _COOLING:
+        while not self.has_arrived and self._n_descents < _COOLING * self.settings.block:
             self._descend()
 
     def threshold_for(self, rate: float) -> float:
@@ -107,7 +110,9 @@ class Tuner:
     def _descend(self) -> None:
         # Always holding the chain to its own distance would freeze it before it finds the
         # large improvements, so it keeps room to move, which shrinks slowly.
-        rate = self.settings.reseed_rate * math.exp(-self._n_descents / _COOLING)
+        rate = self.settings.reseed_rate * math.exp(
+            -self._n_descents / (_COOLING * self.settings.block)
+        )
         self.sweep(1, max(self.settings.epsilon, self.threshold_for(rate)))
         self._n_descents += 1
         self.smallest_distance = min(self.smallest_distance, self.chain.distance)
@@ -125,10 +130,10 @@ def _pilot(target: Target, settings: Settings, rng: np.random.Generator) -> floa
             tuner.sweep(1, row[0])
         return np.quantile(history, 0.5, axis=0, method="lower")
 
-    previous = run(_BLOCK)
+    previous = run(settings.block)
     for _ in range(_MOST_BLOCKS):
-        latest = run(_BLOCK)
+        latest = run(settings.block)
         if (latest >= previous).all():
             break
         previous = latest
-    return float(run(_MEASURED_BLOCKS * _BLOCK)[0])
+    return float(run(_MEASURED_BLOCKS * settings.block)[0])

@@ -40,7 +40,7 @@ class ABCPartitionStep(MixtureStep):
     vars
         The mixtures to sample; by default all of the model's.
     epsilon
-        The threshold, in the data's units. ``"auto"`` finds it by pilot runs that depend on the
+        The threshold, in the distance's units. ``"auto"`` finds it by pilot runs that depend on the
         model and the data alone, so all chains share it. For the paper's methods it may be an
         :class:`AdaptiveThreshold`, and ``"auto"`` is the default one.
     q
@@ -56,7 +56,8 @@ class ABCPartitionStep(MixtureStep):
         POT's entropic ``"sinkhorn"`` or ``"greenkhorn"`` instead.
     sweeps
         Sweeps in one draw; a sweep has a site move for each observation. ``"auto"`` is 60 for
-        scalar data with a compiled simulator, and otherwise 20. For ``"local"`` only.
+        scalar data with a compiled simulator, and otherwise 20 for observations of up to 16
+        values, 10 for up to 256, and 1 for larger ones and objects. For ``"local"`` only.
     max_trials
         For the paper's methods: how many data sets, of n simulations each, one draw may try
         before the run stops with an error. ``"auto"`` is 100,000.

@@ -12,6 +12,7 @@ from pymc_abc_partition._model.variables import Mixture, entropy, mixture_of
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.marginal.chain import ExactTarget
 from pymc_abc_partition._sampler.target import Atoms, Prior, Target
+from pymc_abc_partition._sampler.tuning import LARGE
 
 
 def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
@@ -72,10 +73,15 @@ class Binding:
 
     def target(self, q: float) -> Target:
         """Return the approximate posterior, for the Wasserstein distance of order `q`."""
-        mixture = self.mixture
-        points = mixture.distance._embed(mixture.observed)
+        simulator = self.mixture.simulator
         return Target(
-            self._prior, points, q, self.simulator.function, mixture.simulator.raise_failure
+            prior=self._prior,
+            observed=simulator.embedding.points,
+            block=simulator.embedding.block,
+            q=q,
+            simulate=self.simulator.function,
+            size=LARGE + 1 if simulator.has_objects else simulator.size,
+            raise_failure=simulator.raise_failure,
         )
 
     def exact_target(self) -> ExactTarget:

@@ -7,13 +7,11 @@ from pymc.stats.convergence import SamplerWarning, WarningType
 
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.state import MOVES
-from pymc_abc_partition._sampler.tuning import Tuner, choose_settings
+from pymc_abc_partition._sampler.tuning import LARGE, SMALL, Tuner, choose_settings
 from pymc_abc_partition._steps.abc_statistics import declare, describe
 from pymc_abc_partition._steps.binding import Binding
 from pymc_abc_partition._steps.mixture_step import Declarations
 
-_CHEAP_SWEEPS = 60
-_COSTLY_SWEEPS = 20
 # A tuning draw has this many times fewer sweeps than a kept one.
 _TUNING_DIVISOR = 6
 
@@ -25,8 +23,9 @@ class LocalPlan:
         self.binding, self.q, self.must_arrive = binding, q, epsilon is not None
         target = binding.target(q)
         self.settings = choose_settings(target, epsilon)
-        is_cheap = binding.simulator.is_compiled and target.observed.shape[1] == 1
-        self.n_sweeps = sweeps or (_CHEAP_SWEEPS if is_cheap else _COSTLY_SWEEPS)
+        is_cheap = binding.simulator.is_compiled and target.size == target.block == 1
+        by_size = 20 if target.size <= SMALL else 10 if target.size <= LARGE else 1
+        self.n_sweeps = sweeps or (60 if is_cheap else by_size)
 
     @property
     def declarations(self) -> Declarations:

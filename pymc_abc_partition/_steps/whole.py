@@ -47,7 +47,7 @@ class WholeRun:
         self._entropic, judge = None, 0
         found, points = np.zeros(3), self._chain.state.proposal.change.points
         if plan.solver in SOLVERS:
-            self._entropic = entropic = Entropic(target.observed, plan.q, plan.solver)
+            self._entropic = entropic = Entropic(target.observed, plan.q, target.block, plan.solver)
             self._judge = lambda: found[:1].fill(entropic.total(points))
             judge = id(self._judge)
         self._trials = Trials(plan.method == "urn", plan.q, plan.max_trials, judge, found)

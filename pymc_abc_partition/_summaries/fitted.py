@@ -29,10 +29,6 @@ class Fitted:
             )
         return base.flatten({name: parameters[name][draws, observations] for name in base.shapes})
 
-    def simulate(self, atoms: Floats, rng: np.random.Generator) -> Floats:
-        """Return a new, flat observation for each atom."""
-        return np.array([self.mixture.simulator.simulate(rng, atom) for atom in atoms])
-
 
 def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fitted:
     """Return the trace's mixture in `model`, or in the current model."""
@@ -46,10 +42,9 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
     variable = model.named_vars.get(trace.name)
     if variable is None or (mixture := mixture_of(variable)) is None:
         raise ValueError(f"model has no mixture {trace.name!r}; pass the model that was sampled")
-    observed = trace.observed.values
-    if observed.shape != mixture.observed.shape or not np.allclose(
-        observed, mixture.observed, atol=0
-    ):
+    stored, points = trace.points()[0], mixture.simulator.embedding.points
+    tolerance = 1e-9 * np.abs(points).max()
+    if stored.shape != points.shape or not np.allclose(stored, points, atol=tolerance):
         raise ValueError(
             f"model's mixture {trace.name!r} has other data than the trace; "
             "pass the model that was sampled"

@@ -3,20 +3,27 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._model.observed import read_observed
+from pymc_abc_partition._matching.metric import LISTED, cost_matrix
+from pymc_abc_partition._model.observed import read_objects, read_observed
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._summaries.partitions import Partition, read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.trace import is_trace, read_trace
+from pymc_abc_partition._summaries.trace import MixtureTrace, is_trace, read_trace
+from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.distances._distance import Distance
 
-_BLOCK = 256
+_AT_ONCE = 256
 
 
 def medoids(
-    x: Any, labels: Any = None, *, observed: Any = None, var_name: str | None = None
+    x: Any,
+    labels: Any = None,
+    *,
+    observed: Any = None,
+    distance: Distance | None = None,
+    var_name: str | None = None,
 ) -> Any:
     """Return the row number of each estimated cluster's most central observation.
 
@@ -30,7 +37,10 @@ def medoids(
     labels
         The estimated clusters; by default the point estimate.
     observed
-        The data, one observation along the first axis; by default the trace's.
+        The data, one observation along the first axis; by default the trace's, with the
+        distance that it was sampled under.
+    distance
+        Between rows of `observed`; by default ``distances.Euclidean()``.
     var_name
         Which mixture, if the trace has several.
 
@@ -41,31 +51,49 @@ def medoids(
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)
-    if observed is None and is_trace(x):
-        observed = read_trace(x, var_name).get("observed_data", "observed")
-    if observed is None:
-        codes = partition.codes
-        scores = -sum(cross_table(draw, codes)[draw, codes] for draw in draws.labels)
+    if observed is not None:
+        scores = total_distances(*_embed(observed, distance or Euclidean(), draws.n), partition)
+    elif distance is not None:
+        raise TypeError("distance needs observed too; a trace alone has the distance of its run")
+    elif is_trace(x) and _has_data(trace := read_trace(x, var_name)):
+        scores = total_distances(*trace.points(), partition)
     else:
-        points = read_observed(observed)
-        if len(points) != draws.n:
-            raise ValueError(f"observed must have {draws.n} rows, like x; got {len(points)}")
-        scores = total_distances(points.reshape(draws.n, -1), partition)
-    rows = _least_by_cluster(np.asarray(scores), partition)
+        codes = partition.codes
+        scores = np.zeros(draws.n)
+        for draw in draws.labels:
+            scores -= cross_table(draw, codes)[draw, codes]
+    rows = _least_by_cluster(scores, partition)
     result = draws.label(rows, "row", partition.names)
     if draws.index is None:
         return result
     return result.assign_coords({draws.index.name: (partition.names.name, draws.index[rows])})
 
 
-def total_distances(points: Floats, partition: Partition) -> Floats:
+def total_distances(points: Floats, block: int, partition: Partition) -> Floats:
     """Return each observation's total distance to the members of its cluster."""
     totals = np.empty(len(points))
     for cluster in range(len(partition.names)):
         members = np.flatnonzero(partition.codes == cluster)
-        for block in np.array_split(members, -(-len(members) // _BLOCK)):
-            totals[block] = cdist(points[block], points[members]).sum(axis=1)
+        for some in np.array_split(members, -(-len(members) // _AT_ONCE)):
+            theirs = points[np.ix_(some, members)] if block == LISTED else points[some]
+            totals[some] = cost_matrix(points[members], theirs, block).sum(axis=1)
     return totals
+
+
+def _has_data(trace: MixtureTrace) -> bool:
+    return trace.is_embedded or trace.get("observed_data", "observed") is not None
+
+
+def _embed(observed: Any, distance: Distance, n: int) -> tuple[Floats, int]:
+    if not isinstance(distance, Distance):
+        raise TypeError(f"distance must be one of distances, like Spectral(); got {distance!r}")
+    data = read_objects(observed) if distance._takes_objects else read_observed(observed)
+    if len(data) != n:
+        raise ValueError(f"observed must have {n} rows, like x; got {len(data)}")
+    for row, observation in enumerate(data):
+        distance._check(observation, f"row {row} of observed")
+    embedding = distance._bind(data)
+    return embedding.points, embedding.block
 
 
 def _least_by_cluster(scores: Floats, partition: Partition) -> Ints:

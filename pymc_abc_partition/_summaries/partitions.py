@@ -1,5 +1,6 @@
 """Reading partitions from traces and arrays, and labelling results like them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,6 +106,8 @@ def index_of(rows: Any) -> pd.Index | None:
     """Return the index along the first axis of a pandas or xarray object."""
     if isinstance(rows, xr.DataArray):
         return rows.get_index(rows.dims[0])
+    if isinstance(rows, Mapping):
+        return pd.Index(list(rows))
     return rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
 
 

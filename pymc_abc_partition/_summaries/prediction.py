@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy.spatial import KDTree
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
-from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._model.observed import read_observed
+from pymc_abc_partition._checks import read_count_or_auto
+from pymc_abc_partition._matching.metric import LISTED, nearest
+from pymc_abc_partition._model.observed import read_objects, read_observed
+from pymc_abc_partition._sampler.tuning import SMALL
 from pymc_abc_partition._summaries.fitted import Fitted, read_fitted
 from pymc_abc_partition._summaries.partitions import Draws, index_of, read_draws, spread_out
 from pymc_abc_partition._summaries.search import given_or_estimated
@@ -24,7 +25,7 @@ _SHARE_OF_NEW = 0.4
 # An observation this many times farther from the nearest simulation than that is from its own
 # neighbours lies where the model puts nothing.
 _OUT_OF_REACH = 3.0
-_BLOCK = 1000
+_AT_ONCE = 500
 
 
 def predict(
@@ -34,7 +35,7 @@ def predict(
     *,
     model: pm.Model | None = None,
     var_name: str | None = None,
-    n_simulations: int = 100_000,
+    n_simulations: int | str = "auto",
     random_seed: Any = 0,
 ) -> xr.DataArray:
     """Return each new observation's probability of each estimated cluster, and of none of them.
@@ -57,7 +58,8 @@ def predict(
     var_name
         Which mixture, if the trace has several.
     n_simulations
-        Calls to the simulator, shared by all the new observations.
+        Calls to the simulator, shared by all the new observations. ``"auto"`` is 100,000, or
+        10,000 for objects and observations of more than 16 values.
     random_seed
         It is fixed by default.
 
@@ -67,23 +69,35 @@ def predict(
         A row for each new observation, which adds up to 1. The columns are the clusters in
         increasing order, and last "none", whose coordinate is -1.
     """
-    check_count("n_simulations", n_simulations, least=100)
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
-    queries = _read_new(new, fitted.trace.observed)
+    simulator = fitted.mixture.simulator
+    is_costly = simulator.has_objects or simulator.size > SMALL
+    size = read_count_or_auto("n_simulations", n_simulations, least=100)
+    observations, embedding = _read_new(new, fitted), simulator.embedding
+    if embedding.block == LISTED:  # Its points must list their costs to the new observations.
+        embedding = fitted.mixture.distance._bind(observations)
+    queries = np.array([embedding(observation) for observation in observations])
+    if (flawed := np.flatnonzero(~np.isfinite(queries).all(axis=1))).size:
+        raise ValueError(f"the features of row {flawed[0]} of new are not finite; leave it out")
     partition, rng = given_or_estimated(draws, labels), np.random.default_rng(random_seed)
-    atoms, companions, weights = _draw_next(fitted, draws, n_simulations, rng)
-    points = fitted.simulate(atoms, rng)
+    size = size or (10_000 if is_costly else 100_000)
+    atoms, companions, weights = _draw_next(fitted, draws, size, rng)
+    points = np.array([simulator.embed(simulator.simulate(rng, atom), embedding) for atom in atoms])
     usable = (np.abs(points) < FARTHEST).all(axis=1)
     columns = np.append(partition.codes, len(partition.names))[companions]
-    shares = _vote(points[usable], columns[usable], weights[usable], queries, len(partition.names))
+    votes = np.eye(len(partition.names) + 1)[columns] * weights[:, None]
+    shares = _vote(points[usable], votes[usable], queries, embedding.block)
     index = index_of(new)
     rows = pd.RangeIndex(len(queries)) if index is None else index.to_flat_index()
     coords = [("new", rows.rename("new")), ("cluster", partition.names_and_none)]
     return xr.DataArray(shares, coords, name="probability")
 
 
-def _read_new(new: Any, observed: xr.DataArray) -> Floats:
-    """Return the new observations, flat, with columns in the data's order."""
+def _read_new(new: Any, fitted: Fitted) -> Any:
+    """Return the new observations in the data's form, with columns in its order."""
+    if fitted.mixture.simulator.has_objects:
+        return read_objects(new, "new")
+    observed = fitted.trace.observed
     shape = observed.shape[1:]
     if isinstance(new, pd.DataFrame) and len(shape) == 1:
         known, given = list(observed.get_index(observed.dims[1])), list(new.columns)
@@ -97,7 +111,10 @@ def _read_new(new: Any, observed: xr.DataArray) -> Floats:
             f"new must have shape {('m', *shape)} for m observations like the data's, got "
             f"{array.shape}; put a single observation in a list"
         )
-    return array.reshape(len(array), -1)
+    array = array.reshape(len(array), *shape)
+    for row, observation in enumerate(array):
+        fitted.mixture.distance._check(observation, f"row {row} of new")
+    return array
 
 
 def _draw_next(
@@ -123,30 +140,31 @@ def _draw_next(
     return atoms, np.append(companions, np.full(n_new, -1)), weights
 
 
-def _vote(points: Floats, columns: Ints, weights: Floats, queries: Floats, none: int) -> Floats:
-    """Return the weighted share of each column among the points nearest to each query."""
+def _vote(points: Floats, votes: Floats, queries: Floats, block: int) -> Floats:
+    """Return the shares of the votes of the points nearest to each query."""
     if len(points) < 10:
         raise RuntimeError("nearly all simulations returned NaN or infinity; check the simulator")
     # Equal points, as with counts, vote as one, so that no tie is cut short.
     distinct, inverse, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    votes = np.zeros((len(distinct), none + 1))
-    np.add.at(votes, (inverse.ravel(), columns), weights)
-    tree, wanted = KDTree(distinct), math.isqrt(len(points))
-    ranks, shares = np.arange(1, min(wanted, len(distinct)) + 1), np.empty((len(queries), none + 1))
-    for start in range(0, len(queries), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        distances, nearest = tree.query(np.clip(queries[block], -FARTHEST, FARTHEST), ranks)
-        is_needed = counts[nearest].cumsum(axis=1) - counts[nearest] < wanted
+    pooled, shares = (np.zeros((len(rows), votes.shape[1])) for rows in (distinct, queries))
+    np.add.at(pooled, inverse.ravel(), votes)
+    wanted, queries = math.isqrt(len(points)), np.clip(queries, -FARTHEST, FARTHEST)
+    for start in range(0, len(queries), _AT_ONCE):
+        some, count = slice(start, start + _AT_ONCE), min(wanted, len(distinct))
+        candidates = distinct[:, some] if block == LISTED else distinct
+        distances, rows = nearest(queries[some], candidates, block, count)
+        is_needed = counts[rows].cumsum(axis=1) - counts[rows] < wanted
         width = 1.05 * (distances * is_needed).max(axis=1, keepdims=True)
         kernel = 1 - (distances * is_needed / np.where(width > 0, width, 1)) ** 2
-        shares[block] = np.einsum("qk,qkc->qc", is_needed * kernel, votes[nearest])
-        reach = tree.query(distinct[nearest[:, 0]], ranks[-1:])[0][:, 0]
-        shares[block][distances[:, 0] > _OUT_OF_REACH * reach] = 0
+        shares[some] = np.einsum("qk,qkc->qc", is_needed * kernel, pooled[rows])
+        if block != LISTED:
+            reach = nearest(distinct[rows[:, 0]], distinct, block, count)[0][:, -1]
+            shares[some][distances[:, 0] > _OUT_OF_REACH * reach] = 0
     if (lost := np.flatnonzero(shares.sum(axis=1) == 0)).size:
         warnings.warn(
             f"no simulation came near {lost.size} of the new observations (the first is row "
             f"{lost[0]}), so they are put in none of the clusters",
             stacklevel=3,
         )
-        shares[lost, none] = 1
+        shares[lost, -1] = 1
     return shares / shares.sum(axis=1, keepdims=True)

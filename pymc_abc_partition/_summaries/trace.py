@@ -44,7 +44,25 @@ class MixtureTrace:
     @property
     def observed(self) -> xr.DataArray:
         """The data."""
+        if self.get("observed_data", "observed") is None and self.is_embedded:
+            raise ValueError(
+                f"the observations of {self.name!r} are objects, which a trace does not hold; "
+                "draw them yourself, with point_estimate() and medoids()"
+            )
         return self.require("observed_data", "observed")
+
+    @property
+    def is_embedded(self) -> bool:
+        """Whether the distance was another than the Euclidean."""
+        return self.get("constant_data", "embedding") is not None
+
+    def points(self) -> tuple[Floats, int]:
+        """Return the data as the distance sees them, one a row, and the metric's block."""
+        if self.is_embedded:
+            points, block = (self.require("constant_data", key) for key in ("embedding", "block"))
+            return points.values, int(block.item())
+        flat = self.observed.values.reshape(len(self.observed), -1)
+        return flat, flat.shape[1]
 
     def pitman_yor(self) -> PitmanYor | None:
         """Return the prior that was sampled under, if it was of this kind."""

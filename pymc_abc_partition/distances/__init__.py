@@ -1,5 +1,10 @@
 """Costs between two observations."""
 
+from pymc_abc_partition.distances._custom import Custom
 from pymc_abc_partition.distances._euclidean import Euclidean
+from pymc_abc_partition.distances._features import Features
+from pymc_abc_partition.distances._hilbert import Hilbert
+from pymc_abc_partition.distances._series import Series
+from pymc_abc_partition.distances._spectral import Spectral
 
-__all__ = ["Euclidean"]
+__all__ = ["Custom", "Euclidean", "Features", "Hilbert", "Series", "Spectral"]

@@ -36,7 +36,7 @@ def attempt(matching, change, limit, keep, seeds, slots):
 
 
 def solve(observed, points, seeds, q):
-    matching, slots = create_matching(observed, q), np.empty_like(seeds)
+    matching, slots = create_matching(observed, q, observed.shape[1]), np.empty_like(seeds)
     set_points(matching, change_of_all(seeds, points))
     matched_slots(matching, seeds, slots)
     return matching, slots

@@ -17,10 +17,10 @@ from laws import (
     rejection_features,
 )
 
+from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.start import Start
-from pymc_abc_partition._sampler.streams import N_SEEDS
 from pymc_abc_partition._sampler.target import Atoms
 from pymc_abc_partition._steps.binding import Binding, find_mixtures
 from pymc_abc_partition.priors import PitmanYor

@@ -1,11 +1,12 @@
 """The site move: one slot's label and seed, redrawn from the prior."""
 
+from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._jit import inlined
 from pymc_abc_partition._sampler.base import draw_atom
 from pymc_abc_partition._sampler.clusters import label_at, weigh_others
 from pymc_abc_partition._sampler.moves.proposal import assign
 from pymc_abc_partition._sampler.state import State
-from pymc_abc_partition._sampler.streams import N_SEEDS, below
+from pymc_abc_partition._sampler.streams import below
 from pymc_abc_partition.priors._urn import pick
 
 

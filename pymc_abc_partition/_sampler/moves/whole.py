@@ -1,11 +1,12 @@
 """The paper's proposals, which replace every slot."""
 
+from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._jit import compiled
 from pymc_abc_partition._sampler.base import draw_atom
 from pymc_abc_partition._sampler.clusters import list_sizes
 from pymc_abc_partition._sampler.moves.proposal import assign
 from pymc_abc_partition._sampler.state import State
-from pymc_abc_partition._sampler.streams import N_SEEDS, below
+from pymc_abc_partition._sampler.streams import below
 from pymc_abc_partition.priors._urn import pick, weigh
 
 

@@ -38,7 +38,7 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
 
 def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
     """Return how often a new seed for one synthetic point is accepted, and the default aim."""
-    aim = default_reseed_rate(trace.observed[0].size)
+    aim = default_reseed_rate(trace.points()[0].shape[1])
     return _mean(trace.statistic("reseed_acceptance_rate")), aim
 
 
@@ -107,6 +107,9 @@ def _tightness(trace: MixtureTrace) -> Check:
 def _fit(trace: MixtureTrace) -> Check:
     """Replicates should be no farther from the data than from each other."""
     far, near = (trace.statistic(f"{kind}_distance") for kind in ("replicate", "noise"))
+    if np.isnan(near).all():
+        advice = "Under a Custom distance the fit is not checked; simulate and compare yourself."
+        return Check(True, "not judged", advice, is_doubtful=True)
     is_far = np.mean(far > near) > _MOST_OFTEN_FAR and np.median(far) > _FAR * np.median(near)
     finding = (
         f"replicates are {np.median(far):.3g} from the data, {np.median(near):.3g} from each other"
@@ -127,7 +130,7 @@ def _never_matched(trace: MixtureTrace) -> Ints:
     costs = trace.statistic("cost")
     typical = np.median(costs, axis=(0, 1))
     has_floor = (costs.min(axis=(0, 1)) > typical / 2) & (typical > typical.mean())
-    return np.flatnonzero(has_floor & (trace.observed[0].size <= 2))
+    return np.flatnonzero(has_floor & (trace.points()[0].shape[1] <= 2))
 
 
 def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
@@ -135,8 +138,8 @@ def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
     estimate = search(draws.labels[spread_out(len(draws.labels), 200)], "vi", restarts=2)
     partition = read_partition(estimate, "labels", draws.n, None)
     codes, sizes = partition.codes, partition.sizes
-    points = trace.observed.values.reshape(draws.n, -1)
-    widths = np.bincount(codes, total_distances(points, partition)) / np.maximum(
+    points, block = trace.points()
+    widths = np.bincount(codes, total_distances(points, block, partition)) / np.maximum(
         sizes**2 - sizes, 1
     )
     costs = np.bincount(codes, np.median(trace.statistic("cost"), axis=(0, 1))) / sizes

@@ -1,0 +1,59 @@
+"""A user's own cost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._jit import users_function
+from pymc_abc_partition._matching.metric import LISTED
+from pymc_abc_partition.distances._distance import Distance, Embedding
+
+
+@dataclass(frozen=True)
+class Custom(Distance):
+    """Any cost between two observations, which may be any objects.
+
+    Each simulation is compared with all n observations, so :class:`Features` is far cheaper.
+
+    Parameters
+    ----------
+    cost
+        ``cost(observed, simulated)`` returns a number >= 0. It is compiled if numba can. A
+        simulation with a cost that is not finite is rejected.
+    """
+
+    cost: Callable[[Any, Any], float]
+    _takes_objects = True
+
+    def __post_init__(self) -> None:
+        if not callable(self.cost):
+            raise TypeError(f"cost must be a function of two observations, got {self.cost!r}")
+
+    def _bind(self, observed: Any) -> Embedding:
+        embedding = _Listing(observed, LISTED, _list_costs, self.cost, observed)
+        if len(pairs := np.argwhere(~np.isfinite(embedding.points))):
+            raise ValueError(
+                f"cost is not finite between rows {pairs[0].tolist()} of observed; "
+                "it must be for any two of them"
+            )
+        return embedding
+
+
+class _Listing(Embedding):
+    def compile(self) -> Callable[[Any], Floats]:
+        cost, observed = users_function(self._arguments[0]), self._arguments[1]
+        list_costs = numba.njit(_list_costs)
+        return numba.njit(lambda simulated: list_costs(simulated, cost, observed))
+
+
+def _list_costs(simulated: Any, cost: Callable[[Any, Any], float], observed: Any) -> Floats:
+    costs = np.empty(len(observed))
+    for row in range(len(observed)):
+        costs[row] = cost(observed[row], simulated)
+        if costs[row] < 0:
+            raise ValueError("cost returned a negative number; it must return one >= 0")
+    return costs
