@@ -41,53 +41,62 @@ class Features(Distance):
             check_count("components", self.components)
 
     def _bind(self, observed: Any) -> Embedding:
-        rows = [_summarise(self.fn, observation) for observation in observed]
+        return Summaries(observed, self.components, self.fn)
+
+
+class Summaries(Embedding):
+    """The features `fn(observation, *extras)`, scaled and projected to suit the data."""
+
+    def __init__(
+        self, observed: Any, components: int | None, fn: Callable[..., Any], *extras: float
+    ) -> None:
+        self._fn, self._extras = fn, extras
+        rows = [self._summarise(observation) for observation in observed]
         for number, row in enumerate(rows):
             if row.shape != rows[0].shape or not row.size or not np.isfinite(row).all():
                 raise ValueError(
                     f"the features of row {number} of observed are {row}; fn must give every "
                     f"observation as many finite numbers as the first ({rows[0].size}), at least 1"
                 )
-        centre = np.median(rows, axis=0)
-        spreads = np.abs(rows - centre).mean(axis=0)
-        # A feature that the data share still tells good simulations from bad ones.
-        spreads = np.where(spreads > 1e-12 * np.abs(centre), spreads, np.abs(centre))
-        scales, axes = 1 / np.where(spreads > 0, spreads, 1), np.zeros((0, len(centre)))
-        if self.components is not None:
-            if self.components > (most := min(len(centre), len(rows))):
-                raise ValueError(
-                    f"components must be at most {most} for {len(centre)} features of "
-                    f"{len(rows)} observations, got {self.components}"
-                )
-            scaled = (rows - np.mean(rows, axis=0)) * scales
-            axes = np.linalg.svd(scaled, full_matrices=False)[2][: self.components].copy()
-        return _Summaries(observed, self.fn, centre, scales, axes)
-
-
-class _Summaries(Embedding):
-    def __init__(self, observed: Any, fn: Callable[[Any], Any], *arguments: Floats) -> None:
-        self._fn = fn
-        super().__init__(observed, None, _project, *arguments)
+        super().__init__(observed, None, _project, *_fit_projection(np.array(rows), components))
 
     def __call__(self, observation: Any) -> Floats:
-        return super().__call__(_summarise(self._fn, observation))
+        return super().__call__(self._summarise(observation))
 
     def compile(self) -> Callable[[Any], Floats]:
-        fn, (centre, scales, axes) = users_function(self._fn), self._arguments
+        fn, extras, (centre, scales, axes) = users_function(self._fn), self._extras, self._arguments
 
         def embed(observation: Any) -> Floats:
-            features = np.asarray(fn(observation), np.float64).ravel()
+            features = np.asarray(fn(observation, *extras), np.float64).ravel()
             return _project(features, centre, scales, axes)
 
         return numba.njit(embed)
 
+    def _summarise(self, observation: Any) -> Floats:
+        own = observation.copy() if isinstance(observation, np.ndarray) else observation
+        with np.errstate(all="ignore"):
+            output = self._fn(own, *self._extras)
+        if np.asarray(output).dtype.kind not in "biuf":
+            raise TypeError(f"fn returned {output!r}; it must return a number or an array of them")
+        return np.array(output, float).ravel()
 
-def _summarise(fn: Callable[[Any], Any], observation: Any) -> Floats:
-    with np.errstate(all="ignore"):
-        output = fn(observation.copy() if isinstance(observation, np.ndarray) else observation)
-    if np.asarray(output).dtype.kind not in "biuf":
-        raise TypeError(f"fn returned {output!r}; it must return a number or an array of them")
-    return np.array(output, float).ravel()
+
+def _fit_projection(rows: Floats, components: int | None) -> tuple[Floats, Floats, Floats]:
+    """Return the features' centres, their scales, and the principal axes to keep, if any."""
+    centre = np.median(rows, axis=0)
+    spreads = np.abs(rows - centre).mean(axis=0)
+    # A feature that the data share still tells good simulations from bad ones.
+    spreads = np.where(spreads > 1e-12 * np.abs(centre), spreads, np.abs(centre))
+    scales = 1 / np.where(spreads > 0, spreads, 1)
+    if components is None:
+        return centre, scales, np.zeros((0, len(centre)))
+    if components > min(rows.shape):
+        raise ValueError(
+            f"components must be at most {min(rows.shape)} for {len(centre)} features of "
+            f"{len(rows)} observations, got {components}"
+        )
+    axes = np.linalg.svd((rows - rows.mean(axis=0)) * scales, full_matrices=False)[2]
+    return centre, scales, axes[:components].copy()
 
 
 @allocating
