@@ -1,6 +1,6 @@
 """Set up a virtual environment beside this file, and run something in it.
 
-python run.py example            cluster the Palmer penguins
+python run.py example [NAME]     examples/NAME.py; by default, cluster the Palmer penguins
 python run.py test [ARGS...]     pytest
 python run.py lint               ruff and mypy
 python run.py benchmark NAME     benchmarks/NAME.py
@@ -28,26 +28,28 @@ def prepare():
     return python
 
 
-def call(*command):
-    if status := subprocess.call(command, cwd=ROOT):
+def call(*command, folder=ROOT):
+    if status := subprocess.call(command, cwd=folder):
         sys.exit(status)
 
 
 def main(task=None, *arguments):
+    name, *rest = arguments or ["penguins"]
     tasks = {
-        "example": [["examples/penguins.py", *arguments]],
+        "example": [[ROOT / "examples" / f"{name}.py", *rest]],
         "test": [["-m", "pytest", *arguments]],
         "lint": [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
     }
     if arguments:
-        tasks["benchmark"] = [[f"benchmarks/{arguments[0]}.py", *arguments[1:]]]
+        tasks["benchmark"] = [[ROOT / "benchmarks" / f"{name}.py", *rest]]
     if task not in tasks:
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed, and this is {}.{}".format(*sys.version_info))
     python = prepare()
+    # A script's arguments may be paths, which the user gave from where they are.
     for command in tasks[task]:
-        call(python, *command)
+        call(python, *command, folder=ROOT if task in ("test", "lint") else None)
 
 
 if __name__ == "__main__":

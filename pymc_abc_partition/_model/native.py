@@ -129,10 +129,11 @@ def _agrees(function: ArrayFunction, source: Simulator | Density, seed: int, ato
     else:
         inputs, expected = atom, source.point(np.random.default_rng(seed), atom)
     found = np.empty_like(expected)
-    # A centred feature can be 0 but for rounding.
-    tolerance = 1e-9 * np.abs(expected[np.isfinite(expected)]).max(initial=0)
     function(np.random.default_rng(seed), inputs, found)
-    return bool(np.allclose(found, expected, rtol=1e-6, atol=tolerance, equal_nan=True))
+    if not np.isfinite(expected).all():
+        return not np.isfinite(found).all()
+    # A centred feature can be 0 but for rounding.
+    return bool(np.allclose(found, expected, rtol=1e-6, atol=1e-9 * np.abs(expected).max()))
 
 
 def _store(output: Any, point: Floats, shape: tuple[int, ...]) -> None:

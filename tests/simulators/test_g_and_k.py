@@ -5,7 +5,9 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
+from studies import STUDIES
 
+from pymc_abc_partition._steps.binding import Binding, find_mixtures
 from pymc_abc_partition.simulators import g_and_k, g_and_k_logp, multivariate_g_and_k
 
 ATOMS = [(-3, 0.75, -0.9, 0.1), (3, 0.5, 0.4, 0.5), (0, 2, 0, 0), (1, 1e-3, 12, 30), (0, 1, -40, 0)]
@@ -58,3 +60,11 @@ def test_the_multivariate_one_is_a_gaussian_copula():
 def test_bad_correlations(correlation):
     with pytest.raises(ValueError, match="correlation must be"):
         multivariate_g_and_k(correlation)
+
+
+def test_it_is_compiled_under_the_papers_base_which_overflows():
+    study = STUDIES["g-and-k"]
+    model = study.model(study.data(10, 0)[0])
+    binding = Binding(model, *find_mixtures(model, None))
+    assert binding.simulator.is_compiled
+    assert binding.density.is_compiled
