@@ -1,5 +1,6 @@
 """Clustering 40 graphs from two ERGMs, and whether the simulator's inner chain is long enough."""
 
+import argparse
 import time
 
 import numpy as np
@@ -38,7 +39,12 @@ def compare_lengths(name, n_nodes, terms, thetas):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--no-lengths", action="store_true", help="only cluster")
+    options = parser.parse_args()
     cluster()
+    if options.no_lengths:
+        return
     print("\n| Model | Edges after 20 sweeps | After 400 |\n|---|---|---|")
     for theta in THETAS:
         compare_lengths(f"30 nodes, θ = {theta.tolist()}", 30, TERMS, [theta] * 2000)

@@ -60,7 +60,7 @@ def main():
         "folder", nargs="?", help="with routes.dat and airports.dat; by default they are downloaded"
     )
     parser.add_argument("--model", choices=["paper", "hubs"], default="paper")
-    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--draws", type=int, help="by default 300, or 2000 for hubs")
     options = parser.parse_args()
     try:
         if options.folder is None:
@@ -71,13 +71,16 @@ def main():
 
     with pm.Model():
         (papers_mixture if options.model == "paper" else hubs_mixture)(networks)
-        idata = pm.sample(options.draws, tune=options.draws, chains=2, cores=2, random_seed=1)
+        draws = options.draws or (300 if options.model == "paper" else 2000)
+        idata = pm.sample(draws, tune=min(draws, 500), chains=2, cores=2, random_seed=1)
         pap.plot_synthetic(idata, n_data_sets=10)
     plt.savefig(f"airlines_{options.model}_synthetic.png", dpi=90)
 
-    labels = pap.point_estimate(idata, loss="binder")
-    print("Sizes of the Binder estimate:", *sorted(np.bincount(labels), reverse=True))
-    print("The paper's:                  44 4 2 1 1")
+    estimates = {loss: pap.point_estimate(idata, loss) for loss in ("binder", "vi")}
+    print("Sizes in the paper (binder): 44 4 2 1 1")
+    for loss, estimate in estimates.items():
+        print(f"Sizes here ({loss}):", *sorted(np.bincount(estimate), reverse=True))
+    labels = estimates["vi"]  # Binder's loss sets every doubtful airline apart.
     central = pap.medoids(idata, labels)["cluster_obs"].values
     for cluster, members in labels.to_series().groupby(labels.values):
         print(f"cluster {cluster}, medoid {central[cluster]}:", *members.index)

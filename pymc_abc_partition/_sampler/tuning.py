@@ -36,9 +36,13 @@ class Settings(NamedTuple):
     block: int  # of sweeps: the unit of tuning's patience
 
 
-def default_reseed_rate(dimension: int) -> float:
-    """Return the rate to aim at: lower in more dimensions, where a given rate blurs more."""
-    return float(np.clip(0.55 * math.sqrt(2 / dimension), 0.25, 0.55))
+def default_reseed_rate(dimension: int, size: int) -> float:
+    """Return the rate to aim at: lower in more dimensions, where a given rate blurs more.
+
+    But at a low rate surplus clusters take thousands of sweeps to go, which large simulations
+    cannot afford.
+    """
+    return float(np.clip(0.55 * math.sqrt(2 / dimension), 0.25 if size <= LARGE else 0.5, 0.55))
 
 
 def choose_settings(target: Target, epsilon: float | None, rate: float | None = None) -> Settings:
@@ -53,8 +57,10 @@ def choose_settings(target: Target, epsilon: float | None, rate: float | None = 
         redraw=1,
         split_merge=3 if n > 1 and target.prior.is_normalised else 0,
     )
+    if target.size > LARGE:  # Simulations are all the cost, and an atom move needs many.
+        sweep = sweep._replace(site=4 * n, walk=sweep.walk // 2)
     block = 150 if target.size <= SMALL else 75 if target.size <= LARGE else 15
-    rate = rate or default_reseed_rate(target.observed.shape[1])
+    rate = rate or default_reseed_rate(target.observed.shape[1], target.size)
     settings = Settings(math.inf, base_spreads(target.prior, rng), sweep, rate, block)
     if epsilon is None:
         # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.

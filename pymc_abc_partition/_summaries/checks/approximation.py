@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._sampler.state import MOVES
-from pymc_abc_partition._sampler.tuning import default_reseed_rate
+from pymc_abc_partition._sampler.tuning import LARGE, default_reseed_rate
 from pymc_abc_partition._summaries.checks import Check
 from pymc_abc_partition._summaries.medoids import total_distances
 from pymc_abc_partition._summaries.partitions import Draws, read_partition, spread_out
@@ -38,7 +38,9 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
 
 def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
     """Return how often a new seed for one synthetic point is accepted, and the default aim."""
-    aim = default_reseed_rate(trace.points()[0].shape[1])
+    observed = trace.get("observed_data", "observed")
+    size = LARGE + 1 if observed is None else observed[0].size
+    aim = default_reseed_rate(trace.points()[0].shape[1], size)
     return _mean(trace.statistic("reseed_acceptance_rate")), aim
 
 
