@@ -109,7 +109,7 @@ class Binding:
             if (point[variable.name] != default).any():
                 raise NotImplementedError(
                     f"{variable.name!r} was set by initvals or by another step method; "
-                    "the mixture's step finds its own start, so leave it out of both"
+                    "ABCPartitionStep and MarginalStep find their own start; leave it out of both"
                 )
 
 

@@ -38,7 +38,7 @@ def add(name="cluster", observed=(0.0, 1.0, 5.0), base=None, **options):
         ({"observed": 2.0}, ValueError, "one row per observation"),
         ({"observed": ["1", "2"]}, TypeError, "real numbers"),
         ({"observed": [1j, 2j]}, TypeError, "complex"),
-        ({"observed": [[1, 2], [3]]}, TypeError, "the same number"),
+        ({"observed": [[1, 2], [3]]}, TypeError, r"shape \(1,\) in row 1"),
         ({"discount": 1}, ValueError, r"discount must be in \[0, 1\), got 1"),
         ({"discount": -0.1}, ValueError, "discount must be"),
         ({"discount": np.nan}, ValueError, "discount must be"),
@@ -48,7 +48,11 @@ def add(name="cluster", observed=(0.0, 1.0, 5.0), base=None, **options):
         ({"strength": "1"}, TypeError, "strength must be a number"),
         ({"distance": "euclidean"}, TypeError, "distance must be"),
         ({"dims": ("a", "b")}, ValueError, "dims must name"),
-        ({"base": {"entropy": pm.Normal.dist()}}, ValueError, "cluster_entropy is reserved"),
+        (
+            {"base": normal_base() | {"entropy": pm.Normal.dist()}},
+            ValueError,
+            "cluster_entropy is reserved",
+        ),
     ],
 )
 def test_bad_input_is_refused_and_leaves_the_model_empty(arguments, error, message):

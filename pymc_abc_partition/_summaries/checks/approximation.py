@@ -14,7 +14,7 @@ from pymc_abc_partition._summaries.trace import MixtureTrace
 _LEAST_SHARE_OF_AIM, _MOST_ABOVE_AIM = 0.36, 0.15
 _LEAST_ACCEPTANCE = 0.005
 _MOST_FAILURES = 0.1
-_MOST_OFTEN_FAR, _FAR = 0.95, 1.1
+_MOST_OFTEN_FAR, _FAR, _DOUBTFULLY_FAR = 0.95, 1.1, 1.5
 _MOST_BLUR, _LEAST_BLURRED_SIZE = 0.5, 8
 
 
@@ -124,7 +124,11 @@ def _fit(trace: MixtureTrace) -> Check:
         "cannot produce them with parameters from base: look at plot_synthetic(), and change "
         "the simulator or widen base."
     )
-    return Check(not (is_far or missed.size), finding, advice)
+    if is_far or missed.size:
+        return Check(False, finding, advice)
+    # A simulator whose output is erratic can hide a poor fit in the noise between replicates.
+    is_doubtful = bool(np.median(far) > _DOUBTFULLY_FAR * np.median(near))
+    return Check(True, finding, "The fit may be poor: look at plot_synthetic().", is_doubtful)
 
 
 def _never_matched(trace: MixtureTrace) -> Ints:
