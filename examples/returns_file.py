@@ -53,7 +53,10 @@ def _read_table(path):
     table = table.loc[:, (table != "").any().to_numpy() | (table.columns != "")]
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"two columns are named {repeated!r}; rename one")
+        raise ValueError(
+            f"two columns are named {repeated!r}; give each a name of its own in the first row, "
+            "with no title above it"
+        )
     return table if separator == "," else table.apply(lambda cells: cells.str.replace(",", "."))
 
 
