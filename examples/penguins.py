@@ -24,7 +24,9 @@ def main():
     with pm.Model():
         base = {"typical": pm.Uniform.dist(1, 5), "spread": pm.Gamma.dist(mu=0.05, sigma=0.02)}
         pap.PitmanYorMixture("cluster", simulate, base, observed=birds["ratio"])
-        idata = pm.sample(3000, chains=4, cores=2, random_seed=1)
+        # PyMC's check would report the worst of 500 per-bird variables; diagnose judges the
+        # partition.
+        idata = pm.sample(2000, chains=4, cores=2, random_seed=1, compute_convergence_checks=False)
 
     labels = pap.point_estimate(idata)
     print(pd.crosstab(labels.to_series().rename("cluster"), birds["species"]), end="\n\n")

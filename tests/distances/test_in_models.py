@@ -116,8 +116,7 @@ def share(word):
     "distance", [Features(share), Custom(lambda a, b: abs(share(a) - share(b)))]
 )
 def test_any_objects(build, sample, distance):
-    rng = np.random.default_rng(0)
-    words = [simulate_word(rng, p) for p in [0.1] * 6 + [0.9] * 6]
+    words = [most * length + few * 2 for most, few in ("ab", "ba") for length in range(15, 21)]
     model = build(
         simulator=simulate_word, base={"p": pm.Beta.dist(1, 1)}, observed=words, distance=distance
     )

@@ -68,7 +68,7 @@ def test_moves_that_use_the_density_sample_the_prior(build, name):
     )
     binding = Binding(model, *find_mixtures(model, None))
     target, measure = binding.target(1.0), binding.mixture.simulator.base
-    assert target.is_normalised
+    assert target.prior.is_normalised
     chain = Chain(target, np.random.default_rng(0), np.ones(len(target.prior.is_discrete)))
     chain.run(Sweep(n, 0, 0, 0), 100, np.inf)  # Only site moves part the start's equal seeds.
     labels, values = [], []

@@ -5,6 +5,7 @@ from pathlib import Path
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import pymc as pm
 import pytest
 import scipy.stats
 from laws import simulate_normal
@@ -86,6 +87,11 @@ def test_all_is_frozen_after_tuning(trace):
     assert len(np.unique(stats["cluster_epsilon"])) == 1
     assert (stats["cluster_distance"] <= stats["cluster_epsilon"]).all()
     assert (stats["cluster_scale"] == stats["cluster_scale"][:, 0]).all()
+
+
+def test_the_constant_first_label_causes_no_warning(build, recwarn):
+    pm.sample(100, tune=50, chains=2, cores=1, model=build(), random_seed=1, progressbar=False)
+    assert not [item for item in recwarn if item.category is RuntimeWarning]
 
 
 def test_arviz_takes_the_trace(trace, tmp_path):

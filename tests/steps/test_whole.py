@@ -48,7 +48,7 @@ def test_repeating_until_accepted_weighs_each_state_by_its_acceptance(sample, pr
     problem = dataclasses.replace(PROBLEMS["1d"], **changes)
     found = problem.sampled_features(sample, 20_000, method="urn")
     assert discrepancy(found, twice_accepted_features(problem)) < AGREES
-    assert discrepancy(found, rejection_features(problem)) > DIFFERS
+    assert discrepancy(found, rejection_features(problem, 100_000)) > DIFFERS
 
 
 @numba.njit

@@ -17,7 +17,10 @@ def test_the_gaussian_example(gaussian):
     assert found["new"].values.tolist() == new.tolist()
     assert found["cluster"].values.tolist() == [0, 1, -1]
     np.testing.assert_allclose(found.sum("cluster"), 1)
-    assert np.abs(found.values - GAUSSIAN.exact_prediction(y, labels, new)).mean() < 0.02
+    exact = GAUSSIAN.exact_prediction(y, labels, new)
+    assert np.abs(found.values - exact).mean() < 0.05
+    finer = pap.predict(trace, new, model=model, n_simulations=400_000)
+    assert np.abs(finer.values - exact).mean() < 0.02
     assert np.abs(found.values - GAUSSIAN.exact_prediction(y + 2, labels, new)).mean() > 0.05
 
 
