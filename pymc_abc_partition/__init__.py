@@ -13,6 +13,7 @@ from pymc_abc_partition._plots.medoids import plot_medoids
 from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
+from pymc_abc_partition._runs.resume import resume
 from pymc_abc_partition._sampler.schedule import AdaptiveThreshold
 from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
 from pymc_abc_partition._steps.marginal import MarginalStep
@@ -50,6 +51,7 @@ __all__ = [
     "point_estimate",
     "predict",
     "priors",
+    "resume",
     "similarity_matrix",
     "simulators",
     "summary",

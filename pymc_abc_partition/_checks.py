@@ -22,9 +22,9 @@ def check_probability(argument: str, value: Any) -> None:
 def read_number(argument: str, value: Any) -> float:
     """Return a real number as a float, or raise."""
     if isinstance(value, Variable):
-        raise NotImplementedError(
-            f"{argument} must be a fixed number, got the variable {value}; "
-            "random hyperparameters are not supported"
+        raise TypeError(
+            f"{argument} must be a fixed number, got the variable {value}; for a random strength "
+            "or discount, use PitmanYorMixture"
         )
     if not isinstance(np.asarray(value)[()], Real):
         raise TypeError(f"{argument} must be a number, got {value!r}")

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 
@@ -24,6 +25,35 @@ class ChainAwareStep(BlockedStep):
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """Begin a chain, in PyMC 6."""
         self.set_rng(rng)
+
+
+def read_groups(idata: Any) -> dict[str, xr.Dataset]:
+    """Return the groups of an `InferenceData` or a `DataTree`; one group alone is the posterior."""
+    if isinstance(idata, xr.Dataset):
+        return {"posterior": idata}
+    if not isinstance(idata, xr.DataTree):
+        return dict(idata.items())
+    children = {name: child.to_dataset() for name, child in idata.children.items()}
+    return children or {"posterior": idata.to_dataset()}
+
+
+def join_traces(traces: list[Any], dim: str) -> Any:
+    """Join runs of one model along "chain" or "draw", into a trace of the last one's type.
+
+    Along the other dimension they are cut to the shortest. Of the draws, only the posterior and
+    its statistics are kept, and of those only the variables that all the runs have.
+    """
+    runs, other = [read_groups(trace) for trace in traces], "draw" if dim == "chain" else "chain"
+    groups = {name: group for name, group in runs[-1].items() if dim not in group.dims}
+    length = min(run["posterior"].sizes[other] for run in runs)
+    for name in ("posterior", "sample_stats"):
+        shared = [key for key in runs[-1][name] if all(key in run[name] for run in runs)]
+        parts = [run[name][shared].isel({other: slice(length)}) for run in runs]
+        joined = xr.concat([part.drop_vars(dim) for part in parts], dim, join="override")
+        groups[name] = joined.assign_coords({dim: np.arange(joined.sizes[dim])})
+    if isinstance(traces[-1], xr.DataTree):
+        return xr.DataTree.from_dict(groups)
+    return type(traces[-1])(**groups)
 
 
 def ignore_constant_label_warning() -> None:

@@ -1,4 +1,4 @@
-"""Optimal matchings between observations and synthetic points, kept up to date.
+"""Matchings between observations and synthetic points, kept up to date.
 
 Every matching offers the same operations, so that moves do not know which one they have.
 A `propose` is followed by `accept` or `undo`. Totals are sums of cost ** q, and the current
@@ -13,11 +13,11 @@ from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._jit import INTERNAL, entry_point
-from pymc_abc_partition._matching import assignment, ranks
+from pymc_abc_partition._matching import assignment, paired, ranks
 from pymc_abc_partition._matching.change import Change
 
-Matching = ranks.RankMatching | assignment.Assignment
-_MODULES = {ranks.RankMatching: ranks, assignment.Assignment: assignment}
+Matching = ranks.RankMatching | assignment.Assignment | paired.Pairing
+_MODULES = {ranks.RankMatching: ranks, assignment.Assignment: assignment, paired.Pairing: paired}
 
 
 def _operation(name: str, **options: Any) -> Callable[..., Any]:
@@ -40,8 +40,10 @@ refresh = _operation("refresh")
 read = _operation("read")
 
 
-def create_matching(observed: Floats, q: float, block: int) -> Matching:
-    """Return the exact matching for data of shape (n, dimension), as yet without points."""
+def create_matching(observed: Floats, q: float, block: int, is_paired: bool = False) -> Matching:
+    """Return the matching for data of shape (n, dimension), as yet without points."""
+    if is_paired:
+        return paired.create(observed, float(q), int(block))
     if observed.shape[1] == block == 1:
         return ranks.create(observed, float(q))
     return assignment.create(observed, float(q), int(block))

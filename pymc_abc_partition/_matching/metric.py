@@ -15,6 +15,7 @@ from pymc_abc_partition._jit import entry_point, inlined
 #: As a `block`: a point is already the list of its costs to the observations.
 LISTED = 0
 _MOST_TREE_DIMENSIONS = 12
+_MOST_COSTS = 10**7  # held at once
 
 
 @inlined
@@ -40,6 +41,23 @@ def fill_costs(columns: Floats, point: Floats, block: int, costs: Floats, square
                 squares[observation] = 0.0
 
 
+@inlined
+def cost_to(observed: Floats, observation: int, point: Floats, block: int) -> float:
+    """Return a point's cost to one row of `observed`."""
+    if block == LISTED:
+        return point[observation]
+    cost = squares = 0.0
+    for axis in range(point.size):
+        gap = observed[observation, axis] - point[axis]
+        if block == 1:
+            cost += abs(gap)
+        elif axis + 1 < point.size and (block == point.size or (axis + 1) % block):
+            squares += gap * gap
+        else:
+            cost, squares = cost + math.sqrt(squares + gap * gap), 0.0
+    return cost
+
+
 def cost_matrix(observed: Floats, points: Floats, block: int) -> Floats:
     """Return the costs, with a row for each point and a column for each observation."""
     costs = np.empty((len(points) + 1, len(observed)))  # The row to spare is room.
@@ -61,13 +79,21 @@ def typical_cost(observed: Floats, block: int) -> float:
     return float(np.median(costs[costs > 0])) if costs.any() else 1.0
 
 
-def nearest(observed: Floats, points: Floats, block: int, count: int) -> tuple[Floats, Ints]:
-    """Return the costs and the rows of each observation's `count` nearest points, in order."""
+def nearest(
+    observed: Floats, points: Floats, block: int, count: int, members: Ints | None = None
+) -> tuple[Floats, Ints]:
+    """Return the costs and rows of the `count` nearest points to all observations, or `members`."""
+    members = np.arange(len(observed)) if members is None else members
     if block == points.shape[1] <= _MOST_TREE_DIMENSIONS:
-        return KDTree(points).query(observed, np.arange(1, count + 1))
-    costs = cost_matrix(observed, points, block).T
-    rows = np.argsort(costs, axis=1, kind="stable")[:, :count]
-    return np.take_along_axis(costs, rows, axis=1), rows
+        return KDTree(points).query(observed[members], np.arange(1, count + 1))
+    found = []
+    for some in np.array_split(members, 1 + len(members) * len(points) // _MOST_COSTS):
+        costs = (
+            points[:, some] if block == LISTED else cost_matrix(observed[some], points, block)
+        ).T
+        rows = costs.argmin(1)[:, None] if count == 1 else costs.argsort(1, "stable")[:, :count]
+        found.append((np.take_along_axis(costs, rows, axis=1), rows))
+    return np.vstack([costs for costs, _ in found]), np.vstack([rows for _, rows in found])
 
 
 @entry_point

@@ -24,6 +24,10 @@ class AtomFunction:
         For messages: the argument that it was passed as, its usual name, its first argument.
     arguments
         The names that are passed.
+    layout
+        Each one's name, columns in an atom, shape and type.
+    fixed
+        Further keywords that are passed.
     shape
         One observation's shape.
     """
@@ -32,6 +36,8 @@ class AtomFunction:
     form: str
     first: str
     shape: tuple[int, ...]
+    #: Arguments that we may fill in ourselves.
+    reserved: tuple[str, ...] = ()
 
     def __init__(self, function: Callable[..., Any], base: BaseMeasure) -> None:
         self.function, self.base = function, base
@@ -39,7 +45,8 @@ class AtomFunction:
         kinds = {
             item.name: np.int64 if item.is_discrete else np.float64 for item in base.parameters
         }
-        self._layout = [
+        self.fixed: dict[str, Any] = {}
+        self.layout = [
             (name, base.columns[name], base.shapes[name], kinds[name]) for name in self.arguments
         ]
 
@@ -52,7 +59,7 @@ class AtomFunction:
         """Return the function's output, or raise an error that names the parameters."""
         try:
             with np.errstate(all="ignore"):
-                return self.function(first, **self.keywords(atom))
+                return self.function(first, **self.keywords(atom), **self.fixed)
         except Exception as error:
             raise self.failure(atom, error) from error
 
@@ -68,7 +75,7 @@ class AtomFunction:
         """Return the function's arguments: NumPy scalars, and arrays of its own."""
         return {
             name: atom[column].reshape(shape).astype(kind) if shape else kind(atom[column.start])
-            for name, column, shape, kind in self._layout
+            for name, column, shape, kind in self.layout
         }
 
     def failure(self, atom: Floats, error: Exception) -> RuntimeError:
@@ -100,10 +107,11 @@ class AtomFunction:
         starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
         named = {item.name: item for item in items[1:] if item.kind not in starred}
         for name, item in named.items():
-            if name not in available and item.default is item.empty:
+            if name not in (*available, *self.reserved) and item.default is item.empty:
                 raise ValueError(
                     f"{role} needs the argument {name!r}, which base lacks (it has {available}); "
-                    "add it to base, or give it a default value"
+                    "add it to base, or give it a default value. It is never passed a variable of "
+                    "the model, but an entry of base may depend on one"
                 )
             if name in available and item.kind is item.POSITIONAL_ONLY:
                 raise TypeError(f"{role} must take {name!r} by name, like {form}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from numpy.typing import NDArray
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph.basic import Variable
@@ -13,7 +14,8 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._model.parameter import Parameter
+from pymc_abc_partition._model.context import Context, outer_variables
+from pymc_abc_partition._model.parameter import Hyperparameters, Parameter
 
 Draws = dict[str, NDArray[Any]]
 _N_EXAMPLES = 256
@@ -26,32 +28,37 @@ class BaseMeasure:
     ----------
     parameters
         Parents before children.
+    outer
+        The model's variable or data that each hyperparameter's symbol stands for.
     examples
-        Draws from a fixed seed, for checks and shapes.
+        Draws from a fixed seed at the hyperparameters' initial values, for checks and shapes.
     columns
         Where each parameter lies in an atom.
     size
         An atom's length.
     """
 
-    def __init__(self, base: Mapping[str, Any], model_variables: list[Any]) -> None:
-        _check_entries(base, model_variables)
-        self.parameters = _read_parameters(base)
+    def __init__(self, base: Mapping[str, Any], model: pm.Model) -> None:
+        _check_entries(base, model.basic_RVs)
+        outer = outer_variables(list(base.values()), model.basic_RVs)
+        self.outer = {variable.type(variable.name): variable for variable in outer}
+        self.parameters = _read_parameters(base, self.outer)
         for parameter in self.parameters:
             _check_density(parameter)
-        self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES)
+        initial = dict(zip(self.outer, Context(model, outer).read(), strict=True))
+        self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES, initial)
         self.shapes = {name: draws.shape[1:] for name, draws in self.examples.items()}
         self.columns = dict(zip(self.shapes, consecutive_slices(self.shapes), strict=True))
         self.size = sum(map(math.prod, self.shapes.values()))
         for parameter in self.parameters:
             _check_examples(parameter, self.examples[parameter.name])
 
-    def draw(self, rng: np.random.Generator, size: int) -> Draws:
+    def draw(self, rng: np.random.Generator, size: int, hyperparameters: Hyperparameters) -> Draws:
         """Draw `size` values of each parameter."""
         draws: Draws = {}
         for parameter in self.parameters:
             try:
-                draws[parameter.name] = parameter.draw(rng, size, draws)
+                draws[parameter.name] = parameter.draw(rng, size, draws, hyperparameters)
             except (ValueError, NotImplementedError) as error:
                 raise ValueError(
                     f"cannot draw from base[{parameter.name!r}]: {str(error).splitlines()[0]}; "
@@ -104,11 +111,6 @@ def _check_entries(base: Mapping[str, Any], model_variables: list[Any]) -> None:
                 f"base[{name!r}] is the model's variable {entry.name!r}; "
                 f"make it with .dist() and no name instead, like {example}"
             )
-        if used := [item.name for item in ancestors([entry]) if item in model_variables]:
-            raise NotImplementedError(
-                f"base[{name!r}] depends on the model's random variable {used[0]!r}; "
-                "random hyperparameters are not supported, so use a fixed value"
-            )
         if names.setdefault(entry, name) != name:
             raise ValueError(
                 f"base[{names[entry]!r}] and base[{name!r}] are one object, so they would always "
@@ -116,16 +118,20 @@ def _check_entries(base: Mapping[str, Any], model_variables: list[Any]) -> None:
             )
 
 
-def _read_parameters(base: Mapping[str, Any]) -> list[Parameter]:
+def _read_parameters(base: Mapping[str, Any], outer: dict[Any, Any]) -> list[Parameter]:
     parameters: dict[Any, Parameter] = {}
     lineage = {name: set(ancestors([entry])) & set(base.values()) for name, entry in base.items()}
     for name in sorted(base, key=lambda name: len(lineage[name])):
         entry = base[name]
         symbols = {rv: parameter.symbol for rv, parameter in parameters.items()}
+        symbols |= {variable: symbol for symbol, variable in outer.items()}
         distribution = graph_replace(entry, symbols, strict=False)
         inputs = set(ancestors([distribution]))
         parents = tuple(item for item in parameters.values() if item.symbol in inputs)
-        parameters[entry] = Parameter(name, entry.type(name), distribution, parents)
+        hyperparameters = tuple(symbol for symbol in outer if symbol in inputs)
+        parameters[entry] = Parameter(
+            name, entry.type(name), distribution, parents, hyperparameters
+        )
     return list(parameters.values())
 
 

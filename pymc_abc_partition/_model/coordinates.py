@@ -1,65 +1,69 @@
 """The base measure in unconstrained coordinates, compiled for the sampler."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor
-import pytensor.sparse  # Its rewrites cannot be registered once a mode has named them.
 import pytensor.tensor as pt
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
-from pytensor.compile import SharedVariable, get_mode
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._callback import ArrayFunction
 from pymc_abc_partition._model.base_measure import BaseMeasure, Draws, consecutive_slices
-from pymc_abc_partition._model.parameter import INTERPRETED, Parameter
+from pymc_abc_partition._model.context import INTERPRETED, compile_graph, pack, unpack
+from pymc_abc_partition._model.parameter import Hyperparameters, Parameter
 
 # The transforms whose Jacobians, constants included, are tested.
 _EXACT_TRANSFORMS = {"log", "logodds", "interval", "simplex", "zerosum"}
 
 
 class Coordinates:
-    """Maps atoms to coordinates and back. `pm.Data` in the base is read when this is made."""
+    """Maps atoms to coordinates and back. `initial` gives the hyperparameters' shapes.
 
-    def __init__(self, base: BaseMeasure) -> None:
-        self._base = base
-        examples = self._transform(base.examples)
+    Attributes
+    ----------
+    is_anchored
+        Whether the map is the same for all hyperparameters, as it is unless they set a bound.
+    """
+
+    def __init__(self, base: BaseMeasure, initial: Hyperparameters) -> None:
+        self._base, self._initial = base, initial
+        examples = self._transform(base.examples, initial)
         self._shapes = {name: array.shape[1:] for name, array in examples.items()}
         self.is_discrete = np.concatenate(
             [np.full(examples[item.name][0].size, item.is_discrete) for item in base.parameters]
         )
         self.is_normalised = all(_is_normalised(parameter) for parameter in base.parameters)
+        self.is_anchored = set(base.outer).isdisjoint(ancestors(self._forward_graphs()))
 
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+    def draw(
+        self, rng: np.random.Generator, size: int, hyperparameters: Hyperparameters
+    ) -> tuple[Floats, Floats]:
         """Draw atoms from the base; return their values and their coordinates."""
-        draws = self._base.draw(rng, size)
-        return self._base.flatten(draws), self._base.flatten(self._transform(draws))
+        base, draws = self._base, self._base.draw(rng, size, hyperparameters)
+        return base.flatten(draws), base.flatten(self._transform(draws, hyperparameters))
 
-    def compile_evaluation(self) -> Any:
-        """Return a function from coordinates to their log density and the atom's values."""
-        mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
-        mode = mode.excluding("local_usmm")  # It is for sparse matrices, and warns about BLAS.
-        coordinates = pt.dvector(shape=self.is_discrete.shape)
-        with warnings.catch_warnings():
-            # An operation that numba lacks runs in Python, which is slower but as right.
-            warnings.filterwarnings("ignore", "Numba will use object mode")
-            graph = self._evaluation(coordinates)
-            function = pytensor.function([coordinates], graph, mode=mode).vm.jit_fn
+    def locate(self, values: Floats, hyperparameters: Hyperparameters) -> Floats:
+        """Return the coordinates of atoms."""
+        return self._base.flatten(self._transform(self._base.unflatten(values), hyperparameters))
 
-        @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-        def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:
-            result = function(inputs)[0]
-            for index in range(outputs.size):
-                outputs[index] = result[index]
+    @cached_property
+    def evaluate(self) -> ArrayFunction:
+        """Maps coordinates, then packed hyperparameters, to the log density and the values."""
+        size, examples = self.is_discrete.size, list(self._initial.values())
+        inputs = pt.dvector(shape=(size + pack(examples).size,))
+        given = unpack(inputs[size:], list(self._initial), examples)
+        return compile_graph(inputs, self._evaluation(inputs, given))
 
-        return evaluate
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code stays behind, and is made again by a process that needs it.
+        return {key: value for key, value in vars(self).items() if key != "evaluate"}
 
-    def _evaluation(self, coordinates: Any) -> Any:
-        values: dict[Any, Any] = {}
+    def _evaluation(self, coordinates: Any, hyperparameters: dict[Any, Any]) -> Any:
+        values = dict(hyperparameters)
         total = pt.constant(0.0, dtype="float64")
         columns = consecutive_slices(self._shapes)
         for parameter, column in zip(self._base.parameters, columns, strict=True):
@@ -79,36 +83,34 @@ class Coordinates:
                 example = self._base.examples[parameter.name][0]
                 safe = pt.switch(term > -np.inf, values[symbol], example)
                 values[symbol] = symbol.type.filter_variable(safe)
-        parts = [part.astype("float64").ravel() for part in (total, *values.values())]
-        return _freeze(pt.concatenate(parts))
+        parts = (total, *(values[parameter.symbol] for parameter in self._base.parameters))
+        return pt.concatenate([part.astype("float64").ravel() for part in parts])
 
-    def _transform(self, draws: Draws) -> Draws:
+    def _transform(self, draws: Draws, hyperparameters: Hyperparameters) -> Draws:
         with np.errstate(all="ignore"):
-            return dict(zip(draws, self._forward(*draws.values()), strict=True))
+            coordinates = self._forward(*draws.values(), *hyperparameters.values())
+        return dict(zip(draws, coordinates, strict=True))
 
     @cached_property
     def _forward(self) -> Any:
         batches = {item.symbol: item.batch_symbol() for item in self._base.parameters}
-        graphs = [
+        outputs = vectorize_graph(self._forward_graphs(), batches)
+        inputs = [*batches.values(), *self._base.outer]
+        return pytensor.function(inputs, outputs, mode=INTERPRETED, on_unused_input="ignore")
+
+    def _forward_graphs(self) -> list[Any]:
+        return [
             item.transform.forward(item.symbol, *item.distribution.owner.inputs)
             if item.transform is not None
             else item.symbol.copy()
             for item in self._base.parameters
         ]
-        outputs = vectorize_graph(graphs, batches)
-        return pytensor.function(list(batches.values()), outputs, mode=INTERPRETED)
 
 
 def log_jacobian(parameter: Parameter, coordinates: Any) -> Any:
     """Return the log determinant of the map from a parameter's coordinates to its value."""
     arguments = parameter.distribution.owner.inputs
     return parameter.transform.log_jac_det(coordinates, *arguments).sum()
-
-
-def _freeze(graph: Any) -> Any:
-    shared = [item for item in ancestors([graph]) if isinstance(item, SharedVariable)]
-    constants = {item: item.type.make_constant(item.get_value()) for item in shared}
-    return graph_replace(graph, constants, strict=False)
 
 
 def _is_normalised(parameter: Parameter) -> bool:

@@ -7,7 +7,8 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from pymc_abc_partition._model.variables import Mixture, MixtureRV, cluster_sizes
+from pymc_abc_partition._model.definition import Mixture
+from pymc_abc_partition._model.variables import MixtureRV, cluster_sizes, encode
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
 
@@ -19,8 +20,12 @@ class LabelsRV(MixtureRV):
     _print_name = ("Partition", r"\operatorname{Partition}")
 
     @staticmethod
-    def example(mixture: Mixture, parameter: Any) -> Any:
-        return np.zeros(len(mixture.observed), np.int64)
+    def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
+        return ("n",), "int64"
+
+    def first_value(self, *inputs: Any) -> Any:
+        """Return the labels that stand for "no start was given"."""
+        return self.mixture.prior._finest(len(self.mixture.observed))
 
     def prior(self, *inputs: Any) -> PartitionPrior:
         """Return the prior, given the values of this variable's inputs."""
@@ -31,8 +36,9 @@ class LabelsRV(MixtureRV):
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the log of the exchangeable partition probability."""
-        prior, n, sizes = self.mixture.prior, len(self.mixture.observed), cluster_sizes(value)
-        if not isinstance(prior, GibbsPrior):
+        prior, n = self.mixture.prior, len(self.mixture.observed)
+        sizes = cluster_sizes(encode(value))
+        if not isinstance(prior, GibbsPrior) or self.mixture.source is not None:
             return _LogProbability(self.mixture)(sizes)
         log_v = pt.as_tensor(prior._log_v(n, np.arange(1, n + 1)))
         return log_v[(sizes > 0).sum() - 1] + _log_growth(sizes, np.float64(prior._sigma))
@@ -48,11 +54,12 @@ class PitmanYorRV(LabelsRV):
         return PitmanYor(*inputs)
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
-        (strength, discount), n = inputs, len(self.mixture.observed)
-        sizes, earlier = cluster_sizes(value), np.arange(1, n)
+        strength, discount = inputs
+        sizes, earlier = cluster_sizes(encode(value)), pt.arange(1, value.shape[0])
         openings = pt.switch(earlier < (sizes > 0).sum(), strength + earlier * discount, 1)
         log_v = pt.log(openings).sum() - pt.log(strength + earlier).sum()
-        return log_v + _log_growth(sizes, discount)
+        is_valid = (discount >= 0) & (discount < 1) & (strength > -discount)
+        return pt.switch(is_valid, log_v + _log_growth(sizes, discount), -np.inf)
 
 
 def _log_growth(sizes: Any, discount: Any) -> Any:
@@ -60,7 +67,7 @@ def _log_growth(sizes: Any, discount: Any) -> Any:
 
 
 class _LogProbability(Op):
-    """Asks a user's prior."""
+    """Asks the prior, in Python."""
 
     __props__ = ("mixture",)
 

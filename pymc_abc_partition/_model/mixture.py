@@ -5,26 +5,22 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
 
 from pymc_abc_partition._model.base_measure import BaseMeasure
-from pymc_abc_partition._model.density import Density
-from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
-from pymc_abc_partition._model.observed import read_coordinates
+from pymc_abc_partition._model.closure import refuse_random_variables
+from pymc_abc_partition._model.context import Context, outer_variables
+from pymc_abc_partition._model.definition import Mixture
+from pymc_abc_partition._model.distribution import DistributionSimulator, is_distribution
+from pymc_abc_partition._model.registration import register
 from pymc_abc_partition._model.simulator import Simulator
-from pymc_abc_partition._model.variables import (
-    EntropyRV,
-    Mixture,
-    ObservedRV,
-    ParameterRV,
-)
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
-
-#: Of the trace's layout. Stored traces must keep opening, so a change needs a migration.
-FORMAT_VERSION = 1
-_OWN_SUFFIXES = ("n_clusters", "entropy", "observed")
 
 
 def PitmanYorMixture(
@@ -33,8 +29,8 @@ def PitmanYorMixture(
     base: Mapping[str, Any],
     observed: Any,
     *,
-    strength: float = 1.0,
-    discount: float = 0.2,
+    strength: float | pt.TensorVariable = 1.0,
+    discount: float | pt.TensorVariable = 0.2,
     distance: Distance | None = None,
     logp: Callable[..., float] | None = None,
     dims: str | Sequence[str] | None = None,
@@ -55,18 +51,22 @@ def PitmanYorMixture(
     simulator
         ``simulator(rng, **parameters)`` returns one observation, and takes all its randomness
         from the NumPy generator ``rng``. It is passed those parameters of `base` that it names.
+        It may also be written for ``pm.Simulator``, with a ``size``; or be a PyMC distribution
+        class, like ``pm.StudentT``, whose arguments `base` names.
     base
         The prior :math:`G_0` of one cluster's parameters: names, and PyMC distributions made
-        with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other.
+        with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other and
+        on the model's variables and data.
     observed
         Finite numbers, one observation along the first axis. The index and column names of a
         pandas or xarray object become the trace's coordinates. Or a list, dictionary or Series of
         graphs (networkx's, or dense or sparse matrices); or of any objects, with a
-        ``Features`` or ``Custom`` distance.
+        ``Features`` or ``Custom`` distance. Or a ``pm.Data``, which may be set again later.
     strength
-        :math:`\vartheta > -\sigma`. More gives more clusters.
+        :math:`\vartheta > -\sigma`. More gives more clusters. A number, or a model's variable.
     discount
         :math:`0 \le \sigma < 1`. More gives more small clusters; 0 is the Dirichlet process.
+        A number, or a model's variable.
     distance
         The cost between two observations; by default ``distances.Euclidean()``, or the one
         that suits a ready-made simulator.
@@ -95,9 +95,10 @@ def PitmanYorMixture(
     >>> with pm.Model():
     ...     cluster = PitmanYorMixture("cluster", simulate, base, observed=[-3.1, -2.7, 2.9])
     """
-    prior = PitmanYor(strength, discount)
-    options: dict[str, Any] = {"distance": distance, "logp": logp, "dims": dims}
-    return PartitionMixture(name, simulator, base, observed, prior=prior, **options)
+    given = {"strength": strength, "discount": discount}
+    variables = {key: value for key, value in given.items() if isinstance(value, Variable)}
+    prior = PitmanYor(**(given | _initial_settings(variables)))
+    return _add(name, simulator, base, observed, prior, variables, distance, logp, dims)
 
 
 def PartitionMixture(
@@ -126,6 +127,21 @@ def PartitionMixture(
     TensorVariable
         Each observation's cluster, numbered from 0 in order of first appearance.
     """
+    return _add(name, simulator, base, observed, prior, {}, distance, logp, dims)
+
+
+def _add(
+    name: str,
+    simulator: Any,
+    base: Mapping[str, Any],
+    observed: Any,
+    prior: PartitionPrior,
+    settings: dict[str, Any],
+    distance: Distance | None,
+    logp: Callable[..., float] | None,
+    dims: str | Sequence[str] | None,
+) -> pt.TensorVariable:
+    """Check everything, and only then touch the model. `settings` are the prior's variables."""
     model = pm.modelcontext(None)
     if not isinstance(name, str):
         raise TypeError(f'name must be a string, like "cluster"; got {name!r}')
@@ -135,24 +151,36 @@ def PartitionMixture(
             "distance must be None or one of distances, like distances.Euclidean(); wrap a "
             f"function in distances.Features or distances.Custom. Got {distance!r}"
         )
-    measure = BaseMeasure(base, model.basic_RVs)
-    checked = Simulator(simulator, measure, observed, distance)
-    shape = (len(checked.observed), *checked.shape)
-    constants = _read_prior(prior, shape[0]) | {"format_version": FORMAT_VERSION}
-    if not isinstance(distance, Euclidean):
-        constants |= {"embedding": checked.embedding.points, "block": checked.embedding.block}
-    _check_names(model, name, list(base), (*_OWN_SUFFIXES, *constants))
+    measure = BaseMeasure(base, model.root)
+    if is_distribution(simulator):
+        simulator = DistributionSimulator(simulator, measure)
+    for role, function in (("simulator", simulator), ("logp", logp)):
+        refuse_random_variables(role, function, model.root.free_RVs)
+    source = observed if isinstance(observed, SharedVariable) else None
+    values = observed if source is None else source.get_value()
+    checked = Simulator(simulator, measure, values, distance)
+    _check_prior(prior, len(checked.observed))
     logp = getattr(simulator, "_logp", None) if logp is None else logp
-    if logp is not None and checked.has_objects:
-        raise TypeError("logp needs observations that are arrays of one shape; leave it out")
-    density = None if logp is None else Density(logp, measure, checked.observed)
-    mixture = Mixture(model.name_for(name), checked, distance, prior, density)
-    axes = _register_dims(model, name, dims, shape, read_coordinates(observed, len(shape)))
-    return _register(model, name, mixture, constants, axes)
+    mixture = Mixture(model.name_for(name), checked, distance, prior, logp, source)
+    return register(model, name, mixture, settings, dims, values)
 
 
-def _read_prior(prior: Any, n: int) -> dict[str, Any]:
-    """Check the prior, and return what the trace stores of it."""
+def _initial_settings(variables: dict[str, Any]) -> dict[str, float]:
+    model = pm.modelcontext(None).root
+    for argument, variable in variables.items():
+        known = outer_variables([variable], model.basic_RVs)
+        if any(isinstance(item.type, RandomType) for item in ancestors([variable], known)):
+            raise TypeError(
+                f"{argument} depends on a distribution that is not in the model; give that a "
+                f'name, as in pm.Gamma("{argument}", 2, 2), instead of calling .dist()'
+            )
+        if variable.ndim:
+            raise TypeError(f"{argument} must be a scalar, but {variable} is an array; index it")
+    values = Context(model, list(variables.values())).read()
+    return dict(zip(variables, map(float, values), strict=True))
+
+
+def _check_prior(prior: Any, n: int) -> None:
     if not isinstance(prior, PartitionPrior):
         raise TypeError(
             "prior must be an instance of a priors.PartitionPrior, like "
@@ -165,79 +193,3 @@ def _read_prior(prior: Any, n: int) -> dict[str, Any]:
                 "sampler would ignore its methods, so subclass priors.PartitionPrior instead"
             )
         prior.check(n)
-    law = {} if isinstance(prior, PitmanYor) else {"prior_n_clusters": prior.n_clusters_pmf(n)}
-    return prior._settings() | law
-
-
-def _register(
-    model: pm.Model, name: str, mixture: Mixture, constants: dict[str, Any], dims: tuple[str, ...]
-) -> pt.TensorVariable:
-    base = mixture.simulator.base
-    stored = {key: pm.Data(f"{name}_{key}", value) for key, value in constants.items()}
-    if isinstance(mixture.prior, PitmanYor):
-        partition = PitmanYorRV.build(mixture, stored["strength"], stored["discount"])
-    else:
-        partition = LabelsRV.build(mixture)
-    labels = model.register_rv(partition, name, dims=dims[:1])
-    parameters: dict[str, pt.TensorVariable] = {}
-    for parameter in base.parameters:
-        parents = [parameters[parent.name] for parent in parameter.parents]
-        full_name, shape = f"{name}_{parameter.name}", base.shapes[parameter.name]
-        parameters[parameter.name] = model.register_rv(
-            ParameterRV.build(mixture, labels, *parents, parameter=parameter),
-            full_name,
-            dims=(dims[0], *_axis_names(model, full_name, shape)),
-            default_transform=None,
-        )
-    pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
-    model.register_rv(EntropyRV.build(mixture, labels), f"{name}_entropy", default_transform=None)
-    if not mixture.simulator.has_objects:
-        simulated = ObservedRV.build(mixture, *parameters.values())
-        model.register_rv(simulated, f"{name}_observed", observed=mixture.observed, dims=dims)
-    return labels
-
-
-def _check_names(model: pm.Model, name: str, parameters: list[str], own: tuple[str, ...]) -> None:
-    for parameter in parameters:
-        if parameter in (*own, "obs", "strength", "discount") or parameter.endswith("__"):
-            raise ValueError(
-                f"base has a parameter {parameter!r}, but the name {name}_{parameter} is reserved "
-                "in the trace; rename the parameter"
-            )
-    for wanted in (name, *(f"{name}_{suffix}" for suffix in (*own, *parameters))):
-        if model.name_for(wanted) in model.named_vars:
-            raise ValueError(
-                f"name={name!r} needs the variable name {wanted!r}, which the model already has; "
-                "choose another name"
-            )
-
-
-def _register_dims(
-    model: pm.Model,
-    name: str,
-    dims: str | Sequence[str] | None,
-    shape: tuple[int, ...],
-    coordinates: list[Any],
-) -> tuple[str, ...]:
-    """Return a name for each axis of the data. Coordinates that the model has are kept."""
-    if dims is None:
-        dims = model.name_for(f"{name}_obs")
-    given = (dims,) if isinstance(dims, str) else tuple(dims)
-    if len(given) not in (1, len(shape)) or not all(isinstance(dim, str) for dim in given):
-        raise ValueError(
-            f"dims must name the first axis of observed, or all {len(shape)}; got {dims!r}"
-        )
-    given += _axis_names(model, f"{name}_observed", shape[len(given) :])
-    for dim, length, values in zip(given, shape, coordinates, strict=True):
-        if dim not in model.dim_lengths:
-            model.add_coord(dim, values, length=length)
-        elif (known := int(model.dim_lengths[dim].eval())) != length:
-            raise ValueError(
-                f"dims names {dim!r}, of length {known}, for an axis of observed of length "
-                f"{length}; make the coordinates match the data"
-            )
-    return given
-
-
-def _axis_names(model: pm.Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
-    return tuple(model.name_for(f"{name}_dim_{axis}") for axis in range(len(shape)))

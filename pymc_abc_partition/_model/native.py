@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from functools import partial
 from typing import Any
 
 import numba
@@ -82,11 +83,12 @@ def _compile(source: Simulator | Density) -> ArrayFunction:
             raise TypeError(f"{name!r} is not a Python name")
         is_discrete = base.examples[name].dtype.kind != "f"
         arguments.append(f"{name}={_extract(base.columns[name], base.shapes[name], is_discrete)}")
+    arguments += [f"{name}={value!r}" for name, value in source.fixed.items()]
     output, embed = f"function({', '.join(arguments)})", None
     if isinstance(source, Simulator):
         if source.has_objects:
             raise TypeError("it returns objects")
-        embed = source.embedding.compile()
+        embed, output = source.embedding.compile(), output + "[0]" * source.is_wrapped
     text = _STORING if embed is None else _EMBEDDING
     observation = f"made.reshape({shape})" if shape else "made[0]"
     text = text.format(output=output, shape=shape, size=source.size, observation=observation)
@@ -101,6 +103,7 @@ def _interpret(source: Simulator | Density) -> ArrayFunction:
     if isinstance(source, Density):
         return lambda rng, inputs, outputs: outputs.fill(source.evaluate(inputs))
     function, keywords, read_output = source.function, source.keywords, source.read_output
+    function = partial(function, **source.fixed) if source.fixed else function
     is_flat = isinstance(source.embedding, Flattening)
     is_number, embed = is_flat and source.size == 1, np.ravel if is_flat else source.embed
 

@@ -14,26 +14,29 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import CircularTransform
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import reseed_rngs
-from pytensor.compile import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
-#: For graphs that run on whole arrays and seldom: NumPy is fast enough, and needs no compiler.
-INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+from pymc_abc_partition._model.context import INTERPRETED
+
+#: The value of each hyperparameter's symbol.
+Hyperparameters = Mapping[Any, NDArray[Any]]
 
 
 @dataclass(eq=False)
 class Parameter:
     """A named parameter of the clusters.
 
-    `distribution` is written in terms of its `parents`' symbols, not their random variables.
+    `distribution` is written in terms of its `parents`' symbols, not their random variables,
+    and of `hyperparameters`: symbols for the model's variables and data that it reads.
     """
 
     name: str
     symbol: Any
     distribution: Any
     parents: tuple["Parameter", ...]
+    hyperparameters: tuple[Any, ...]
 
     @property
     def is_discrete(self) -> bool:
@@ -57,16 +60,21 @@ class Parameter:
         return pt.tensor(dtype=self.symbol.dtype, shape=(None, *self.symbol.type.shape))
 
     def draw(
-        self, rng: np.random.Generator, size: int, given: Mapping[str, NDArray[Any]]
+        self,
+        rng: np.random.Generator,
+        size: int,
+        given: Mapping[str, NDArray[Any]],
+        hyperparameters: Hyperparameters,
     ) -> NDArray[Any]:
         """Draw `size` values, one for each row of the parents' values in `given`."""
         function, generators, is_batched = self._sampler
         reseed_rngs(generators, int(rng.integers(2**63)))
         parents = [given[parent.name] for parent in self.parents]
+        outer = [hyperparameters[symbol] for symbol in self.hyperparameters]
         with np.errstate(all="ignore"):
             if is_batched:
-                return np.array(function(size, *parents))
-            return np.array([function(*row) for row in zip(*parents, strict=True)])
+                return np.array(function(size, *parents, *outer))
+            return np.array([function(*row, *outer) for row in zip(*parents, strict=True)])
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_sampler"}
@@ -80,6 +88,7 @@ class Parameter:
             size = pt.lscalar()
             batches = {parent.symbol: parent.batch_symbol() for parent in self.parents}
             inputs, output = [size, *batches.values()], _batch(output, size, batches)
+        inputs += self.hyperparameters
         function = compile_graph(inputs, output, mode=INTERPRETED, on_unused_input="ignore")
         shared = function.get_shared()
         return function, [item for item in shared if isinstance(item.type, RandomType)], is_batched

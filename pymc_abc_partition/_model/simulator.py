@@ -1,7 +1,9 @@
 """The user's simulator: its output, and the checks that it must pass."""
 
+import inspect
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -26,15 +28,20 @@ class Simulator(AtomFunction):
         shape and the distance takes those.
     embedding
         Turns an observation into a point.
+    is_wrapped
+        Whether the function returns a batch of one observation, as for `pm.Simulator`.
     """
 
     role, form, first = "simulator", "simulate", "the generator rng"
+    reserved = ("size",)
 
     def __init__(
         self, function: Callable[..., Any], base: BaseMeasure, observed: Any, distance: Distance
     ) -> None:
         super().__init__(function, base)
         trials = list(itertools.islice(self.trials(), _N_SHAPE_TRIALS))
+        self.is_wrapped = False
+        self._choose_size(observed, trials[0][1])
         outputs = [self.call(np.random.default_rng(seed), atom) for seed, atom in trials]
         shapes = {_shape_of(output) for output in outputs}
         self.has_objects = distance._takes_objects and (None in shapes or len(shapes) > 1)
@@ -83,7 +90,7 @@ class Simulator(AtomFunction):
                 f"simulator returned {output!r} for {self.describe(atom)}; it must return a real "
                 "number, an array of them or a graph, unless distance is Features or Custom"
             )
-        if shape != self.shape and not (np.size(output) == self.size == 1):
+        if shape != (1,) * self.is_wrapped + self.shape and not (np.size(output) == self.size == 1):
             is_turned = self.observed.ndim == 2 and shape == self.observed.shape[:1]
             remedy = "transpose observed" if is_turned else "it must return exactly one observation"
             raise ValueError(
@@ -96,6 +103,26 @@ class Simulator(AtomFunction):
         """Repeat a failed simulation in Python, since compiled code leaves no traceback."""
         self.point(rng, atom)
         raise self.failure(atom, error) from error
+
+    def _choose_size(self, observed: Any, atom: Floats) -> None:
+        """If the function takes `size`, find the one for which it makes one observation."""
+        argument = inspect.signature(self.function).parameters.get("size")
+        if argument is None or "size" in self.arguments:
+            return
+        choices: list[dict[str, Any]] = [{}] * (argument.default is not argument.empty)
+        choices.append({"size": None})
+        try:
+            shape = read_observed(observed).shape[1:]
+        except (TypeError, ValueError):  # They are objects, or will be refused later.
+            self.fixed = choices[0]
+            return
+        for self.fixed in (*choices, {"size": (1, *shape)}, {"size": (1,)}):
+            with suppress(RuntimeError):
+                found = _shape_of(densify(self.call(np.random.default_rng(0), atom)))
+                if found in (shape, (1, *shape)):
+                    self.is_wrapped = found != shape
+                    return
+        self.fixed = choices[0] and {"size": (1, *shape)}
 
     def _check_randomness(self) -> None:
         """Insist that the output is random, and a function of `rng` and the parameters."""

@@ -3,7 +3,7 @@
 The simulator's likelihood is in none of these densities. Only `ABCPartitionStep` knows it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,17 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.exceptions import ShapeError
 from pytensor.tensor.random.op import RandomVariable
 from scipy.special import entr
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._model.density import Density
+from pymc_abc_partition._model.definition import Mixture
 from pymc_abc_partition._model.parameter import Parameter
-from pymc_abc_partition._model.simulator import Simulator
-from pymc_abc_partition.distances._distance import Distance
-from pymc_abc_partition.priors import PartitionPrior
 
 OTHER_METHOD = (
     "a mixture's likelihood is in no log density of the model, so this method would ignore "
@@ -29,27 +29,8 @@ OTHER_METHOD = (
 )
 
 
-@dataclass(eq=False, repr=False)
-class Mixture:
-    """What the variables of one mixture share. `name` includes the model's prefix."""
-
-    name: str
-    simulator: Simulator
-    distance: Distance
-    prior: PartitionPrior
-    density: Density | None
-
-    @property
-    def observed(self) -> Any:
-        """The data: an array, or a list of objects."""
-        return self.simulator.observed
-
-    def __repr__(self) -> str:
-        return self.name
-
-
 class MixtureRV(RandomVariable):
-    """A variable with one row for each observation of `mixture`. It is never batched."""
+    """A variable of `mixture`. It is never batched, and follows the data if they are resized."""
 
     __props__ = (*RandomVariable.__props__, "mixture", "parameter")
 
@@ -60,53 +41,68 @@ class MixtureRV(RandomVariable):
     @classmethod
     def build(cls, mixture: Mixture, *inputs: Any, parameter: Parameter | None = None) -> Any:
         """Return a new variable of this kind."""
-        example = cls.example(mixture, parameter)
+        shape, dtype = cls.form(mixture, parameter)
         cores = [[f"d{i}_{axis}" for axis in range(item.ndim)] for i, item in enumerate(inputs)]
-        *given, made = (f"({','.join(map(str, core))})" for core in (*cores, example.shape))
-        signature = f"{','.join(given)}->{made}"
-        op = cls(mixture, parameter, signature=signature, dtype=example.dtype.name)
+        *given, made = (f"({','.join(map(str, core))})" for core in (*cores, shape))
+        op = cls(mixture, parameter, signature=f"{','.join(given)}->{made}", dtype=dtype)
         rng = pytensor.shared(np.random.default_rng())
         return op.make_node(rng, None, *inputs).default_output()
 
     @staticmethod
-    def example(mixture: Mixture, parameter: Any) -> Any:
-        """Return a possible value. Together these put all observations in one cluster."""
+    def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
+        """Return the shape, in which "n" stands for the number of observations, and the type."""
         raise NotImplementedError
 
-    def support_point(self, *inputs: Any) -> Any:
-        """Return PyMC's initial value."""
-        return pt.as_tensor(self.example(self.mixture, self.parameter))
+    def first_value(self, *inputs: Any) -> Any:
+        """Return PyMC's initial value, given those of the inputs."""
+        return self.rng_fn(np.random.default_rng(0), *inputs, None)
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the term that this variable adds to the model's log density."""
         raise NotImplementedError
 
+    def infer_shape(self, *arguments: Any) -> Any:
+        raise ShapeError("the number of observations is not among the inputs")
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> list[Any]:
+        unknown = pytensor.shared(np.int64(0))
+        return [unknown if length == "n" else int(length) for length in self.output_sig]
+
 
 class ParameterRV(MixtureRV):
-    """Each observation's value of one parameter, given the labels and the parameter's parents."""
+    """Each observation's value of one parameter, given the labels, parents and hyperparameters."""
 
     name = "cluster_parameter"
     _print_name = ("ClusterParameter", r"\operatorname{ClusterParameter}")
     parameter: Parameter
 
     @staticmethod
-    def example(mixture: Mixture, parameter: Any) -> Any:
-        first = mixture.simulator.base.examples[parameter.name][:1]
-        return first.repeat(len(mixture.observed), axis=0)
+    def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
+        return ("n", *mixture.simulator.base.shapes[parameter.name]), parameter.symbol.dtype
 
-    def rng_fn(self, rng: np.random.Generator, labels: Any, *parents_and_size: Any) -> Any:
+    def rng_fn(self, rng: np.random.Generator, labels: Any, *inputs_and_size: Any) -> Any:
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-        parents = zip(self.parameter.parents, parents_and_size[:-1], strict=True)
-        given = {parent.name: values[first] for parent, values in parents}
-        return self.parameter.draw(rng, len(first), given)[inverse]
+        parents, outer = self.split(inputs_and_size[:-1])
+        given = {parent.name: values[first] for parent, values in parents.items()}
+        return self.parameter.draw(rng, len(first), given, outer)[inverse]
+
+    def first_value(self, *inputs: Any) -> Any:
+        """Return one draw for all the clusters, which suits any labels."""
+        labels, *others = inputs
+        return super().first_value(np.zeros_like(labels), *others)
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the base's log density, shared out so that each cluster counts once."""
-        labels, *parents = inputs
-        symbols = [item.symbol for item in (self.parameter, *self.parameter.parents)]
-        rows = dict(zip(symbols, (value, *parents), strict=True))
-        densities = vectorize_graph(self.parameter.log_density, rows)
-        return (densities / cluster_sizes(labels)[labels]).sum()
+        codes, (parents, outer) = encode(inputs[0]), self.split(inputs[1:])
+        rows = {item.symbol: rows for item, rows in (parents | {self.parameter: value}).items()}
+        densities = vectorize_graph(self.parameter.log_density, rows | outer)
+        return (densities / cluster_sizes(codes)[codes]).sum()
+
+    def split(self, inputs: Sequence[Any]) -> tuple[dict[Parameter, Any], dict[Any, Any]]:
+        """Sort the inputs after the labels: by parent, and by hyperparameter's symbol."""
+        parents, symbols = self.parameter.parents, self.parameter.hyperparameters
+        outer = dict(zip(symbols, inputs[len(parents) :], strict=True))
+        return dict(zip(parents, inputs, strict=False)), outer
 
 
 class ObservedRV(MixtureRV):
@@ -116,14 +112,13 @@ class ObservedRV(MixtureRV):
     _print_name = ("Simulated", r"\operatorname{Simulated}")
 
     @staticmethod
-    def example(mixture: Mixture, parameter: Any) -> Any:
-        return mixture.observed
+    def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
+        return ("n", *mixture.simulator.shape), "float64"
 
     def rng_fn(self, rng: np.random.Generator, *parameters_and_size: Any) -> Any:
         simulator = self.mixture.simulator
         draws = dict(zip(simulator.base.shapes, parameters_and_size[:-1], strict=True))
-        points = [simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)]
-        return np.reshape(points, self.mixture.observed.shape)
+        return np.array([simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)])
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         return pt.constant(0.0)
@@ -141,20 +136,31 @@ class EntropyRV(MixtureRV):
     _print_name = ("Entropy", r"\operatorname{Entropy}")
 
     @staticmethod
-    def example(mixture: Mixture, parameter: Any) -> Any:
-        return np.array(0.0)
+    def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
+        return (), "float64"
 
     def rng_fn(self, rng: np.random.Generator, labels: Any, size: Any) -> Any:
-        return entropy(labels)
-
-    def support_point(self, *inputs: Any) -> Any:
-        sizes, n = cluster_sizes(*inputs), len(self.mixture.observed)
-        return (sizes * pt.log(n / pt.maximum(sizes, 1))).sum() / n
+        return entropy(np.unique(labels, return_inverse=True)[1])
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return 0, with a slope for optimisers to follow into the trap."""
-        error = value - self.support_point(*inputs)
+        error = value - symbolic_entropy(encode(*inputs))
         return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)
+
+
+class _FirstValue(Op):
+    """Asks a variable for its initial value."""
+
+    __props__ = ("source", "output")
+
+    def __init__(self, source: MixtureRV, output: Any) -> None:
+        self.source, self.output = source, output
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, inputs, [self.output()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = np.asarray(self.source.first_value(*inputs), self.output.dtype)
 
 
 def mixture_of(variable: Any) -> Mixture | None:
@@ -168,9 +174,20 @@ def entropy(labels: Ints) -> Floats:
     return np.array(entr(np.bincount(labels) / len(labels)).sum() + 0.0)
 
 
-def cluster_sizes(labels: Any) -> Any:
+def symbolic_entropy(codes: Any) -> Any:
+    """Return the same as a graph."""
+    sizes, n = cluster_sizes(codes), codes.shape[0]
+    return (sizes * pt.log(n / pt.maximum(sizes, 1))).sum() / n
+
+
+def encode(labels: Any) -> Any:
+    """Return the same partition with labels below n, since initial values may have any."""
+    return pt.searchsorted(pt.sort(labels), labels)
+
+
+def cluster_sizes(codes: Any) -> Any:
     """Return how many observations have each of the labels 0, ..., n - 1."""
-    return pt.zeros(labels.shape[0])[labels].inc(1)
+    return pt.zeros(codes.shape[0], "float64")[codes].inc(1)
 
 
 @_logprob.register(MixtureRV)
@@ -180,4 +197,4 @@ def _log_density(op: MixtureRV, values: Any, rng: Any, size: Any, *inputs: Any, 
 
 @_support_point.register(MixtureRV)
 def _initial_value(op: MixtureRV, variable: Any, rng: Any, size: Any, *inputs: Any) -> Any:
-    return op.support_point(*inputs)
+    return _FirstValue(op, variable.type)(*inputs)

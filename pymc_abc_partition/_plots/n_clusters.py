@@ -15,6 +15,9 @@ from pymc_abc_partition._summaries.trace import MixtureTrace, is_trace, read_tra
 def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the posterior of the number of clusters, and its prior if `x` is a trace.
 
+    If the strength or the discount is random, the prior is that of the trace's ``prior`` group,
+    from ``pm.sample_prior_predictive``.
+
     Parameters
     ----------
     x
@@ -40,5 +43,7 @@ def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = No
 def _prior(trace: MixtureTrace, n: int) -> Floats | None:
     if (prior := trace.pitman_yor()) is not None:
         return prior.n_clusters_pmf(n)
+    if (drawn := trace.get("prior", "n_clusters")) is not None:
+        return np.bincount(drawn.values.ravel(), minlength=n + 1) / drawn.size
     stored = trace.get("constant_data", "prior_n_clusters")
     return None if stored is None else stored.values

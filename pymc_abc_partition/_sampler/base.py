@@ -25,7 +25,7 @@ def draw_atom(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) ->
 @compiled
 def log_density(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) -> float:
     """Return the log density of an atom's coordinates, Jacobian included."""
-    copy_into(base.evaluate.inputs, atoms.coordinates[label])
+    copy_into(base.evaluate.inputs[: base.is_discrete.size], atoms.coordinates[label])
     call(base.evaluate, rng)
     return base.evaluate.outputs[0]
 

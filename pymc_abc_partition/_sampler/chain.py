@@ -1,5 +1,7 @@
 """One Markov chain: the Python handle on the compiled core."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
@@ -9,37 +11,52 @@ from pymc_abc_partition._sampler.clusters import Clusters, create_clusters
 from pymc_abc_partition._sampler.core import Sweep, probe_reseeding, run_sweeps
 from pymc_abc_partition._sampler.host import Host, Reading, read_clusters
 from pymc_abc_partition._sampler.kernel import simulate_points
-from pymc_abc_partition._sampler.start import Start, find_start
-from pymc_abc_partition._sampler.state import IDLE, MOVES, Kernel, Slots, State
+from pymc_abc_partition._sampler.outcome import evaluate_outcome
+from pymc_abc_partition._sampler.start import Simulate, Start, find_start
+from pymc_abc_partition._sampler.state import IDLE, MOVES, Kernel, Outcome, Proposal, Slots, State
 from pymc_abc_partition._sampler.streams import create_stream, restart_from_python
-from pymc_abc_partition._sampler.target import Target
+from pymc_abc_partition._sampler.target import Target, Terms
 from pymc_abc_partition._sampler.walk import create_walk
+
+#: Finds a start.
+Begin = Callable[[Target, Simulate, np.random.Generator], Start]
 
 
 class Chain(Host):
     """Owns a `State`. `is_whole` readies its urn for the proposals that replace every slot."""
 
+    state: State
+
     def __init__(
-        self, target: Target, rng: np.random.Generator, scales: Floats, is_whole: bool = False
+        self,
+        target: Target,
+        rng: np.random.Generator,
+        scales: Floats,
+        begin: Begin = find_start,
+        is_whole: bool = False,
     ) -> None:
-        super().__init__()
         self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
+        super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n - 1)))
         stream = create_stream()
         simulate = self._bind(target.simulate, stream, prior.n_values, dimension)
-        self._kernel = Kernel(simulate, stream, np.array([IDLE]), np.zeros(2, np.int64))
-        slots, clusters, matching, change = self._arrange(find_start(target, self.simulate, rng))
+        counts = np.zeros(2, np.int64)
+        self._kernel = Kernel(simulate, stream, np.array([IDLE]), counts, target.arguments)
+        slots, clusters, matching, change = self._arrange(begin(target, self.simulate, rng))
         proposal = self._create_proposal(change, rng)
         self.state = State(
             slots=slots,
+            points=change.points.copy(),
             clusters=clusters,
             matching=matching,
-            urn=self._create_urn(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n - 1))),
+            urn=self._create_urn(),
             kernel=self._kernel,
-            base=self._create_base(prior, proposal.stream),
+            base=self._create_base(proposal.stream),
+            outcome=self._create_outcome(proposal),
             walk=create_walk(scales),
             proposal=proposal,
             tally=np.zeros((len(MOVES), 2), np.int64),
         )
+        self.set_terms(target.terms)
 
     @property
     def distance(self) -> float:
@@ -52,7 +69,15 @@ class Chain(Host):
 
     def run(self, sweep: Sweep, n_sweeps: int, epsilon: float) -> None:
         """Run sweeps within `epsilon`, or towards it."""
-        self.enter(run_sweeps, self.state, sweep, n_sweeps, self.target.limit(epsilon))
+        limit = self.target.limit(epsilon)
+        self.enter(run_sweeps, self.state, sweep, n_sweeps, limit, self.target.is_paired)
+
+    def set_terms(self, terms: Terms | None) -> None:
+        """Go on under other values of the variables that the terms read."""
+        if terms is not None:
+            inputs = self.state.outcome.evaluate.inputs
+            inputs[inputs.size - terms.context.size :] = terms.context
+            self.enter(evaluate_outcome, self.state)
 
     def probe(self, size: int) -> Floats:
         """Return the matching's total after each of `size` trial reseedings of one slot."""
@@ -71,7 +96,7 @@ class Chain(Host):
         labels, seeds = self.state.slots
         matched = np.empty_like(labels)
         self.enter(matched_slots, self.state.matching, seeds, matched)
-        slots = matched if slots is None else slots
+        self.slots_read = slots = matched if slots is None else slots
         return read_clusters(self.state.clusters, labels[slots], seeds[slots])
 
     def measure(self, first: Floats, second: Floats) -> float:
@@ -82,18 +107,37 @@ class Chain(Host):
 
     def place(self, start: Start) -> None:
         """Move the chain to a given state."""
-        slots, clusters, matching, _ = self._arrange(start)
-        self.state = self.state._replace(slots=slots, clusters=clusters, matching=matching)
+        slots, clusters, matching, change = self._arrange(start)
+        self.state = self.state._replace(
+            slots=slots, points=change.points, clusters=clusters, matching=matching
+        )
+        self.set_terms(self.target.terms)
+
+    def _create_outcome(self, proposal: Proposal) -> Outcome:
+        terms, n = self.target.terms, len(self.target.observed)
+        n_inputs = n * (1 + self.prior.n_values) + terms.context.size if terms else 0
+        function = terms.evaluate if terms else lambda rng, inputs, outputs: None
+        change = Change(*(table.copy() for table in proposal.change))
+        return Outcome(
+            is_present=terms is not None,
+            evaluate=self._bind(function, proposal.stream, n_inputs, 1),
+            current=np.zeros(1),
+            labels=np.zeros(n, np.int64),
+            proposed_labels=np.zeros(n, np.int64),
+            names=np.zeros(2 * n + 2, np.int64),
+            reversal=proposal._replace(change=change, labels=proposal.labels.copy()),
+        )
 
     def _arrange(self, start: Start) -> tuple[Slots, Clusters, Matching, Change]:
         labels, seeds, atoms = start
         change = change_of_all(seeds, self.simulate(atoms.values[labels], seeds))
-        matching = create_matching(self.target.observed, self.target.q, self.target.block)
+        target = self.target
+        matching = create_matching(target.observed, target.q, target.block, target.is_paired)
         self.enter(set_points, matching, change)
         return Slots(labels.copy(), seeds.copy()), create_clusters(labels, atoms), matching, change
 
     def _explain(self, error: Exception) -> None:
-        simulate, stream, (seed,), _ = self._kernel
+        simulate, stream, (seed,), *_ = self._kernel
         if seed != IDLE:
             restart_from_python(stream.words, seed)
             self.target.raise_failure(stream.rng, simulate.inputs, error)

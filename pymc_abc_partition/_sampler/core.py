@@ -3,15 +3,16 @@
 import math
 from typing import NamedTuple
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._jit import entry_point, inlined
 from pymc_abc_partition._matching import accept, propose, undo
 from pymc_abc_partition._sampler.kernel import simulate_point
 from pymc_abc_partition._sampler.moves.atom import propose_redraw, propose_walk
-from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out, passes
+from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out, keep_points, passes
 from pymc_abc_partition._sampler.moves.site import propose_site
 from pymc_abc_partition._sampler.moves.split_merge import propose_split_merge
+from pymc_abc_partition._sampler.outcome import consult_outcome
 from pymc_abc_partition._sampler.state import ATOM, SITE, SPLIT_MERGE, State
 from pymc_abc_partition._sampler.streams import below
 
@@ -26,11 +27,11 @@ class Sweep(NamedTuple):
 
 
 @entry_point
-def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float) -> None:
+def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greedy: bool) -> None:
     """Run sweeps that keep the matching's total within `limit`.
 
-    A chain that is still outside the limit is held to its own total at the start of each
-    sweep instead.
+    A chain that is still outside the limit is held to its own total instead: as it was at the
+    start of the sweep, or if `is_greedy`, of the move.
     """
     walks_end = sweep.site + sweep.walk
     redraws_end = walks_end + sweep.redraw
@@ -39,6 +40,8 @@ def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float) -> None:
         for turn in range(redraws_end + sweep.split_merge):
             begin(state.proposal)
             coordinate = -1
+            if is_greedy:
+                ceiling = max(limit, state.matching.total[0])
             if turn < sweep.site:
                 move, log_ratio = SITE, propose_site(state)
             elif turn < walks_end:
@@ -72,8 +75,9 @@ def probe_reseeding(state: State, totals: Floats) -> None:
 @inlined
 def _decide(state: State, log_ratio: float, limit: float) -> bool:
     """Accept or reject the proposal, asking the cheap questions first."""
-    change = state.proposal.change
-    if not passes(state.proposal, log_ratio):
+    change, is_consulted = state.proposal.change, state.outcome.is_present
+    # An outcome may make up for a poor ratio, so then the coin must wait.
+    if not (log_ratio > -math.inf if is_consulted else passes(state.proposal, log_ratio)):
         return False
     if not simulate_proposal(state):
         return False
@@ -81,8 +85,11 @@ def _decide(state: State, log_ratio: float, limit: float) -> bool:
     if not (total <= limit and total < math.inf):
         undo(state.matching, change)
         return False
+    if is_consulted:
+        return consult_outcome(state, log_ratio)
     accept(state.matching, change)
     carry_out(state.proposal, state.slots, state.clusters)
+    keep_points(change, state.points)
     return True
 
 
@@ -92,7 +99,22 @@ def simulate_proposal(state: State) -> bool:
     change, values = state.proposal.change, state.clusters.atoms.values
     for row in range(change.length[0]):
         label = state.proposal.labels[row]
-        if not simulate_point(state.kernel, values[label], change.seeds[row], change.points[row]):
+        if _keeps_its_point(state, row):
+            copy_into(change.points[row], state.points[change.slots[row]])
+        elif not simulate_point(state.kernel, values[label], change.seeds[row], change.points[row]):
+            return False
+    return True
+
+
+@inlined
+def _keeps_its_point(state: State, row: int) -> bool:
+    """Tell whether a row of the proposal changes nothing that the simulator reads."""
+    slot, values = state.proposal.change.slots[row], state.clusters.atoms.values
+    if state.proposal.change.seeds[row] != state.slots.seeds[slot]:
+        return False
+    old, new = state.slots.labels[slot], state.proposal.labels[row]
+    for column in state.kernel.arguments:  # noqa: SIM110
+        if values[old, column] != values[new, column]:
             return False
     return True
 

@@ -12,6 +12,8 @@ from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.host import Reading
 
 _N_PROBES = 16
+# Replicates are matched exactly even where the chain pairs, so then they cover this many rows.
+_MOST_NUMBERS, _MOST_VECTORS = 2000, 100
 
 
 class Fit(NamedTuple):
@@ -24,16 +26,20 @@ class Fit(NamedTuple):
 
 
 def measure_fit(chain: Chain, reading: Reading, epsilon: float, rng: np.random.Generator) -> Fit:
-    """Measure the chain's state, which `reading` shows, without changing it."""
+    """Measure the chain's state, which its latest `reading` shows, without changing it."""
     observed, block = chain.target.observed, chain.target.block
-    seeds = np.append(reading.seeds, rng.integers(N_SEEDS, size=2 * len(observed)))
-    points = chain.simulate(np.tile(reading.values, (3, 1)), seeds).reshape(3, *observed.shape)
+    synthetic, rows = chain.state.points[chain.slots_read], np.arange(len(observed))
+    if chain.target.is_paired and block != LISTED:
+        most = _MOST_NUMBERS if observed.shape[1] == 1 else _MOST_VECTORS
+        rows = rng.permutation(rows)[:most]
+    seeds = rng.integers(N_SEEDS, size=2 * len(rows))
+    points = chain.simulate(np.tile(reading.values[rows], (2, 1)), seeds).reshape(2, len(rows), -1)
     is_usable = (np.abs(points) < FARTHEST).all(axis=2, keepdims=True)
-    synthetic, first, second = np.where(is_usable, points, points[0])
+    first, second = np.where(is_usable, points, synthetic[rows])
     return Fit(
         cost=paired_costs(observed, synthetic, block),
         reseed_acceptance_rate=_share_within(chain.probe(_N_PROBES), chain.target.limit(epsilon)),
-        replicate_distance=chain.measure(observed, first),
+        replicate_distance=chain.measure(observed[rows], first),
         noise_distance=math.nan if block == LISTED else chain.measure(second, first),
     )
 

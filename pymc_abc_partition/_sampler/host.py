@@ -15,10 +15,11 @@ from pymc_abc_partition._matching.change import Change
 from pymc_abc_partition._sampler.clusters import Clusters
 from pymc_abc_partition._sampler.state import Base, Proposal
 from pymc_abc_partition._sampler.streams import Stream, create_stream
-from pymc_abc_partition._sampler.target import Prior
+from pymc_abc_partition._sampler.target import Atoms, Prior
 from pymc_abc_partition.priors._urn import Urn
 
-_STOCK = 4096
+# Atoms drawn from the base at once. Those left over are lost when the hyperparameters change.
+_STOCK, _PERISHABLE_STOCK = 4096, 256
 
 
 class Reading(NamedTuple):
@@ -34,24 +35,53 @@ def read_clusters(clusters: Clusters, labels: Ints, seeds: Ints) -> Reading:
     return Reading(pd.factorize(labels)[0], clusters.atoms.values[labels], seeds.copy())
 
 
+def atoms_of(reading: Reading, prior: Prior) -> Atoms:
+    """Return a reading's atoms, by label."""
+    values = reading.values[np.unique(reading.labels, return_index=True)[1]]
+    return Atoms(values, prior.locate(values))
+
+
 class Host(ABC):
     """Owns everything that the addresses in a state point to."""
 
-    def __init__(self) -> None:
+    state: Any
+
+    def __init__(self, prior: Prior, fewest_seated: int, most_seated: int) -> None:
+        self.prior, self._seated = prior, (fewest_seated, most_seated)
         self._referents: list[object] = []
         self._entries: dict[Any, Callable[..., Any]] = {}
 
     def enter(self, function: Any, *arguments: Any) -> Any:
-        """Call compiled code, always with the same types, and explain what a user's raises."""
-        if function not in self._entries:
+        """Call compiled code, and explain what a user's raises.
+
+        The class of the first argument must settle the types of all.
+        """
+        key = function, type(arguments[0])
+        if key not in self._entries:
             # Working out the arguments' types takes longer than a sweep, so do it once.
-            self._entries[function] = function.compile(tuple(map(numba.typeof, arguments)))
+            self._entries[key] = function.compile(tuple(map(numba.typeof, arguments)))
         try:
             with np.errstate(all="ignore"):
-                return self._entries[function](*arguments)
+                return self._entries[key](*arguments)
         except Exception as error:
             self._explain(error)
             raise
+
+    def set_prior(self, prior: Prior) -> None:
+        """Go on under other hyperparameters. The atoms keep their values."""
+        old, self.prior, (base, clusters) = (
+            self.prior,
+            prior,
+            (self.state.base, self.state.clusters),
+        )
+        if prior.partitions != old.partitions:
+            self.state = self.state._replace(urn=self._create_urn())
+        if not np.array_equal(prior.hyperparameters, old.hyperparameters):
+            base.evaluate.inputs[len(prior.is_discrete) :] = prior.hyperparameters
+            base.used[0] = base.restock.outputs.size
+            if not prior.is_anchored:
+                labels = clusters.order[: clusters.number[0]]
+                clusters.atoms.coordinates[labels] = prior.locate(clusters.atoms.values[labels])
 
     @abstractmethod
     def _explain(self, error: Exception) -> None:
@@ -64,19 +94,23 @@ class Host(ABC):
         self._referents.append(referent)
         return callback
 
-    def _create_urn(self, prior: Prior, fewest: int, most: int) -> Urn:
-        urn, referent = prior.partitions._urn(fewest, most)
-        self._referents.append(referent)
+    def _create_urn(self) -> Urn:
+        urn, self._urn_referent = self.prior.partitions._urn(*self._seated)
         return urn
 
-    def _create_base(self, prior: Prior, stream: Stream) -> Base:
+    def _create_base(self, stream: Stream) -> Base:
         def restock(rng: np.random.Generator, _: Floats, stock: Floats) -> None:
-            stock[:] = np.hstack(prior.draw_atoms(rng, _STOCK)).ravel()
+            stock[:] = np.hstack(self.prior.draw_atoms(rng, n_atoms)).ravel()
 
+        prior = self.prior
+        n_atoms = _PERISHABLE_STOCK if prior.hyperparameters.size else _STOCK
         n_values, n_coordinates = prior.n_values, len(prior.is_discrete)
-        stock_size = _STOCK * (n_values + n_coordinates)
+        stock_size, n_inputs = n_atoms * (n_values + n_coordinates), n_coordinates
+        n_inputs += prior.hyperparameters.size
+        evaluate = self._bind(prior.evaluate_base, stream, n_inputs, 1 + n_values)
+        evaluate.inputs[n_coordinates:] = prior.hyperparameters
         return Base(
-            evaluate=self._bind(prior.evaluate_base, stream, n_coordinates, 1 + n_values),
+            evaluate=evaluate,
             restock=self._bind(restock, stream, 0, stock_size),
             used=np.array([stock_size]),
             is_discrete=prior.is_discrete,

@@ -1,23 +1,28 @@
-"""Where a chain starts: with too many clusters, close to the data.
+"""Where a chain starts: close to the data, and unless a partition is given, with too many clusters.
 
 Site moves remove clusters easily and create them rarely, so each observation begins in a
 cluster of its own, at the nearest of a pool of simulations from the base.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._matching.metric import nearest
+from pymc_abc_partition._sampler.host import Reading, atoms_of
 from pymc_abc_partition._sampler.target import Atoms, Target
 from pymc_abc_partition.priors import PartitionPrior
 
 _POOL_PER_OBSERVATION = 20
 _LEAST_POOL = 2000
-_MOST_GROUPS = 200
+# A given cluster's atom is the best of this many, each judged on so many simulations.
+_N_CANDIDATES, _N_JUDGED = 64, 32
+
+#: Maps atoms' values and seeds to points.
+Simulate = Callable[[Floats, Ints], Floats]
 
 
 class Start(NamedTuple):
@@ -28,33 +33,87 @@ class Start(NamedTuple):
     atoms: Atoms
 
 
-def find_start(
-    target: Target, simulate: Callable[[Floats, Ints], Floats], rng: np.random.Generator
-) -> Start:
-    """Return a start, given a function from atoms' values and seeds to points."""
-    n = len(target.observed)
-    size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * n)
-    atoms, seeds = target.prior.draw_atoms(rng, size), rng.integers(N_SEEDS, size=size)
-    points = simulate(atoms.values, seeds)
-    usable = np.flatnonzero((np.abs(points) < FARTHEST).all(axis=1))
-    if usable.size == 0:
-        raise RuntimeError(
-            f"all of {size} simulations from base returned NaN or infinity; "
-            "check the simulator, or narrow base to parameters for which it works"
-        )
-    closest = usable[nearest(target.observed, points[usable], target.block, 1)[1][:, 0]]
+class Pool(NamedTuple):
+    """Usable simulations, each with its seed and its row in a table of atoms."""
+
+    rows: Ints
+    seeds: Ints
+    points: Floats
+
+
+def find_start(target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
+    """Return a start with as many clusters as the prior allows."""
+    atoms, pool = _pool_from_base(target, simulate, rng)
+    closest = _closest(target, pool, np.arange(len(target.observed)))[1][:, 0]
     labels = first_labels(target.prior.partitions, target.observed)
     sizes, order = np.bincount(labels), np.lexsort((target.observed[:, 0], labels))
     chosen = closest[order[sizes.cumsum() - (sizes + 1) // 2]]  # by each cluster's middle member
-    return Start(labels, seeds[chosen][labels], Atoms(*(table[chosen] for table in atoms)))
+    return Start(labels, pool.seeds[chosen][labels], take(atoms, pool.rows[chosen]))
+
+
+def fit_start(labels: Ints, target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
+    """Return a start whose partition of the observations is `labels`, numbered from 0."""
+    atoms, pool = _pool_from_base(target, simulate, rng)
+    chosen, seeds = np.empty(labels.max() + 1, np.int64), np.empty_like(labels)
+    for label in range(len(chosen)):
+        members = np.flatnonzero(labels == label)
+        judges = rng.permutation(members)[:_N_CANDIDATES]
+        count = 1 if len(members) == 1 else min(-(-_N_CANDIDATES // len(judges)), len(pool.rows))
+        near = np.unique(_closest(target, pool, judges, count)[1])
+        scores, tried = [], []
+        for row in near:
+            own = Pool(*(table[row : row + 1] for table in pool))
+            tried.append(_add(own, atoms, _N_JUDGED * (len(near) > 1), simulate, rng))
+            scores.append(_closest(target, tried[-1], judges)[0].mean())
+        best = tried[np.argmin(scores)]
+        best = _add(best, atoms, _POOL_PER_OBSERVATION * (len(members) - 1), simulate, rng)
+        chosen[label] = best.rows[0]
+        seeds[members] = best.seeds[_closest(target, best, members)[1][:, 0]]
+    return Start(labels, seeds, take(atoms, chosen))
+
+
+def restore(reading: Reading, target: Target, *_: Any) -> Start:
+    """Return the state that a reading shows, with each observation's slot in its own row."""
+    return Start(reading.labels, reading.seeds, atoms_of(reading, target.prior))
 
 
 def first_labels(prior: PartitionPrior, observed: Floats) -> Ints:
     """Put each observation alone, or if the prior forbids that, group neighbours as it allows."""
-    n = len(observed)
-    ranks = np.argsort(np.argsort(observed[:, 0], kind="stable"))
-    for count in (n, *range(min(n - 1, _MOST_GROUPS), 0, -1)):
-        labels = ranks * count // n
-        if prior.log_probability(np.bincount(labels)) > -np.inf:
-            return labels
-    return np.sort(prior._draw(np.random.default_rng(0), n))[ranks]
+    return prior._finest(len(observed))[np.argsort(np.argsort(observed[:, 0], kind="stable"))]
+
+
+def take(atoms: Atoms, rows: Ints) -> Atoms:
+    """Return some rows of a table of atoms."""
+    return Atoms(*(table[rows] for table in atoms))
+
+
+def create_pool(atoms: Atoms, rows: Ints, simulate: Simulate, rng: np.random.Generator) -> Pool:
+    """Simulate once from each of these rows of `atoms`."""
+    seeds = rng.integers(N_SEEDS, size=len(rows))
+    points = simulate(atoms.values[rows], seeds)
+    is_usable = (np.abs(points) < FARTHEST).all(axis=1)
+    return Pool(rows[is_usable], seeds[is_usable], points[is_usable])
+
+
+def _pool_from_base(
+    target: Target, simulate: Simulate, rng: np.random.Generator
+) -> tuple[Atoms, Pool]:
+    size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * len(target.observed))
+    atoms = target.prior.draw_atoms(rng, size)
+    pool = create_pool(atoms, np.arange(size), simulate, rng)
+    if pool.rows.size == 0:
+        raise RuntimeError(
+            f"all of {size} simulations from base returned NaN or infinity; "
+            "check the simulator, or narrow base to parameters for which it works"
+        )
+    return atoms, pool
+
+
+def _add(pool: Pool, atoms: Atoms, size: int, simulate: Simulate, rng: np.random.Generator) -> Pool:
+    """Enlarge a pool of one atom."""
+    more = create_pool(atoms, pool.rows[:1].repeat(size), simulate, rng)
+    return Pool(*map(np.concatenate, zip(pool, more, strict=True)))
+
+
+def _closest(target: Target, pool: Pool, members: Ints, count: int = 1) -> tuple[Floats, Ints]:
+    return nearest(target.observed, pool.points, target.block, count, members)

@@ -30,12 +30,13 @@ class Kernel(NamedTuple):
     stream: Stream
     running_seed: Ints  # left behind by a simulation that raises
     counts: Ints  # simulations, failed simulations
+    arguments: Ints  # the columns of an atom that it reads
 
 
 class Base(NamedTuple):
     """The base measure: its density, and a stock of draws from it."""
 
-    evaluate: Callback
+    evaluate: Callback  # of an atom's coordinates, then the hyperparameters
     restock: Callback  # its outputs are the stock: values, then coordinates, atom after atom
     used: Ints  # how many of those outputs have been taken
     is_discrete: Bools
@@ -57,15 +58,29 @@ class Proposal(NamedTuple):
     next_seed: Ints  # counts up: each proposal restarts the stream from its own seed
 
 
+class Outcome(NamedTuple):
+    """The terms of a larger model that depend on the clusters."""
+
+    is_present: bool
+    evaluate: Callback  # of the labels, each column of the observations' atoms, and the context
+    current: Floats  # their sum
+    labels: Ints  # by observation
+    proposed_labels: Ints
+    names: Ints  # room, by label
+    reversal: Proposal  # what takes the latest proposal back
+
+
 class State(NamedTuple):
     """One chain."""
 
     slots: Slots
+    points: Floats  # by slot
     clusters: Clusters
     matching: Matching
     urn: Urn
     kernel: Kernel
     base: Base
+    outcome: Outcome
     walk: Walk
     proposal: Proposal
     tally: Ints  # (move, 2): tried, accepted

@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Floats
+from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._callback import ArrayFunction
 from pymc_abc_partition.priors import PartitionPrior
 
@@ -29,7 +29,12 @@ class Prior:
     draw_atoms
         Draws a number of atoms from the base.
     evaluate_base
-        Maps an atom's coordinates to their log density, followed by the atom's values.
+        Maps an atom's coordinates, then `hyperparameters`, to their log density, followed by the
+        atom's values.
+    locate
+        Maps atoms' values to their coordinates.
+    is_anchored
+        Whether that map is the same for all hyperparameters.
     is_discrete
         Which coordinates are integers.
     is_normalised
@@ -40,13 +45,23 @@ class Prior:
     n_values: int
     draw_atoms: Callable[[np.random.Generator, int], Atoms]
     evaluate_base: ArrayFunction
+    hyperparameters: Floats
+    locate: Callable[[Floats], Floats]
+    is_anchored: bool
     is_discrete: Bools
     is_normalised: bool
 
 
+class Terms(NamedTuple):
+    """A larger model's terms that depend on the clusters; see `Outcome`."""
+
+    evaluate: ArrayFunction
+    context: Floats
+
+
 @dataclass(frozen=True)
 class Target:
-    """prior x kernel(points) x 1[W_q(observed, points) <= epsilon].
+    """prior x kernel(points) x 1[W_q(observed, points) <= epsilon] x exp(terms).
 
     Attributes
     ----------
@@ -55,11 +70,13 @@ class Target:
     block
         The metric between such rows; see `_matching.metric`.
     simulate
-        Maps an atom's values to one point.
+        Maps an atom's values to one point, reading only the columns `arguments`.
     size
         How many numbers a simulation makes: a measure of its cost that is the same everywhere.
     raise_failure
         Raises a helpful error, given the arguments with which `simulate` raised, and what.
+    is_paired
+        Whether each observation keeps its slot, instead of being matched optimally.
     """
 
     prior: Prior
@@ -67,8 +84,11 @@ class Target:
     block: int
     q: float
     simulate: ArrayFunction
+    arguments: Ints
     size: int
     raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
+    is_paired: bool = False
+    terms: Terms | None = None
 
     def distance(self, total: float) -> float:
         """Return W_q, given the sum of cost ** q over the matched pairs."""

@@ -8,7 +8,7 @@ from pymc_abc_partition._callback import call_python
 from pymc_abc_partition._jit import entry_point
 from pymc_abc_partition._matching import accept, propose, undo
 from pymc_abc_partition._sampler.core import simulate_proposal
-from pymc_abc_partition._sampler.moves.proposal import begin, carry_out
+from pymc_abc_partition._sampler.moves.proposal import begin, carry_out, keep_points
 from pymc_abc_partition._sampler.moves.whole import propose_whole
 from pymc_abc_partition._sampler.schedule import Schedule, record
 from pymc_abc_partition._sampler.state import State
@@ -47,6 +47,7 @@ def run_trials(state: State, trials: Trials, schedule: Schedule) -> int:
                 propose(matching, change, math.inf)
             accept(matching, change)
             carry_out(state.proposal, state.slots, state.clusters)
+            keep_points(change, state.points)
             return trial + 1
         if is_finite and not trials.judge:
             undo(matching, change)

@@ -6,20 +6,22 @@ does not fall with the number of clusters, which would loosen the threshold when
 many and far apart.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._sampler.chain import Chain
+from pymc_abc_partition._sampler.chain import Begin, Chain
 from pymc_abc_partition._sampler.core import Sweep
+from pymc_abc_partition._sampler.start import find_start
 from pymc_abc_partition._sampler.target import Target
 from pymc_abc_partition._sampler.walk import adapt_walk, base_spreads
 
 #: Simulations that make more numbers than these get less effort, so that a run ends in minutes.
 SMALL, LARGE = 16, 256
-_N_PROBES = 40
+_N_PROBES, _N_PAIRED_PROBES = 40, 200
 _N_PILOTS = 2
 _MOST_BLOCKS = 20
 _MEASURED_BLOCKS = 4
@@ -36,12 +38,14 @@ class Settings(NamedTuple):
     block: int  # of sweeps: the unit of tuning's patience
 
 
-def default_reseed_rate(dimension: int, size: int) -> float:
+def default_reseed_rate(dimension: int, size: int, is_paired: bool) -> float:
     """Return the rate to aim at: lower in more dimensions, where a given rate blurs more.
 
     But at a low rate surplus clusters take thousands of sweeps to go, which large simulations
     cannot afford.
     """
+    if is_paired:
+        return max(0.2 / dimension, 0.05)
     return float(np.clip(0.55 * math.sqrt(2 / dimension), 0.25 if size <= LARGE else 0.5, 0.55))
 
 
@@ -50,6 +54,7 @@ def choose_settings(target: Target, epsilon: float | None, rate: float | None = 
 
     They depend on the model and the data alone, so runs with different seeds share a target.
     """
+    target = dataclasses.replace(target, terms=None)
     n, rng = len(target.observed), np.random.default_rng(0)
     sweep = Sweep(
         site=n,
@@ -60,7 +65,7 @@ def choose_settings(target: Target, epsilon: float | None, rate: float | None = 
     if target.size > LARGE:  # Simulations are all the cost, and an atom move needs many.
         sweep = sweep._replace(site=4 * n, walk=sweep.walk // 2)
     block = 150 if target.size <= SMALL else 75 if target.size <= LARGE else 15
-    rate = rate or default_reseed_rate(target.observed.shape[1], target.size)
+    rate = rate or default_reseed_rate(target.observed.shape[1], target.size, target.is_paired)
     settings = Settings(math.inf, base_spreads(target.prior, rng), sweep, rate, block)
     if epsilon is None:
         # A pilot caught in a poor mode asks for too loose a threshold, which would go unnoticed.
@@ -71,9 +76,15 @@ def choose_settings(target: Target, epsilon: float | None, rate: float | None = 
 class Tuner:
     """Starts a chain, leads it to the common threshold, and adapts its walk."""
 
-    def __init__(self, target: Target, settings: Settings, rng: np.random.Generator) -> None:
-        self.settings = settings
-        self.chain = Chain(target, rng, settings.spreads)
+    def __init__(
+        self,
+        target: Target,
+        settings: Settings,
+        rng: np.random.Generator,
+        begin: Begin | None = None,
+    ) -> None:
+        self.settings, self.n_sweeps = settings, 0
+        self.chain = Chain(target, rng, settings.spreads, begin or find_start)
         self.smallest_distance = self.chain.distance
         self._n_adaptations = 0
         self._n_descents = 0
@@ -101,15 +112,23 @@ class Tuner:
 
         It is a distance that occurred, so with counts it can be 0, and can leave 0.
         """
-        totals = self.chain.probe(_N_PROBES)
+        chain, n = self.chain, len(self.chain.target.observed)
+        totals = chain.probe(_N_PAIRED_PROBES if chain.target.is_paired else _N_PROBES)
         totals = np.sort(totals[np.isfinite(totals)])
         if totals.size == 0:
-            return self.chain.distance
-        return self.chain.target.distance(totals[int(rate * totals.size)])
+            return chain.distance
+        if not chain.target.is_paired:
+            return chain.target.distance(totals[int(rate * totals.size)])
+        # Half of the accepted reseedings lower the total. One pair's change is a small part of
+        # the total, so it is amplified, or the threshold would take n sweeps to move.
+        total = chain.state.matching.total[0]
+        change = (totals[int(rate / 2 * totals.size)] - total) * max(n / 20, 1)
+        return chain.target.distance(max(total + change, total / 2))
 
     def sweep(self, n_sweeps: int, epsilon: float) -> None:
         """Run sweeps, then adapt the walk."""
         self.chain.run(self.settings.sweep, n_sweeps, epsilon)
+        self.n_sweeps += n_sweeps
         self._n_adaptations += 1
         adapt_walk(self.chain.state.walk, self.settings.spreads, self._n_adaptations)
 

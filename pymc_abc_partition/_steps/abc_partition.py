@@ -16,6 +16,7 @@ from pymc_abc_partition._sampler.schedule import AdaptiveThreshold
 from pymc_abc_partition._steps.binding import Binding
 from pymc_abc_partition._steps.local import LocalPlan
 from pymc_abc_partition._steps.mixture_step import MixtureStep, Plan
+from pymc_abc_partition._steps.solver import check_size, choose_pairing
 from pymc_abc_partition._steps.whole import WholePlan
 
 _MAX_TRIALS = 100_000
@@ -97,7 +98,10 @@ class ABCPartitionStep(MixtureStep):
         epsilon = self._epsilon
         if self._method == "local":
             fixed = None if epsilon is None else float(epsilon)
-            return LocalPlan(binding, fixed, self._q, self._sweeps)
+            is_paired = choose_pairing(binding, self._solver, fixed)
+            return LocalPlan(binding, fixed, self._q, is_paired, self._sweeps)
+        binding.refuse_dependents(f"method={self._method!r}")
+        check_size(binding, self._solver)
         binding.target(self._q)  # Compile once, before the chains part.
         threshold = AdaptiveThreshold() if epsilon is None else epsilon
         most = self._max_trials or _MAX_TRIALS
@@ -136,14 +140,19 @@ def _check_options(epsilon: Any, q: Any, method: Any, solver: Any) -> None:
         raise ValueError(f"q must be a finite number >= 1, got {q!r}; the default is 1")
     if method not in ("local", "urn", "rejection"):
         raise ValueError(f'method must be "local", "urn" or "rejection", got {method!r}')
-    if solver not in ("auto", "exact", *SOLVERS):
-        raise ValueError(f"solver must be one of {('auto', 'exact', *SOLVERS)}, got {solver!r}")
+    if solver not in (solvers := ("auto", "exact", "paired", *SOLVERS)):
+        raise ValueError(f"solver must be one of {solvers}, got {solver!r}")
 
 
 def _check_combination(
     epsilon: Any, method: str, solver: str, sweeps: int | None, max_trials: int | None
 ) -> None:
     if method != "local":
+        if solver == "paired":
+            raise ValueError(
+                f'solver="paired" does not go with method={method!r}: a whole new data set is all '
+                'but never close pair by pair. Use method="local"'
+            )
         if sweeps:
             raise ValueError(
                 f"sweeps={sweeps} does not go with method={method!r}, whose draw is one accepted "

@@ -3,15 +3,21 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pymc as pm
-from pytensor.graph.traversal import ancestors
+from pymc.pytensorf import extract_obs_data
 
+from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._model.context import Context, Point, pack
 from pymc_abc_partition._model.coordinates import Coordinates
+from pymc_abc_partition._model.definition import Mixture
+from pymc_abc_partition._model.dependents import Dependents
 from pymc_abc_partition._model.native import Native
-from pymc_abc_partition._model.variables import Mixture, entropy, mixture_of
+from pymc_abc_partition._model.variables import entropy, mixture_of
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.marginal.chain import ExactTarget
-from pymc_abc_partition._sampler.target import Atoms, Prior, Target
+from pymc_abc_partition._sampler.target import Atoms, Prior, Target, Terms
 from pymc_abc_partition._sampler.tuning import LARGE
 
 
@@ -36,17 +42,31 @@ def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
 
 
 class Binding:
-    """Gives the targets of one mixture, and writes readings into PyMC's points."""
+    """Gives the targets of one mixture, and writes readings into PyMC's points.
+
+    Where a point may be left out, the model's initial one stands in.
+
+    Attributes
+    ----------
+    varies
+        Whether the target changes with the model's other variables.
+    """
 
     def __init__(self, model: pm.Model, mixture: Mixture) -> None:
-        self.mixture = mixture
-        variables = [variable for variable in model.free_RVs if mixture_of(variable) is mixture]
-        _refuse_dependents(model, mixture, variables)
+        self.mixture, self._observed = mixture, mixture.observed
+        variables = _own_variables(model, mixture)
+        _check_data(model, mixture)
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
-        labels = variables[0].owner
-        settings = [item.get_value() for item in labels.op.dist_params(labels)]
-        self._partitions = labels.op.prior(*settings)
-        self._coordinates = Coordinates(mixture.simulator.base)
+        self.dependents = Dependents(model, mixture, variables)
+        self._labels, *self._parameters = (variable.owner for variable in variables[:-1])
+        outer = {}
+        for node in self._parameters:
+            outer |= node.op.split(node.op.dist_params(node)[1:])[1]
+        self.settings = Context(model, self._labels.op.dist_params(self._labels))
+        self.hyperparameters = Context(model, [outer[symbol] for symbol in mixture.base.outer])
+        self._coordinates = Coordinates(mixture.base, self._read_hyperparameters(None))
+        contexts = (self.settings, self.hyperparameters, self.dependents.context)
+        self.varies = any(context.is_random for context in contexts)
 
     @cached_property
     def simulator(self) -> Native:
@@ -59,65 +79,132 @@ class Binding:
         assert self.mixture.density is not None
         return Native(self.mixture.density)
 
-    @cached_property
-    def _prior(self) -> Prior:
-        coordinates = self._coordinates
+    def prior(self, point: Point | None = None) -> Prior:
+        """Return the prior, given the hyperparameters."""
+        coordinates, outer = self._coordinates, self._read_hyperparameters(point)
         return Prior(
-            partitions=self._partitions,
-            n_values=self.mixture.simulator.base.size,
-            draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size)),
-            evaluate_base=coordinates.compile_evaluation(),
+            partitions=self._labels.op.prior(*self.settings.read(point)),
+            n_values=self.mixture.base.size,
+            draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size, outer)),
+            evaluate_base=coordinates.evaluate,
+            hyperparameters=pack(list(outer.values())),
+            locate=lambda values: coordinates.locate(values, outer),
+            is_anchored=coordinates.is_anchored,
             is_discrete=coordinates.is_discrete,
             is_normalised=coordinates.is_normalised,
         )
 
-    def target(self, q: float) -> Target:
+    def terms(self, point: Point | None = None) -> Terms | None:
+        """Return the model's other terms that depend on the mixture, if there are any."""
+        if not self.dependents.names:
+            return None
+        return Terms(self.dependents.function, pack(self.dependents.context.read(point)))
+
+    def target(self, q: float, is_paired: bool = False, point: Point | None = None) -> Target:
         """Return the approximate posterior, for the Wasserstein distance of order `q`."""
         simulator = self.mixture.simulator
+        columns = [np.arange(simulator.base.size)[item[1]] for item in simulator.layout]
         return Target(
-            prior=self._prior,
+            prior=self.prior(point),
             observed=simulator.embedding.points,
             block=simulator.embedding.block,
             q=q,
             simulate=self.simulator.function,
+            arguments=pack(columns).astype(np.int64),
             size=LARGE + 1 if simulator.has_objects else simulator.size,
             raise_failure=simulator.raise_failure,
+            is_paired=is_paired,
+            terms=self.terms(point),
         )
 
-    def exact_target(self) -> ExactTarget:
+    def exact_target(self, point: Point | None = None) -> ExactTarget:
         """Return the exact posterior. The mixture must have a density."""
         observed, density = self.mixture.observed, self.mixture.density
         assert density is not None
         flat = observed.reshape(len(observed), -1)
-        return ExactTarget(self._prior, flat, self.density.function, density.raise_failure)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Machine code stays behind, and is made again by a process that needs it.
-        return {key: value for key, value in vars(self).items() if key != "_prior"}
+        return ExactTarget(self.prior(point), flat, self.density.function, density.raise_failure)
 
     def to_point(self, reading: Reading) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
-        arrays = [reading.labels, *self.mixture.simulator.base.unflatten(reading.values).values()]
+        arrays = [reading.labels, *self.mixture.base.unflatten(reading.values).values()]
         arrays.append(entropy(reading.labels))
         return {var.name: array for var, array in zip(self.value_vars, arrays, strict=True)}
 
-    def refuse_initial_values(self, point: dict[str, Any]) -> None:
-        """Raise if the user chose a start, which the sampler would otherwise ignore."""
-        base = self.mixture.simulator.base
-        defaults = [0, *(examples[0] for examples in base.examples.values())]
-        for variable, default in zip(self.value_vars, defaults, strict=False):
-            if (point[variable.name] != default).any():
+    def given_labels(self, point: Point | None) -> Ints | None:
+        """Return the partition that the user chose to start from, if any, numbered from 0."""
+        if point is None:
+            return None
+        labels, n = point[self.value_vars[0].name], len(self.mixture.observed)
+        if labels.shape != (n,):
+            raise ValueError(
+                f"initvals has labels of shape {labels.shape} for {self.mixture.name!r}; give one "
+                f"for each of the {n} observations"
+            )
+        self._refuse_given_parameters(point)
+        is_default = np.array_equal(labels, self._labels.op.first_value(*self.settings.read()))
+        return None if is_default else pd.factorize(labels)[0]
+
+    def refuse_dependents(self, sampler: str) -> None:
+        """Raise if a term should inform the clustering, for a sampler that would not see it."""
+        if self.dependents.names:
+            raise NotImplementedError(
+                f"{self.dependents.names[0]!r} depends on the mixture {self.mixture.name!r}, and "
+                f"{sampler} would not let it inform the clustering; use the default step"
+            )
+
+    def refuse_new_data(self) -> None:
+        """Raise if the data have changed since the threshold was chosen."""
+        if self.mixture.source is not None and not np.array_equal(
+            self.mixture.observed, self._observed
+        ):
+            raise ValueError(
+                f"{self.mixture.source.name!r} was set after this step was made; make a new step"
+            )
+
+    def _read_hyperparameters(self, point: Point | None) -> dict[Any, Any]:
+        return dict(zip(self.mixture.base.outer, self.hyperparameters.read(point), strict=True))
+
+    def _refuse_given_parameters(self, point: Point) -> None:
+        labels, outer = point[self.value_vars[0].name], self._read_hyperparameters(None)
+        defaults: dict[Any, Any] = {}
+        for node, variable in zip(self._parameters, self.value_vars[1:], strict=False):
+            parameter, value = node.op.parameter, point[variable.name]
+            inputs = (outer[symbol] for symbol in parameter.hyperparameters)
+            parents = (defaults[parent] for parent in parameter.parents)
+            defaults[parameter] = node.op.first_value(labels, *parents, *inputs)
+            # Under random hyperparameters the default is one value, but it is not known which.
+            expected = value[:1] if self.hyperparameters.is_random else defaults[parameter]
+            if (value != expected).any():
                 raise NotImplementedError(
-                    f"{variable.name!r} was set by initvals or by another step method; "
-                    "ABCPartitionStep and MarginalStep find their own start; leave it out of both"
+                    f"{variable.name!r} was set by initvals or by another step method, and "
+                    "ABCPartitionStep and MarginalStep would ignore that; give initvals the labels "
+                    "alone, or continue a run with resume()"
                 )
 
 
-def _refuse_dependents(model: pm.Model, mixture: Mixture, variables: list[Any]) -> None:
-    """Raise if a term of the model should inform the clustering, as the sampler sees none."""
-    for term in (*model.basic_RVs, *model.potentials):
-        if mixture_of(term) is not mixture and set(variables) & set(ancestors([term])):
+def _own_variables(model: pm.Model, mixture: Mixture) -> list[Any]:
+    """Return the labels, the parameters and the entropy."""
+    names = [mixture.name, *(f"{mixture.name}_{end}" for end in (*mixture.base.shapes, "entropy"))]
+    found = {item.name: item for item in model.free_RVs if mixture_of(item) is mixture}
+    if missing := [name for name in names if name not in found]:
+        raise NotImplementedError(
+            f"{missing[0]!r} is not a free variable of the model, and a mixture's variables cannot "
+            "be fixed or observed one by one; put a fixed value in the simulator"
+        )
+    return [found[name] for name in names]
+
+
+def _check_data(model: pm.Model, mixture: Mixture) -> None:
+    """Bring the trace's constants up to date, and raise if the model holds other data."""
+    for variable in model.observed_RVs:
+        if mixture_of(variable) is mixture and not np.array_equal(
+            extract_obs_data(model.rvs_to_values[variable]), mixture.observed
+        ):
             raise NotImplementedError(
-                f"{term.name!r} depends on the mixture {mixture.name!r}, which is not supported: "
-                "it would not inform the clustering. Fit it in a model of its own"
+                f"{variable.name!r} was given other data in a copy of the model; build the model "
+                "again, or give the mixture a pm.Data and call pm.set_data on the original"
             )
+    if mixture.source is not None:
+        for key, value in mixture.constants().items():
+            if np.ndim(value):
+                model[f"{mixture.name}_{key}"].set_value(value)

@@ -6,13 +6,14 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import read_count_or_auto
-from pymc_abc_partition._sampler.host import Reading
+from pymc_abc_partition._model.context import Point
+from pymc_abc_partition._sampler.host import Reading, atoms_of
 from pymc_abc_partition._sampler.marginal.chain import MarginalChain
 from pymc_abc_partition._sampler.marginal.conjugate import Conjugate
 from pymc_abc_partition._sampler.marginal.recognise import find_conjugate
 from pymc_abc_partition._sampler.walk import adapt_walk, base_spreads
 from pymc_abc_partition._steps.binding import Binding
-from pymc_abc_partition._steps.mixture_step import Declarations, MixtureStep
+from pymc_abc_partition._steps.mixture_step import Declarations, MixtureStep, Saved
 
 _AUXILIARY = 10
 _COMPILED_SWEEPS = 10
@@ -75,14 +76,15 @@ class MarginalPlan:
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
                 "mixture logp(y, **parameters), or leave it to ABCPartitionStep"
             )
+        binding.refuse_dependents("MarginalStep")
         target, conjugate = binding.exact_target(), None
-        if not auxiliary:
+        if not (auxiliary or binding.hyperparameters.is_random):
             conjugate = find_conjugate(target.prior, target.observed, mixture.density.evaluate)
         if auxiliary == 0 and conjugate is None:
             raise ValueError(
                 f"auxiliary=0 is Algorithm 2, but {mixture.name!r} is not the conjugate Gaussian: "
-                "s2 = pm.InverseGamma.dist(a, b), mu = pm.Normal.dist(m, sqrt(s2 / kappa)), and a "
-                "normal logp of one number. Use auxiliary=10, which is Algorithm 8"
+                "s2 = pm.InverseGamma.dist(a, b), mu = pm.Normal.dist(m, sqrt(s2 / kappa)), all "
+                "fixed, and a normal logp of one number. Use auxiliary=10, which is Algorithm 8"
             )
         self.method: Conjugate | int = conjugate or auxiliary or _AUXILIARY
         self.n_sweeps = sweeps or (_COMPILED_SWEEPS if binding.density.is_compiled else 1)
@@ -92,19 +94,34 @@ class MarginalPlan:
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
         names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "atom_acceptance_rate")
-        return {name: (np.float64, []) for name in names}
+        scale: Declarations = {"scale": (np.float64, [len(self.spreads)])}
+        return {name: (np.float64, []) for name in (*names, "sweeps")} | scale
 
-    def start(self, rng: np.random.Generator) -> "MarginalRun":
+    def start(
+        self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
+    ) -> "MarginalRun":
         """Begin a chain."""
-        return MarginalRun(self, rng)
+        return MarginalRun(self, rng, point, saved)
 
 
 class MarginalRun:
     """Scales a chain's walk, then freezes it and samples."""
 
-    def __init__(self, plan: MarginalPlan, rng: np.random.Generator) -> None:
-        self._chain = MarginalChain(plan.binding.exact_target(), plan.method, rng, plan.spreads)
+    def __init__(
+        self, plan: MarginalPlan, rng: np.random.Generator, point: Point | None, saved: Saved | None
+    ) -> None:
+        target = plan.binding.exact_target(point)
+        if saved is None:
+            labels = plan.binding.given_labels(point)
+            self._chain = MarginalChain(target, plan.method, rng, plan.spreads, labels)
+        else:
+            start = saved.reading.labels, atoms_of(saved.reading, target.prior)
+            self._chain = MarginalChain(target, plan.method, rng, saved.scales, *start)
         self._plan, self._is_frozen, self._n_draws, self._rate = plan, False, 0, np.nan
+
+    def condition(self, point: Point) -> None:
+        """Go on under the present values of the model's other variables."""
+        self._chain.set_prior(self._plan.binding.prior(point))
 
     def freeze(self) -> None:
         """End tuning."""
@@ -132,4 +149,6 @@ class MarginalRun:
             "n_evaluations": evaluations,
             "n_failed_evaluations": failures,
             "atom_acceptance_rate": self._rate,
+            "sweeps": self._plan.n_sweeps,
+            "scale": self._chain.state.walk.scales.copy(),
         }

@@ -1,14 +1,16 @@
 """What the step methods share: running a chain for each mixture, in PyMC's terms."""
 
 from abc import abstractmethod
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pymc as pm
 from pymc.stats.convergence import SamplerWarning
 from pymc.step_methods.compound import Competence, StepMethodState
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
+from pymc_abc_partition._model.context import Point
 from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._steps.binding import Binding, find_mixtures
@@ -17,8 +19,19 @@ from pymc_abc_partition._steps.binding import Binding, find_mixtures
 Declarations = dict[str, tuple[type, list[int]]]
 
 
+class Saved(NamedTuple):
+    """Where a chain of an earlier run stopped."""
+
+    reading: Reading
+    scales: Floats
+    epsilon: float
+
+
 class Run(Protocol):
     """One chain of one mixture. It tunes until it is frozen."""
+
+    def condition(self, point: Point) -> None:
+        """Go on under the present values of the model's other variables."""
 
     def freeze(self) -> SamplerWarning | None:
         """End tuning."""
@@ -37,8 +50,8 @@ class Plan(Protocol):
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
 
-    def start(self, rng: np.random.Generator) -> Run:
-        """Begin a chain."""
+    def start(self, rng: np.random.Generator, point: Point | None, saved: Saved | None) -> Run:
+        """Begin a chain: where it was saved, or else from the point's labels if they were given."""
 
 
 class MixtureStep(ChainAwareStep):
@@ -56,6 +69,7 @@ class MixtureStep(ChainAwareStep):
         model = pm.modelcontext(model)
         self._bindings = [Binding(model, mixture) for mixture in find_mixtures(model, vars)]
         self._plans = [self._plan(binding) for binding in self._bindings]
+        self._saved: list[Saved] = []
         self.vars = [variable for binding in self._bindings for variable in binding.value_vars]
         self.stats_dtypes_shapes = {
             f"{binding.mixture.name}_{name}": declaration
@@ -73,16 +87,21 @@ class MixtureStep(ChainAwareStep):
         """Return the next point, and the statistics of the draw."""
         if not self._runs:
             for binding in self._bindings:
-                binding.refuse_initial_values(point)
-            self._runs = [plan.start(self.rng) for plan in self._plans]
+                binding.refuse_new_data()
+            saved = self._find_saved(point)
+            self._runs = [plan.start(self.rng, point, saved) for plan in self._plans]
         elif any((point[name] != value).any() for name, value in self._written.items()):
             raise RuntimeError(OTHER_METHOD)
         statistics: dict[str, Any] = {"warning": None}
-        if not (self.tune or self._is_frozen):
-            self._is_frozen = True
-            warnings = [run.freeze() for run in self._runs]
-            statistics["warning"] = next(filter(None, warnings), None)
+        is_freezing, self._is_frozen = not (self.tune or self._is_frozen), not self.tune
         for binding, run in zip(self._bindings, self._runs, strict=True):
+            # Freezing may run sweeps, and changes what `condition` does: so it stands between two.
+            if binding.varies:
+                run.condition(point | self._written)
+            if is_freezing:
+                statistics["warning"] = run.freeze() or statistics["warning"]
+                if binding.varies:
+                    run.condition(point | self._written)
             reading = run.advance()
             self._written.update(binding.to_point(reading))
             for name, value in run.statistics(reading).items():
@@ -101,6 +120,14 @@ class MixtureStep(ChainAwareStep):
     @abstractmethod
     def _plan(self, binding: Binding) -> Plan:
         """Decide how to sample one mixture."""
+
+    def _find_saved(self, point: Point) -> Saved | None:
+        """PyMC does not say which chain this is, so go by its first point."""
+        for saved in self._saved:
+            values = self._bindings[0].to_point(saved.reading)
+            if all(np.allclose(point[name], value, 1e-12, 0) for name, value in values.items()):
+                return saved
+        return None
 
     def _begin_chain(self) -> None:
         self._runs, self._written = [], {}

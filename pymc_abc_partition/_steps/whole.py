@@ -1,18 +1,21 @@
 """The paper's methods, draw by draw."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymc_abc_partition._matching.entropic import SOLVERS, Entropic
+from pymc_abc_partition._model.context import Point
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.schedule import SETTLING, AdaptiveThreshold, create_schedule
+from pymc_abc_partition._sampler.start import find_start, fit_start
 from pymc_abc_partition._sampler.trials import Trials, run_trials
 from pymc_abc_partition._steps.abc_statistics import declare, describe
 from pymc_abc_partition._steps.binding import Binding
-from pymc_abc_partition._steps.mixture_step import Declarations
+from pymc_abc_partition._steps.mixture_step import Declarations, Saved
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,21 @@ class WholePlan:
         """The statistics that its runs give."""
         return declare(len(self.binding.mixture.observed), "n_trials")
 
-    def start(self, rng: np.random.Generator) -> "WholeRun":
+    def start(
+        self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
+    ) -> "WholeRun":
         """Begin a chain."""
-        return WholeRun(self, rng)
+        return WholeRun(self, rng, point)
 
 
 class WholeRun:
     """Each draw is the first accepted of up to `max_trials` whole data sets."""
 
-    def __init__(self, plan: WholePlan, rng: np.random.Generator) -> None:
-        target = plan.binding.target(plan.q)
-        self._chain = Chain(target, rng, np.ones(len(target.prior.is_discrete)), is_whole=True)
+    def __init__(self, plan: WholePlan, rng: np.random.Generator, point: Point | None) -> None:
+        target, labels = plan.binding.target(plan.q, point=point), plan.binding.given_labels(point)
+        begin = find_start if labels is None else partial(fit_start, labels)
+        scales = np.ones(len(target.prior.is_discrete))
+        self._chain = Chain(target, rng, scales, begin, is_whole=True)
         self._plan, self._rng, self._is_frozen, self._n_trials = plan, rng, False, 0
         self._schedule = create_schedule(plan.threshold)
         self._entropic, judge = None, 0
@@ -51,6 +58,10 @@ class WholeRun:
             self._judge = lambda: found[:1].fill(entropic.total(points))
             judge = id(self._judge)
         self._trials = Trials(plan.method == "urn", plan.q, plan.max_trials, judge, found)
+
+    def condition(self, point: Point) -> None:
+        """Go on under the present values of the model's other variables."""
+        self._chain.set_prior(self._plan.binding.prior(point))
 
     def freeze(self) -> None:
         """End tuning."""

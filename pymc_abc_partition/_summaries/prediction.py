@@ -122,19 +122,19 @@ def _draw_next(
 ) -> tuple[Floats, Ints, Floats]:
     """Return atoms of a next observation, whom it joins (-1: nobody), and importance weights."""
     kept = spread_out(len(draws.labels), _MOST_DRAWS)
-    prior = fitted.trace.pitman_yor() or fitted.mixture.prior
-    (joining, effort), opening = np.empty((2, len(kept), draws.n)), 0.0
-    for row, draw in enumerate(draws.labels[kept]):
+    (joining, effort), openings = np.empty((2, len(kept), draws.n)), np.empty(len(kept))
+    for row, (draw, prior) in enumerate(zip(draws.labels[kept], fitted.priors(kept), strict=True)):
         sizes = np.bincount(draw)
         chances = prior._weights(sizes)
         chances = chances / chances.sum() / len(kept)
         joining[row], effort[row] = ((chances[:-1] ** power / sizes)[draw] for power in (1, 0.5))
-        opening += chances[-1]
+        openings[row] = chances[-1]
+    opening = openings.sum()
     n_new, effort = round(_SHARE_OF_NEW * size) if opening else 1, effort.ravel() / effort.sum()
     picks = rng.choice(effort.size, size - n_new, p=effort)
     rows, companions = np.divmod(picks, draws.n)
-    base = fitted.mixture.simulator.base
-    atoms = np.vstack([fitted.atoms(kept[rows], companions), base.flatten(base.draw(rng, n_new))])
+    founders = rng.choice(kept, n_new, p=openings / opening if opening else None)
+    atoms = np.vstack([fitted.atoms(kept[rows], companions), fitted.new_atoms(founders, rng)])
     weights = joining.ravel()[picks] / (effort[picks] * len(picks))
     weights = np.append(weights, np.full(n_new, opening / n_new))
     return atoms, np.append(companions, np.full(n_new, -1)), weights

@@ -120,7 +120,7 @@ def epsilon_sensitivity(
         raise ValueError(f"epsilon must be in [0, {used:.6g}), below the trace's; got {epsilon!r}")
     options = {"chains": 2, "tune": 500, "random_seed": 0, "compute_convergence_checks": False}
     with fitted.model as model:
-        step = ABCPartitionStep(model[name], epsilon=epsilon, q=q)
+        step = ABCPartitionStep(model[name], epsilon=epsilon, q=q, solver=trace.solver)
         again = pm.sample(draws, step=step, **(options | sample_kwargs))
     old, new = (read_draws(run, name).labels for run in (idata, again))
     # Two halves of a run differ by twice as much as the whole does from the truth.
@@ -132,7 +132,8 @@ def epsilon_sensitivity(
 
 def _tighter(fitted: Fitted, used: float, q: float) -> float:
     rate = _TIGHTENING * float(np.fmin(*reseed_rates(fitted.trace)))
-    found = choose_settings(Binding(fitted.model, fitted.mixture).target(q), None, rate).epsilon
+    target = Binding(fitted.model, fitted.mixture).target(q, fitted.trace.solver == "paired")
+    found = choose_settings(target, None, rate).epsilon
     # With counts, distances move in steps, and a lower rate can ask for the same one.
     return found if found < used * (1 - 1e-9) else _TIGHTENING * used
 

@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._model.mixture import FORMAT_VERSION
+from pymc_abc_partition._compat import read_groups
+from pymc_abc_partition._model.definition import FORMAT_VERSION
 from pymc_abc_partition.priors import PitmanYor
 
 
@@ -56,6 +57,12 @@ class MixtureTrace:
         """Whether the distance was another than the Euclidean."""
         return self.get("constant_data", "embedding") is not None
 
+    @property
+    def solver(self) -> str:
+        """How synthetic points were matched: "paired", or else "exact"."""
+        paired = self.get("sample_stats", "paired")
+        return "paired" if paired is not None and paired.any() else "exact"
+
     def points(self) -> tuple[Floats, int]:
         """Return the data as the distance sees them, one a row, and the metric's block."""
         if self.is_embedded:
@@ -65,11 +72,21 @@ class MixtureTrace:
         return flat, flat.shape[1]
 
     def pitman_yor(self) -> PitmanYor | None:
-        """Return the prior that was sampled under, if it was of this kind."""
+        """Return the prior that was sampled under, if it was of this kind and fixed."""
         strength, discount = (self.get("constant_data", key) for key in ("strength", "discount"))
         if strength is None or discount is None:
             return None
         return PitmanYor(strength.item(), discount.item())
+
+    def values_of(self, name: str) -> NDArray[Any] | None:
+        """Return any variable's values in each draw, if the trace has it."""
+        if name in self.groups["posterior"]:
+            return by_draw(self.groups["posterior"][name])
+        for group in ("constant_data", "observed_data"):
+            if name in self.groups.get(group, ()):
+                values = self.groups[group][name].values
+                return np.broadcast_to(values, (len(by_draw(self.labels)), *values.shape))
+        return None
 
     def parameters(self) -> dict[str, Floats]:
         """Return each observation's parameters, of shape (draws, n, ...), by their short names.
@@ -103,7 +120,7 @@ def read_trace(idata: Any, var_name: str | None) -> MixtureTrace:
             f"idata must be the trace that pm.sample() returned, got {type(idata).__name__}; "
             "this needs more than labels"
         )
-    groups = _read_groups(idata)
+    groups = read_groups(idata)
     posterior = groups.get("posterior", xr.Dataset())
     if not posterior.data_vars or 0 in posterior.sizes.values():
         raise ValueError("the trace is empty: it has no posterior draws; sample again, for longer")
@@ -140,15 +157,6 @@ def by_draw(variable: xr.DataArray) -> NDArray[Any]:
     """Return the values with the chains laid end to end."""
     values = by_chain(variable)
     return values.reshape(-1, *values.shape[2:])
-
-
-def _read_groups(idata: Any) -> dict[str, xr.Dataset]:
-    if isinstance(idata, xr.Dataset):
-        return {"posterior": idata}
-    if not isinstance(idata, xr.DataTree):
-        return dict(idata.items())
-    children = {name: child.to_dataset() for name, child in idata.children.items()}
-    return children or {"posterior": idata.to_dataset()}
 
 
 def _mixture_names(groups: dict[str, xr.Dataset]) -> list[str]:

@@ -12,6 +12,7 @@ from pymc_abc_partition.priors._urn import Urn, python_urn
 
 _ENUMERATED = 7
 _SEATINGS = 200_000
+_MOST_GROUPS = 200
 
 
 class PartitionPrior(ABC):
@@ -70,6 +71,14 @@ class PartitionPrior(ABC):
             sizes[label] += 1
             count += label == count
         return labels
+
+    def _finest(self, n: int) -> Ints:
+        """Return increasing labels for `n` items, in about as many clusters as are possible."""
+        for count in (n, *range(min(n - 1, _MOST_GROUPS), 0, -1)):
+            labels = np.arange(n) * count // n
+            if self.log_probability(np.bincount(labels)) > -np.inf:
+                return labels
+        return np.sort(self._draw(np.random.default_rng(0), n))
 
     def _urn(self, fewest: int, most: int) -> tuple[Urn, object]:
         """Return an urn for when `fewest` to `most` items are seated, and what it needs alive."""

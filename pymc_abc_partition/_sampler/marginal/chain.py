@@ -34,13 +34,24 @@ class ExactTarget:
 
 
 class MarginalChain(Host):
-    """Runs Algorithm 2 if `method` is a `Conjugate`, or Algorithm 8 with that many atoms."""
+    """Runs Algorithm 2 if `method` is a `Conjugate`, or Algorithm 8 with that many atoms.
+
+    It starts from `labels` and `atoms`, as far as they are given.
+    """
+
+    state: MarginalState
 
     def __init__(
-        self, target: ExactTarget, method: Conjugate | int, rng: np.random.Generator, scales: Floats
+        self,
+        target: ExactTarget,
+        method: Conjugate | int,
+        rng: np.random.Generator,
+        scales: Floats,
+        labels: Ints | None = None,
+        atoms: Atoms | None = None,
     ) -> None:
-        super().__init__()
         self.target, (n, dimension), prior = target, target.observed.shape, target.prior
+        super().__init__(prior, n - 1, n - 1)
         stream = create_stream()
         logp = self._bind(target.logp, stream, prior.n_values + dimension, 1)
         self._likelihood = Likelihood(logp, stream, target.observed, np.zeros(3, np.int64))
@@ -50,14 +61,16 @@ class MarginalChain(Host):
             if isinstance(method, int)
             else (run_algorithm_2, method)
         )
-        labels, seeds = first_labels(prior.partitions, target.observed), np.zeros(n, np.int64)
-        atoms = self._first_atoms(labels, rng)
+        labels = (
+            first_labels(prior.partitions, target.observed) if labels is None else labels.copy()
+        )
+        atoms, seeds = atoms or self._first_atoms(labels, rng), np.zeros(n, np.int64)
         proposal = self._create_proposal(change_of_all(seeds, target.observed), rng)
         self.state = MarginalState(
             slots=Slots(labels, seeds),
             clusters=create_clusters(labels, atoms),
-            urn=self._create_urn(prior, n - 1, n - 1),
-            base=self._create_base(prior, proposal.stream),
+            urn=self._create_urn(),
+            base=self._create_base(proposal.stream),
             walk=create_walk(scales),
             proposal=proposal,
             likelihood=self._likelihood,

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from pymc_abc_partition._arrays import Floats, copy_into
 from pymc_abc_partition._hashing import scramble
 from pymc_abc_partition._jit import inlined
+from pymc_abc_partition._matching.change import Change
 from pymc_abc_partition._sampler.clusters import Clusters, transfer
 from pymc_abc_partition._sampler.state import Proposal, Slots
 from pymc_abc_partition._sampler.streams import restart
@@ -55,3 +57,10 @@ def carry_out(proposal: Proposal, slots: Slots, clusters: Clusters) -> None:
         slot, label = change.slots[row], proposal.labels[row]
         transfer(clusters, slots.labels[slot], label)
         slots.labels[slot], slots.seeds[slot] = label, change.seeds[row]
+
+
+@inlined
+def keep_points(change: Change, points: Floats) -> None:
+    """Note the slots' new points."""
+    for row in range(change.length[0]):
+        copy_into(points[change.slots[row]], change.points[row])

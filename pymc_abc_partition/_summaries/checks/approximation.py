@@ -40,7 +40,7 @@ def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
     """Return how often a new seed for one synthetic point is accepted, and the default aim."""
     observed = trace.get("observed_data", "observed")
     size = LARGE + 1 if observed is None else observed[0].size
-    aim = default_reseed_rate(trace.points()[0].shape[1], size)
+    aim = default_reseed_rate(trace.points()[0].shape[1], size, trace.solver == "paired")
     return _mean(trace.statistic("reseed_acceptance_rate")), aim
 
 
@@ -92,7 +92,7 @@ def _tightness(trace: MixtureTrace) -> Check:
     if trace.statistic("epsilon").max() == 0:
         return Check(True, "0, so the target is the exact posterior")
     rate, aim = reseed_rates(trace)
-    least, most = _LEAST_SHARE_OF_AIM * aim, aim + _MOST_ABOVE_AIM
+    least, most = _LEAST_SHARE_OF_AIM * aim, min(aim + _MOST_ABOVE_AIM, 2 * aim)
     finding = f"a new seed is accepted {rate:.0%} of the time (the default aims at {aim:.0%})"
     if rate < least:
         advice = 'Epsilon is too small for the chains to move freely. Raise it, or use "auto".'

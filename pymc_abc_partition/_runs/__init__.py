@@ -1,0 +1,1 @@
+"""Whole runs, around `pm.sample`."""

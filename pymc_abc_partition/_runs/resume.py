@@ -1,0 +1,138 @@
+"""Going on from the last draw of a trace."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._compat import join_traces
+from pymc_abc_partition._model.context import INTERPRETED
+from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._sampler.host import Reading
+from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
+from pymc_abc_partition._steps.binding import find_mixtures
+from pymc_abc_partition._steps.marginal import MarginalStep
+from pymc_abc_partition._steps.mixture_step import MixtureStep, Saved
+from pymc_abc_partition._summaries.fitted import Fitted, read_fitted, read_model
+from pymc_abc_partition._summaries.partitions import spread_out
+from pymc_abc_partition._summaries.trace import MixtureTrace, by_chain, by_draw
+
+_MOST_DRAWS = 500  # from which NUTS's scales are estimated
+_FIXED = ("tune", "chains", "initvals", "step", "var_names", "return_inferencedata")
+
+
+def resume(idata: Any, draws: int = 1000, *, model: pm.Model | None = None, **options: Any) -> Any:
+    """Continue a finished or interrupted run, without tuning again.
+
+    Each chain goes on from its last draw, with its threshold and scales. Variables that NUTS
+    sampled keep its step size, and take their scales from the draws so far.
+
+    Parameters
+    ----------
+    idata
+        A trace with all the model's variables, perhaps opened from a file.
+    draws
+        How many to add to each chain.
+    model
+        The model that was sampled, or the same one built again; by default the current one.
+    **options
+        For ``pm.sample``, like ``cores`` or ``random_seed``.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        A new trace, with the old draws followed by the new ones.
+    """
+    check_count("draws", draws)
+    if fixed := [name for name in _FIXED if name in options]:
+        raise TypeError(f"resume takes {fixed[0]} from the trace; leave it out")
+    model = read_model(model)
+    mixtures = [read_fitted(idata, model, item.name) for item in find_mixtures(model, None)]
+    trace = mixtures[0].trace
+    posterior = trace.groups["posterior"]
+    if missing := [item.name for item in model.free_RVs if item.name not in posterior]:
+        raise ValueError(
+            f"the trace has no {missing[0]!r}, which the model has; resume needs the model that "
+            "was sampled, and a run that kept all variables"
+        )
+    last = {item.name: by_chain(posterior[item.name])[:, -1] for item in model.free_RVs}
+    starts = [dict(zip(last, values, strict=True)) for values in zip(*last.values(), strict=True)]
+    with model:
+        steps = [*map(_step, mixtures), *_nuts(model, trace)]
+        # With the first run's seed, the new draws must not repeat its random numbers.
+        seed = np.random.default_rng(options.pop("random_seed", None)).integers(2**63)
+        rng = np.random.default_rng([seed, posterior.sizes["draw"]])
+        more = pm.sample(
+            draws,
+            tune=0,
+            chains=len(starts),
+            step=steps,
+            initvals=starts,
+            random_seed=rng,
+            **({"compute_convergence_checks": False} | options),
+        )
+    return join_traces([idata, more], "draw")
+
+
+def _step(fitted: Fitted) -> MixtureStep:
+    """Return a step with the run's options, which knows where each chain stopped."""
+    trace, variable = fitted.trace, fitted.model[fitted.trace.name]
+    if trace.get("sample_stats", "n_trials") is not None:
+        raise ValueError(
+            f'{trace.name!r} was sampled with method="urn" or "rejection", whose state a trace '
+            "does not hold; sample again, with more draws"
+        )
+    labels, sweeps = by_chain(trace.labels), int(_last(trace, "sweeps")[0])
+    (n_chains, n_draws, n), seeds = labels.shape, np.zeros_like(labels[:, -1])
+    step: MixtureStep
+    if trace.get("sample_stats", "auxiliary") is not None:
+        step = MarginalStep(variable, auxiliary=int(_last(trace, "auxiliary")[0]), sweeps=sweeps)
+        thresholds = np.zeros(n_chains)
+    else:
+        thresholds, seeds = _last(trace, "epsilon"), _last(trace, "seed")
+        options = {"q": float(_last(trace, "q")[0]), "solver": trace.solver, "sweeps": sweeps}
+        step = ABCPartitionStep(variable, epsilon=float(thresholds.min()), **options)
+    step._saved = [
+        Saved(
+            Reading(
+                labels[chain, -1].astype(np.int64),
+                fitted.atoms(np.full(n, (chain + 1) * n_draws - 1), np.arange(n)),
+                seeds[chain].astype(np.int64),
+            ),
+            _last(trace, "scale")[chain],
+            float(thresholds[chain]),
+        )
+        for chain in range(n_chains)
+    ]
+    return step
+
+
+def _last(trace: MixtureTrace, statistic: str) -> Any:
+    return trace.statistic(statistic)[:, -1]
+
+
+def _nuts(model: pm.Model, trace: MixtureTrace) -> list[Any]:
+    """Return NUTS as it was when tuning ended, if it ran."""
+    statistics = trace.groups["sample_stats"]
+    others = [item for item in model.free_RVs if not mixture_of(item) and "float" in item.dtype]
+    if not others or "step_size" not in statistics:
+        return []
+    transforms = [model.rvs_to_transforms[item] for item in others]
+    graphs = [
+        item if transform is None else transform.forward(item, *item.owner.inputs)
+        for item, transform in zip(others, transforms, strict=True)
+    ]
+    unconstrain = pytensor.function(model.free_RVs, graphs, INTERPRETED, on_unused_input="ignore")
+    columns = [by_draw(trace.groups["posterior"][item.name]) for item in model.free_RVs]
+    rows = [
+        np.concatenate([np.ravel(part) for part in unconstrain(*(each[row] for each in columns))])
+        for row in spread_out(len(columns[0]), _MOST_DRAWS)
+    ]
+    # As in Stan's adaptation, few draws are pulled towards a small variance.
+    variances = (len(rows) * np.var(rows, axis=0) + 5e-3) / (len(rows) + 5)
+    scale = float(np.median(statistics["step_size"])) * variances.size**0.25
+    return [
+        pm.NUTS(others, scaling=variances, is_cov=True, step_scale=scale, adapt_step_size=False)
+    ]
