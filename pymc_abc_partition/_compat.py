@@ -56,6 +56,13 @@ def join_traces(traces: list[Any], dim: str) -> Any:
     return type(traces[-1])(**groups)
 
 
+def ignore_object_mode_warning() -> None:
+    """Silence PyMC 6's note that our variables are drawn in Python, which nobody can act on."""
+    ours = "pitman_yor_rv|partition_rv|cluster_parameter_rv|entropy_rv|simulated_rv"
+    message = rf"Numba will use object mode to run \[?({ours}|_Count|_LogProbability)"
+    warnings.filterwarnings("ignore", message)
+
+
 def ignore_constant_label_warning() -> None:
     """Silence ArviZ's 0 / 0 for the first label, which is always 0. Its R-hat stays NaN.
 

@@ -119,6 +119,7 @@ class Problem:
     q: float = 1
     prior: object = None
     distance: object = None
+    solver: str = "exact"
 
     def model(self):
         prior = self.prior or pap.priors.PitmanYor(STRENGTH, DISCOUNT)
@@ -136,6 +137,7 @@ class Problem:
         # Squares single out the matching by rank, which is optimal for every q.
         guide = gaps ** (2 if observed.shape[1] == 1 else self.q) + 1e-9 * rng.random(gaps.shape)
         orders = np.array(list(itertools.permutations(range(n))))
+        orders = orders[:1] if self.solver == "paired" else orders
         slots = orders[guide[:, np.arange(n), orders].sum(axis=-1).argmin(axis=1)]
         costs = np.take_along_axis(gaps, slots[..., None], axis=2)[..., 0] ** self.q
         return costs.mean(axis=1) ** (1 / self.q), slots
@@ -146,7 +148,7 @@ class Problem:
 
     def sampled_features(self, sample, draws=8000, **options):
         """Features of a chain's draws, to set beside `rejection_features`."""
-        options = {"epsilon": self.epsilon, "q": self.q} | options
+        options = {"epsilon": self.epsilon, "q": self.q, "solver": self.solver} | options
         posterior = sample(self.model(), draws, tune=200, abc_partition=options).posterior
         names = self.draw_base(np.random.default_rng(0), (1,))
         values = [posterior[f"z_{name}"].values[0] for name in names]
@@ -230,4 +232,6 @@ PROBLEMS = {
     "2d": Problem([[-1, 0.2], [0.8, -0.4], [-0.7, -0.3], [1.1, 0.5]], 0.8, *BOX),
     "2d, tied": Problem([[-0.5, 0], [0.9, 0.4], [-0.5, 0], [-0.5, 0]], 0.75, *BOX),
     "2d, binary": Problem([[0, 0], [1, 1], [0, 0], [1, 0]], math.sqrt(2) / 4, *COINS),
+    "1d, paired": Problem([0.9, -1.2, 1.3, -0.7], 0.8, *NORMAL, solver="paired"),
+    "2d, paired, q = 2": Problem([[-1, 0], [0.8, -0.4], [-0.7, 0.3]], 1, *BOX, 2, solver="paired"),
 }

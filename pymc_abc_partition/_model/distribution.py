@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor
 from pymc.pytensorf import compile as compile_random
 from pytensor.compile import get_mode
@@ -95,4 +94,4 @@ class DistributionSimulator:
 
 def is_distribution(simulator: Any) -> bool:
     """Tell whether this is a class like `pm.Normal`."""
-    return isinstance(simulator, type) and issubclass(simulator, pm.Distribution)
+    return isinstance(simulator, type) and hasattr(simulator, "dist")

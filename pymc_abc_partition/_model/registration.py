@@ -6,6 +6,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
+from pymc_abc_partition._compat import ignore_object_mode_warning
 from pymc_abc_partition._model.definition import Mixture
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.observed import read_coordinates
@@ -56,6 +57,7 @@ def register(
         data = mixture.observed if mixture.source is None else mixture.source
         simulated = ObservedRV.build(mixture, *parameters.values())
         model.register_rv(simulated, f"{name}_observed", observed=data, dims=axes)
+    ignore_object_mode_warning()
     return labels
 
 

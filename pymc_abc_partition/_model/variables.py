@@ -15,7 +15,6 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.exceptions import ShapeError
 from pytensor.tensor.random.op import RandomVariable
 from scipy.special import entr
 
@@ -61,12 +60,11 @@ class MixtureRV(RandomVariable):
         """Return the term that this variable adds to the model's log density."""
         raise NotImplementedError
 
-    def infer_shape(self, *arguments: Any) -> Any:
-        raise ShapeError("the number of observations is not among the inputs")
-
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> list[Any]:
-        unknown = pytensor.shared(np.int64(0))
-        return [unknown if length == "n" else int(length) for length in self.output_sig]
+        # Were the data an input, predictive sampling would take the labels to have gone stale.
+        has_rows = dist_params and dist_params[0].ndim
+        n = dist_params[0].shape[0] if has_rows else _Count(self.mixture)()
+        return [n if length == "n" else int(length) for length in self.output_sig]
 
 
 class ParameterRV(MixtureRV):
@@ -146,6 +144,24 @@ class EntropyRV(MixtureRV):
         """Return 0, with a slope for optimisers to follow into the trap."""
         error = value - symbolic_entropy(encode(*inputs))
         return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)
+
+
+class _Count(Op):
+    """Counts a mixture's observations, as they are when it runs."""
+
+    __props__ = ("mixture",)
+
+    def __init__(self, mixture: Mixture) -> None:
+        self.mixture = mixture
+
+    def make_node(self) -> Any:
+        return Apply(self, [], [pt.lscalar()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = np.array(len(self.mixture.observed))
+
+    def do_constant_folding(self, *arguments: Any) -> bool:
+        return False
 
 
 class _FirstValue(Op):

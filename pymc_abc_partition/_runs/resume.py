@@ -117,7 +117,7 @@ def _nuts(model: pm.Model, trace: MixtureTrace) -> list[Any]:
     """Return NUTS as it was when tuning ended, if it ran."""
     statistics = trace.groups["sample_stats"]
     others = [item for item in model.free_RVs if not mixture_of(item) and "float" in item.dtype]
-    if not others or "step_size" not in statistics:
+    if not others or "step_size_bar" not in statistics:
         return []
     transforms = [model.rvs_to_transforms[item] for item in others]
     graphs = [
@@ -132,7 +132,8 @@ def _nuts(model: pm.Model, trace: MixtureTrace) -> list[Any]:
     ]
     # As in Stan's adaptation, few draws are pulled towards a small variance.
     variances = (len(rows) * np.var(rows, axis=0) + 5e-3) / (len(rows) + 5)
-    scale = float(np.median(statistics["step_size"])) * variances.size**0.25
+    # The old step size went with other scales, so it is held to what suits a standard normal.
+    scale = min(float(np.median(statistics["step_size_bar"])) * variances.size**0.25, 1.0)
     return [
         pm.NUTS(others, scaling=variances, is_cov=True, step_scale=scale, adapt_step_size=False)
     ]

@@ -85,7 +85,7 @@ def test_moves_that_use_the_density_sample_the_prior(build, name):
     by_pymc = dict(zip(base, pm.draw(list(base.values()), 4000, random_seed=1), strict=True))
     reference = moments(measure.flatten(by_pymc))
     assert discrepancy(moments(np.array(values)), reference) < AGREES
-    own = measure.flatten(measure.draw(np.random.default_rng(2), 4000))
+    own = measure.flatten(measure.draw(np.random.default_rng(2), 4000, {}))
     assert discrepancy(moments(own), reference) < AGREES
 
 
@@ -119,4 +119,4 @@ def shared():
 )
 def test_bad_base(base, error, message):
     with pytest.raises(error, match=message):
-        BaseMeasure(base(), [])
+        BaseMeasure(base(), pm.Model())

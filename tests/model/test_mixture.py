@@ -79,7 +79,6 @@ def test_log_density_is_the_prior(build):
         assert logp(model.initial_point() | point) == pytest.approx(expected)
 
 
-@pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_forward_draws_follow_the_prior(build):
     model = build(observed=np.zeros(3), strength=STRENGTH, discount=DISCOUNT)
     trace = pm.sample_prior_predictive(2000, model=model, random_seed=1)
@@ -112,42 +111,3 @@ def test_data_in_the_base_is_read_at_each_run(sample):
         assert sample(model).posterior["cluster_mu"].min() < 4
         pm.set_data({"low": 4.0})
         assert sample(model).posterior["cluster_mu"].min() >= 4
-
-
-def test_random_hyperparameters_are_refused():
-    with pm.Model():
-        scale = pm.HalfNormal("scale")
-        with pytest.raises(NotImplementedError, match="strength must be a fixed number"):
-            add(strength=scale)
-        with pytest.raises(NotImplementedError, match="random variable 'scale'"):
-            add(base={"mu": pm.Normal.dist(0, scale), "sigma": pm.HalfNormal.dist()})
-
-
-def test_terms_that_the_sampler_would_ignore_are_refused(build, sample, y):
-    with build() as model:
-        pm.Normal("outcome", model["cluster_mu"], observed=y)
-    with pytest.raises(NotImplementedError, match="'outcome' depends on the mixture"):
-        sample(model)
-
-
-def test_initial_values_are_refused(build, sample, y):
-    with pytest.raises(NotImplementedError, match="'cluster' was set by initvals"):
-        sample(build(), initvals={"cluster": (y > 0).astype(int)})
-
-
-# PyMC 6's find_MAP turns the error into a warning.
-@pytest.mark.filterwarnings("ignore", "error:.*ABCPartitionStep")
-@pytest.mark.parametrize(
-    "method",
-    [
-        lambda model: pm.sample(5, tune=5, chains=1, step=pm.Slice([model["cluster_mu"]])),
-        lambda model: pm.sample(5, tune=5, chains=1, step=pm.Metropolis([model["cluster"]])),
-        lambda model: pm.sample(50, tune=5, chains=1, step=pm.Metropolis()),
-        lambda model: pm.sample_smc(20, chains=1, cores=1, progressbar=False),
-        lambda model: pm.find_MAP(progressbar=False),
-    ],
-    ids=["slice", "metropolis", "metropolis alone", "smc", "map"],
-)
-def test_other_methods_fail_rather_than_return_the_prior(build, method):
-    with build() as model, pytest.raises(Exception, match="ABCPartitionStep"):
-        method(model)

@@ -40,7 +40,7 @@ def bind(problem):
 
 
 def target_of(problem):
-    return bind(problem).target(float(problem.q))
+    return bind(problem).target(float(problem.q), problem.solver == "paired")
 
 
 def with_prior(target, **changes):

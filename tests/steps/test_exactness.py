@@ -48,6 +48,12 @@ def test_the_check_fails_at_another_threshold(sample):
     assert discrepancy(sampled_features(sample, looser), rejection_features(problem)) > DIFFERS
 
 
+def test_pairing_and_exact_matching_are_different_targets(sample):
+    problem = PROBLEMS["1d, paired"]
+    exact = dataclasses.replace(problem, solver="exact")
+    assert discrepancy(sampled_features(sample, exact), rejection_features(problem)) > DIFFERS
+
+
 def size_pattern(labels):
     return tuple(sorted(np.bincount(labels)))
 
