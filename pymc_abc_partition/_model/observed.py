@@ -1,6 +1,5 @@
 """Reading the observations."""
 
-import warnings
 from collections.abc import Collection, Mapping, Set
 from typing import Any
 
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 from pytensor.graph.basic import Variable
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._model.cells import as_finite_floats, locate, read_cells
 from pymc_abc_partition._model.graphs import densify, is_graph
-
-_ROWS_SHOWN = 10
+from pymc_abc_partition._model.tables import as_pandas
+from pymc_abc_partition._warn import warn_user
 
 
 def read_observed(observed: Any, argument: str = "observed") -> Floats:
@@ -23,28 +23,65 @@ def read_observed(observed: Any, argument: str = "observed") -> Floats:
             f"{argument} must be an array, got the symbolic variable {observed}; "
             "pass its values instead"
         )
-    data = _as_floats(_stack(observed, argument), argument)
-    if data.ndim == 0:
-        raise ValueError(f"{argument} must have one row per observation, got the scalar {data}")
-    if data.size == 0:
-        missing = "rows" if len(data) == 0 else "columns"
+    observed = as_pandas(observed, argument)
+    if isinstance(observed, np.ndarray) and observed.dtype.names:
+        raise TypeError(
+            f"{argument} is a structured array with the fields {observed.dtype.names}; pass one "
+            f"of them, or pd.DataFrame({argument})"
+        )
+    stacked = _stack(observed, argument)
+    try:
+        cells = read_cells(stacked)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{argument} cannot be read as an array ({error}); pass real numbers, the same number "
+            "of them for each observation"
+        ) from error
+    if cells.ndim == 0:
+        raise (TypeError if cells.dtype == object else ValueError)(
+            f"{argument} must have one row per observation, got {observed!r}; pass a list, an "
+            "array or a table"
+        )
+    if cells.size == 0:
+        missing = "rows" if len(cells) == 0 else "columns"
         raise ValueError(
-            f"{argument} has no {missing} (its shape is {data.shape}); "
+            f"{argument} has no {missing} (its shape is {cells.shape}); "
             "pass at least one observation"
         )
-    rows = np.flatnonzero(~np.isfinite(data.reshape(len(data), -1)).all(axis=1))
-    if rows.size:
-        shown = ", ".join(map(str, rows[:_ROWS_SHOWN]))
-        more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
-        raise ValueError(
-            f"{argument} has NaN, infinite or masked values in row{'s' * (rows.size > 1)} "
-            f"{shown}{more} (counting from 0); drop those rows or fill them in"
-        )
-    return data
+    return as_finite_floats(cells, observed, argument)
 
 
 def read_objects(observed: Any, argument: str = "observed") -> list[Any]:
     """Return the observations as a list, whatever they are."""
+    observed = as_pandas(observed, argument)
+    items = _list_rows(observed, argument)
+    # Only these mark what is missing. In a plain list, None may be an observation like another.
+    is_missing = np.zeros(1, bool)
+    if isinstance(observed, pd.Series | pd.DataFrame | xr.DataArray):
+        is_missing = np.asarray(observed.isnull())
+    elif isinstance(observed, np.ma.MaskedArray) and not observed.dtype.names:
+        is_missing = np.ma.getmaskarray(observed)
+    if is_missing.any():
+        raise ValueError(
+            f"{argument} has missing or masked values in {locate(is_missing, observed)} (counting "
+            "from 0); drop those rows, or pass a list if the distance can take them as they are"
+        )
+    return items
+
+
+def read_coordinates(observed: Any, ndim: int) -> list[NDArray[Any] | None]:
+    """Return the names along each axis of the data, where it has them."""
+    observed, indexes = as_pandas(observed), []
+    if isinstance(observed, xr.DataArray):
+        indexes = [observed.get_index(dim) for dim in observed.dims]
+    elif isinstance(observed, pd.Series | pd.DataFrame):
+        indexes = observed.axes
+    elif isinstance(observed, Mapping):
+        indexes = [pd.Index(list(observed))]
+    return [*map(_storable, indexes[:ndim]), *[None] * (ndim - len(indexes))]
+
+
+def _list_rows(observed: Any, argument: str) -> list[Any]:
     if isinstance(observed, pd.DataFrame | xr.DataArray):
         observed = observed.to_numpy()
     if (
@@ -58,24 +95,13 @@ def read_objects(observed: Any, argument: str = "observed") -> list[Any]:
     return list(observed.values() if isinstance(observed, Mapping) else observed)
 
 
-def read_coordinates(observed: Any, ndim: int) -> list[NDArray[Any] | None]:
-    """Return the names along each axis of the data, where it has them."""
-    indexes = []
-    if isinstance(observed, xr.DataArray):
-        indexes = [observed.get_index(dim) for dim in observed.dims]
-    elif isinstance(observed, pd.Series | pd.DataFrame):
-        indexes = observed.axes
-    elif isinstance(observed, Mapping):
-        indexes = [pd.Index(list(observed))]
-    return [*map(_storable, indexes[:ndim]), *[None] * (ndim - len(indexes))]
-
-
 def _stack(observed: Any, argument: str) -> Any:
     """Turn a collection of series or graphs into a list of arrays. Leave all else as it is."""
-    holds_objects = getattr(observed, "dtype", None) == np.dtype(object) and observed.ndim == 1
+    dtype = getattr(observed, "dtype", None)
+    holds_objects = isinstance(dtype, np.dtype) and dtype.kind == "O" and observed.ndim == 1
     if not (holds_objects or isinstance(observed, list | tuple | Mapping) or is_graph(observed)):
         return observed
-    items = [densify(item) for item in read_objects(observed, argument)]
+    items = [densify(item) for item in _list_rows(observed, argument)]
     if isinstance(observed, Mapping) and all(np.ndim(item) == 1 for item in items):
         raise TypeError(
             f"{argument} is a dictionary of vectors, which may be columns or observations; pass a "
@@ -103,24 +129,9 @@ def _storable(index: pd.Index) -> NDArray[Any] | None:
         values = np.array([", ".join(map(str, part)) for part in parts])
     repeated = pd.Index(values).duplicated() | pd.isna(values)
     if repeated.any():
-        warnings.warn(
+        warn_user(
             f"observed has the repeated or missing name {values[repeated][0]!s} in its index or "
-            "columns, so results are numbered by position; make the names distinct to keep them",
-            stacklevel=5,
+            "columns, so results are numbered by position; make the names distinct to keep them"
         )
         return None
     return values
-
-
-def _as_floats(observed: Any, argument: str) -> Floats:
-    remedy = "pass real numbers, the same number of them for each observation"
-    try:
-        # `astype` would turn text and dates into numbers, and drop imaginary parts.
-        array = np.ma.asarray(observed)
-        if array.dtype.kind in "biufO":
-            return np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan)).reshape(
-                array.shape
-            )
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"{argument} cannot be read as an array ({error}); {remedy}") from error
-    raise TypeError(f"{argument} has values of type {array.dtype}; {remedy}")

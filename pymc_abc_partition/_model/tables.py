@@ -1,0 +1,28 @@
+"""Other libraries' tables, as pandas objects."""
+
+import sys
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+
+def as_pandas(data: Any, argument: str = "observed") -> Any:
+    """Convert a polars table or column, refuse tables with no clear rows, and leave all else."""
+    if isinstance(data, xr.Dataset):
+        raise TypeError(
+            f"{argument} is an xarray Dataset with the variables {list(data.data_vars)}; pass one "
+            f"of them, or make them columns with {argument}.to_dataarray().transpose(..., "
+            "'variable')"
+        )
+    # polars is optional, and whoever holds one of its objects has imported it.
+    if (polars := sys.modules.get("polars")) is None:
+        return data
+    if isinstance(data, polars.LazyFrame):
+        raise TypeError(f"{argument} is a polars LazyFrame; pass {argument}.collect()")
+    if isinstance(data, polars.DataFrame):
+        return pd.DataFrame({column.name: as_pandas(column) for column in data.get_columns()})
+    if isinstance(data, polars.Series):  # Its own `to_pandas` needs pyarrow.
+        dtype = "category" if data.dtype in (polars.Categorical, polars.Enum) else None
+        return pd.Series(data.to_list(), dtype=dtype, name=data.name or None)
+    return data
