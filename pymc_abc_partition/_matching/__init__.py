@@ -3,6 +3,9 @@
 Every matching offers the same operations, so that moves do not know which one they have.
 A `propose` is followed by `accept` or `undo`. Totals are sums of cost ** q, and the current
 one is `matching.total[0]`.
+
+`pick_slot` returns a slot whose point lies in a region, or -1. A slot's chance must stay the same
+if its point is replaced by another of that region.
 """
 
 import math
@@ -36,6 +39,7 @@ def _operation(name: str, **options: Any) -> Callable[..., Any]:
 propose = _operation("propose", forceinline=True)
 accept = _operation("accept", forceinline=True)
 undo = _operation("undo", forceinline=True)
+pick_slot = _operation("pick_slot", forceinline=True)
 refresh = _operation("refresh")
 read = _operation("read")
 

@@ -15,6 +15,7 @@ from pymc_abc_partition._hashing import scramble
 from pymc_abc_partition._jit import compiled, inlined
 from pymc_abc_partition._matching.change import Change
 from pymc_abc_partition._matching.metric import fill_costs, typical_cost
+from pymc_abc_partition._matching.regions import Regions, holds
 
 _FREE = -1
 # Ties are broken by a random cost of at most this fraction of a typical one: far above the
@@ -109,6 +110,17 @@ def undo(matching: Assignment, change: Change) -> None:
     """Go back to before the proposed change."""
     _swap_rows(matching, change)
     _copy_solution(matching.solution, matching.saved)
+
+
+def pick_slot(
+    matching: Assignment, regions: Regions, region: int, points: Floats, uniform: float
+) -> int:
+    """Pick among the points of a region, having looked at all."""
+    inside, count = matching.search.reached_from, 0
+    for slot in range(inside.size):
+        inside[count] = slot
+        count += holds(regions, region, points[slot])
+    return inside[int(uniform * count)] if count else -1
 
 
 def refresh(matching: Assignment) -> None:

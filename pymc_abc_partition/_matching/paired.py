@@ -11,6 +11,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._matching.change import Change
 from pymc_abc_partition._matching.metric import cost_to
+from pymc_abc_partition._matching.regions import Regions, holds
 
 
 class Pairing(NamedTuple):
@@ -52,6 +53,17 @@ def accept(matching: Pairing, change: Change) -> None:
 
 def undo(matching: Pairing, change: Change) -> None:
     """Drop the proposed change, which has touched nothing."""
+
+
+def pick_slot(
+    matching: Pairing, regions: Regions, region: int, points: Floats, uniform: float
+) -> int:
+    """Pick among the observations of a region, and give up if that one's point is outside it."""
+    start, stop = regions.spans[region, 0], regions.spans[region, 1]
+    if start == stop:
+        return -1
+    slot = regions.order[start + int(uniform * (stop - start))]
+    return slot if holds(regions, region, points[slot]) else -1
 
 
 def refresh(matching: Pairing) -> None:

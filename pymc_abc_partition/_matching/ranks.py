@@ -12,6 +12,7 @@ from pymc_abc_partition._arrays import Bools, Floats, Ints, copy_into
 from pymc_abc_partition._hashing import scramble
 from pymc_abc_partition._jit import compiled, inlined, summing
 from pymc_abc_partition._matching.change import Change
+from pymc_abc_partition._matching.regions import Regions
 
 
 class Ranking(NamedTuple):
@@ -84,6 +85,16 @@ def accept(matching: RankMatching, change: Change) -> None:
 
 def undo(matching: RankMatching, change: Change) -> None:
     """Drop the proposed change, which has touched nothing."""
+
+
+def pick_slot(
+    matching: RankMatching, regions: Regions, region: int, points: Floats, uniform: float
+) -> int:
+    """Pick among the points of a region, which are neighbours in rank."""
+    values, owners = matching.synthetic
+    start = _count_below(values, regions.bounds[region, 0])
+    stop = _count_below(values, regions.bounds[region, 1])
+    return owners[start + int(uniform * (stop - start))] if stop > start else -1
 
 
 def refresh(matching: RankMatching) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._matching import Matching, create_matching, matched_slots, set_points
 from pymc_abc_partition._matching.change import Change, change_of_all
+from pymc_abc_partition._matching.regions import create_regions
 from pymc_abc_partition._sampler.clusters import Clusters, create_clusters
 from pymc_abc_partition._sampler.core import Sweep, probe_reseeding, run_sweeps
 from pymc_abc_partition._sampler.host import Host, Reading, read_clusters
@@ -36,7 +37,7 @@ class Chain(Host):
         is_whole: bool = False,
     ) -> None:
         self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
-        super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n - 1)))
+        super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
         stream = create_stream()
         simulate = self._bind(target.simulate, stream, prior.n_values, dimension)
         counts = np.zeros(2, np.int64)
@@ -48,6 +49,7 @@ class Chain(Host):
             points=change.points.copy(),
             clusters=clusters,
             matching=matching,
+            regions=create_regions(target.observed),
             urn=self._create_urn(),
             kernel=self._kernel,
             base=self._create_base(proposal.stream),

@@ -10,10 +10,11 @@ from pymc_abc_partition._matching import accept, propose, undo
 from pymc_abc_partition._sampler.kernel import simulate_point
 from pymc_abc_partition._sampler.moves.atom import propose_redraw, propose_walk
 from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out, keep_points, passes
+from pymc_abc_partition._sampler.moves.exchange import find_place, propose_exchange
 from pymc_abc_partition._sampler.moves.site import propose_site
 from pymc_abc_partition._sampler.moves.split_merge import propose_split_merge
 from pymc_abc_partition._sampler.outcome import consult_outcome
-from pymc_abc_partition._sampler.state import ATOM, SITE, SPLIT_MERGE, State
+from pymc_abc_partition._sampler.state import ATOM, EXCHANGE, SITE, SPLIT_MERGE, State
 from pymc_abc_partition._sampler.streams import below
 
 
@@ -24,6 +25,9 @@ class Sweep(NamedTuple):
     walk: int
     redraw: int
     split_merge: int
+    exchange: int = 0
+    shallowest: int = 0  # of the depths at which an exchange looks for its region
+    n_depths: int = 1
 
 
 @entry_point
@@ -33,17 +37,21 @@ def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greed
     A chain that is still outside the limit is held to its own total instead: as it was at the
     start of the sweep, or if `is_greedy`, of the move.
     """
-    walks_end = sweep.site + sweep.walk
+    exchanges_end = sweep.site + sweep.exchange
+    walks_end = exchanges_end + sweep.walk
     redraws_end = walks_end + sweep.redraw
     for _ in range(n_sweeps):
         ceiling = max(limit, state.matching.total[0])
         for turn in range(redraws_end + sweep.split_merge):
             begin(state.proposal)
-            coordinate = -1
+            coordinate = depth = -1
             if is_greedy:
                 ceiling = max(limit, state.matching.total[0])
             if turn < sweep.site:
                 move, log_ratio = SITE, propose_site(state)
+            elif turn < exchanges_end:
+                move, log_ratio = EXCHANGE, propose_exchange(state)
+                depth = sweep.shallowest + below(state.proposal.stream.rng, sweep.n_depths)
             elif turn < walks_end:
                 coordinate = below(state.proposal.stream.rng, state.walk.scales.size)
                 move, log_ratio = ATOM, propose_walk(state, coordinate)
@@ -52,7 +60,7 @@ def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greed
             else:
                 move, log_ratio = SPLIT_MERGE, propose_split_merge(state)
             if state.proposal.change.length[0] > 0:
-                accepted = _decide(state, log_ratio, ceiling)
+                accepted = _decide(state, log_ratio, ceiling, depth)
                 _count(state.tally[move], accepted)
                 if coordinate >= 0:
                     _count(state.walk.tally[coordinate], accepted)
@@ -73,13 +81,13 @@ def probe_reseeding(state: State, totals: Floats) -> None:
 
 
 @inlined
-def _decide(state: State, log_ratio: float, limit: float) -> bool:
-    """Accept or reject the proposal, asking the cheap questions first."""
+def _decide(state: State, log_ratio: float, limit: float, depth: int) -> bool:
+    """Accept or reject the proposal, cheap questions first. Only an exchange has a `depth`."""
     change, is_consulted = state.proposal.change, state.outcome.is_present
     # An outcome may make up for a poor ratio, so then the coin must wait.
     if not (log_ratio > -math.inf if is_consulted else passes(state.proposal, log_ratio)):
         return False
-    if not simulate_proposal(state):
+    if not simulate_proposal(state) or (depth >= 0 and not find_place(state, depth)):
         return False
     total = propose(state.matching, change, limit)
     if not (total <= limit and total < math.inf):

@@ -6,12 +6,13 @@ from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._callback import Callback
 from pymc_abc_partition._matching import Matching
 from pymc_abc_partition._matching.change import Change
+from pymc_abc_partition._matching.regions import Regions
 from pymc_abc_partition._sampler.clusters import Clusters
 from pymc_abc_partition._sampler.streams import Stream
 from pymc_abc_partition.priors._urn import Urn
 
-MOVES = ("site", "atom", "split_merge")
-SITE, ATOM, SPLIT_MERGE = range(len(MOVES))
+MOVES = ("site", "exchange", "atom", "split_merge")
+SITE, EXCHANGE, ATOM, SPLIT_MERGE = range(len(MOVES))
 #: Stands in `Kernel.running_seed` between simulations.
 IDLE = -1
 
@@ -77,6 +78,7 @@ class State(NamedTuple):
     points: Floats  # by slot
     clusters: Clusters
     matching: Matching
+    regions: Regions
     urn: Urn
     kernel: Kernel
     base: Base
