@@ -59,8 +59,8 @@ def PitmanYorMixture(
         on the model's variables and data.
     observed
         Finite numbers, one observation along the first axis. The index and column names of a
-        pandas or xarray object become the trace's coordinates. Or a list, dictionary or Series of
-        graphs (networkx's, or dense or sparse matrices); or of any objects, with a
+        pandas, polars or xarray object become the trace's coordinates. Or a list, dictionary or
+        Series of graphs (networkx's, or dense or sparse matrices); or of any objects, with a
         ``Features`` or ``Custom`` distance. Or a ``pm.Data``, which may be set again later.
     strength
         :math:`\vartheta > -\sigma`. More gives more clusters. A number, or a model's variable.

@@ -26,8 +26,6 @@ Begin = Callable[[Target, Simulate, np.random.Generator], Start]
 class Chain(Host):
     """Owns a `State`. `is_whole` readies its urn for the proposals that replace every slot."""
 
-    state: State
-
     def __init__(
         self,
         target: Target,
@@ -72,19 +70,19 @@ class Chain(Host):
     def run(self, sweep: Sweep, n_sweeps: int, epsilon: float) -> None:
         """Run sweeps within `epsilon`, or towards it."""
         limit = self.target.limit(epsilon)
-        self.enter(run_sweeps, self.state, sweep, n_sweeps, limit, self.target.is_paired)
+        self.enter(run_sweeps, self.reference, sweep, n_sweeps, limit, self.target.is_paired)
 
     def set_terms(self, terms: Terms | None) -> None:
         """Go on under other values of the variables that the terms read."""
         if terms is not None:
             inputs = self.state.outcome.evaluate.inputs
             inputs[inputs.size - terms.context.size :] = terms.context
-            self.enter(evaluate_outcome, self.state)
+            self.enter(evaluate_outcome, self.reference)
 
     def probe(self, size: int) -> Floats:
         """Return the matching's total after each of `size` trial reseedings of one slot."""
         totals = np.empty(size)
-        self.enter(probe_reseeding, self.state, totals)
+        self.enter(probe_reseeding, self.reference, totals)
         return totals
 
     def simulate(self, values: Floats, seeds: Ints) -> Floats:

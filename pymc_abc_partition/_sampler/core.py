@@ -9,8 +9,8 @@ from pymc_abc_partition._jit import entry_point, inlined
 from pymc_abc_partition._matching import accept, propose, undo
 from pymc_abc_partition._sampler.kernel import simulate_point
 from pymc_abc_partition._sampler.moves.atom import propose_redraw, propose_walk
-from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out, keep_points, passes
 from pymc_abc_partition._sampler.moves.exchange import find_place, propose_exchange
+from pymc_abc_partition._sampler.moves.proposal import assign, begin, carry_out, keep_points, passes
 from pymc_abc_partition._sampler.moves.site import propose_site
 from pymc_abc_partition._sampler.moves.split_merge import propose_split_merge
 from pymc_abc_partition._sampler.outcome import consult_outcome

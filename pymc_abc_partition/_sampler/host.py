@@ -12,6 +12,7 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._callback import ArrayFunction, Callback, bind
 from pymc_abc_partition._hashing import N_SEEDS
 from pymc_abc_partition._matching.change import Change
+from pymc_abc_partition._reference import Reference
 from pymc_abc_partition._sampler.clusters import Clusters
 from pymc_abc_partition._sampler.state import Base, Proposal
 from pymc_abc_partition._sampler.streams import Stream, create_stream
@@ -44,12 +45,22 @@ def atoms_of(reading: Reading, prior: Prior) -> Atoms:
 class Host(ABC):
     """Owns everything that the addresses in a state point to."""
 
-    state: Any
-
     def __init__(self, prior: Prior, fewest_seated: int, most_seated: int) -> None:
         self.prior, self._seated = prior, (fewest_seated, most_seated)
         self._referents: list[object] = []
         self._entries: dict[Any, Callable[..., Any]] = {}
+
+    @property
+    def state(self) -> Any:
+        """What the compiled core reads and writes. It is given `reference` in its place."""
+        return self.reference.value
+
+    @state.setter
+    def state(self, state: Any) -> None:
+        if hasattr(self, "reference"):
+            self.reference.point_to(state)
+        else:
+            self.reference: Reference = Reference(state)
 
     def enter(self, function: Any, *arguments: Any) -> Any:
         """Call compiled code, and explain what a user's raises.

@@ -77,7 +77,7 @@ class WholeRun:
     def advance(self) -> Reading:
         """Make one draw."""
         chain, trials = self._chain, self._trials
-        self._n_trials = chain.enter(run_trials, chain.state, trials, self._schedule)
+        self._n_trials = chain.enter(run_trials, chain.reference, trials, self._schedule)
         if self._n_trials == 0:
             raise RuntimeError(
                 f"none of max_trials = {trials.most} synthetic data sets came within epsilon = "

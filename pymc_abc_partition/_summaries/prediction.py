@@ -13,6 +13,7 @@ from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._matching.metric import LISTED, nearest
 from pymc_abc_partition._model.observed import read_objects, read_observed
+from pymc_abc_partition._model.tables import as_pandas
 from pymc_abc_partition._sampler.tuning import SMALL
 from pymc_abc_partition._summaries.fitted import Fitted, read_fitted
 from pymc_abc_partition._summaries.partitions import Draws, index_of, read_draws, spread_out
@@ -98,7 +99,7 @@ def _read_new(new: Any, fitted: Fitted) -> Any:
     if fitted.mixture.simulator.has_objects:
         return read_objects(new, "new")
     observed = fitted.trace.observed
-    shape = observed.shape[1:]
+    shape, new = observed.shape[1:], as_pandas(new, "new")
     if isinstance(new, pd.DataFrame) and len(shape) == 1:
         known, given = list(observed.get_index(observed.dims[1])), list(new.columns)
         if set(known) == set(given):

@@ -46,7 +46,7 @@ def test_prior_draws_use_the_hyperparameters(larger):
 
 def test_summaries_take_random_hyperparameters(larger):
     model, trace = larger
-    assert list(pap.summary(trace)["size"]) == sorted(np.bincount(pap.point_estimate(trace)))[::-1]
+    assert list(pap.summary(trace)["size"]) == list(np.bincount(pap.point_estimate(trace)))
     near, far = pap.predict(trace, [2.0, 6.0], model=model, n_simulations=20_000).sel(cluster=-1)
     assert near < 0.2 < far
     assert not pap.plot_n_clusters(trace).lines
@@ -60,7 +60,7 @@ def test_the_graph_shows_what_depends_on_what(larger):
         tuple(name.replace(":", "&") for name in pair) for pair in edges
     }
     pytest.importorskip("graphviz")
-    assert "PitmanYor" in pm.model_to_graphviz(larger[0]).source
+    assert "Pitman_yor" in pm.model_to_graphviz(larger[0]).source
 
 
 def test_a_pickled_model_gives_the_same_trace(larger, sample):

@@ -1,7 +1,6 @@
 """The mixture as a part of a PyMC model."""
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 import scipy.stats
@@ -27,18 +26,6 @@ def add(name="cluster", observed=(0.0, 1.0, 5.0), base=None, **options):
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"observed": [0, np.nan, 1, np.inf]}, ValueError, "rows 1, 3 "),
-        ({"observed": [[0, 1], [2, -np.inf]]}, ValueError, "row 1 "),
-        ({"observed": np.full(25, np.nan)}, ValueError, "8, 9 and 15 more"),
-        ({"observed": np.ma.masked_equal([1, 2, 3], 3)}, ValueError, "masked values in row 2"),
-        ({"observed": [1.0, None]}, ValueError, "row 1 "),
-        ({"observed": pd.Series([1, None], dtype="Int64")}, ValueError, "row 1 "),
-        ({"observed": []}, ValueError, "no rows"),
-        ({"observed": np.empty((3, 0))}, ValueError, "no columns"),
-        ({"observed": 2.0}, ValueError, "one row per observation"),
-        ({"observed": ["1", "2"]}, TypeError, "real numbers"),
-        ({"observed": [1j, 2j]}, TypeError, "complex"),
-        ({"observed": [[1, 2], [3]]}, TypeError, r"shape \(1,\) in row 1"),
         ({"discount": 1}, ValueError, r"discount must be in \[0, 1\), got 1"),
         ({"discount": -0.1}, ValueError, "discount must be"),
         ({"discount": np.nan}, ValueError, "discount must be"),

@@ -63,7 +63,7 @@ def draws(model, atom, size=2000):
 def test_each_form_is_compiled_and_has_the_law(build, name):
     is_compiled, points = draws(build(simulator=FORMS[name]), [0.5, 3])
     assert is_compiled
-    assert stats.kstest(points[:, 0], "norm", (3, 0.5)).pvalue > 1e-3
+    assert stats.kstest(points[:, 0], stats.norm(3, 0.5).cdf).pvalue > 1e-3
 
 
 def test_size_gives_a_whole_row(build):

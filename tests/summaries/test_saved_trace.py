@@ -58,7 +58,13 @@ def read_everything(trace):
 
 def test_only_what_simulates_needs_more_than_a_trace():
     needing = {name for name, function in PUBLIC if name.islower()} - set(READERS)
-    assert needing == {"compare_partitions", "epsilon_sensitivity", "plot_synthetic", "predict"}
+    assert needing == {
+        "compare_partitions",
+        "epsilon_sensitivity",
+        "plot_synthetic",
+        "predict",
+        "resume",
+    }
 
 
 @pytest.fixture(scope="module")

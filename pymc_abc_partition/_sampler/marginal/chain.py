@@ -39,8 +39,6 @@ class MarginalChain(Host):
     It starts from `labels` and `atoms`, as far as they are given.
     """
 
-    state: MarginalState
-
     def __init__(
         self,
         target: ExactTarget,
@@ -83,7 +81,7 @@ class MarginalChain(Host):
     def run(self, n_sweeps: int) -> None:
         """Run sweeps over the labels and the atoms."""
         function, argument = self._run
-        self.enter(function, self.state, n_sweeps, argument)
+        self.enter(function, self.reference, n_sweeps, argument)
 
     def read(self) -> Reading:
         """Return the state."""
