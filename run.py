@@ -2,6 +2,7 @@
 
 python run.py example [NAME]     examples/NAME.py; by default, cluster the Palmer penguins
 python run.py test [ARGS...]     pytest
+python run.py docs [ARGS...]     the manual, into docs/_build/html; ARGS go to Sphinx
 python run.py lint               ruff and mypy
 python run.py benchmark NAME     benchmarks/NAME.py
 """
@@ -15,15 +16,16 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 
 
-def prepare():
+def prepare(extras):
     """Return the environment's Python, having installed the project if it has changed."""
     folder = ROOT / ".venv-{}.{}".format(*sys.version_info)
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    stamp, wanted = folder / "installed", f"{ROOT}\n{(ROOT / 'pyproject.toml').read_text()}"
+    stamp = folder / f"installed-{extras}"
+    wanted = f"{ROOT}\n{(ROOT / 'pyproject.toml').read_text()}"
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing into {folder.name}; this takes a minute, once.", flush=True)
         venv.create(folder, with_pip=True, symlinks=os.name != "nt")
-        call(python, "-m", "pip", "install", "-qq", "-e", ".[examples,test,lint]")
+        call(python, "-m", "pip", "install", "-qq", "-e", f".[{extras}]")
         stamp.write_text(wanted)
     return python
 
@@ -35,9 +37,11 @@ def call(*command, folder=ROOT):
 
 def main(task=None, *arguments):
     name, *rest = arguments or ["penguins"]
+    sphinx = ["-m", "sphinx", "--fail-on-warning", "--fresh-env", "-d", "docs/_build/doctrees"]
     tasks = {
         "example": [[ROOT / "examples" / f"{name}.py", *rest]],
         "test": [["-m", "pytest", *arguments]],
+        "docs": [[*sphinx, *arguments, "docs", "docs/_build/html"]],
         "lint": [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
     }
     if arguments:
@@ -46,10 +50,10 @@ def main(task=None, *arguments):
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed, and this is {}.{}".format(*sys.version_info))
-    python = prepare()
+    python = prepare("docs" if task == "docs" else "examples,test,lint")
     # A script's arguments may be paths, which the user gave from where they are.
     for command in tasks[task]:
-        call(python, *command, folder=ROOT if task in ("test", "lint") else None)
+        call(python, *command, folder=None if task in ("example", "benchmark") else ROOT)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,68 @@
+"""Sphinx's settings. The lessons' notebooks and the reference are written from the code."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import jupytext
+
+import pymc_abc_partition as pap
+
+DOCS = Path(__file__).parent
+
+project = html_title = "pymc-abc-partition"
+release = pap.__version__
+extensions = [
+    "myst_nb",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "literal"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+nb_execution_mode = "cache"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600
+nb_merge_streams = True
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_show_copyright = html_show_sourcelink = False
+html_sidebars = {"**": ["contents"]}
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
+
+
+def write_lessons(folder):
+    for script in (DOCS.parent / "lessons").glob("*.py"):
+        jupytext.write(jupytext.read(script), folder / f"{script.stem}.ipynb")
+
+
+def write_reference(folder):
+    """List the names of every `__all__`; autosummary makes a page for each."""
+    submodules = [value for name in pap.__all__ if inspect.ismodule(value := getattr(pap, name))]
+    text = "Reference\n=========\n"
+    for module in (pap, *submodules):
+        title = module.__name__.replace(pap.__name__, "pap")
+        about = "After ``import pymc_abc_partition as pap``." if module is pap else module.__doc__
+        names = [name for name in module.__all__ if not inspect.ismodule(getattr(module, name))]
+        text += f"\n{title}\n{'-' * len(title)}\n\n{about}\n\n"
+        text += f".. currentmodule:: {module.__name__}\n\n"
+        text += ".. autosummary::\n   :toctree:\n   :nosignatures:\n   :template: name.rst\n\n"
+        text += "".join(f"   {name}\n" for name in names)
+    (folder / "index.rst").write_text(text, encoding="utf-8")
+
+
+for name, write in {"lessons": write_lessons, "reference": write_reference}.items():
+    shutil.rmtree(DOCS / name, ignore_errors=True)
+    (DOCS / name).mkdir()
+    write(DOCS / name)
