@@ -1,0 +1,111 @@
+"""The code of the README, the manual, the lessons and the examples runs, at a reduced size."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import openflights
+import pandas as pd
+import pymc as pm
+import pytest
+
+from pymc_abc_partition._sampler import tuning
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LESSONS = sorted(ROOT.glob("lessons/*.py"))
+DRAWS = 20
+#: The arguments of each run of an example, and what it prints. Any other runs without arguments.
+EXAMPLES = {
+    "airlines": [(["."], "cluster 0, medoid"), ([".", "--model", "hubs"], "cluster 0, medoid")],
+    "penguins": [],  # test_example.py runs it at full size.
+    "repeat_until_accepted": [([], "| urn |")],
+    "volatility": [(["returns.csv"], "cluster 0: A"), ([], "Adjusted Rand index")],
+}
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def name(path):
+    return path.name
+
+
+def example_runs():
+    for path in sorted(ROOT.glob("examples/*.py")):
+        if "__main__" in read(path):
+            for arguments, expected in EXAMPLES.get(path.stem, [([], "\n")]):
+                yield pytest.param(path, arguments, expected, id=" ".join([path.stem, *arguments]))
+
+
+@pytest.fixture(autouse=True)
+def traces(monkeypatch, tmp_path):
+    """Shorten `pm.sample` and the pilot runs, work in an empty folder, and collect the traces."""
+    sample, traces = pm.sample, []
+
+    def short_sample(draws=DRAWS, **options):
+        short = {"tune": DRAWS, "chains": 2, "cores": 1, "compute_convergence_checks": False}
+        traces.append(sample(min(draws, DRAWS), **({"random_seed": 0} | options | short)))
+        return traces[-1]
+
+    def short_pilot(target, settings, rng, pilot=tuning._pilot):
+        return pilot(target, settings._replace(block=settings.block // 10), rng)
+
+    monkeypatch.setattr(pm, "sample", short_sample)
+    monkeypatch.setattr(tuning, "_pilot", short_pilot)
+    monkeypatch.chdir(tmp_path)
+    yield traces
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(read(page))], ids=name)
+def test_the_blocks_of_a_page_run(page, traces):
+    text, namespace = read(page), {"__name__": "__main__"}
+    for block in BLOCK.finditer(text):
+        # So that a traceback gives the page's own line numbers.
+        code = "\n" * text.count("\n", 0, block.start(1)) + block[1]
+        exec(compile(code, page, "exec"), namespace)
+    assert len(traces) >= "".join(BLOCK.findall(text)).count("= pm.sample(")
+
+
+@pytest.mark.parametrize("lesson", LESSONS, ids=name)
+def test_a_lesson_runs_and_draws(lesson, monkeypatch):
+    pictures = []
+
+    def show():
+        pictures.append(any(ax.has_data() for ax in plt.gcf().axes))
+        plt.close("all")
+
+    monkeypatch.setattr(plt, "show", show)
+    with plt.rc_context():
+        runpy.run_path(str(lesson), run_name="__main__")
+    assert pictures
+    assert all(pictures)
+    assert "# ## Exercises" in read(lesson)
+
+
+@pytest.mark.parametrize(("example", "arguments", "expected"), list(example_runs()))
+def test_an_example_runs(example, arguments, expected, monkeypatch, capsys):
+    write_small_data()
+    monkeypatch.setattr(sys, "argv", [str(example), *arguments])
+    runpy.run_path(str(example), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+def write_small_data():
+    """Write the returns of four assets, and the routes of four airlines in OpenFlights' format."""
+    rng = np.random.default_rng(0)
+    pd.DataFrame(rng.normal(size=(12, 4)), columns=list("ABCD")).to_csv("returns.csv", index=False)
+    codes = [f"P{number}" for number in range(100)]
+    tables = {
+        "airports.dat": {3: "United States", 4: codes},
+        "routes.dat": {0: np.repeat(list("ABCD"), [5, 10, 25, 60]), 2: codes, 4: np.roll(codes, 1)},
+    }
+    for file, columns in tables.items():
+        table = pd.DataFrame(columns).reindex(columns=range(openflights.N_COLUMNS[file]))
+        table.to_csv(file, header=False, index=False)
