@@ -23,6 +23,7 @@ extensions = [
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 default_role = "literal"
+nitpicky = True
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -37,6 +38,8 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_show_copyright = html_show_sourcelink = False
 html_sidebars = {"**": ["contents"]}
 html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
