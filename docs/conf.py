@@ -35,6 +35,7 @@ nb_execution_timeout = 600
 nb_merge_streams = True
 
 autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"

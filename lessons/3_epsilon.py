@@ -93,8 +93,8 @@ plt.show()
 # hardly tell the difference. At 20 times the two groups have melted into a band, which the
 # matching draws for any data (lesson 2), and the number of clusters has gone back to its prior.
 #
-# Even the exact posterior has far more than two clusters. Most are tiny: the prior expects those,
-# and the data can hardly rule them out.
+# Even the exact posterior has far more than two clusters. The prior expects many small ones, and
+# the data can hardly rule them out.
 #
 # ## Why not a tiny ε?
 #
@@ -133,7 +133,7 @@ for ax in (left, right):
 plt.show()
 
 # %% [markdown]
-# A smaller ε is paid for in rejected moves. At half the automatic value (the dotted line), so few
+# The dotted line is the automatic ε. A smaller one is paid for in rejected moves: at half, so few
 # are accepted that the run holds few independent draws, and its noise undoes the gain. A larger ε
 # mixes well, and gives a precise answer to the wrong question: **R-hat and ESS are excellent where
 # the error is worst**.
