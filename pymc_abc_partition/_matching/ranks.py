@@ -28,7 +28,7 @@ class RankMatching(NamedTuple):
     q: float
     observed: Ranking
     synthetic: Ranking
-    points: Floats  # by slot
+    rank_of: Ints  # by slot
     total: Floats  # current, proposed
     shift: Ints  # a single point's old and proposed rank
     proposed: Ranking
@@ -46,7 +46,7 @@ def create(observed: Floats, q: float) -> RankMatching:
         q=q,
         observed=Ranking(observed[order, 0], order),
         synthetic=synthetic,
-        points=np.zeros(n),
+        rank_of=np.arange(n),
         total=np.full(2, np.sum(np.abs(observed) ** q)),
         shift=np.zeros(2, np.int64),
         proposed=proposed,
@@ -59,7 +59,7 @@ def create(observed: Floats, q: float) -> RankMatching:
 def propose(matching: RankMatching, change: Change, limit: float) -> float:
     """Return the total cost after the change. Nothing moves until `accept`."""
     if change.length[0] == 1:
-        total = _propose_one(matching, change.slots[0], change.points[0])
+        total = _propose_one(matching, change.slots[0], change.points[0, 0])
     else:
         total = _propose_many(matching, change)
     matching.total[1] = total
@@ -74,12 +74,14 @@ def accept(matching: RankMatching, change: Change) -> None:
         step = 1 if new > old else -1
         for rank in range(old, new, step):
             values[rank], owners[rank] = values[rank + step], owners[rank + step]
+            matching.rank_of[owners[rank]] = rank
         values[new], owners[new] = change.points[0, 0], change.slots[0]
+        matching.rank_of[owners[new]] = new
     else:
         copy_into(values, matching.proposed.values)
         copy_into(owners, matching.proposed.owners)
-    for row in range(change.length[0]):
-        matching.points[change.slots[row]] = change.points[row, 0]
+        for rank in range(owners.size):
+            matching.rank_of[owners[rank]] = rank
     matching.total[0] = matching.total[1]
 
 
@@ -133,35 +135,37 @@ def _cost(observed: Floats, synthetic: Floats, q: float) -> float:
 
 @inlined
 def _count_below(values: Floats, value: float) -> int:
-    """Bisect, then count: a short scan without branches beats the last, unpredictable steps."""
-    low, high = 0, values.size
-    while high - low > 128:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if values[middle] < value else (low, middle)
-    window = values[low:high]
-    for index in range(window.size):
-        low += window[index] < value
-    return low
+    """Bisect, without a branch that depends on the values."""
+    low, length = np.uint64(0), np.uint64(values.size)
+    while length > 1:
+        half = length >> np.uint64(1)
+        low += half * np.uint64(values[low + half - np.uint64(1)] < value)
+        length -= half
+    return np.int64(low) + (values[low] < value)
 
 
 @inlined
-def _propose_one(matching: RankMatching, slot: int, point: Floats) -> float:
+def _propose_one(matching: RankMatching, slot: int, point: float) -> float:
     """Cost one new point: those between its old and its new rank shift by one place."""
-    observed, q = matching.observed.values, matching.q
-    values, owners = matching.synthetic
-    old = _count_below(values, matching.points[slot])
-    while owners[old] != slot:
-        old += 1
-    new = _count_below(values, point[0])
-    if new > old:
-        new -= 1
-        after = _cost(observed[old:new], values[old + 1 : new + 1], q)
-    else:
-        after = _cost(observed[new + 1 : old + 1], values[new:old], q)
-    after += _cost(observed[new : new + 1], point, q)
-    low, high = min(old, new), max(old, new) + 1
+    observed, values, q = matching.observed.values, matching.synthetic.values, matching.q
+    old, new = matching.rank_of[slot], _count_below(values, point)
+    is_up = new > old
+    new -= is_up
     matching.shift[0], matching.shift[1] = old, new
-    return max(matching.total[0] - _cost(observed[low:high], values[low:high], q), 0.0) + after
+    # The points at ranks `start` to `stop` move to the observations from `start + step`.
+    start, stop, step = (old + 1, new + 1, -1) if is_up else (new, old, 1)
+    if q == 1 and stop - start < 16:
+        change = abs(observed[new] - point) - abs(observed[old] - values[old])
+        for rank in range(start, stop):
+            value = values[np.uint64(rank)]
+            change += abs(observed[np.uint64(rank + step)] - value)
+            change -= abs(observed[np.uint64(rank)] - value)
+        return max(matching.total[0] + change, 0.0)
+    before = _cost(observed[start:stop], values[start:stop], q)
+    before += abs(observed[old] - values[old]) ** q if q != 1 else abs(observed[old] - values[old])
+    after = _cost(observed[start + step : stop + step], values[start:stop], q)
+    after += abs(observed[new] - point) ** q if q != 1 else abs(observed[new] - point)
+    return max(matching.total[0] - before, 0.0) + after
 
 
 @compiled

@@ -67,10 +67,10 @@ class Chain(Host):
         """Tell whether the synthetic data lie within `epsilon` of the observed."""
         return bool(self.state.matching.total[0] <= self.target.limit(epsilon))
 
-    def run(self, sweep: Sweep, n_sweeps: int, epsilon: float) -> None:
+    def run(self, sweep: Sweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
         """Run sweeps within `epsilon`, or towards it."""
-        limit = self.target.limit(epsilon)
-        self.enter(run_sweeps, self.reference, sweep, n_sweeps, limit, self.target.is_paired)
+        limit, is_greedy = self.target.limit(epsilon), is_greedy or self.target.is_paired
+        self.enter(run_sweeps, self.reference, sweep, n_sweeps, limit, is_greedy)
 
     def set_terms(self, terms: Terms | None) -> None:
         """Go on under other values of the variables that the terms read."""

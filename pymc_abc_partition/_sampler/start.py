@@ -43,7 +43,7 @@ class Pool(NamedTuple):
 
 def find_start(target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
     """Return a start with as many clusters as the prior allows."""
-    atoms, pool = _pool_from_base(target, simulate, rng)
+    atoms, pool = pool_from_base(target, simulate, rng)
     closest = _closest(target, pool, np.arange(len(target.observed)))[1][:, 0]
     labels = first_labels(target.prior.partitions, target.observed)
     sizes, order = np.bincount(labels), np.lexsort((target.observed[:, 0], labels))
@@ -53,7 +53,7 @@ def find_start(target: Target, simulate: Simulate, rng: np.random.Generator) -> 
 
 def fit_start(labels: Ints, target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
     """Return a start whose partition of the observations is `labels`, numbered from 0."""
-    atoms, pool = _pool_from_base(target, simulate, rng)
+    atoms, pool = pool_from_base(target, simulate, rng)
     chosen, seeds = np.empty(labels.max() + 1, np.int64), np.empty_like(labels)
     for label in range(len(chosen)):
         members = np.flatnonzero(labels == label)
@@ -95,7 +95,7 @@ def create_pool(atoms: Atoms, rows: Ints, simulate: Simulate, rng: np.random.Gen
     return Pool(rows[is_usable], seeds[is_usable], points[is_usable])
 
 
-def _pool_from_base(
+def pool_from_base(
     target: Target, simulate: Simulate, rng: np.random.Generator
 ) -> tuple[Atoms, Pool]:
     size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * len(target.observed))

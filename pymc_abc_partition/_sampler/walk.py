@@ -24,11 +24,11 @@ def base_spreads(prior: Prior, rng: np.random.Generator) -> Floats:
     return np.where(np.isfinite(spreads) & (spreads > 0), spreads, 1.0)
 
 
-def adapt_walk(walk: Walk, spreads: Floats, n_adaptations: int) -> None:
-    """Move each scale towards the target rate (Robbins-Monro), and clear the tally."""
+def adapt_walk(walk: Walk, spreads: Floats, n_adaptations: int, rate: float = _RATE) -> None:
+    """Move each scale towards an acceptance rate (Robbins-Monro), and clear the tally."""
     scales, tally = walk
     tried, accepted = tally.T
     gain = max(n_adaptations**-0.5, 0.05)
-    scales *= np.exp(gain * (accepted - _RATE * tried) / np.sqrt(np.maximum(tried, 1)))
+    scales *= np.exp(gain * (accepted - rate * tried) / np.sqrt(np.maximum(tried, 1)))
     np.clip(scales, *np.outer(_SCALE_RANGE, spreads), out=scales)
     tally[:] = 0

@@ -17,8 +17,8 @@ from pymc_abc_partition._model.native import Native
 from pymc_abc_partition._model.variables import entropy, mixture_of
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.marginal.chain import ExactTarget
+from pymc_abc_partition._sampler.settings import LARGE
 from pymc_abc_partition._sampler.target import Atoms, Prior, Target, Terms
-from pymc_abc_partition._sampler.tuning import LARGE
 
 
 def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:

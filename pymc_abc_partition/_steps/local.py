@@ -10,9 +10,11 @@ from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc_abc_partition._model.context import Point
 from pymc_abc_partition._sampler.chain import Begin
 from pymc_abc_partition._sampler.host import Reading
+from pymc_abc_partition._sampler.pilot import choose_settings
+from pymc_abc_partition._sampler.settings import default_n_sweeps
 from pymc_abc_partition._sampler.start import fit_start, restore
 from pymc_abc_partition._sampler.state import MOVES
-from pymc_abc_partition._sampler.tuning import LARGE, SMALL, Tuner, choose_settings
+from pymc_abc_partition._sampler.tuning import Tuner
 from pymc_abc_partition._steps.abc_statistics import declare, describe
 from pymc_abc_partition._steps.binding import Binding
 from pymc_abc_partition._steps.mixture_step import Declarations, Saved
@@ -34,9 +36,7 @@ class LocalPlan:
         self.is_paired, target = is_paired, binding.target(q, is_paired)
         self.settings = choose_settings(target, epsilon)
         self.first_partitions = target.prior.partitions
-        is_cheap = binding.simulator.is_compiled and target.size == target.block == 1
-        by_size = 20 if target.size <= SMALL else 10 if target.size <= LARGE else 1
-        self.n_sweeps = sweeps or (60 if is_cheap and not target.terms else by_size)
+        self.n_sweeps = sweeps or default_n_sweeps(target, binding.simulator.is_compiled)
 
     @property
     def declarations(self) -> Declarations:

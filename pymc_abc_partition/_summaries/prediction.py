@@ -14,7 +14,7 @@ from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._matching.metric import LISTED, nearest
 from pymc_abc_partition._model.observed import read_objects, read_observed
 from pymc_abc_partition._model.tables import as_pandas
-from pymc_abc_partition._sampler.tuning import SMALL
+from pymc_abc_partition._sampler.settings import SMALL
 from pymc_abc_partition._summaries.fitted import Fitted, read_fitted
 from pymc_abc_partition._summaries.partitions import Draws, index_of, read_draws, spread_out
 from pymc_abc_partition._summaries.search import given_or_estimated

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._sampler.tuning import choose_settings
+from pymc_abc_partition._sampler.pilot import choose_settings
 from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
 from pymc_abc_partition._steps.binding import Binding
 from pymc_abc_partition._summaries.checks.approximation import reseed_rates

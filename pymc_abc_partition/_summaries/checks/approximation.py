@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._sampler.settings import LARGE, default_reseed_rate
 from pymc_abc_partition._sampler.state import MOVES
-from pymc_abc_partition._sampler.tuning import LARGE, default_reseed_rate
 from pymc_abc_partition._summaries.checks import Check
 from pymc_abc_partition._summaries.medoids import total_distances
 from pymc_abc_partition._summaries.partitions import Draws, read_partition, spread_out

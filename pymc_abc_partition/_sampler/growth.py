@@ -1,0 +1,56 @@
+"""Starting large data from the clusters of a subsample, since n singletons take too long to merge."""
+
+import dataclasses
+
+import numpy as np
+
+from pymc_abc_partition._matching.metric import LISTED, nearest
+from pymc_abc_partition._sampler.host import Reading, atoms_of
+from pymc_abc_partition._sampler.start import Simulate, Start, create_pool, take
+from pymc_abc_partition._sampler.target import Atoms, Target
+
+_MOST_DIRECT, _LEAST_SUBSAMPLE, _GROWTH = 400, 200, 5
+_POOL_PER_OBSERVATION, _BASE_POOL = 5, 5000
+# An observation this many thresholds from every simulation is in none of the subsample's clusters.
+_STRAY = 10
+
+
+def subsample_size(target: Target) -> int | None:
+    """Return how many observations to fit first, or None if all can be at once."""
+    n = len(target.observed)
+    is_direct = n <= _MOST_DIRECT or target.block == LISTED
+    return None if is_direct else max(_LEAST_SUBSAMPLE, n // _GROWTH)
+
+
+def subsample(target: Target, size: int, rng: np.random.Generator) -> Target:
+    """Return the target of some random observations, without the terms that need them all."""
+    rows = np.sort(rng.permutation(len(target.observed))[:size])
+    return dataclasses.replace(target, observed=target.observed[rows], terms=None)
+
+
+def extend(
+    reading: Reading, epsilon: float, target: Target, simulate: Simulate, rng: np.random.Generator
+) -> Start:
+    """Give each observation the cluster and seed of the nearest simulation from a reading."""
+    observed, prior = target.observed, target.prior
+    known, fresh = atoms_of(reading, prior), prior.draw_atoms(rng, _BASE_POOL)
+    atoms = Atoms(*map(np.vstack, zip(known, fresh, strict=True)))
+    rows = rng.choice(reading.labels, _POOL_PER_OBSERVATION * len(observed))
+    pool = create_pool(atoms, rows, simulate, rng)
+    costs, closest = (table[:, 0] for table in nearest(observed, pool.points, target.block, 1))
+    rows, seeds = pool.rows[closest], pool.seeds[closest]
+    if (strays := np.flatnonzero(costs > _STRAY * epsilon)).size:
+        pool = create_pool(atoms, len(known.values) + np.arange(_BASE_POOL), simulate, rng)
+        gaps, closest = (
+            table[:, 0] for table in nearest(observed, pool.points, target.block, 1, strays)
+        )
+        strays, closest, parted = (
+            strays[gaps < costs[strays]],
+            closest[gaps < costs[strays]],
+            rows.copy(),
+        )
+        parted[strays] = pool.rows[closest]
+        if prior.partitions.log_probability(np.unique(parted, return_counts=True)[1]) > -np.inf:
+            rows, seeds[strays] = parted, pool.seeds[closest]
+    used, labels = np.unique(rows, return_inverse=True)
+    return Start(labels, seeds, take(atoms, used))
