@@ -14,6 +14,7 @@ from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._runs.resume import resume
+from pymc_abc_partition._runs.sample import sample
 from pymc_abc_partition._sampler.schedule import AdaptiveThreshold
 from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
 from pymc_abc_partition._steps.marginal import MarginalStep
@@ -52,6 +53,7 @@ __all__ = [
     "predict",
     "priors",
     "resume",
+    "sample",
     "similarity_matrix",
     "simulators",
     "summary",

@@ -40,13 +40,16 @@ def read_groups(idata: Any) -> dict[str, xr.Dataset]:
 def join_traces(traces: list[Any], dim: str) -> Any:
     """Join runs of one model along "chain" or "draw", into a trace of the last one's type.
 
-    Along the other dimension they are cut to the shortest. Of the draws, only the posterior and
-    its statistics are kept, and of those only the variables that all the runs have.
+    Along the other dimension they are cut to the shortest. Groups derived from the posterior
+    are left out, and so are variables that only some of the runs have.
     """
     runs, other = [read_groups(trace) for trace in traces], "draw" if dim == "chain" else "chain"
-    groups = {name: group for name, group in runs[-1].items() if dim not in group.dims}
-    length = min(run["posterior"].sizes[other] for run in runs)
-    for name in ("posterior", "sample_stats"):
+    groups = {name: group for name, group in runs[0].items() if name.startswith("prior")}
+    groups |= {name: group for name, group in runs[-1].items() if dim not in group.dims}
+    for name in ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats"):
+        if not all(name in run for run in runs):
+            continue
+        length = min(run[name].sizes[other] for run in runs)
         shared = [key for key in runs[-1][name] if all(key in run[name] for run in runs)]
         parts = [run[name][shared].isel({other: slice(length)}) for run in runs]
         joined = xr.concat([part.drop_vars(dim) for part in parts], dim, join="override")

@@ -1,7 +1,10 @@
 """Turning a simulator or a density into a function that compiled code can call."""
 
+import itertools
 import logging
+import time
 import warnings
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -18,6 +21,7 @@ from pymc_abc_partition.distances._euclidean import Flattening
 
 # PyMC's logger, so that the note stands among PyMC's own and is silenced with them.
 _log = logging.getLogger("pymc")
+_N_TIMED, _ENTRY_SECONDS = 7, 5e-5
 _STORING = """
 def call(rng, inputs, outputs):
     store({output}, outputs, {shape})
@@ -49,6 +53,19 @@ class Native:
             return _interpret(self._source)
         self._compiled = self._compiled or _compile(self._source)
         return self._compiled
+
+    def seconds(self) -> float:
+        """Return about how long a simulation takes."""
+        assert isinstance(self._source, Simulator)
+        function, point = self.function, np.empty(self._source.embedding.points.shape[1])
+        rng, times = np.random.default_rng(0), []
+        for _, atom in itertools.islice(self._source.trials(), _N_TIMED):
+            start = time.perf_counter()
+            with np.errstate(all="ignore"), suppress(Exception):  # The run will report it.
+                function(rng, atom, point)
+            times.append(time.perf_counter() - start)
+        # Entering compiled code from Python is slow, and the sampler never does.
+        return max(float(np.median(times)) - _ENTRY_SECONDS * self.is_compiled, 0.0)
 
     def __getstate__(self) -> dict[str, Any]:
         # Machine code stays behind, and is made again by a process that needs it.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._callback import ArrayFunction
 from pymc_abc_partition._matching import Matching, create_matching, matched_slots, set_points
 from pymc_abc_partition._matching.change import Change, change_of_all
 from pymc_abc_partition._matching.regions import create_regions
@@ -37,9 +38,11 @@ class Chain(Host):
         self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
         super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
         stream = create_stream()
-        simulate = self._bind(target.simulate, stream, prior.n_values, dimension)
+        simulate = self._bind(self._simulator(), stream, prior.n_values, dimension)
         counts = np.zeros(2, np.int64)
-        self._kernel = Kernel(simulate, stream, np.array([IDLE]), counts, target.arguments)
+        self._kernel = Kernel(
+            simulate, stream, np.array([IDLE]), counts, target.arguments, target.ration
+        )
         slots, clusters, matching, change = self._arrange(begin(target, self.simulate, rng))
         proposal = self._create_proposal(change, rng)
         self.state = State(
@@ -92,11 +95,15 @@ class Chain(Host):
         return points
 
     def read(self, slots: Ints | None = None) -> Reading:
-        """Carry the slots' labels over to the observations: by the matching, or from `slots`."""
+        """Carry the slots' labels over to the observations: by the matching, or from `slots`.
+
+        Their points are left in `synthetic`.
+        """
         labels, seeds = self.state.slots
         matched = np.empty_like(labels)
         self.enter(matched_slots, self.state.matching, seeds, matched)
-        self.slots_read = slots = matched if slots is None else slots
+        slots = matched if slots is None else slots
+        self.synthetic = self.state.points[slots]
         return read_clusters(self.state.clusters, labels[slots], seeds[slots])
 
     def measure(self, first: Floats, second: Floats) -> float:
@@ -112,6 +119,9 @@ class Chain(Host):
             slots=slots, points=change.points, clusters=clusters, matching=matching
         )
         self.set_terms(self.target.terms)
+
+    def _simulator(self) -> ArrayFunction:
+        return self.target.simulate
 
     def _create_outcome(self, proposal: Proposal) -> Outcome:
         terms, n = self.target.terms, len(self.target.observed)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._hashing import N_SEEDS
-from pymc_abc_partition._matching.metric import LISTED, paired_costs
+from pymc_abc_partition._matching.metric import LISTED
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.host import Reading
 
@@ -19,7 +19,6 @@ _MOST_NUMBERS, _MOST_VECTORS = 2000, 100
 class Fit(NamedTuple):
     """A *replicate* is a data set from the state's atoms and labels, with new seeds."""
 
-    cost: Floats  # between each observation and its synthetic point
     reseed_acceptance_rate: float = math.nan
     replicate_distance: float = math.nan  # W_q between the observed data and a replicate
     noise_distance: float = math.nan  # between two replicates, which is chance alone
@@ -28,7 +27,7 @@ class Fit(NamedTuple):
 def measure_fit(chain: Chain, reading: Reading, epsilon: float, rng: np.random.Generator) -> Fit:
     """Measure the chain's state, which its latest `reading` shows, without changing it."""
     observed, block = chain.target.observed, chain.target.block
-    synthetic, rows = chain.state.points[chain.slots_read], np.arange(len(observed))
+    synthetic, rows = chain.synthetic, np.arange(len(observed))
     if chain.target.is_paired and block != LISTED:
         most = _MOST_NUMBERS if observed.shape[1] == 1 else _MOST_VECTORS
         rows = rng.permutation(rows)[:most]
@@ -37,7 +36,6 @@ def measure_fit(chain: Chain, reading: Reading, epsilon: float, rng: np.random.G
     is_usable = (np.abs(points) < FARTHEST).all(axis=2, keepdims=True)
     first, second = np.where(is_usable, points, synthetic[rows])
     return Fit(
-        cost=paired_costs(observed, synthetic, block),
         reseed_acceptance_rate=_share_within(chain.probe(_N_PROBES), chain.target.limit(epsilon)),
         replicate_distance=chain.measure(observed[rows], first),
         noise_distance=math.nan if block == LISTED else chain.measure(second, first),

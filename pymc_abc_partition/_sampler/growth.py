@@ -1,4 +1,4 @@
-"""Starting large data from the clusters of a subsample, since n singletons take too long to merge."""
+"""Starting large data from the clusters of a subsample, as n singletons are slow to merge."""
 
 import dataclasses
 
@@ -12,7 +12,8 @@ from pymc_abc_partition._sampler.target import Atoms, Target
 _MOST_DIRECT, _LEAST_SUBSAMPLE, _GROWTH = 400, 200, 5
 _POOL_PER_OBSERVATION, _BASE_POOL = 5, 5000
 # An observation this many thresholds from every simulation is in none of the subsample's clusters.
-_STRAY = 10
+_STRAY = 5
+_LEAST_SHARE = 0.04
 
 
 def subsample_size(target: Target) -> int | None:
@@ -35,7 +36,10 @@ def extend(
     observed, prior = target.observed, target.prior
     known, fresh = atoms_of(reading, prior), prior.draw_atoms(rng, _BASE_POOL)
     atoms = Atoms(*map(np.vstack, zip(known, fresh, strict=True)))
-    rows = rng.choice(reading.labels, _POOL_PER_OBSERVATION * len(observed))
+    sizes = np.bincount(reading.labels)[reading.labels]
+    # A small cluster that is needed comes back by its strays; one that is not would linger.
+    is_kept = sizes >= min(_LEAST_SHARE * len(sizes), np.quantile(sizes, 0.2))
+    rows = rng.choice(reading.labels[is_kept], _POOL_PER_OBSERVATION * len(observed))
     pool = create_pool(atoms, rows, simulate, rng)
     costs, closest = (table[:, 0] for table in nearest(observed, pool.points, target.block, 1))
     rows, seeds = pool.rows[closest], pool.seeds[closest]

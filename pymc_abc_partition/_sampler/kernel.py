@@ -9,11 +9,18 @@ from pymc_abc_partition._sampler.state import IDLE, Kernel
 from pymc_abc_partition._sampler.streams import restart
 
 
+class RationSpent(KeyboardInterrupt):
+    """No more simulations may be made."""
+
+
 @inlined
 def simulate_point(kernel: Kernel, values: Floats, seed: int, point: Floats) -> bool:
     """Simulate into `point`; return whether it is finite."""
     if kernel.counts[0] % 16 == 0:
         check_interrupt()
+    if kernel.ration[0] <= 0:
+        raise RationSpent
+    kernel.ration[0] -= 1
     kernel.counts[0] += 1
     copy_into(kernel.simulate.inputs, values)
     restart(kernel.stream.words, seed)

@@ -13,6 +13,7 @@ from pymc_abc_partition._sampler.target import Target
 #: Simulations that make more numbers than these get less effort, so that a run ends in minutes.
 SMALL, LARGE = 16, 256
 _N_DEPTHS = 5
+_MOST_SITES = 200  # Under an exact matching each costs O(n) or more.
 
 
 class Settings(NamedTuple):
@@ -43,13 +44,23 @@ def default_sweep(target: Target) -> Sweep:
         deepest = min(deepest, 2 + 2 * target.observed.shape[1])
     shallowest = max(min(2, deepest - 1), deepest + 1 - _N_DEPTHS)
     return Sweep(
-        site=-(-singles // 5),
+        site=(sites := min(-(-singles // 5), singles if target.is_paired else _MOST_SITES)),
         walk=walks,
         redraw=1,
         split_merge=4 if n > 1 and target.prior.is_normalised else 0,
-        exchange=4 * singles // 5,
+        exchange=singles - sites,
         shallowest=shallowest,
         n_depths=deepest + 1 - shallowest,
+    )
+
+
+def sweep_simulations(target: Target) -> float:
+    """Return about how many simulations a sweep makes, with a few clusters of unequal size."""
+    sweep = default_sweep(target)
+    return (
+        sweep.site
+        + sweep.exchange
+        + len(target.observed) * (sweep.walk + sweep.split_merge / 3) / 4
     )
 
 
@@ -60,7 +71,7 @@ def default_reseed_rate(dimension: int, size: int, is_paired: bool) -> float:
     cannot afford.
     """
     if is_paired:
-        return max(0.2 / dimension, 0.05)
+        return float(np.clip(0.4 / dimension, 0.08, 0.25))
     return float(np.clip(0.55 * math.sqrt(2 / dimension), 0.25 if size <= LARGE else 0.5, 0.55))
 
 

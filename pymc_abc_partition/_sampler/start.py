@@ -95,10 +95,16 @@ def create_pool(atoms: Atoms, rows: Ints, simulate: Simulate, rng: np.random.Gen
     return Pool(rows[is_usable], seeds[is_usable], points[is_usable])
 
 
+def pool_size(target: Target) -> int:
+    """Return about how many simulations a start takes."""
+    return max(_LEAST_POOL, _POOL_PER_OBSERVATION * len(target.observed))
+
+
 def pool_from_base(
     target: Target, simulate: Simulate, rng: np.random.Generator
 ) -> tuple[Atoms, Pool]:
-    size = max(_LEAST_POOL, _POOL_PER_OBSERVATION * len(target.observed))
+    """Draw atoms from the base, and simulate once from each."""
+    size = pool_size(target)
     atoms = target.prior.draw_atoms(rng, size)
     pool = create_pool(atoms, np.arange(size), simulate, rng)
     if pool.rows.size == 0:

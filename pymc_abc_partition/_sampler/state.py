@@ -32,6 +32,7 @@ class Kernel(NamedTuple):
     running_seed: Ints  # left behind by a simulation that raises
     counts: Ints  # simulations, failed simulations
     arguments: Ints  # the columns of an atom that it reads
+    ration: Ints  # how many more simulations may be made
 
 
 class Base(NamedTuple):

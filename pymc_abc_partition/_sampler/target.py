@@ -10,6 +10,8 @@ from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._callback import ArrayFunction
 from pymc_abc_partition.priors import PartitionPrior
 
+UNLIMITED = 2**62
+
 
 class Atoms(NamedTuple):
     """Clusters' parameters, one cluster a row, in two forms."""
@@ -77,6 +79,10 @@ class Target:
         Raises a helpful error, given the arguments with which `simulate` raised, and what.
     is_paired
         Whether each observation keeps its slot, instead of being matched optimally.
+    ration
+        Its one element counts down the simulations that all chains may still make.
+    batch
+        Makes many simulations at once: given values and seeds, a point or None for each.
     """
 
     prior: Prior
@@ -87,8 +93,15 @@ class Target:
     arguments: Ints
     size: int
     raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
+    ration: Ints
     is_paired: bool = False
     terms: Terms | None = None
+    batch: Callable[[Floats, Ints], list[Floats | None]] | None = None
+
+    @property
+    def is_rationed(self) -> bool:
+        """Whether there is a budget of simulations."""
+        return bool(self.ration[0] < UNLIMITED // 2)
 
     def distance(self, total: float) -> float:
         """Return W_q, given the sum of cost ** q over the matched pairs."""

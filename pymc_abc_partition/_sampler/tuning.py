@@ -1,5 +1,6 @@
 """Leading a chain to its threshold, and scaling its walk. This is optimisation: it may cheat."""
 
+import dataclasses
 import math
 from functools import partial
 
@@ -7,10 +8,11 @@ import numpy as np
 from scipy.stats import entropy
 
 from pymc_abc_partition._matching.metric import typical_cost
-from pymc_abc_partition._sampler.chain import Begin, Chain
+from pymc_abc_partition._sampler.batched import create_chain
+from pymc_abc_partition._sampler.chain import Begin
 from pymc_abc_partition._sampler.core import Sweep
 from pymc_abc_partition._sampler.growth import extend, subsample, subsample_size
-from pymc_abc_partition._sampler.settings import Settings, default_sweep
+from pymc_abc_partition._sampler.settings import Settings, default_settings, default_sweep
 from pymc_abc_partition._sampler.start import Simulate, Start, find_start
 from pymc_abc_partition._sampler.target import Target
 from pymc_abc_partition._sampler.walk import adapt_walk
@@ -33,11 +35,11 @@ class Tuner:
     ) -> None:
         self.settings, self.n_sweeps = settings, 0
         self._n_adaptations = self._n_descents = 0
-        is_direct = begin is None and subsample_size(target) is None
-        begin = find_start if is_direct else begin or partial(_grow, settings)
-        self.chain = Chain(target, rng, settings.spreads, begin)
-        if is_direct:
-            self._approach()
+        is_large = subsample_size(target) is not None
+        own = partial(_grow, settings) if is_large else find_start
+        self.chain = create_chain(target, rng, settings.spreads, begin or own)
+        if begin is None:
+            (self._settle if is_large else self._approach)()
         self.smallest_distance = self.chain.distance
 
     @property
@@ -53,10 +55,11 @@ class Tuner:
         if n_sweeps:
             self._sweep(n_sweeps, self.settings.epsilon)
 
-    def finish(self) -> None:
-        """Give a chain that has not arrived a last, bounded chance."""
-        while not self.has_arrived and self._n_descents < _COOLING * self.settings.block:
-            self._descend()
+    def finish(self, patience: int | None = None) -> None:
+        """Give a chain that has not arrived a last chance, of at most `patience` sweeps."""
+        for _ in range(_COOLING * self.settings.block - self._n_descents)[:patience]:
+            if not self.has_arrived:
+                self._descend()
 
     def follow(self) -> float:
         """Run a sweep at the threshold that now gives the wanted reseeding rate; return it."""
@@ -98,6 +101,15 @@ class Tuner:
         self._n_descents += 1
         self.smallest_distance = min(self.smallest_distance, self.chain.distance)
 
+    def _settle(self) -> None:
+        """Fit a subsample's atoms to all the data, before new clusters can make up for them."""
+        settings, opening = self.settings, self.chain.state.urn.opening
+        self.settings = settings._replace(sweep=settings.sweep._replace(split_merge=0))
+        saved, opening[:] = opening.copy(), 0
+        for _ in range(2 * settings.block):
+            self.follow()
+        self.settings, opening[:] = settings, saved
+
     def _approach(self) -> None:
         """Under a vague base the pool misses the data, so walk the atoms there, labels fixed.
 
@@ -122,6 +134,11 @@ def _grow(
 ) -> Start:
     """Fit a subsample, in the same way if it is large too, and extend it."""
     part = subsample(target, subsample_size(target) or 0, rng)
+    if part.is_paired and subsample_size(part) is None:  # Clusters merge far better if matched.
+        part = dataclasses.replace(part, is_paired=False)
+        settings = settings._replace(
+            reseed_rate=default_settings(part, settings.spreads).reseed_rate
+        )
     tuner = Tuner(part, settings._replace(sweep=default_sweep(part)), rng)
     for _ in range(2 * settings.block):
         tuner.follow()

@@ -16,8 +16,10 @@ from pymc_abc_partition._sampler.schedule import AdaptiveThreshold
 from pymc_abc_partition._steps.binding import Binding
 from pymc_abc_partition._steps.local import LocalPlan
 from pymc_abc_partition._steps.mixture_step import MixtureStep, Plan
+from pymc_abc_partition._steps.remote import RemoteSimulator
 from pymc_abc_partition._steps.solver import check_size, choose_pairing
 from pymc_abc_partition._steps.whole import WholePlan
+from pymc_abc_partition._workers import Workers
 
 _MAX_TRIALS = 100_000
 
@@ -62,6 +64,10 @@ class ABCPartitionStep(MixtureStep):
     max_trials
         For the paper's methods: how many data sets, of n simulations each, one draw may try
         before the run stops with an error. ``"auto"`` is 100,000.
+    executor
+        A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, for batches of
+        simulations within a chain. It pays from a few milliseconds a simulation, and does not
+        change the trace. Sample with ``cores=1``.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
@@ -69,6 +75,10 @@ class ABCPartitionStep(MixtureStep):
     """
 
     name = "abc_partition"
+
+    def __new__(cls, *arguments: Any, executor: Any = None, **options: Any) -> Any:
+        # PyMC keeps these arguments for pickling, which an executor does not survive.
+        return super().__new__(cls, *arguments, **options)
 
     def __init__(
         self,
@@ -80,6 +90,7 @@ class ABCPartitionStep(MixtureStep):
         solver: str = "auto",
         sweeps: int | str = "auto",
         max_trials: int | str = "auto",
+        executor: Any = None,
         model: pm.Model | None = None,
         rng: Any = None,
         initial_point: Any = None,
@@ -92,10 +103,14 @@ class ABCPartitionStep(MixtureStep):
         self._sweeps = read_count_or_auto("sweeps", sweeps)
         self._max_trials = read_count_or_auto("max_trials", max_trials)
         _check_combination(epsilon, method, solver, self._sweeps, self._max_trials)
+        self._workers = None if executor is None else Workers(executor)
         super().__init__(vars, model, rng, blocked)
 
     def _plan(self, binding: Binding) -> Plan:
         epsilon = self._epsilon
+        if self._workers is not None:
+            width = binding.mixture.simulator.embedding.points.shape[1]
+            binding.remote = RemoteSimulator(binding.simulator, width, self._workers)
         if self._method == "local":
             fixed = None if epsilon is None else float(epsilon)
             is_paired = choose_pairing(binding, self._solver, fixed)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_abc_partition._matching.metric import paired_costs
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.fit import Fit, measure_fit
 from pymc_abc_partition._sampler.host import Reading
@@ -21,11 +22,11 @@ def declare(n: int, *own_scalars: str) -> Declarations:
 
 
 def describe(
-    chain: Chain, reading: Reading, epsilon: float, is_frozen: bool, rng: np.random.Generator
+    chain: Chain, reading: Reading, epsilon: float, with_fit: bool, rng: np.random.Generator
 ) -> dict[str, Any]:
     """Return the common statistics, and start counting simulations anew."""
     n, counts = len(reading.labels), chain.state.kernel.counts
-    fit = measure_fit(chain, reading, epsilon, rng) if is_frozen else Fit(np.full(n, np.nan))
+    fit = measure_fit(chain, reading, epsilon, rng) if with_fit else Fit()
     statistics = fit._asdict() | {
         "epsilon": epsilon,
         "reached_epsilon": True,
@@ -34,6 +35,7 @@ def describe(
         "n_simulations": counts[0] / n,
         "n_failed_simulations": counts[1] / n,
         "seed": reading.seeds,
+        "cost": paired_costs(chain.target.observed, chain.synthetic, chain.target.block),
     }
     counts[:] = 0
     return statistics

@@ -18,7 +18,8 @@ from pymc_abc_partition._model.variables import entropy, mixture_of
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.marginal.chain import ExactTarget
 from pymc_abc_partition._sampler.settings import LARGE
-from pymc_abc_partition._sampler.target import Atoms, Prior, Target, Terms
+from pymc_abc_partition._sampler.target import UNLIMITED, Atoms, Prior, Target, Terms
+from pymc_abc_partition._steps.remote import RemoteSimulator
 
 
 def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
@@ -50,10 +51,14 @@ class Binding:
     ----------
     varies
         Whether the target changes with the model's other variables.
+    ration, remote
+        The targets' `ration` and `batch`, which a step may set.
     """
 
     def __init__(self, model: pm.Model, mixture: Mixture) -> None:
         self.mixture, self._observed = mixture, mixture.observed
+        self.ration = np.array([UNLIMITED])
+        self.remote: RemoteSimulator | None = None
         variables = _own_variables(model, mixture)
         _check_data(model, mixture)
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
@@ -113,7 +118,9 @@ class Binding:
             arguments=pack(columns).astype(np.int64),
             size=LARGE + 1 if simulator.has_objects else simulator.size,
             raise_failure=simulator.raise_failure,
+            ration=self.ration,
             is_paired=is_paired,
+            batch=self.remote,
             terms=self.terms(point),
         )
 

@@ -17,6 +17,7 @@ from pymc_abc_partition._sampler.state import MOVES
 from pymc_abc_partition._sampler.tuning import Tuner
 from pymc_abc_partition._steps.abc_statistics import declare, describe
 from pymc_abc_partition._steps.binding import Binding
+from pymc_abc_partition._steps.forecast import announce
 from pymc_abc_partition._steps.mixture_step import Declarations, Saved
 
 # A tuning draw has this many times fewer sweeps than a kept one.
@@ -24,6 +25,8 @@ _TUNING_DIVISOR = 6
 # For this many blocks of tuning the partition prior keeps its initial settings. A random
 # strength would follow the surplus clusters of the start, and then keep them alive.
 _HELD_BLOCKS = 2
+# Measuring the fit takes 2 n simulations, so short draws share one measurement.
+_SWEEPS_PER_FIT = 10
 
 
 class LocalPlan:
@@ -34,9 +37,18 @@ class LocalPlan:
     ) -> None:
         self.binding, self.q, self.must_arrive = binding, q, epsilon is not None
         self.is_paired, target = is_paired, binding.target(q, is_paired)
-        self.settings = choose_settings(target, epsilon)
         self.first_partitions = target.prior.partitions
         self.n_sweeps = sweeps or default_n_sweeps(target, binding.simulator.is_compiled)
+        self.patience: int | None = None
+        each = binding.simulator.seconds() / (binding.remote.n_workers if binding.remote else 1)
+        length = 1000 * (self.n_sweeps + self.n_tuning_sweeps)
+        announce(binding.mixture.name, target, each, length, has_pilot=epsilon is None)
+        self.settings = choose_settings(target, epsilon)
+
+    @property
+    def n_tuning_sweeps(self) -> int:
+        """The length of a tuning draw."""
+        return -(-self.n_sweeps // _TUNING_DIVISOR)
 
     @property
     def declarations(self) -> Declarations:
@@ -68,6 +80,7 @@ class LocalRun:
         target = plan.binding.target(plan.q, plan.is_paired, point)
         self._tuner = Tuner(target, plan.settings, rng, begin)
         self._plan, self._n_sweeps, self._rng = plan, plan.n_sweeps, rng
+        self._n_kept = 0
         self._frozen_epsilon = None if saved is None else saved.epsilon
         if saved is not None:
             self._take_up(saved)
@@ -86,7 +99,7 @@ class LocalRun:
         tuner, binding = self._tuner, self._plan.binding
         if self._frozen_epsilon is not None:
             return None
-        tuner.finish()
+        tuner.finish(self._plan.patience)
         self._frozen_epsilon = self._epsilon()
         if not np.isfinite(tuner.chain.state.outcome.current[0]):
             raise RuntimeError(
@@ -112,7 +125,7 @@ class LocalRun:
         """Make one draw."""
         tuner = self._tuner
         if self._frozen_epsilon is None:
-            tuner.tune(-(-self._n_sweeps // _TUNING_DIVISOR))
+            tuner.tune(self._plan.n_tuning_sweeps)
         else:
             tuner.chain.run(tuner.settings.sweep, self._n_sweeps, self._frozen_epsilon)
         return tuner.chain.read()
@@ -120,7 +133,10 @@ class LocalRun:
     def statistics(self, reading: Reading) -> dict[str, Any]:
         """Describe the draw just made."""
         chain, epsilon = self._tuner.chain, self._epsilon()
-        statistics = describe(chain, reading, epsilon, self._frozen_epsilon is not None, self._rng)
+        is_frozen = self._frozen_epsilon is not None
+        is_due = is_frozen and self._n_kept % -(-_SWEEPS_PER_FIT // self._n_sweeps) == 0
+        self._n_kept += is_frozen
+        statistics = describe(chain, reading, epsilon, is_due, self._rng)
         statistics["reached_epsilon"] = epsilon == self._tuner.settings.epsilon
         statistics["scale"] = chain.state.walk.scales.copy()
         for move, (tried, accepted) in zip(MOVES, chain.state.tally.tolist(), strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_abc_partition._matching.entropic import SOLVERS, Entropic
 from pymc_abc_partition._model.context import Point
-from pymc_abc_partition._sampler.chain import Chain
+from pymc_abc_partition._sampler.batched import create_chain
 from pymc_abc_partition._sampler.host import Reading
 from pymc_abc_partition._sampler.schedule import SETTLING, AdaptiveThreshold, create_schedule
 from pymc_abc_partition._sampler.start import find_start, fit_start
@@ -48,7 +48,7 @@ class WholeRun:
         target, labels = plan.binding.target(plan.q, point=point), plan.binding.given_labels(point)
         begin = find_start if labels is None else partial(fit_start, labels)
         scales = np.ones(len(target.prior.is_discrete))
-        self._chain = Chain(target, rng, scales, begin, is_whole=True)
+        self._chain = create_chain(target, rng, scales, begin, is_whole=True)
         self._plan, self._rng, self._is_frozen, self._n_trials = plan, rng, False, 0
         self._schedule = create_schedule(plan.threshold)
         self._entropic, judge = None, 0

@@ -1,5 +1,6 @@
 """Checks that the law which the chains explore is near the exact posterior."""
 
+import arviz as az
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
@@ -31,7 +32,7 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     if all(check.ok for check in checks.values()):
         checks["resolution"] = _resolution(trace, draws)
     return checks | {
-        "simulations": _failures(trace, "simulations"),
+        "simulations": _simulations(trace, draws),
         "acceptance": _acceptance(trace),
     }
 
@@ -67,6 +68,15 @@ def _failures(trace: MixtureTrace, calls: str) -> Check:
         f"Many {calls} fail, which pushes the posterior away from the parameters that cause "
         "it. Mend the function, or keep those parameters out of base.",
     )
+
+
+def _simulations(trace: MixtureTrace, draws: Draws) -> Check:
+    check, counts = _failures(trace, "simulations"), draws.chains.max(axis=2).astype(float)
+    total = trace.statistic("n_simulations").sum() * draws.n
+    if counts.shape[1] < 8 or np.ptp(counts) == 0:
+        return check
+    worth = f"{1000 * float(az.ess(counts)) / total:.2g} effective draws per 1,000"
+    return check._replace(finding=f"{check.finding}; {worth}")
 
 
 def _reached(trace: MixtureTrace) -> Check:
@@ -109,6 +119,7 @@ def _tightness(trace: MixtureTrace) -> Check:
 def _fit(trace: MixtureTrace) -> Check:
     """Replicates should be no farther from the data than from each other."""
     far, near = (trace.statistic(f"{kind}_distance") for kind in ("replicate", "noise"))
+    far, near = far[~np.isnan(far)], near[~np.isnan(far)]
     if np.isnan(near).all():
         advice = "Under a Custom distance the fit is not checked; simulate and compare yourself."
         return Check(True, "not judged", advice, is_doubtful=True)
