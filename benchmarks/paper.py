@@ -7,6 +7,7 @@ Markdown table of medians, and draws box plots.
 import argparse
 import itertools
 import json
+from concurrent.futures import as_completed
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,11 +16,11 @@ import timed
 from studies import SAMPLERS, STUDIES
 
 PLOTTED = ["ms per iteration", "VI to truth", "ESS, entropy", "ESS, clusters", "Similarity error"]
-# Our draws are 20 or 60 sweeps each, so we make this many times fewer.
+# Our draws are 20 or 40 sweeps each, so we make this many times fewer.
 FEWER = 5
 
 
-def replicate(path, study, n, replication, iterations):
+def replicate(study, n, replication, iterations):
     y, truth = STUDIES[study].data(n, replication)
     reference, rows = timed.reference(study, y, 2 * iterations), []
     for sampler in STUDIES[study].samplers:
@@ -28,8 +29,7 @@ def replicate(path, study, n, replication, iterations):
         rows.append(
             {"Study": study, "n": n, "Sampler": sampler} | timed.score(*run, truth, reference)
         )
-    path.with_suffix(".part").write_text(json.dumps(rows))
-    path.with_suffix(".part").replace(path)
+    return rows
 
 
 def draw(results, path):
@@ -69,6 +69,11 @@ def main(arguments=None):
     parser.add_argument("--studies", nargs="+", default=list(STUDIES), choices=list(STUDIES))
     parser.add_argument("--folder", type=Path, default=Path("benchmark-results"))
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument(
+        "--dask",
+        metavar="ADDRESS",
+        help='"local", or a scheduler whose workers have this folder on their PYTHONPATH',
+    )
     options = parser.parse_args(arguments)
     if options.iterations < 20 * FEWER or min(options.replications, options.workers) < 1:
         parser.error(f"--iterations must be at least {20 * FEWER}, and the other counts at least 1")
@@ -79,14 +84,16 @@ def main(arguments=None):
             range(options.replications), options.studies, options.sizes
         )
     }
-    pool = timed.workers(options.workers)
-    try:
-        left = [(path, *job, options.iterations) for path, job in jobs.items() if not path.exists()]
-        for done, future in enumerate([pool.submit(replicate, *job) for job in left], 1):
-            future.result()
+    left = {path: job for path, job in jobs.items() if not path.exists()}
+    with timed.workers(options.workers, options.dask) as pool:
+        futures = {
+            pool.submit(replicate, *job, options.iterations): path for path, job in left.items()
+        }
+        for done, future in enumerate(as_completed(futures), 1):
+            part = futures[future].with_suffix(".part")
+            part.write_text(json.dumps(future.result()))
+            part.replace(futures[future])
             print(f"{done} of {len(left)} data sets done", flush=True)
-    finally:
-        pool.shutdown(cancel_futures=True)
     results = pd.DataFrame([row for path in jobs for row in json.loads(path.read_text())])
     medians = results.groupby(["Study", "n", "Sampler"], sort=False).median()
     timed.print_table(medians.drop(columns=["Adjusted Rand", "R-hat"]))

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 
 import arviz as az
@@ -16,10 +17,22 @@ from pymc_abc_partition._model.variables import entropy
 from pymc_abc_partition._steps.binding import Binding, find_mixtures
 
 
-def workers(count):
-    """Return a pool whose processes use one thread each, so that CPU time is fair."""
+@contextmanager
+def workers(count, dask=None):
+    """Give an executor whose processes use one thread each, so that CPU time is fair."""
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    if dask is None:
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return
+    from distributed import Client
+
+    local = {"n_workers": count, "threads_per_worker": 1, "dashboard_address": None}
+    with Client(host="127.0.0.1", **local) if dask == "local" else Client(dask) as client:
+        yield client.get_executor(pure=False)
 
 
 @cache

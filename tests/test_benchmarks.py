@@ -6,7 +6,7 @@ import paper
 def test_it_resumes_and_reports_every_sampler(tmp_path, capsys):
     arguments = ["--iterations", "100", "--sizes", "20", "--studies", "Gaussian", "--workers", "1"]
     arguments += ["--replications", "2", "--folder", str(tmp_path)]
-    paper.main(arguments)
+    paper.main([*arguments, "--dask", "local"])
     first = capsys.readouterr().out
     paper.main(arguments)
     assert first.count("data sets done") == 2

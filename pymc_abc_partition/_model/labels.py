@@ -21,7 +21,7 @@ class LabelsRV(MixtureRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return ("n",), "int64"
+        return ("n",), "int32"
 
     def first_value(self, *inputs: Any) -> Any:
         """Return the labels that stand for "no start was given"."""

@@ -54,7 +54,7 @@ class BudgetedStep(ABCPartitionStep):
                     f"max_simulations={self._total:,} ran out before a chain had made its first "
                     "draws; raise it, or use fewer chains"
                 ) from None
-            raise
+            raise KeyboardInterrupt from None
         finally:
             self._n_kept += not self.tune
 

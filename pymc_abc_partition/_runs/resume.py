@@ -23,7 +23,14 @@ _MOST_DRAWS = 500  # from which NUTS's scales are estimated
 _FIXED = ("tune", "chains", "initvals", "step", "var_names", "return_inferencedata")
 
 
-def resume(idata: Any, draws: int = 1000, *, model: pm.Model | None = None, **options: Any) -> Any:
+def resume(
+    idata: Any,
+    draws: int = 1000,
+    *,
+    model: pm.Model | None = None,
+    executor: Any = None,
+    **options: Any,
+) -> Any:
     """Continue a finished or interrupted run, without tuning again.
 
     Each chain goes on from its last draw, with its threshold and scales. Variables that NUTS
@@ -37,6 +44,8 @@ def resume(idata: Any, draws: int = 1000, *, model: pm.Model | None = None, **op
         How many to add to each chain.
     model
         The model that was sampled, or the same one built again; by default the current one.
+    executor
+        For batches of simulations, as in :class:`ABCPartitionStep`.
     **options
         For ``pm.sample``, like ``cores`` or ``random_seed``.
 
@@ -49,6 +58,9 @@ def resume(idata: Any, draws: int = 1000, *, model: pm.Model | None = None, **op
     if fixed := [name for name in _FIXED if name in options]:
         raise TypeError(f"resume takes {fixed[0]} from the trace; leave it out")
     model = read_model(model)
+    options = {"compute_convergence_checks": False} | options
+    if executor is not None:
+        options.setdefault("cores", 1)
     mixtures = [read_fitted(idata, model, item.name) for item in find_mixtures(model, None)]
     trace = mixtures[0].trace
     posterior = trace.groups["posterior"]
@@ -60,7 +72,7 @@ def resume(idata: Any, draws: int = 1000, *, model: pm.Model | None = None, **op
     last = {item.name: by_chain(posterior[item.name])[:, -1] for item in model.free_RVs}
     starts = [dict(zip(last, values, strict=True)) for values in zip(*last.values(), strict=True)]
     with model:
-        steps = [*map(_step, mixtures), *_nuts(model, trace)]
+        steps = [*(_step(fitted, executor) for fitted in mixtures), *_nuts(model, trace)]
         # With the first run's seed, the new draws must not repeat its random numbers.
         seed = np.random.default_rng(options.pop("random_seed", None)).integers(2**63)
         rng = np.random.default_rng([seed, posterior.sizes["draw"]])
@@ -71,12 +83,12 @@ def resume(idata: Any, draws: int = 1000, *, model: pm.Model | None = None, **op
             step=steps,
             initvals=starts,
             random_seed=rng,
-            **({"compute_convergence_checks": False} | options),
+            **options,
         )
     return join_traces([idata, more], "draw")
 
 
-def _step(fitted: Fitted) -> MixtureStep:
+def _step(fitted: Fitted, executor: Any) -> MixtureStep:
     """Return a step with the run's options, which knows where each chain stopped."""
     trace, variable = fitted.trace, fitted.model[fitted.trace.name]
     if trace.get("sample_stats", "n_trials") is not None:
@@ -93,7 +105,9 @@ def _step(fitted: Fitted) -> MixtureStep:
     else:
         thresholds, seeds = _last(trace, "epsilon"), _last(trace, "seed")
         options = {"q": float(_last(trace, "q")[0]), "solver": trace.solver, "sweeps": sweeps}
-        step = ABCPartitionStep(variable, epsilon=float(thresholds.min()), **options)
+        step = ABCPartitionStep(
+            variable, epsilon=float(thresholds.min()), executor=executor, **options
+        )
     step._saved = [
         Saved(
             Reading(

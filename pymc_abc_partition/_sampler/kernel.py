@@ -9,7 +9,7 @@ from pymc_abc_partition._sampler.state import IDLE, Kernel
 from pymc_abc_partition._sampler.streams import restart
 
 
-class RationSpent(KeyboardInterrupt):
+class RationSpent(RuntimeError):
     """No more simulations may be made."""
 
 
@@ -19,7 +19,7 @@ def simulate_point(kernel: Kernel, values: Floats, seed: int, point: Floats) -> 
     if kernel.counts[0] % 16 == 0:
         check_interrupt()
     if kernel.ration[0] <= 0:
-        raise RationSpent
+        raise RationSpent("max_simulations ran out; raise it")
     kernel.ration[0] -= 1
     kernel.counts[0] += 1
     copy_into(kernel.simulate.inputs, values)

@@ -16,7 +16,7 @@ def declare(n: int, *own_scalars: str) -> Declarations:
     scalars = ("epsilon", "q", "distance", "n_simulations", "n_failed_simulations", *Fit._fields)
     return {name: (np.float64, []) for name in (*scalars, *own_scalars)} | {
         "reached_epsilon": (np.bool_, []),
-        "cost": (np.float64, [n]),
+        "cost": (np.float32, [n]),
         "seed": (np.int64, [n]),
     }
 
@@ -27,6 +27,7 @@ def describe(
     """Return the common statistics, and start counting simulations anew."""
     n, counts = len(reading.labels), chain.state.kernel.counts
     fit = measure_fit(chain, reading, epsilon, rng) if with_fit else Fit()
+    costs = paired_costs(chain.target.observed, chain.synthetic, chain.target.block)
     statistics = fit._asdict() | {
         "epsilon": epsilon,
         "reached_epsilon": True,
@@ -35,7 +36,7 @@ def describe(
         "n_simulations": counts[0] / n,
         "n_failed_simulations": counts[1] / n,
         "seed": reading.seeds,
-        "cost": paired_costs(chain.target.observed, chain.synthetic, chain.target.block),
+        "cost": costs.clip(max=np.finfo(np.float32).max).astype(np.float32),
     }
     counts[:] = 0
     return statistics

@@ -138,6 +138,9 @@ class LocalRun:
         self._n_kept += is_frozen
         statistics = describe(chain, reading, epsilon, is_due, self._rng)
         statistics["reached_epsilon"] = epsilon == self._tuner.settings.epsilon
+        if not is_frozen:  # PyMC holds the tuning draws in memory too, so theirs are kept small.
+            statistics["cost"] = np.full(len(reading.seeds), np.nan, np.float16)
+            statistics["seed"] = np.full(len(reading.seeds), -1, np.int8)
         statistics["scale"] = chain.state.walk.scales.copy()
         for move, (tried, accepted) in zip(MOVES, chain.state.tally.tolist(), strict=True):
             statistics[f"{move}_acceptance_rate"] = accepted / tried if tried else np.nan

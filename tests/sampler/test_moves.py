@@ -27,6 +27,7 @@ from pymc_abc_partition.priors import PitmanYor
 
 MOVES = {
     "site": Sweep(20, 0, 0, 0),
+    "exchange": Sweep(0, 0, 0, 0, 20, 0, 2),
     "walk": Sweep(0, 40, 0, 0),
     "redraw": Sweep(0, 0, 40, 0),
     "split_merge": Sweep(0, 0, 0, 60),
@@ -106,7 +107,7 @@ def test_the_check_fails_without_the_base_ratio(name, move):
     assert after_move(PROBLEMS[name], move, wrong)[0] > DIFFERS
 
 
-@pytest.mark.parametrize("move", ["site", "split_merge"])
+@pytest.mark.parametrize("move", ["site", "exchange", "split_merge"])
 def test_the_check_fails_with_another_prior(move):
     target = target_of(PROBLEMS["1d"])
     wrong = with_prior(target, partitions=PitmanYor(STRENGTH + 0.7, DISCOUNT))

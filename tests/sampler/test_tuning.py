@@ -40,6 +40,21 @@ def test_the_check_fails_at_a_loose_threshold(build, sample):
     assert errors(build, sample, case, abc_partition={"epsilon": 2.0})[0] > 0.03
 
 
+@pytest.mark.parametrize("name", ["Gaussian, n = 100", "counts"])
+def test_pairing_is_accurate(build, sample, name):
+    similarity, count = errors(build, sample, cases.CASES[name], abc_partition={"solver": "paired"})
+    assert similarity <= 0.03
+    assert count <= 0.10
+
+
+def test_a_vague_base_does_not_hide_distinct_groups(build, sample):
+    """By quadrature, the exact odds for the true split are e ** 10."""
+    y = np.random.default_rng(0).normal(np.repeat([-3, 3], 20))
+    base = {"mu": pm.Normal.dist(0, 1e6), "sigma": pm.HalfNormal.dist(2)}
+    labels = sample(build(base=base, observed=y), 200, tune=500, chains=2).posterior["cluster"]
+    assert (labels[..., 0] != labels[..., -1]).mean() > 0.9
+
+
 def test_the_gibbs_reference_matches_enumeration():
     y, (m, kappa, a, b) = np.array([-1.0, -0.4, 1.2, 2.5]), (0.3, 0.5, 2, 1.5)
 
