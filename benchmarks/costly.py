@@ -79,7 +79,7 @@ def budgets():
 
 
 def workers():
-    """Time the same stretch of one chain, which takes up a run with a quick twin of the simulator."""
+    """Time the same stretch of one chain, resumed from a run of a quick twin of the simulator."""
     first = pm.sample(
         5, tune=500, chains=1, model=model_of(plain), abc_partition={"sweeps": 1}, **QUIET
     )

@@ -7,8 +7,8 @@ the chain is the very one that would run without batches.
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -48,12 +48,15 @@ class BatchedChain(Chain):
             rest = Sweep(left - exchange, 0, 0, 0, exchange, sweep.shallowest, sweep.n_depths)
             self.enter(run_sweeps, copy, rest, 1, math.inf, False)
 
-        self._expect(rehearse)
-        super().run(sweep, n_sweeps, epsilon, is_greedy)
+        with self._expecting(rehearse):
+            super().run(sweep, n_sweeps, epsilon, is_greedy)
 
     def probe(self, size: int) -> Floats:
-        self._expect(lambda copy, begun: self.enter(probe_reseeding, copy, np.empty(size - begun)))
-        return super().probe(size)
+        def rehearse(copy: Reference, n_begun: int) -> None:
+            self.enter(probe_reseeding, copy, np.empty(size - n_begun))
+
+        with self._expecting(rehearse):
+            return super().probe(size)
 
     def simulate(self, values: Floats, seeds: Ints) -> Floats:
         self._fetch(list(zip(values, seeds.tolist(), strict=True)))
@@ -62,12 +65,17 @@ class BatchedChain(Chain):
     def _simulator(self) -> ArrayFunction:
         return self._look_up
 
-    def _expect(self, rehearse: Callable[[Reference, int], None]) -> None:
+    @contextmanager
+    def _expecting(self, rehearse: Callable[[Reference, int], None]) -> Iterator[None]:
         self._rehearse, self._first_move = rehearse, int(self.state.proposal.next_seed[0])
+        try:
+            yield
+        finally:
+            self._rehearse = None
 
     def _look_up(self, rng: np.random.Generator, values: Floats, point: Floats) -> None:
         request = values.copy(), int(self._kernel.running_seed[0])
-        if self._key(request) not in self._made:
+        if self._key(request) not in self._made and hasattr(self, "_copy"):
             self._fetch([request, *self._present(), *self._coming()])
         if (made := self._made.get(self._key(request))) is not None:
             point[:] = made

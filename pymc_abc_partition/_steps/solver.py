@@ -4,7 +4,7 @@ from pymc_abc_partition._matching.metric import LISTED
 from pymc_abc_partition._steps.binding import Binding
 
 #: "auto" is exact up to this n: for numbers, and for all else.
-_EXACT_NUMBERS, _EXACT_VECTORS = 1000, 500
+_EXACT_NUMBERS, _EXACT_VECTORS = 2000, 400
 #: The largest n that needs no n x n table, and the largest that does.
 _MOST_LINEAR, _MOST_QUADRATIC = 1_000_000, 5000
 
