@@ -11,7 +11,7 @@ from pymc_abc_partition._matching.metric import LISTED
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.host import Reading
 
-_N_PROBES = 16
+_N_PROBES = 40
 # Replicates are matched exactly even where the chain pairs, so then they cover this many rows.
 _MOST_NUMBERS, _MOST_VECTORS = 2000, 100
 

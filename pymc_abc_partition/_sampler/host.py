@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-import pandas as pd
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._callback import ArrayFunction, Callback, bind
@@ -33,7 +32,9 @@ class Reading(NamedTuple):
 
 def read_clusters(clusters: Clusters, labels: Ints, seeds: Ints) -> Reading:
     """Return a reading, given each observation's label and seed."""
-    return Reading(pd.factorize(labels)[0], clusters.atoms.values[labels], seeds.copy())
+    in_order, names = list(dict.fromkeys(labels.tolist())), np.empty_like(clusters.sizes)
+    names[in_order] = np.arange(len(in_order))
+    return Reading(names[labels], clusters.atoms.values[labels], seeds.copy())
 
 
 def atoms_of(reading: Reading, prior: Prior) -> Atoms:

@@ -25,8 +25,6 @@ _TUNING_DIVISOR = 6
 # For this many blocks of tuning the partition prior keeps its initial settings. A random
 # strength would follow the surplus clusters of the start, and then keep them alive.
 _HELD_BLOCKS = 2
-# Measuring the fit takes 2 n simulations, so short draws share one measurement.
-_SWEEPS_PER_FIT = 10
 
 
 class LocalPlan:
@@ -134,7 +132,8 @@ class LocalRun:
         """Describe the draw just made."""
         chain, epsilon = self._tuner.chain, self._epsilon()
         is_frozen = self._frozen_epsilon is not None
-        is_due = is_frozen and self._n_kept % -(-_SWEEPS_PER_FIT // self._n_sweeps) == 0
+        # Measuring the fit takes 2 n simulations and two matchings, so draws share it.
+        is_due = is_frozen and self._n_kept % (4 if self._n_sweeps > 2 else 10) == 0
         self._n_kept += is_frozen
         statistics = describe(chain, reading, epsilon, is_due, self._rng)
         statistics["reached_epsilon"] = epsilon == self._tuner.settings.epsilon
