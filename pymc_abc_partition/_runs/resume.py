@@ -74,8 +74,8 @@ def resume(
     with model:
         steps = [*(_step(fitted, executor) for fitted in mixtures), *_nuts(model, trace)]
         # With the first run's seed, the new draws must not repeat its random numbers.
-        seed = np.random.default_rng(options.pop("random_seed", None)).integers(2**63)
-        rng = np.random.default_rng([seed, posterior.sizes["draw"]])
+        seed = int(np.random.default_rng(options.pop("random_seed", None)).integers(2**63))
+        rng = np.random.default_rng([seed, int(posterior.sizes["draw"])])
         more = pm.sample(
             draws,
             tune=0,
@@ -104,7 +104,11 @@ def _step(fitted: Fitted, executor: Any) -> MixtureStep:
         thresholds = np.zeros(n_chains)
     else:
         thresholds, seeds = _last(trace, "epsilon"), _last(trace, "seed")
-        options = {"q": float(_last(trace, "q")[0]), "solver": trace.solver, "sweeps": sweeps}
+        options: dict[str, Any] = {
+            "q": float(_last(trace, "q")[0]),
+            "solver": trace.solver,
+            "sweeps": sweeps,
+        }
         step = ABCPartitionStep(
             variable, epsilon=float(thresholds.min()), executor=executor, **options
         )

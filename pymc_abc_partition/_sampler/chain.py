@@ -127,7 +127,7 @@ class Chain(Host):
         terms, n = self.target.terms, len(self.target.observed)
         n_inputs = n * (1 + self.prior.n_values) + terms.context.size if terms else 0
         function = terms.evaluate if terms else lambda rng, inputs, outputs: None
-        change = Change(*(table.copy() for table in proposal.change))
+        change = change_of_all(proposal.change.seeds, proposal.change.points)
         return Outcome(
             is_present=terms is not None,
             evaluate=self._bind(function, proposal.stream, n_inputs, 1),

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from pymc_abc_partition._matching.metric import LISTED, nearest
+from pymc_abc_partition._matching.metric import LISTED
 from pymc_abc_partition._sampler.host import Reading, atoms_of
-from pymc_abc_partition._sampler.start import Simulate, Start, create_pool, take
+from pymc_abc_partition._sampler.start import Simulate, Start, create_pool, find_closest, take
 from pymc_abc_partition._sampler.target import Atoms, Target
 
 _MOST_DIRECT, _LEAST_SUBSAMPLE, _GROWTH = 400, 200, 5
@@ -41,18 +41,13 @@ def extend(
     is_kept = sizes >= min(_LEAST_SHARE * len(sizes), np.quantile(sizes, 0.2))
     rows = rng.choice(reading.labels[is_kept], _POOL_PER_OBSERVATION * len(observed))
     pool = create_pool(atoms, rows, simulate, rng)
-    costs, closest = (table[:, 0] for table in nearest(observed, pool.points, target.block, 1))
+    costs, closest = find_closest(target, pool, np.arange(len(observed)))
     rows, seeds = pool.rows[closest], pool.seeds[closest]
     if (strays := np.flatnonzero(costs > _STRAY * epsilon)).size:
         pool = create_pool(atoms, len(known.values) + np.arange(_BASE_POOL), simulate, rng)
-        gaps, closest = (
-            table[:, 0] for table in nearest(observed, pool.points, target.block, 1, strays)
-        )
-        strays, closest, parted = (
-            strays[gaps < costs[strays]],
-            closest[gaps < costs[strays]],
-            rows.copy(),
-        )
+        gaps, closest = find_closest(target, pool, strays)
+        is_better, parted = gaps < costs[strays], rows.copy()
+        strays, closest = strays[is_better], closest[is_better]
         parted[strays] = pool.rows[closest]
         if prior.partitions.log_probability(np.unique(parted, return_counts=True)[1]) > -np.inf:
             rows, seeds[strays] = parted, pool.seeds[closest]

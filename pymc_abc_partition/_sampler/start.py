@@ -44,7 +44,7 @@ class Pool(NamedTuple):
 def find_start(target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
     """Return a start with as many clusters as the prior allows."""
     atoms, pool = pool_from_base(target, simulate, rng)
-    closest = _closest(target, pool, np.arange(len(target.observed)))[1][:, 0]
+    closest = find_closest(target, pool, np.arange(len(target.observed)))[1]
     labels = first_labels(target.prior.partitions, target.observed)
     sizes, order = np.bincount(labels), np.lexsort((target.observed[:, 0], labels))
     chosen = closest[order[sizes.cumsum() - (sizes + 1) // 2]]  # by each cluster's middle member
@@ -59,16 +59,16 @@ def fit_start(labels: Ints, target: Target, simulate: Simulate, rng: np.random.G
         members = np.flatnonzero(labels == label)
         judges = rng.permutation(members)[:_N_CANDIDATES]
         count = 1 if len(members) == 1 else min(-(-_N_CANDIDATES // len(judges)), len(pool.rows))
-        near = np.unique(_closest(target, pool, judges, count)[1])
+        near = np.unique(nearest(target.observed, pool.points, target.block, count, judges)[1])
         scores, tried = [], []
         for row in near:
-            own = Pool(*(table[row : row + 1] for table in pool))
+            own = Pool(pool.rows[[row]], pool.seeds[[row]], pool.points[[row]])
             tried.append(_add(own, atoms, _N_JUDGED * (len(near) > 1), simulate, rng))
-            scores.append(_closest(target, tried[-1], judges)[0].mean())
+            scores.append(find_closest(target, tried[-1], judges)[0].mean())
         best = tried[np.argmin(scores)]
         best = _add(best, atoms, _POOL_PER_OBSERVATION * (len(members) - 1), simulate, rng)
         chosen[label] = best.rows[0]
-        seeds[members] = best.seeds[_closest(target, best, members)[1][:, 0]]
+        seeds[members] = best.seeds[find_closest(target, best, members)[1]]
     return Start(labels, seeds, take(atoms, chosen))
 
 
@@ -115,11 +115,13 @@ def pool_from_base(
     return atoms, pool
 
 
+def find_closest(target: Target, pool: Pool, members: Ints) -> tuple[Floats, Ints]:
+    """Return the cost and the place in the pool of the simulation nearest to each member."""
+    costs, places = nearest(target.observed, pool.points, target.block, 1, members)
+    return costs[:, 0], places[:, 0]
+
+
 def _add(pool: Pool, atoms: Atoms, size: int, simulate: Simulate, rng: np.random.Generator) -> Pool:
     """Enlarge a pool of one atom."""
     more = create_pool(atoms, pool.rows[:1].repeat(size), simulate, rng)
-    return Pool(*map(np.concatenate, zip(pool, more, strict=True)))
-
-
-def _closest(target: Target, pool: Pool, members: Ints, count: int = 1) -> tuple[Floats, Ints]:
-    return nearest(target.observed, pool.points, target.block, count, members)
+    return Pool._make(map(np.concatenate, zip(pool, more, strict=True)))

@@ -64,7 +64,7 @@ class Binding:
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
         self.dependents = Dependents(model, mixture, variables)
         self._labels, *self._parameters = (variable.owner for variable in variables[:-1])
-        outer = {}
+        outer: dict[Any, Any] = {}
         for node in self._parameters:
             outer |= node.op.split(node.op.dist_params(node)[1:])[1]
         self.settings = Context(model, self._labels.op.dist_params(self._labels))

@@ -45,8 +45,8 @@ def test_a_trace_explains_itself(any_trace, y):
         for name in (
             *("epsilon", "reached_epsilon", "distance", "seed", "scale", "q", "cost"),
             *("replicate_distance", "noise_distance", "reseed_acceptance_rate"),
-            *("n_simulations", "n_failed_simulations"),
-            *(f"{move}_acceptance_rate" for move in ("site", "atom", "split_merge")),
+            *("n_simulations", "n_failed_simulations", "paired", "sweeps"),
+            *(f"{move}_acceptance_rate" for move in ("site", "exchange", "atom", "split_merge")),
         )
     }
     np.testing.assert_allclose(any_trace.observed_data["cluster_observed"], y)
