@@ -64,6 +64,7 @@ def test_only_what_simulates_needs_more_than_a_trace():
         "plot_synthetic",
         "predict",
         "resume",
+        "sample",
     }
 
 
