@@ -50,17 +50,21 @@ class ABCPartitionStep(MixtureStep):
         The order of the Wasserstein distance, at least 1. With 2, one heavy-tailed point can
         set the threshold.
     method
-        ``"local"``: site, atom and split-merge moves. The paper's methods draw whole data sets
+        ``"local"``: exchange, site, atom and split-merge moves. The paper's methods draw whole data sets
         until one is accepted: ``"rejection"`` from the prior, and ``"urn"`` (its Algorithms 1
         and 2) by continuing the prior's urn from the present state. Repeating until accepted
         tilts the latter's target towards states from which acceptance is likely.
     solver
-        ``"exact"`` matching, which is also what ``"auto"`` chooses. The paper's methods may use
-        POT's entropic ``"sinkhorn"`` or ``"greenkhorn"`` instead.
+        ``"exact"`` matching; or ``"paired"``, in which each observation keeps its own synthetic
+        point, so that time grows linearly in n. ``"auto"`` pairs over 2,000 numbers or 400 other
+        observations, and when other terms of the model depend on the mixture; but never if
+        `epsilon` is a number. The paper's methods cannot pair, and may use POT's entropic
+        ``"sinkhorn"`` or ``"greenkhorn"``.
     sweeps
-        Sweeps in one draw; a sweep has a site move for each observation. ``"auto"`` is 60 for
-        scalar data with a compiled simulator, and otherwise 20 for observations of up to 16
-        values, 10 for up to 256, and 1 for larger ones and objects. For ``"local"`` only.
+        Sweeps in one draw; a sweep proposes a new point for each observation. ``"auto"`` is 20
+        for observations of up to 16 values, 10 for up to 256, and 1 for larger ones and objects.
+        With a compiled simulator, scalar or paired data get 40, falling to 10 at n = 10,000. For
+        ``"local"`` only.
     max_trials
         For the paper's methods: how many data sets, of n simulations each, one draw may try
         before the run stops with an error. ``"auto"`` is 100,000.
