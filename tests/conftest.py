@@ -10,8 +10,27 @@ import pytest
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._model import native
+from pymc_abc_partition.distances._euclidean import Flattening
 
 matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_each_law_once():
+    """Most tests use a simulator of `laws` or `cases`, which takes a second to compile."""
+    compiled, compile_anew = {}, native._compile
+
+    def compile_once(source):
+        is_plain = isinstance(getattr(source, "embedding", None), Flattening)
+        if not (is_plain and getattr(source.function, "__module__", "") in ("laws", "cases")):
+            return compile_anew(source)
+        key = source.function, repr(source.layout), source.shape
+        return compiled.get(key) or compiled.setdefault(key, compile_anew(source))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(native, "_compile", compile_once)
+        yield
 
 
 @pytest.fixture(scope="session")

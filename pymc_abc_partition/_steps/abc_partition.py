@@ -50,7 +50,7 @@ class ABCPartitionStep(MixtureStep):
         The order of the Wasserstein distance, at least 1. With 2, one heavy-tailed point can
         set the threshold.
     method
-        ``"local"``: exchange, site, atom and split-merge moves. The paper's methods draw whole data sets
+        ``"local"`` moves one point or one cluster at a time. The paper's methods draw data sets
         until one is accepted: ``"rejection"`` from the prior, and ``"urn"`` (its Algorithms 1
         and 2) by continuing the prior's urn from the present state. Repeating until accepted
         tilts the latter's target towards states from which acceptance is likely.

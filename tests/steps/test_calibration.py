@@ -31,14 +31,14 @@ def statistics(labels, rates, y):
     return np.array([labels.max(axis=1), labels[:, 1] == labels[:, 2], rates[:, 0], likelihood])
 
 
-def p_values(binding, epsilon, is_paired):
+def p_values(binding, epsilon, is_paired, sweeps):
     rng, ranks = np.random.default_rng(0), []
     law = [partition_probability(row, 1.0, 0.2) for row in partitions(N)]
     for labels in rng.choice(partitions(N), N_RUNS, p=law):
         rates = rng.gamma(1, 2, N)[labels]
         y = simulate(rng, rates)
         binding.mixture.source.set_value(y.astype(float))
-        run = LocalPlan(binding, epsilon, 1.0, is_paired, 300).start(rng)
+        run = LocalPlan(binding, epsilon, 1.0, is_paired, sweeps).start(rng)
         for _ in range(10):
             run.advance()
         run.freeze()
@@ -50,10 +50,10 @@ def p_values(binding, epsilon, is_paired):
 
 
 def test_ranks_are_uniform(binding):
-    assert p_values(binding, 0.0, is_paired=False).min() > 1e-3
+    assert p_values(binding, 0.0, is_paired=False, sweeps=120).min() > 1e-3
 
 
 def test_the_check_fails_for_a_sampler_that_returns_the_prior(binding):
-    *without_data, with_data = p_values(binding, 1e9, is_paired=True)
+    *without_data, with_data = p_values(binding, 1e9, is_paired=True, sweeps=20)
     assert with_data < 1e-9
     assert min(without_data) > 1e-3

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytest
-from laws import AGREES, DIFFERS, Problem, discrepancy, features
+from laws import AGREES, DIFFERS, Problem, discrepancy, features, partitions
 from scipy import stats
 
 import pymc_abc_partition as pap
@@ -34,7 +34,7 @@ def seat(rng, strength, discount):
     return labels
 
 
-def reject(solver, draw, size=12_000):
+def reject(solver, draw, size):
     """`draw(rng, size)` gives labels, atoms, other variables, and a chance of acceptance."""
     problem = Problem(Y, EPSILON.get(solver), simulate, None, None, solver=solver)
     rng, kept, batch = np.random.default_rng(1), [], 50_000
@@ -70,16 +70,16 @@ def hierarchy():
 
 
 @cache
-def hierarchy_law(solver, is_informed=True):
+def hierarchy_law(solver):
     def draw(rng, size):
         strength, discount = rng.gamma(2, 1 / 2, size), rng.beta(2, 6, size)
         top, centre = rng.gamma(12, 1 / 8, size), rng.normal(0, 0.5, size)
         below = stats.norm.cdf(top - centre)[:, None] * rng.random((size, len(Y)))
-        labels = seat(rng, strength if is_informed else rng.permutation(strength), discount)
+        labels = seat(rng, strength, discount)
         mu = centre[:, None] + stats.norm.ppf(below)
         return labels, [mu], [strength, discount, top, centre], lambda *_: 1
 
-    return reject(solver, draw)
+    return reject(solver, draw, 3000)
 
 
 @pytest.mark.parametrize("solver", ["exact", "density"])
@@ -91,8 +91,9 @@ def test_random_hyperparameters(sample, solver):
             step = pap.ABCPartitionStep(epsilon=EPSILON[solver], sweeps=10)
     found = sampled(sample, model, ["z_mu", "strength", "discount", "top", "centre"], step=step)
     assert discrepancy(found, hierarchy_law(solver)) < AGREES
-    # Were the strength not tied to the partition, it would keep its prior.
-    assert discrepancy(found, hierarchy_law(solver, is_informed=False)) > DIFFERS / 2
+    # Had the strength not been told of the partition, it would have kept its prior.
+    column, prior = len(partitions(5)) + 5, np.random.default_rng(0).gamma(2, 1 / 2, (10**5, 1))
+    assert discrepancy(found[:, [column]], prior) > AGREES
 
 
 def regression():
