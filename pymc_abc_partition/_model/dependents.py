@@ -96,7 +96,7 @@ class Dependents:
         function = pytensor.function(inputs, replaced, mode=mode, on_unused_input="ignore")
         try:
             with np.errstate(all="ignore"):
-                function(labels.astype(np.int32), *parameters, 0.0, *self.context.read())
+                function(labels.astype(self._own[0].dtype), *parameters, 0.0, *self.context.read())
         except IndexError as error:
             raise ValueError(
                 f"{name!r} cannot be evaluated when {mixture.name!r} has {labels.max() + 1} "

@@ -21,7 +21,8 @@ class LabelsRV(MixtureRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return ("n",), "int32"
+        # PyMC's own steps expect int64, but for large data the trace's size matters more.
+        return ("n",), "int64" if len(mixture.observed) <= 2000 else "int32"
 
     def first_value(self, *inputs: Any) -> Any:
         """Return the labels that stand for "no start was given"."""

@@ -148,8 +148,10 @@ def _nuts(model: pm.Model, trace: MixtureTrace) -> list[Any]:
         np.concatenate([np.ravel(part) for part in unconstrain(*(each[row] for each in columns))])
         for row in spread_out(len(columns[0]), _MOST_DRAWS)
     ]
-    # As in Stan's adaptation, few draws are pulled towards a small variance.
-    variances = (len(rows) * np.var(rows, axis=0) + 5e-3) / (len(rows) + 5)
+    if not (variances := np.var(rows, axis=0)).all():
+        raise ValueError(
+            f"the trace's {len(rows)} draws vary too little to give NUTS its scales; sample again"
+        )
     # The old step size went with other scales, so it is held to what suits a standard normal.
     scale = min(float(np.median(statistics["step_size_bar"])) * variances.size**0.25, 1.0)
     return [

@@ -134,7 +134,11 @@ class Binding:
     def to_point(self, reading: Reading) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
         parameters = self.mixture.base.unflatten(reading.values).values()
-        arrays = [reading.labels.astype(np.int32), *parameters, entropy(reading.labels)]
+        arrays = [
+            reading.labels.astype(self.value_vars[0].dtype),
+            *parameters,
+            entropy(reading.labels),
+        ]
         return {var.name: array for var, array in zip(self.value_vars, arrays, strict=True)}
 
     def given_labels(self, point: Point | None) -> Ints | None:

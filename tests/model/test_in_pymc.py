@@ -24,7 +24,9 @@ def larger(y, sample):
 
 def test_predictive_draws_follow_the_data_and_plot(larger, y):
     model, trace = larger
-    drawn = pm.sample_posterior_predictive(trace, model, random_seed=0, progressbar=False)
+    # Without `var_names`, PyMC 5.28 spoils any model for the tests that follow.
+    options = {"var_names": ["inner::z_observed"], "random_seed": 0, "progressbar": False}
+    drawn = pm.sample_posterior_predictive(trace, model, **options)
     simulated = drawn.posterior_predictive["inner::z_observed"]
     assert list(simulated["bird"].values) == list(range(100, 120))
     assert np.corrcoef(simulated.mean(("chain", "draw")), y)[0, 1] > 0.9
