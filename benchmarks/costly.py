@@ -61,7 +61,7 @@ def interruption(simulator, cores):
             signal.setitimer(signal.ITIMER_REAL, 0.05)
 
     signal.signal(signal.SIGALRM, interrupt)
-    options = {"tune": 100, "chains": 2, "cores": cores, "callback": arm, "progressbar": False}
+    options = {"tune": 100, "chains": cores, "cores": cores, "callback": arm, "progressbar": False}
     trace = pm.sample(10**4, model=model_of(simulator), abc_partition={"epsilon": 0.1}, **options)
     seconds, kept = time.perf_counter() - sent[0], trace.posterior.sizes["draw"]
     print(f"Ctrl-C, {simulator.__name__}, cores={cores}: {kept} draws back in {seconds:.1f} s")
@@ -95,7 +95,7 @@ def workers():
     with ThreadPoolExecutor(8) as executor:
         print(f"8 threads: {alone / seconds(executor):.1f} times as fast as none ({alone:.0f} s)")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(8, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=8, **options) as cluster, Client(cluster) as client:
         print(f"8 Dask workers: {alone / seconds(client):.1f} times as fast")
 
 

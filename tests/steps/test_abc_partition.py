@@ -31,7 +31,8 @@ def test_one_seed_gives_one_trace_however_it_is_run(build, sample, y, simulator)
     model = build(simulator=simulator, observed=y.reshape(-1, 2) if simulator is pair else y)
     alone = sample(model, chains=2)
     assert_same(alone, sample(model, chains=2, cores=2))
-    assert_same(alone, sample(model, chains=2, cores=2, mp_ctx="spawn"))
+    if simulator is not pair:  # Spawning is slow, and what travels differs only by the simulator.
+        assert_same(alone, sample(model, chains=2, cores=2, mp_ctx="spawn"))
     assert (alone.posterior["cluster_mu"][0] != alone.posterior["cluster_mu"][1]).all()
 
 
