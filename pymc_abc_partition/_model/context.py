@@ -32,6 +32,7 @@ class Context:
         read = set(ancestors(self._outputs))
         self._inputs = [variable for variable in model.value_vars if variable in read]
         self.is_random = bool(self._inputs)
+        self._shapes: list[tuple[int, ...]] = []
 
     def read(self, point: Point | None = None) -> list[NDArray[Any]]:
         """Return the values at a point; by default, at the model's initial one."""
@@ -39,7 +40,15 @@ class Context:
             return []
         if point is None:
             point = self._initial_point
-        return self._function(*(point[variable.name] for variable in self._inputs))
+        values = self._function(*(point[variable.name] for variable in self._inputs))
+        self._shapes = self._shapes or [value.shape for value in values]
+        for variable, value, shape in zip(self._outputs, values, self._shapes, strict=True):
+            if value.shape != shape:  # Compiled code would misread it.
+                raise ValueError(
+                    f"{variable} had shape {shape} when the step was made, and now has "
+                    f"{value.shape}; make a new step"
+                )
+        return values
 
     @cached_property
     def _initial_point(self) -> Point:
