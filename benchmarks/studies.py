@@ -33,6 +33,7 @@ class Study:
 
     def model(self, y):
         with pm.Model() as model:
+            y = pm.Data("y", y)
             pap.PitmanYorMixture("cluster", self.simulate, self.base(), y, logp=self.logp)
         return model
 

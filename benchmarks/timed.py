@@ -43,8 +43,8 @@ def compiled(study):
 
 
 def set_data(binding, y):
-    simulator = binding.mixture.simulator
-    simulator.observed, simulator.embedding = y, binding.mixture.distance._bind(y)
+    binding.mixture.source.set_value(y)
+    assert len(binding.mixture.observed) == len(y)  # This reads them, before any clock starts.
 
 
 @cache

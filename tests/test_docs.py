@@ -54,7 +54,7 @@ def traces(monkeypatch, tmp_path):
         return traces[-1]
 
     def short_pilot(target, settings, rng, run=pilot._pilot):
-        return run(target, settings._replace(block=settings.block // 10), rng)
+        return run(target, settings._replace(block=-(-settings.block // 10)), rng)
 
     monkeypatch.setattr(pm, "sample", short_sample)
     monkeypatch.setattr(pilot, "_pilot", short_pilot)

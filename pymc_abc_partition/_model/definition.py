@@ -14,6 +14,8 @@ from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
 #: Of the trace's layout. Stored traces must keep opening, so a change needs a migration.
 FORMAT_VERSION = 1
+#: With more observations than this, the trace holds labels and costs in 32 bits.
+COMPACT_ABOVE = 2000
 
 
 class Mixture:

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from pymc_abc_partition._model.definition import Mixture
+from pymc_abc_partition._model.definition import COMPACT_ABOVE, Mixture
 from pymc_abc_partition._model.variables import MixtureRV, cluster_sizes, encode
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
@@ -22,7 +22,7 @@ class LabelsRV(MixtureRV):
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
         # PyMC's own steps expect int64, but for large data the trace's size matters more.
-        return ("n",), "int64" if len(mixture.observed) <= 2000 else "int32"
+        return ("n",), "int64" if len(mixture.observed) <= COMPACT_ABOVE else "int32"
 
     def first_value(self, *inputs: Any) -> Any:
         """Return the labels that stand for "no start was given"."""

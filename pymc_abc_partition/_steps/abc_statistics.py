@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._matching.metric import paired_costs
+from pymc_abc_partition._model.definition import COMPACT_ABOVE
 from pymc_abc_partition._sampler.chain import Chain
 from pymc_abc_partition._sampler.fit import Fit, measure_fit
 from pymc_abc_partition._sampler.host import Reading
@@ -16,7 +17,7 @@ def declare(n: int, *own_scalars: str) -> Declarations:
     scalars = ("epsilon", "q", "distance", "n_simulations", "n_failed_simulations", *Fit._fields)
     return {name: (np.float64, []) for name in (*scalars, *own_scalars)} | {
         "reached_epsilon": (np.bool_, []),
-        "cost": (np.float32, [n]),
+        "cost": (_cost_type(n), [n]),
         "seed": (np.int64, [n]),
     }
 
@@ -36,7 +37,11 @@ def describe(
         "n_simulations": counts[0] / n,
         "n_failed_simulations": counts[1] / n,
         "seed": reading.seeds,
-        "cost": costs.clip(max=np.finfo(np.float32).max).astype(np.float32),
+        "cost": costs.clip(max=np.finfo(_cost_type(n)).max).astype(_cost_type(n)),
     }
     counts[:] = 0
     return statistics
+
+
+def _cost_type(n: int) -> type[np.floating]:
+    return np.float32 if n > COMPACT_ABOVE else np.float64

@@ -80,7 +80,8 @@ def test_the_adaptive_threshold_follows_the_formulas():
 @pytest.mark.parametrize(("adapt", "settles"), [("tuning", True), ("always", False)])
 def test_adaptive_runs_accept_a_tenth(build, sample, adapt, settles):
     options = {"method": "urn", "epsilon": pap.AdaptiveThreshold(adapt, decay=200), "q": 2}
-    trace = sample(build(), 600, tune=1000, abc_partition=options)
+    # One chain's limit is noisy: its rate has a standard deviation of 0.02.
+    trace = sample(build(), 600, tune=1000, chains=8, abc_partition=options)
     stats = trace.sample_stats
     assert 1 / stats["cluster_n_trials"].mean() == pytest.approx(0.1, abs=0.03)
     assert (stats["cluster_distance"] <= stats["cluster_epsilon"]).all()
