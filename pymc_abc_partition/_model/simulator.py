@@ -116,13 +116,15 @@ class Simulator(AtomFunction):
         except (TypeError, ValueError):  # They are objects, or will be refused later.
             self.fixed = choices[0]
             return
-        for self.fixed in (*choices, {"size": (1, *shape)}, {"size": (1,)}):
+        for choice in (*choices, {"size": (1, *shape)}, {"size": (1,)}):
+            self.fixed = choice
             with suppress(RuntimeError):
                 found = _shape_of(densify(self.call(np.random.default_rng(0), atom)))
                 if found in (shape, (1, *shape)):
                     self.is_wrapped = found != shape
                     return
-        self.fixed = choices[0] and {"size": (1, *shape)}
+        # None fits. The checks that follow will say what the likeliest one returns.
+        self.fixed = {"size": (1, *shape)} if argument.default is argument.empty else {}
 
     def _check_randomness(self) -> None:
         """Insist that the output is random, and a function of `rng` and the parameters."""

@@ -110,7 +110,7 @@ class Chain(Host):
         """Return W_q between any two data sets of one size."""
         matching = create_matching(first, self.target.q, self.target.block)
         self.enter(set_points, matching, change_of_all(np.arange(len(second)), second))
-        return float((matching.total[0] / len(second)) ** (1 / self.target.q))
+        return self.target.distance(matching.total[0], len(second))
 
     def place(self, start: Start) -> None:
         """Move the chain to a given state."""

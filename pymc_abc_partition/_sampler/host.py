@@ -81,11 +81,8 @@ class Host(ABC):
 
     def set_prior(self, prior: Prior) -> None:
         """Go on under other hyperparameters. The atoms keep their values."""
-        old, self.prior, (base, clusters) = (
-            self.prior,
-            prior,
-            (self.state.base, self.state.clusters),
-        )
+        old, self.prior = self.prior, prior
+        base, clusters = self.state.base, self.state.clusters
         if prior.partitions != old.partitions:
             self.state = self.state._replace(urn=self._create_urn())
         if not np.array_equal(prior.hyperparameters, old.hyperparameters):

@@ -103,9 +103,9 @@ class Target:
         """Whether there is a budget of simulations."""
         return bool(self.ration[0] < UNLIMITED // 2)
 
-    def distance(self, total: float) -> float:
-        """Return W_q, given the sum of cost ** q over the matched pairs."""
-        return float((total / len(self.observed)) ** (1 / self.q))
+    def distance(self, total: float, n_pairs: int | None = None) -> float:
+        """Return W_q, given the sum of cost ** q over the matched pairs: by default, all n."""
+        return float((total / (n_pairs or len(self.observed))) ** (1 / self.q))
 
     def limit(self, epsilon: float) -> float:
         """Return the largest such sum within `epsilon`."""

@@ -7,19 +7,10 @@ import numpy as np
 import pymc as pm
 import pytest
 from laws import simulate_normal
+from repeats import assert_same, in_python
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._steps import local
-
-
-def assert_same(first, second, chains=slice(None)):
-    for group in ("posterior", "sample_stats"):
-        for name, values in first[group].data_vars.items():
-            np.testing.assert_array_equal(values[chains], second[group][name][chains], name)
-
-
-def in_python(rng, **values):
-    return rng.normal(values["mu"], values["sigma"])
 
 
 def pair(rng, mu, sigma):

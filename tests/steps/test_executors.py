@@ -6,20 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pymc as pm
 import pytest
+from repeats import assert_same, in_python
 
 import pymc_abc_partition as pap
 
 OPTIONS = {"epsilon": 0.6, "sweeps": 2}
-
-
-def in_python(rng, **values):
-    return rng.normal(values["mu"], values["sigma"])
-
-
-def assert_same(first, second):
-    for group in ("posterior", "sample_stats"):
-        for name, values in first[group].data_vars.items():
-            np.testing.assert_array_equal(values, second[group][name], name)
 
 
 class Counting(ThreadPoolExecutor):
