@@ -1,7 +1,7 @@
 """Set up a virtual environment beside this file, and run something in it.
 
 python run.py example [NAME]     examples/NAME.py; by default, cluster the Palmer penguins
-python run.py test [ARGS...]     pytest
+python run.py test [ARGS...]     pytest; with --all, the long tests too
 python run.py docs [ARGS...]     the manual, into docs/_build/html; ARGS go to Sphinx
 python run.py lint               ruff and mypy
 python run.py benchmark NAME     benchmarks/NAME.py

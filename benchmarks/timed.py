@@ -13,8 +13,8 @@ import numpy as np
 from studies import SAMPLERS, STUDIES
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._model.variables import entropy
-from pymc_abc_partition._steps.binding import Binding, find_mixtures
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def compiled(study):
 
 def set_data(binding, y):
     binding.mixture.source.set_value(y)
-    assert len(binding.mixture.observed) == len(y)  # This reads them, before any clock starts.
+    assert len(binding.mixture.data) == len(y)  # This reads them, before any clock starts.
 
 
 @cache

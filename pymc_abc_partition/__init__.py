@@ -6,7 +6,11 @@ The names in `__all__` are the public interface. All that starts with `_` is pri
 from pymc.step_methods import STEP_METHODS as _STEP_METHODS
 
 from pymc_abc_partition import distances, priors, simulators
-from pymc_abc_partition._model.mixture import PartitionMixture, PitmanYorMixture
+from pymc_abc_partition._diagnosis.diagnosis import diagnose
+from pymc_abc_partition._methods.abc.step import ABCPartitionStep
+from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
+from pymc_abc_partition._methods.gibbs.step import MarginalStep
+from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
 from pymc_abc_partition._plots.medoids import plot_medoids
@@ -15,17 +19,13 @@ from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._runs.resume import resume
 from pymc_abc_partition._runs.sample import sample
-from pymc_abc_partition._sampler.schedule import AdaptiveThreshold
-from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
-from pymc_abc_partition._steps.marginal import MarginalStep
+from pymc_abc_partition._runs.sensitivity import epsilon_sensitivity
 from pymc_abc_partition._summaries.ball import credible_ball
-from pymc_abc_partition._summaries.diagnosis import diagnose
 from pymc_abc_partition._summaries.losses import compare_partitions, expected_loss
 from pymc_abc_partition._summaries.medoids import medoids
 from pymc_abc_partition._summaries.membership import membership
 from pymc_abc_partition._summaries.prediction import predict
 from pymc_abc_partition._summaries.search import point_estimate
-from pymc_abc_partition._summaries.sensitivity import epsilon_sensitivity
 from pymc_abc_partition._summaries.similarity import similarity_matrix
 from pymc_abc_partition._summaries.table import summary
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_abc_partition._jit import inlined
+from pymc_abc_partition._numba.decorators import inlined
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -10,26 +10,38 @@ import pytest
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._model import native
-from pymc_abc_partition.distances._euclidean import Flattening
+from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 
 matplotlib.use("Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the tests marked slow too")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        config.hook.pytest_deselected(
+            items=[item for item in items if item.get_closest_marker("slow")]
+        )
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compile_each_law_once():
     """Most tests use a simulator of `laws` or `cases`, which takes a second to compile."""
-    compiled, compile_anew = {}, native._compile
+    compiled, compile_anew = {}, MaybeCompiled._compile_text
 
-    def compile_once(source):
-        is_plain = isinstance(getattr(source, "embedding", None), Flattening)
-        if not (is_plain and getattr(source.function, "__module__", "") in ("laws", "cases")):
-            return compile_anew(source)
-        key = source.function, repr(source.layout), source.shape
-        return compiled.get(key) or compiled.setdefault(key, compile_anew(source))
+    def compile_once(self, text, **names):
+        function = self._source.function
+        if any(names.values()) or getattr(function, "__module__", "") not in ("laws", "cases"):
+            return compile_anew(self, text, **names)
+        if (function, text) not in compiled:
+            compiled[function, text] = compile_anew(self, text, **names)
+        return compiled[function, text]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(native, "_compile", compile_once)
+        patch.setattr(MaybeCompiled, "_compile_text", compile_once)
         yield
 
 

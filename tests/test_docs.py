@@ -12,7 +12,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 
-from pymc_abc_partition._sampler import pilot
+from pymc_abc_partition._methods.abc.threshold import pilot
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -53,8 +53,8 @@ def traces(monkeypatch, tmp_path):
         traces.append(sample(min(draws, DRAWS), **({"random_seed": 0} | options | short)))
         return traces[-1]
 
-    def short_pilot(target, settings, rng, run=pilot._pilot):
-        return run(target, settings._replace(block=-(-settings.block // 10)), rng)
+    def short_pilot(target, settings, aim, rng, run=pilot._pilot):
+        return run(target, settings._replace(stage=-(-settings.stage // 10)), aim, rng)
 
     monkeypatch.setattr(pm, "sample", short_sample)
     monkeypatch.setattr(pilot, "_pilot", short_pilot)

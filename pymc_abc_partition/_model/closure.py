@@ -9,7 +9,7 @@ from typing import Any
 
 from pytensor.graph.basic import Variable
 
-from pymc_abc_partition._model.context import outer_variables
+from pymc_abc_partition._kernel.tensors import outer_variables
 
 
 def refuse_random_variables(role: str, function: Any, random: list[Any]) -> None:

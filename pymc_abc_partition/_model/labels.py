@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from pymc_abc_partition._model.definition import COMPACT_ABOVE, Mixture
+from pymc_abc_partition._model.mixture import COMPACT_ABOVE, Mixture
 from pymc_abc_partition._model.variables import MixtureRV, cluster_sizes, encode
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
@@ -22,22 +22,22 @@ class LabelsRV(MixtureRV):
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
         # PyMC's own steps expect int64, but for large data the trace's size matters more.
-        return ("n",), "int64" if len(mixture.observed) <= COMPACT_ABOVE else "int32"
+        return ("n",), "int64" if len(mixture.data) <= COMPACT_ABOVE else "int32"
 
     def first_value(self, *inputs: Any) -> Any:
         """Return the labels that stand for "no start was given"."""
-        return self.mixture.prior._finest(len(self.mixture.observed))
+        return self.mixture.prior._finest(len(self.mixture.data))
 
     def prior(self, *inputs: Any) -> PartitionPrior:
         """Return the prior, given the values of this variable's inputs."""
         return self.mixture.prior
 
     def rng_fn(self, rng: np.random.Generator, *inputs_and_size: Any) -> Any:
-        return self.prior(*inputs_and_size[:-1])._draw(rng, len(self.mixture.observed))
+        return self.prior(*inputs_and_size[:-1])._draw(rng, len(self.mixture.data))
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the log of the exchangeable partition probability."""
-        prior, n = self.mixture.prior, len(self.mixture.observed)
+        prior, n = self.mixture.prior, len(self.mixture.data)
         sizes = cluster_sizes(encode(value))
         if not isinstance(prior, GibbsPrior) or self.mixture.source is not None:
             return _LogProbability(self.mixture)(sizes)

@@ -7,9 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_abc_partition._compat import ignore_object_mode_warning
-from pymc_abc_partition._model.definition import Mixture
+from pymc_abc_partition._data.observed import read_coordinates
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
-from pymc_abc_partition._model.observed import read_coordinates
+from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import EntropyRV, ObservedRV, ParameterRV
 from pymc_abc_partition.priors import PitmanYor
 
@@ -25,7 +25,7 @@ def register(
     observed: Any,
 ) -> pt.TensorVariable:
     """Return the labels. `settings` are those of the prior's that are variables."""
-    base, simulator, constants = mixture.base, mixture.simulator, mixture.constants()
+    base, constants = mixture.base, mixture.constants()
     # The user's own variable may have the very name that we would record it under.
     named = {key for key, item in settings.items() if item.name == f"{mixture.name}_{key}"}
     _check_names(model, name, list(base.shapes), (*_OWN_SUFFIXES, *(constants.keys() - named)))
@@ -53,8 +53,8 @@ def register(
         )
     pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
     model.register_rv(EntropyRV.build(mixture, labels), f"{name}_entropy", default_transform=None)
-    if not simulator.has_objects:
-        data = mixture.observed if mixture.source is None else mixture.source
+    if not mixture.data.has_objects:
+        data = mixture.data.values if mixture.source is None else mixture.source
         simulated = ObservedRV.build(mixture, *parameters.values())
         model.register_rv(simulated, f"{name}_observed", observed=data, dims=axes)
     ignore_object_mode_warning()
@@ -84,7 +84,7 @@ def _register_dims(
     observed: Any,
 ) -> tuple[str, ...]:
     """Return a name for each axis of the data. Coordinates that the model has are kept."""
-    source, shape = mixture.source, (len(mixture.observed), *mixture.simulator.shape)
+    source, shape = mixture.source, (len(mixture.data), *mixture.data.shape)
     coordinates = read_coordinates(observed, len(shape))
     if dims is None and source is not None:
         dims = model.named_vars_to_dims.get(source.name)

@@ -19,8 +19,8 @@ from pytensor.tensor.random.op import RandomVariable
 from scipy.special import entr
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._model.definition import Mixture
-from pymc_abc_partition._model.parameter import Parameter
+from pymc_abc_partition._kernel.parameter import Parameter
+from pymc_abc_partition._model.mixture import Mixture
 
 OTHER_METHOD = (
     "a mixture's likelihood is in no log density of the model, so this method would ignore "
@@ -76,7 +76,7 @@ class ParameterRV(MixtureRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return ("n", *mixture.simulator.base.shapes[parameter.name]), parameter.symbol.dtype
+        return ("n", *mixture.base.shapes[parameter.name]), parameter.symbol.dtype
 
     def rng_fn(self, rng: np.random.Generator, labels: Any, *inputs_and_size: Any) -> Any:
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
@@ -111,10 +111,10 @@ class ObservedRV(MixtureRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return ("n", *mixture.simulator.shape), "float64"
+        return ("n", *mixture.data.shape), "float64"
 
     def rng_fn(self, rng: np.random.Generator, *parameters_and_size: Any) -> Any:
-        simulator = self.mixture.simulator
+        simulator = self.mixture.kernel.simulator
         draws = dict(zip(simulator.base.shapes, parameters_and_size[:-1], strict=True))
         return np.array([simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)])
 
@@ -158,7 +158,7 @@ class _Count(Op):
         return Apply(self, [], [pt.lscalar()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        outputs[0][0] = np.array(len(self.mixture.observed))
+        outputs[0][0] = np.array(len(self.mixture.data))
 
     def do_constant_folding(self, *arguments: Any) -> bool:
         return False

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._summaries.membership import certainties
-from pymc_abc_partition._summaries.partitions import read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.trace import read_trace
+from pymc_abc_partition._trace.mixture_trace import read_trace
+from pymc_abc_partition._trace.partitions import read_draws
 
 
 def plot_clusters(

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_abc_partition._plots.canvas import axes, colour
-from pymc_abc_partition._summaries.trace import by_chain, read_trace
+from pymc_abc_partition._trace.mixture_trace import by_chain, read_trace
 
 
 def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = None) -> Axes:

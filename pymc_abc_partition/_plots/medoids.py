@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._summaries.medoids import medoids
-from pymc_abc_partition._summaries.partitions import read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.trace import read_trace
+from pymc_abc_partition._trace.mixture_trace import read_trace
+from pymc_abc_partition._trace.partitions import read_draws
 
 _PER_ROW = 5
 

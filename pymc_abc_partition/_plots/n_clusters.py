@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._plots.canvas import axes
-from pymc_abc_partition._summaries.partitions import read_draws
-from pymc_abc_partition._summaries.trace import MixtureTrace, is_trace, read_trace
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, is_trace, read_trace
+from pymc_abc_partition._trace.partitions import read_draws
 
 
 def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = None) -> Axes:

@@ -9,9 +9,9 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from pymc_abc_partition._plots.canvas import axes, plain
-from pymc_abc_partition._summaries.partitions import read_draws, spread_out
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._summaries.similarity import similarities
+from pymc_abc_partition._trace.partitions import read_draws, spread_out
 
 _MOST_SHOWN, _MOST_NAMED = 1000, 40
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._plots import canvas
-from pymc_abc_partition._summaries.fitted import read_fitted
-from pymc_abc_partition._summaries.partitions import spread_out
-from pymc_abc_partition._summaries.trace import by_draw
+from pymc_abc_partition._trace.fitted import read_fitted
+from pymc_abc_partition._trace.mixture_trace import by_draw
+from pymc_abc_partition._trace.partitions import spread_out
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_POINTS = 3000
@@ -57,7 +57,9 @@ def plot_synthetic(
     kind, data = canvas.choose_kind(observed, kind), canvas.flat(observed)
     draws, n = spread_out(len(by_draw(fitted.trace.labels)), n_data_sets), len(data)
     atoms = fitted.atoms(draws.repeat(n), np.tile(np.arange(n), len(draws)))
-    points = np.array([np.ravel(fitted.mixture.simulator.simulate(rng, atom)) for atom in atoms])
+    points = np.array(
+        [np.ravel(fitted.mixture.kernel.simulator.simulate(rng, atom)) for atom in atoms]
+    )
     sets = [rows[(np.abs(rows) < FARTHEST).all(axis=1)] for rows in np.split(points, len(draws))]
     ax, pooled = canvas.axes(ax), np.vstack(sets)
     if kind == "numbers":

@@ -8,16 +8,16 @@ import pytensor
 
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._compat import join_traces
-from pymc_abc_partition._model.context import INTERPRETED
+from pymc_abc_partition._kernel.tensors import INTERPRETED
+from pymc_abc_partition._mcmc.binding import find_mixtures
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
+from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._sampler.host import Reading
-from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
-from pymc_abc_partition._steps.binding import find_mixtures
-from pymc_abc_partition._steps.marginal import MarginalStep
-from pymc_abc_partition._steps.mixture_step import MixtureStep, Saved
-from pymc_abc_partition._summaries.fitted import Fitted, read_fitted, read_model
-from pymc_abc_partition._summaries.partitions import spread_out
-from pymc_abc_partition._summaries.trace import MixtureTrace, by_chain, by_draw
+from pymc_abc_partition._trace.fitted import Fitted, read_fitted, read_model
+from pymc_abc_partition._trace.formats import upgrade
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain, by_draw
+from pymc_abc_partition._trace.partitions import spread_out
 
 _MOST_DRAWS = 500  # from which NUTS's scales are estimated
 _FIXED = ("tune", "chains", "initvals", "step", "var_names", "return_inferencedata")
@@ -85,50 +85,22 @@ def resume(
             random_seed=rng,
             **options,
         )
-    return join_traces([idata, more], "draw")
+    groups = trace.groups
+    for fitted in mixtures:
+        groups = upgrade(groups, fitted.trace.name)
+    return join_traces([groups, more], "draw")
 
 
 def _step(fitted: Fitted, executor: Any) -> MixtureStep:
     """Return a step with the run's options, which knows where each chain stopped."""
-    trace, variable = fitted.trace, fitted.model[fitted.trace.name]
-    if trace.get("sample_stats", "n_trials") is not None:
-        raise ValueError(
-            f'{trace.name!r} was sampled with method="urn" or "rejection", whose state a trace '
-            "does not hold; sample again, with more draws"
-        )
-    labels, sweeps = by_chain(trace.labels), int(_last(trace, "sweeps")[0])
-    (n_chains, n_draws, n), seeds = labels.shape, np.zeros_like(labels[:, -1])
-    step: MixtureStep
-    if trace.get("sample_stats", "auxiliary") is not None:
-        step = MarginalStep(variable, auxiliary=int(_last(trace, "auxiliary")[0]), sweeps=sweeps)
-        thresholds = np.zeros(n_chains)
-    else:
-        thresholds, seeds = _last(trace, "epsilon"), _last(trace, "seed")
-        options: dict[str, Any] = {
-            "q": float(_last(trace, "q")[0]),
-            "solver": trace.solver,
-            "sweeps": sweeps,
-        }
-        step = ABCPartitionStep(
-            variable, epsilon=float(thresholds.min()), executor=executor, **options
-        )
-    step._saved = [
-        Saved(
-            Reading(
-                labels[chain, -1].astype(np.int64),
-                fitted.atoms(np.full(n, (chain + 1) * n_draws - 1), np.arange(n)),
-                seeds[chain].astype(np.int64),
-            ),
-            _last(trace, "scale")[chain],
-            float(thresholds[chain]),
-        )
-        for chain in range(n_chains)
-    ]
+    trace, labels = fitted.trace, by_chain(fitted.trace.labels)
+    step, (n_chains, n_draws, n) = method_of(trace).step_like(fitted, executor), labels.shape
+    last = {name: trace.last(name) for name in trace.suffixes("sample_stats")}
+    for chain in range(n_chains):
+        values = fitted.atoms(np.full(n, (chain + 1) * n_draws - 1), np.arange(n))
+        snapshot = Snapshot(labels[chain, -1].astype(np.int64), values)
+        step._saved.append(Saved(snapshot, {name: each[chain] for name, each in last.items()}))
     return step
-
-
-def _last(trace: MixtureTrace, statistic: str) -> Any:
-    return trace.statistic(statistic)[:, -1]
 
 
 def _nuts(model: pm.Model, trace: MixtureTrace) -> list[Any]:

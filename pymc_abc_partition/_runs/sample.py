@@ -11,8 +11,8 @@ import pymc as pm
 
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._compat import join_traces, read_groups
-from pymc_abc_partition._runs.budget import BudgetedStep
-from pymc_abc_partition._steps.abc_partition import ABCPartitionStep
+from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep
+from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._workers import Workers
 
 # PyTensor changes global settings while it compiles, so threads take turns to set up.

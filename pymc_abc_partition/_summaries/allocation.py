@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._jit import compiled, entry_point, inlined
-from pymc_abc_partition._summaries.partitions import Labels
+from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined
 from pymc_abc_partition._summaries.similarity import count_equal
+from pymc_abc_partition._trace.partitions import Labels
 
 #: Destinations: out of the partition; the cluster that costs least; the same, but not a new one.
 NOWHERE, BEST, BEST_EXISTING = -1, -2, -3

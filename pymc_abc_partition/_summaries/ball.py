@@ -10,8 +10,8 @@ import pandas as pd
 from pymc_abc_partition._arrays import Bools
 from pymc_abc_partition._checks import check_probability
 from pymc_abc_partition._summaries.losses import losses
-from pymc_abc_partition._summaries.partitions import read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
+from pymc_abc_partition._trace.partitions import read_draws
 
 _TIE = 1e-9
 

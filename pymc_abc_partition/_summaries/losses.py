@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._summaries.partitions import Labels, index_of, read_draws, read_partition
+from pymc_abc_partition._trace.partitions import Labels, index_of, read_draws, read_partition
 
 
 def expected_loss(x: Any, labels: Any, loss: str = "vi", *, var_name: str | None = None) -> float:

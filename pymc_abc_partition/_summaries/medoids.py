@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._matching.metric import LISTED, cost_matrix
-from pymc_abc_partition._model.observed import read_objects, read_observed
+from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._summaries.losses import cross_table
-from pymc_abc_partition._summaries.partitions import Partition, read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.trace import MixtureTrace, is_trace, read_trace
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, is_trace, read_trace
+from pymc_abc_partition._trace.partitions import Partition, read_draws
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._distance import Distance
+from pymc_abc_partition.distances._metric import LISTED, cost_matrix
 
 _AT_ONCE = 256
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._summaries.losses import cross_table
-from pymc_abc_partition._summaries.partitions import Labels, Partition, read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
+from pymc_abc_partition._trace.partitions import Labels, Partition, read_draws
 
 
 def membership(x: Any, labels: Any = None, *, var_name: str | None = None) -> Any:

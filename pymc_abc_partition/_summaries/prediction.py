@@ -11,15 +11,14 @@ import xarray as xr
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._checks import read_count_or_auto
-from pymc_abc_partition._matching.metric import LISTED, nearest
-from pymc_abc_partition._model.observed import read_objects, read_observed
-from pymc_abc_partition._model.tables import as_pandas
-from pymc_abc_partition._sampler.settings import SMALL
-from pymc_abc_partition._summaries.fitted import Fitted, read_fitted
-from pymc_abc_partition._summaries.partitions import Draws, index_of, read_draws, spread_out
+from pymc_abc_partition._data.observed import read_objects, read_observed
+from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._summaries.search import given_or_estimated
+from pymc_abc_partition._trace.fitted import Fitted, read_fitted
+from pymc_abc_partition._trace.partitions import Draws, index_of, read_draws, spread_out
+from pymc_abc_partition.distances._metric import LISTED, nearest
 
-_MOST_DRAWS = 1000
+_MOST_DRAWS, _MOST_CHEAP_VALUES = 1000, 16
 # New and small clusters are rare but rule the tails, so they get more than their share of the
 # simulations: this much for new ones, and the others by the square roots of their weights.
 _SHARE_OF_NEW = 0.4
@@ -71,12 +70,12 @@ def predict(
         increasing order, and last "none", whose coordinate is -1.
     """
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
-    simulator = fitted.mixture.simulator
-    is_costly = simulator.has_objects or simulator.size > SMALL
+    simulator = fitted.mixture.kernel.simulator
+    is_costly = simulator.has_objects or simulator.size > _MOST_CHEAP_VALUES
     size = read_count_or_auto("n_simulations", n_simulations, least=100)
-    observations, embedding = _read_new(new, fitted), simulator.embedding
+    observations, embedding = _read_new(new, fitted), fitted.mixture.data.embedding
     if embedding.block == LISTED:  # Its points must list their costs to the new observations.
-        embedding = fitted.mixture.distance._bind(observations)
+        embedding = fitted.mixture.data.distance._bind(observations)
     queries = np.array([embedding(observation) for observation in observations])
     if (flawed := np.flatnonzero(~np.isfinite(queries).all(axis=1))).size:
         raise ValueError(f"the features of row {flawed[0]} of new are not finite; leave it out")
@@ -96,7 +95,7 @@ def predict(
 
 def _read_new(new: Any, fitted: Fitted) -> Any:
     """Return the new observations in the data's form, with columns in its order."""
-    if fitted.mixture.simulator.has_objects:
+    if fitted.mixture.data.has_objects:
         return read_objects(new, "new")
     observed = fitted.trace.observed
     shape, new = observed.shape[1:], as_pandas(new, "new")
@@ -114,7 +113,7 @@ def _read_new(new: Any, fitted: Fitted) -> Any:
         )
     array = array.reshape(len(array), *shape)
     for row, observation in enumerate(array):
-        fitted.mixture.distance._check(observation, f"row {row} of new")
+        fitted.mixture.data.distance._check(observation, f"row {row} of new")
     return array
 
 

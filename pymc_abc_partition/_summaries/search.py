@@ -9,7 +9,7 @@ from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._summaries.allocation import BEST, BEST_EXISTING, NOWHERE, Allocation
 from pymc_abc_partition._summaries.losses import size_terms
-from pymc_abc_partition._summaries.partitions import (
+from pymc_abc_partition._trace.partitions import (
     Draws,
     Labels,
     Partition,

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._jit import entry_point, inlined
-from pymc_abc_partition._summaries.partitions import Labels, read_draws
+from pymc_abc_partition._numba.decorators import entry_point, inlined
+from pymc_abc_partition._trace.partitions import Labels, read_draws
 
 
 def similarity_matrix(x: Any, *, var_name: str | None = None) -> Any:

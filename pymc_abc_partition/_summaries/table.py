@@ -9,9 +9,9 @@ from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_probability
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._summaries.membership import certainties
-from pymc_abc_partition._summaries.partitions import Labels, read_draws
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.trace import is_trace, read_trace
+from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
+from pymc_abc_partition._trace.partitions import Labels, read_draws
 
 
 def summary(

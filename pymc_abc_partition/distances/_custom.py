@@ -8,9 +8,9 @@ import numba
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._jit import users_function
-from pymc_abc_partition._matching.metric import LISTED
+from pymc_abc_partition._numba.decorators import users_function
 from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._metric import LISTED
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ class Embedding:
     Attributes
     ----------
     block
-        How two such vectors are compared; see `_matching.metric`.
+        How two such vectors are compared; see `_metric`.
     points
         The vectors of the observed data, one a row.
     """

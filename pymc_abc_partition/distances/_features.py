@@ -9,7 +9,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._jit import allocating, users_function
+from pymc_abc_partition._numba.decorators import allocating, users_function
 from pymc_abc_partition.distances._distance import Distance, Embedding
 
 

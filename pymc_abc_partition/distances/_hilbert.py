@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._jit import allocating
+from pymc_abc_partition._numba.decorators import allocating
 from pymc_abc_partition.distances._distance import Distance, Embedding
 
 _MOST_DIMENSIONS = 30

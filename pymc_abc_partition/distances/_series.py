@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._jit import allocating
+from pymc_abc_partition._numba.decorators import allocating
 from pymc_abc_partition.distances._distance import Distance, Embedding
 from pymc_abc_partition.distances._features import Summaries
 

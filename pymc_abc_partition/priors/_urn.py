@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._callback import call_python
-from pymc_abc_partition._jit import inlined
+from pymc_abc_partition._numba.callback import call_python
+from pymc_abc_partition._numba.decorators import inlined
 
 
 class Urn(NamedTuple):

@@ -11,8 +11,8 @@ from scipy.special import comb
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._hashing import N_SEEDS, uniform
-from pymc_abc_partition._jit import allocating, inlined
+from pymc_abc_partition._numba.decorators import allocating, inlined
+from pymc_abc_partition._numba.hashing import N_SEEDS, uniform
 from pymc_abc_partition.distances import Spectral
 
 _FORMS = '"edges", "triangles", ("stars", k), ("degree", d) or ("degree", least, most)'

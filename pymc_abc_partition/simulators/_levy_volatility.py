@@ -8,8 +8,8 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._hashing import N_SEEDS, scramble, uniform
-from pymc_abc_partition._jit import allocating, inlined
+from pymc_abc_partition._numba.decorators import allocating, inlined
+from pymc_abc_partition._numba.hashing import N_SEEDS, scramble, uniform
 from pymc_abc_partition.distances import Series
 
 _MOST_JUMPS = 30.0

@@ -8,9 +8,9 @@ import ot
 import pytest
 from scipy.spatial.distance import cdist
 
-from pymc_abc_partition._matching.metric import cost_matrix, nearest, paired_costs
 from pymc_abc_partition.distances import Custom, Features, Hilbert, Series, Spectral
 from pymc_abc_partition.distances._hilbert import hilbert_order
+from pymc_abc_partition.distances._metric import cost_matrix, nearest, paired_costs
 
 
 def pairwise(distance, observed):

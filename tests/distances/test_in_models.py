@@ -15,6 +15,7 @@ from scipy import sparse
 from volatility import papers_base, papers_data
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._model.variables import mixture_of
 from pymc_abc_partition.distances import Custom, Features, Hilbert, Spectral
 
 GRAPHS = [nx.gnp_random_graph(10, p, seed=seed) for seed, p in enumerate([0.1] * 6 + [0.8] * 6)]
@@ -58,8 +59,8 @@ def test_a_custom_cost_has_the_exact_target(sample):
 )
 def test_graphs_in_any_form_are_the_same_data(graph_model, observed):
     mixture = graph_model(observed)["cluster"].owner.op.mixture
-    np.testing.assert_array_equal(mixture.observed, MATRICES)
-    assert mixture.distance == Spectral()
+    np.testing.assert_array_equal(mixture.data.values, MATRICES)
+    assert mixture.data.distance == Spectral()
 
 
 def test_graphs_are_clustered_compiled_and_read_without_the_model(
@@ -135,10 +136,9 @@ def test_a_simulator_may_return_networkx_graphs(graph_model):
     def simulate(rng, theta):
         return nx.gnp_random_graph(10, 1 / (1 + np.exp(-theta)), seed=int(rng.integers(2**32)))
 
-    simulator = graph_model(simulator=simulate, distance=Spectral())[
-        "cluster"
-    ].owner.op.mixture.simulator
-    complete = simulator.point(np.random.default_rng(0), np.array([50.0]))
+    mixture = mixture_of(graph_model(simulator=simulate, distance=Spectral())["cluster"])
+    rng, embedding = np.random.default_rng(0), mixture.data.embedding
+    complete = mixture.kernel.simulator.point(rng, np.array([50.0]), embedding)
     np.testing.assert_allclose(10 * complete, [0] + [10 / 9] * 9, atol=1e-8)
 
 

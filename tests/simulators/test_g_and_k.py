@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from studies import STUDIES
 
-from pymc_abc_partition._steps.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition.simulators import g_and_k, g_and_k_logp, multivariate_g_and_k
 
 ATOMS = [(-3, 0.75, -0.9, 0.1), (3, 0.5, 0.4, 0.5), (0, 2, 0, 0), (1, 1e-3, 12, 30), (0, 1, -40, 0)]

@@ -1,0 +1,1 @@
+"""Containers in; arrays and names out."""

@@ -1,0 +1,152 @@
+"""From a container's cells to finite floats, or to an error that says which cells are not."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pymc_abc_partition._arrays import Bools, Floats
+from pymc_abc_partition._data.tables import as_pandas
+
+_ROWS_SHOWN, _COLUMNS_SHOWN = 10, 5
+_NUMBER, _MISSING, _OTHER = "number", "missing", "objects that are not numbers"
+
+
+@dataclass(frozen=True)
+class _Category:
+    """A value of a categorical column: a name, even if it looks like a number."""
+
+    value: Any
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+#: The first match counts: to Python, NaT is a date and NumPy's durations are integers.
+_KINDS: dict[str, Any] = {
+    _MISSING: (type(None), type(pd.NA), type(pd.NaT), type(np.ma.masked)),
+    "text": (str, bytes),
+    "categories": _Category,
+    "dates": (datetime.date, datetime.time, np.datetime64, pd.Period),
+    "durations": (datetime.timedelta, np.timedelta64),
+    _NUMBER: (Real, Decimal, np.bool_),
+    "complex numbers": (complex, np.complexfloating),
+    _OTHER: object,
+}
+_REMEDIES = {
+    "text": "convert text that spells numbers, as pd.to_numeric does",
+    "categories": "convert categories that are quantities with astype(float)",
+    "dates": "turn dates into the time since an origin, in a unit of your choice",
+    "durations": "divide durations by a unit, like pd.Timedelta(days=1)",
+    "complex numbers": "make real and imaginary parts two columns",
+    _OTHER: "give other objects a Features or Custom distance, and a simulator that returns such",
+}
+
+
+def read_cells(data: Any) -> NDArray[Any]:
+    """Return a new array: of floats if the container vouches for numbers, or else of objects.
+
+    NumPy's own conversions would parse text, count dates in nanoseconds, and drop masks.
+    """
+    data = as_pandas(data)
+    if isinstance(data, pd.DataFrame) and data.size:
+        return np.column_stack([read_cells(column) for _, column in data.items()])
+    if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        if isinstance(data.dtype, pd.CategoricalDtype):
+            return np.fromiter((None if pd.isna(cell) else _Category(cell) for cell in data), "O")
+        if data.dtype.kind in "biuf":
+            return np.array(data.to_numpy(float, na_value=np.nan))
+        return np.fromiter(data, object)
+    if isinstance(data, list | tuple):
+        if set(map(type, data)) <= {bool, int, float, np.float64}:
+            return read_cells(np.array(data))
+        return np.stack([read_cells(item) for item in data])
+    if type(data) is np.ndarray and data.dtype.kind in "biuf":
+        return data.astype(float)
+    array = np.ma.asarray(data)
+    if array.dtype.kind in "biuf":
+        return np.asarray(np.ma.filled(array.astype(float), np.nan))
+    cells = np.fromiter(np.asarray(array).flat, object).reshape(array.shape)
+    if not array.dtype.names:
+        cells[np.ma.getmaskarray(array)] = None
+    return cells
+
+
+def as_finite_floats(cells: NDArray[Any], source: Any, argument: str) -> Floats:
+    """Return the cells as floats. Errors use the names that their `source` has for them."""
+    if cells.dtype == object:
+        cells = _as_floats(cells, source, argument)
+    if (is_missing := ~np.isfinite(cells)).any():
+        raise ValueError(
+            f"{argument} has NaN, infinite, missing or masked values in "
+            f"{locate(is_missing, source)} (counting from 0); drop those rows or fill them in"
+        )
+    return np.ascontiguousarray(cells)
+
+
+def locate(is_bad: Bools, source: Any) -> str:
+    """Say in which rows, and for a table in which columns, the flagged cells are."""
+    axes: Sequence[Any] = [None, None]
+    if isinstance(source, xr.DataArray):
+        axes = [*map(source.get_index, source.dims), None]
+    elif isinstance(source, pd.DataFrame):
+        axes = source.axes
+    elif isinstance(source, pd.Series):
+        axes = [source.index, None]
+    if is_bad.ndim != 2:
+        rows = _name_rows(np.any(is_bad.reshape(len(is_bad), -1), axis=1), axes[0])
+        has_name = isinstance(source, pd.Series | xr.DataArray) and source.name is not None
+        return f"{rows} of {source.name!r}" if has_name else rows
+    columns = np.flatnonzero(is_bad.any(axis=0))
+    names = range(is_bad.shape[1]) if axes[1] is None else axes[1].tolist()
+    places = [
+        f"{_name_rows(is_bad[:, column], axes[0])} of column {names[column]!r}"
+        for column in columns[:_COLUMNS_SHOWN]
+    ]
+    if (more := len(columns) - _COLUMNS_SHOWN) > 0:
+        places.append(f"{more} more column{'s' * (more > 1)}")
+    return ", and ".join(places)
+
+
+def _name_rows(is_bad: Bools, index: pd.Index | None) -> str:
+    rows = np.flatnonzero(is_bad)
+    if rows.size == is_bad.size > 1:
+        return "every row"
+    shown = [str(row) for row in rows[:_ROWS_SHOWN]]
+    if index is not None and not index.equals(pd.RangeIndex(len(index))):
+        shown = [f"{row} (named {index[int(row)]})" for row in shown]
+    more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
+    return f"row{'s' * (rows.size > 1)} {', '.join(shown)}{more}"
+
+
+def _as_floats(cells: NDArray[Any], source: Any, argument: str) -> Floats:
+    kind_of = {
+        found: next(kind for kind, types in _KINDS.items() if issubclass(found, types))
+        for found in set(map(type, cells.flat))
+    }
+    kinds = np.array([kind_of[type(cell)] for cell in cells.flat], object).reshape(cells.shape)
+    if wrong := [kind for kind in _REMEDIES if kind in kind_of.values()]:
+        faults = "; and ".join(
+            f"{kind}, like {_show(cells[kinds == kind][0])}, in {locate(kinds == kind, source)}"
+            for kind in wrong
+        )
+        raise TypeError(
+            f"{argument} has {faults} (counting from 0). It must hold real numbers: leave out "
+            f"what is not to be clustered, or {', and '.join(_REMEDIES[kind] for kind in wrong)}"
+        )
+    try:
+        return np.where(kinds == _MISSING, np.nan, cells).astype(float)
+    except OverflowError as error:
+        raise ValueError(f"{argument} has a number too large for floats; take logs") from error
+
+
+def _show(cell: Any) -> str:
+    text = repr(str(cell) if isinstance(cell, str) else cell)
+    return text if len(text) <= 50 else f"{text[:47]}..."

@@ -1,0 +1,1 @@
+"""The user's simulator, density and base: checked and compiled."""

@@ -1,0 +1,123 @@
+"""The base measure in unconstrained coordinates, compiled for the sampler."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
+from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.traversal import ancestors
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.base_measure import BaseMeasure, ParameterValues, consecutive_slices
+from pymc_abc_partition._kernel.parameter import Hyperparameters, Parameter
+from pymc_abc_partition._kernel.tensors import INTERPRETED, compile_graph, pack, unpack
+from pymc_abc_partition._numba.callback import ArrayFunction
+
+# The transforms whose Jacobians, constants included, are tested.
+_TESTED_TRANSFORMS = {"log", "logodds", "interval", "simplex", "zerosum"}
+
+
+class Coordinates:
+    """Maps atoms to coordinates and back. `initial` gives the hyperparameters' shapes.
+
+    Attributes
+    ----------
+    is_anchored
+        Whether the map is the same for all hyperparameters, as it is unless they set a bound.
+    """
+
+    def __init__(self, base: BaseMeasure, initial: Hyperparameters) -> None:
+        self._base, self._initial = base, initial
+        examples = self._transform(base.examples, initial)
+        self._shapes = {name: array.shape[1:] for name, array in examples.items()}
+        self.is_discrete = np.concatenate(
+            [np.full(examples[item.name][0].size, item.is_discrete) for item in base.parameters]
+        )
+        self.is_normalised = all(_is_normalised(parameter) for parameter in base.parameters)
+        self.is_anchored = set(base.outer).isdisjoint(ancestors(self._forward_graphs()))
+
+    def draw(
+        self, rng: np.random.Generator, size: int, hyperparameters: Hyperparameters
+    ) -> tuple[Floats, Floats]:
+        """Draw atoms from the base; return their values and their coordinates."""
+        base, draws = self._base, self._base.draw(rng, size, hyperparameters)
+        return base.flatten(draws), base.flatten(self._transform(draws, hyperparameters))
+
+    def locate(self, values: Floats, hyperparameters: Hyperparameters) -> Floats:
+        """Return the coordinates of atoms."""
+        return self._base.flatten(self._transform(self._base.unflatten(values), hyperparameters))
+
+    @cached_property
+    def evaluate(self) -> ArrayFunction:
+        """Maps coordinates, then packed hyperparameters, to the log density and the values."""
+        size, examples = self.is_discrete.size, list(self._initial.values())
+        inputs = pt.dvector(shape=(size + pack(examples).size,))
+        given = unpack(inputs[size:], list(self._initial), examples)
+        return compile_graph(inputs, self._evaluation(inputs, given))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code stays behind, and is made again by a process that needs it.
+        return {key: value for key, value in vars(self).items() if key != "evaluate"}
+
+    def _evaluation(self, coordinates: Any, hyperparameters: dict[Any, Any]) -> Any:
+        values = dict(hyperparameters)
+        total = pt.constant(0.0, dtype="float64")
+        columns = consecutive_slices(self._shapes)
+        for parameter, column in zip(self._base.parameters, columns, strict=True):
+            symbol, transform = parameter.symbol, parameter.transform
+            shape = self._shapes[parameter.name]
+            value = coordinates[column].reshape(shape) if shape else coordinates[column.start]
+            if transform is not None:
+                arguments = parameter.distribution.owner.inputs
+                graphs = [transform.backward(value, *arguments), log_jacobian(parameter, value)]
+                value, jacobian = graph_replace(graphs, values, strict=False)
+                total += jacobian
+            values[symbol] = symbol.type.filter_variable(value.astype(symbol.dtype))
+            term = graph_replace(parameter.log_density, values, strict=False)
+            total += term
+            if parameter.is_discrete:
+                # Children may use it as an index, so they must not see it out of its range.
+                example = self._base.examples[parameter.name][0]
+                safe = pt.switch(term > -np.inf, values[symbol], example)
+                values[symbol] = symbol.type.filter_variable(safe)
+        parts = (total, *(values[parameter.symbol] for parameter in self._base.parameters))
+        return pt.concatenate([part.astype("float64").ravel() for part in parts])
+
+    def _transform(
+        self, draws: ParameterValues, hyperparameters: Hyperparameters
+    ) -> ParameterValues:
+        with np.errstate(all="ignore"):
+            coordinates = self._forward(*draws.values(), *hyperparameters.values())
+        return dict(zip(draws, coordinates, strict=True))
+
+    @cached_property
+    def _forward(self) -> Any:
+        batches = {item.symbol: item.batch_symbol() for item in self._base.parameters}
+        outputs = vectorize_graph(self._forward_graphs(), batches)
+        inputs = [*batches.values(), *self._base.outer]
+        return pytensor.function(inputs, outputs, mode=INTERPRETED, on_unused_input="ignore")
+
+    def _forward_graphs(self) -> list[Any]:
+        return [
+            item.transform.forward(item.symbol, *item.distribution.owner.inputs)
+            if item.transform is not None
+            else item.symbol.copy()
+            for item in self._base.parameters
+        ]
+
+
+def log_jacobian(parameter: Parameter, coordinates: Any) -> Any:
+    """Return the log determinant of the map from a parameter's coordinates to its value."""
+    arguments = parameter.distribution.owner.inputs
+    return parameter.transform.log_jac_det(coordinates, *arguments).sum()
+
+
+def _is_normalised(parameter: Parameter) -> bool:
+    """Tell whether the density in coordinates surely has the right constant factor."""
+    nodes = [item.owner for item in ancestors([parameter.distribution]) if item.owner]
+    if any(isinstance(node.op, CustomDistRV | CustomSymbolicDistRV) for node in nodes):
+        return False
+    return parameter.transform is None or parameter.transform.name in _TESTED_TRANSFORMS

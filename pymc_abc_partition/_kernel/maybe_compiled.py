@@ -1,0 +1,114 @@
+"""Turning a user's function into one that compiled code can call."""
+
+import logging
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.atom_function import AtomFunction
+from pymc_abc_partition._numba.callback import SIGNATURE, ArrayFunction
+from pymc_abc_partition._numba.decorators import users_function
+
+# PyMC's logger, so that the note stands among PyMC's own and is silenced with them.
+_log = logging.getLogger("pymc")
+
+
+class MaybeCompiled(ABC):
+    """A user's function, as machine code if numba can compile it. If not, a note says why."""
+
+    def __init__(self, source: AtomFunction, what: str = "it") -> None:
+        self._source, reason = source, None
+        try:
+            self._compiled: Any = self._compile()
+            if not all(self._agrees(*trial) for trial in source.trials()):
+                reason = "its compiled form gives other results"
+        except Exception as error:  # numba raises many kinds, and each means the same here.
+            lines = [line for line in str(error).splitlines() if line and "Failed in" not in line]
+            reason = f"numba cannot compile {what} ({lines[0].strip() if lines else repr(error)})"
+        self.is_compiled = reason is None
+        if reason:
+            _log.info("The %s runs in Python, which is slower, because %s", source.role, reason)
+
+    @property
+    def function(self) -> ArrayFunction:
+        """What the sampler calls."""
+        if not self.is_compiled:
+            return self._interpret()
+        self._compiled = self._compiled or self._compile()
+        return self._compiled
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code stays behind, and is made again by a process that needs it.
+        return vars(self) | {"_compiled": None}
+
+    @abstractmethod
+    def _compile(self) -> ArrayFunction: ...
+
+    @abstractmethod
+    def _interpret(self) -> ArrayFunction: ...
+
+    @abstractmethod
+    def _trial(self, seed: int, atom: Floats) -> tuple[Floats, Floats]:
+        """Return inputs to try, and the outputs that the user's own function gives."""
+
+    def _agrees(self, seed: int, atom: Floats) -> bool:
+        inputs, expected = self._trial(seed, atom)
+        self._compiled(np.random.default_rng(seed), inputs, found := np.empty_like(expected))
+        if not np.isfinite(expected).all():
+            return not np.isfinite(found).all()
+        # A centred feature can be 0 but for rounding.
+        return bool(np.allclose(found, expected, rtol=1e-6, atol=1e-9 * np.abs(expected).max()))
+
+    def _call_text(self, first: str) -> str:
+        """Write out the call, since numba cannot unpack a dictionary into keywords."""
+        arguments = [first]
+        for name, column, shape, kind in self._source.layout:
+            if not name.isidentifier():
+                raise TypeError(f"{name!r} is not a Python name")
+            arguments.append(f"{name}={extract(column, shape, kind is np.int64)}")
+        arguments += [f"{name}={value!r}" for name, value in self._source.fixed.items()]
+        return f"function({', '.join(arguments)})"
+
+    def _compile_text(self, text: str, **names: Any) -> ArrayFunction:
+        # Our ready-made simulators are objects, so that they pickle, and hold a plain function.
+        function = users_function(
+            getattr(self._source.function, "_function", self._source.function)
+        )
+        exec(text, namespace := {"function": function, "store": _store, "np": np, **names})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", numba.NumbaWarning)
+            return numba.njit(SIGNATURE)(namespace["call"])
+
+
+def extract(column: slice, shape: tuple[int, ...], is_discrete: bool) -> str:
+    """Return the code that takes one argument out of `inputs`."""
+    if not shape:
+        return f"np.int64(inputs[{column.start}])" if is_discrete else f"inputs[{column.start}]"
+    copy = "astype(np.int64)" if is_discrete else "copy()"
+    reshape = f".reshape({shape})" if len(shape) > 1 else ""
+    return f"inputs[{column.start}:{column.stop}].{copy}{reshape}"
+
+
+def _store(output: Any, point: Floats, shape: tuple[int, ...]) -> None:
+    raise TypeError("_store can be called from compiled code only")
+
+
+@overload(_store)
+def _choose_store(output, point, shape):  # type: ignore[no-untyped-def]
+    def store_number(output, point, shape):  # type: ignore[no-untyped-def]
+        point[0] = output
+
+    def store_sequence(output, point, shape):  # type: ignore[no-untyped-def]
+        array = np.asarray(output)
+        if array.shape != shape and not array.size == point.size == 1:
+            raise ValueError("its output has the wrong shape")
+        for index, value in enumerate(array.flat):
+            point[index] = value
+
+    is_number = isinstance(output, numba.types.Number | numba.types.Boolean)
+    return store_number if is_number else store_sequence

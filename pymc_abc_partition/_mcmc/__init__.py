@@ -1,0 +1,1 @@
+"""What all methods share: clusters, random streams, the walk, and the steps' base class."""

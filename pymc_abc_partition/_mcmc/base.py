@@ -1,0 +1,48 @@
+"""The base measure, as the compiled moves use it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Bools, Ints, copy_into
+from pymc_abc_partition._mcmc.prior import Atoms
+from pymc_abc_partition._numba.callback import Callback, call
+from pymc_abc_partition._numba.decorators import compiled
+
+
+class Base(NamedTuple):
+    """The base measure: its density, and a stock of draws from it."""
+
+    evaluate: Callback  # of an atom's coordinates, then the hyperparameters
+    restock: Callback  # its outputs are the stock: values, then coordinates, atom after atom
+    used: Ints  # how many of those outputs have been taken
+    is_discrete: Bools
+
+
+@compiled
+def draw_atom(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) -> None:
+    """Overwrite an atom with a draw from the base."""
+    stock = base.restock.outputs
+    if base.used[0] == stock.size:
+        call(base.restock, rng)
+        base.used[0] = 0
+    middle = base.used[0] + atoms.values.shape[1]
+    copy_into(atoms.values[label], stock[base.used[0] :])
+    copy_into(atoms.coordinates[label], stock[middle:])
+    base.used[0] = middle + atoms.coordinates.shape[1]
+
+
+@compiled
+def log_density(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) -> float:
+    """Return the log density of an atom's coordinates, Jacobian included."""
+    copy_into(base.evaluate.inputs[: base.is_discrete.size], atoms.coordinates[label])
+    call(base.evaluate, rng)
+    return base.evaluate.outputs[0]
+
+
+@compiled
+def complete_atom(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) -> float:
+    """Work out an atom's values from its coordinates; return their log density."""
+    density = log_density(base, atoms, label, rng)
+    copy_into(atoms.values[label], base.evaluate.outputs[1:])
+    return density

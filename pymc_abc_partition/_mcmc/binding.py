@@ -1,0 +1,190 @@
+"""A mixture of a PyMC model, translated into a sampler's terms and back."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.pytensorf import extract_obs_data
+
+from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._kernel.context import Context, Point
+from pymc_abc_partition._kernel.coordinates import Coordinates
+from pymc_abc_partition._kernel.density_callback import DensityCallback
+from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._kernel.tensors import pack
+from pymc_abc_partition._mcmc.clusters import renumbered
+from pymc_abc_partition._mcmc.prior import Atoms, Prior
+from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.outcome_graph import OutcomeFunction, OutcomeGraph
+from pymc_abc_partition._model.variables import entropy, mixture_of
+
+
+def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
+    """Return the mixtures that `variables` belong to, or all those of the model."""
+    if variables is None:
+        variables = [variable for variable in model.free_RVs if mixture_of(variable)]
+    elif not isinstance(variables, list | tuple):
+        variables = [variables]
+    mixtures: dict[Mixture, None] = {}
+    for variable in variables:
+        variable = model.values_to_rvs.get(variable, variable)
+        if variable not in model.free_RVs or (mixture := mixture_of(variable)) is None:
+            raise ValueError(
+                f"vars has {variable!r}, which is not a mixture's variable in this model; "
+                "pass what PitmanYorMixture returned, or leave vars out"
+            )
+        mixtures[mixture] = None
+    if not mixtures:
+        raise ValueError("the model has no mixture to sample; add a PitmanYorMixture first")
+    return list(mixtures)
+
+
+class Binding:
+    """Gives one mixture's prior, kernel and outcomes, and writes snapshots into PyMC's points.
+
+    Where a point may be left out, the model's initial one stands in.
+
+    Attributes
+    ----------
+    varies
+        Whether the target changes with the model's other variables.
+    """
+
+    def __init__(self, model: pm.Model, mixture: Mixture) -> None:
+        self.mixture, self._data = mixture, mixture.data
+        variables = _own_variables(model, mixture)
+        _check_data(model, mixture)
+        self.value_vars = [model.rvs_to_values[variable] for variable in variables]
+        self.outcomes = OutcomeGraph(model, mixture, variables)
+        self._labels, *self._parameters = (variable.owner for variable in variables[:-1])
+        outer: dict[Any, Any] = {}
+        for node in self._parameters:
+            outer |= node.op.split(node.op.dist_params(node)[1:])[1]
+        self.settings = Context(model, self._labels.op.dist_params(self._labels))
+        self.hyperparameters = Context(model, [outer[symbol] for symbol in mixture.base.outer])
+        self._coordinates = Coordinates(mixture.base, self._read_hyperparameters(None))
+        contexts = (self.settings, self.hyperparameters, self.outcomes.context)
+        self.varies = any(context.is_random for context in contexts)
+
+    @cached_property
+    def simulator(self) -> SimulatorCallback:
+        """The simulator, compiled if it can be."""
+        return SimulatorCallback(self.mixture.kernel.simulator, self.mixture.data.embedding)
+
+    @cached_property
+    def density(self) -> DensityCallback:
+        """The density, compiled if it can be. The mixture must have one."""
+        assert self.mixture.kernel.density is not None
+        return DensityCallback(self.mixture.kernel.density, self.mixture.data)
+
+    def prior(self, point: Point | None = None) -> Prior:
+        """Return the prior, given the hyperparameters."""
+        coordinates, outer = self._coordinates, self._read_hyperparameters(point)
+        return Prior(
+            partitions=self._labels.op.prior(*self.settings.read(point)),
+            n_values=self.mixture.base.size,
+            draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size, outer)),
+            evaluate_base=coordinates.evaluate,
+            hyperparameters=pack(list(outer.values())),
+            locate=lambda values: coordinates.locate(values, outer),
+            is_anchored=coordinates.is_anchored,
+            is_discrete=coordinates.is_discrete,
+            is_normalised=coordinates.is_normalised,
+        )
+
+    def outcome_function(self, point: Point | None = None) -> OutcomeFunction | None:
+        """Return the model's other terms that depend on the mixture, if there are any."""
+        if not self.outcomes.names:
+            return None
+        return OutcomeFunction(self.outcomes.function, pack(self.outcomes.context.read(point)))
+
+    def to_point(self, snapshot: Snapshot) -> dict[str, Any]:
+        """Return the values of the mixture's variables."""
+        parameters = self.mixture.base.unflatten(snapshot.values).values()
+        arrays = [
+            snapshot.labels.astype(self.value_vars[0].dtype),
+            *parameters,
+            entropy(snapshot.labels),
+        ]
+        return {var.name: array for var, array in zip(self.value_vars, arrays, strict=True)}
+
+    def given_labels(self, point: Point | None) -> Ints | None:
+        """Return the partition that the user chose to start from, if any, numbered from 0."""
+        if point is None:
+            return None
+        labels, n = point[self.value_vars[0].name], len(self.mixture.data)
+        if labels.shape != (n,):
+            raise ValueError(
+                f"initvals has labels of shape {labels.shape} for {self.mixture.name!r}; give one "
+                f"for each of the {n} observations"
+            )
+        self._refuse_given_parameters(point)
+        is_default = np.array_equal(labels, self._labels.op.first_value(*self.settings.read()))
+        return None if is_default else renumbered(np.unique(labels, return_inverse=True)[1])
+
+    def refuse_outcomes(self, sampler: str) -> None:
+        """Raise if a term should inform the clustering, for a sampler that would not see it."""
+        if self.outcomes.names:
+            raise NotImplementedError(
+                f"{self.outcomes.names[0]!r} depends on the mixture {self.mixture.name!r}, and "
+                f"{sampler} would not let it inform the clustering; use the default step"
+            )
+
+    def refuse_new_data(self) -> None:
+        """Raise if the data have changed since the step was made."""
+        if self.mixture.source is not None and not np.array_equal(
+            self.mixture.data.values, self._data.values
+        ):
+            raise ValueError(
+                f"{self.mixture.source.name!r} was set after this step was made; make a new step"
+            )
+
+    def _read_hyperparameters(self, point: Point | None) -> dict[Any, Any]:
+        return dict(zip(self.mixture.base.outer, self.hyperparameters.read(point), strict=True))
+
+    def _refuse_given_parameters(self, point: Point) -> None:
+        labels, outer = point[self.value_vars[0].name], self._read_hyperparameters(None)
+        defaults: dict[Any, Any] = {}
+        for node, variable in zip(self._parameters, self.value_vars[1:], strict=False):
+            parameter, value = node.op.parameter, point[variable.name]
+            inputs = (outer[symbol] for symbol in parameter.hyperparameters)
+            parents = (defaults[parent] for parent in parameter.parents)
+            defaults[parameter] = node.op.first_value(labels, *parents, *inputs)
+            # Under random hyperparameters the default is one value, but it is not known which.
+            expected = value[:1] if self.hyperparameters.is_random else defaults[parameter]
+            if (value != expected).any():
+                raise NotImplementedError(
+                    f"{variable.name!r} was set by initvals or by another step method, and "
+                    "ABCPartitionStep and MarginalStep would ignore that; give initvals the labels "
+                    "alone, or continue a run with resume()"
+                )
+
+
+def _own_variables(model: pm.Model, mixture: Mixture) -> list[Any]:
+    """Return the labels, the parameters and the entropy."""
+    names = [mixture.name, *(f"{mixture.name}_{end}" for end in (*mixture.base.shapes, "entropy"))]
+    found = {item.name: item for item in model.free_RVs if mixture_of(item) is mixture}
+    if missing := [name for name in names if name not in found]:
+        raise NotImplementedError(
+            f"{missing[0]!r} is not a free variable of the model, and a mixture's variables cannot "
+            "be fixed or observed one by one; put a fixed value in the simulator"
+        )
+    return [found[name] for name in names]
+
+
+def _check_data(model: pm.Model, mixture: Mixture) -> None:
+    """Bring the trace's constants up to date, and raise if the model holds other data."""
+    for variable in model.observed_RVs:
+        if mixture_of(variable) is mixture and not np.array_equal(
+            extract_obs_data(model.rvs_to_values[variable]), mixture.data.values
+        ):
+            raise NotImplementedError(
+                f"{variable.name!r} was given other data in a copy of the model; build the model "
+                "again, or give the mixture a pm.Data and call pm.set_data on the original"
+            )
+    if mixture.source is not None:
+        for key, value in mixture.constants().items():
+            if np.ndim(value):
+                model[f"{mixture.name}_{key}"].set_value(value)

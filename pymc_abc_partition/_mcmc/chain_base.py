@@ -1,0 +1,102 @@
+"""What every Python handle on compiled code does: keep its addresses alive, and enter it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._mcmc.base import Base
+from pymc_abc_partition._mcmc.prior import Prior
+from pymc_abc_partition._mcmc.streams import Stream
+from pymc_abc_partition._numba.callback import ArrayFunction, Callback, bind
+from pymc_abc_partition._numba.reference import Reference
+from pymc_abc_partition.priors._urn import Urn
+
+# Atoms drawn from the base at once. Those left over are lost when the hyperparameters change.
+_STOCK, _PERISHABLE_STOCK = 4096, 256
+
+
+class ChainBase(ABC):
+    """Owns everything that the addresses in a state point to."""
+
+    def __init__(self, prior: Prior, fewest_seated: int, most_seated: int) -> None:
+        self.prior, self._seated = prior, (fewest_seated, most_seated)
+        self._referents: list[object] = []
+        self._entries: dict[Any, Callable[..., Any]] = {}
+
+    @property
+    def state(self) -> Any:
+        """What the compiled core reads and writes. It is given `reference` in its place."""
+        return self.reference.value
+
+    @state.setter
+    def state(self, state: Any) -> None:
+        if hasattr(self, "reference"):
+            self.reference.point_to(state)
+        else:
+            self.reference: Reference = Reference(state)
+
+    def enter(self, function: Any, *arguments: Any) -> Any:
+        """Call compiled code, and explain what a user's raises.
+
+        The class of the first argument must settle the types of all.
+        """
+        key = function, type(arguments[0])
+        if key not in self._entries:
+            # Working out the arguments' types takes longer than a sweep, so do it once.
+            self._entries[key] = function.compile(tuple(map(numba.typeof, arguments)))
+        try:
+            with np.errstate(all="ignore"):
+                return self._entries[key](*arguments)
+        except Exception as error:
+            self._explain(error)
+            raise
+
+    def set_prior(self, prior: Prior) -> None:
+        """Go on under other hyperparameters. The atoms keep their values."""
+        old, self.prior = self.prior, prior
+        base, clusters = self.state.base, self.state.clusters
+        if prior.partitions != old.partitions:
+            self.state = self.state._replace(urn=self._create_urn())
+        if not np.array_equal(prior.hyperparameters, old.hyperparameters):
+            base.evaluate.inputs[len(prior.is_discrete) :] = prior.hyperparameters
+            base.used[0] = base.restock.outputs.size
+            if not prior.is_anchored:
+                labels = clusters.order[: clusters.number[0]]
+                clusters.atoms.coordinates[labels] = prior.locate(clusters.atoms.values[labels])
+
+    @abstractmethod
+    def _explain(self, error: Exception) -> None:
+        """Raise a better error, if this one came from the user's function."""
+
+    def _bind(
+        self, function: ArrayFunction, stream: Stream, n_inputs: int, n_outputs: int
+    ) -> Callback:
+        callback, referent = bind(function, stream.rng, n_inputs, n_outputs)
+        self._referents.append(referent)
+        return callback
+
+    def _create_urn(self) -> Urn:
+        urn, self._urn_referent = self.prior.partitions._urn(*self._seated)
+        return urn
+
+    def _create_base(self, stream: Stream) -> Base:
+        def restock(rng: np.random.Generator, _: Floats, stock: Floats) -> None:
+            stock[:] = np.hstack(self.prior.draw_atoms(rng, n_atoms)).ravel()
+
+        prior = self.prior
+        n_atoms = _PERISHABLE_STOCK if prior.hyperparameters.size else _STOCK
+        n_values, n_coordinates = prior.n_values, len(prior.is_discrete)
+        stock_size, n_inputs = n_atoms * (n_values + n_coordinates), n_coordinates
+        n_inputs += prior.hyperparameters.size
+        evaluate = self._bind(prior.evaluate_base, stream, n_inputs, 1 + n_values)
+        evaluate.inputs[n_coordinates:] = prior.hyperparameters
+        return Base(
+            evaluate=evaluate,
+            restock=self._bind(restock, stream, 0, stock_size),
+            used=np.array([stock_size]),
+            is_discrete=prior.is_discrete,
+        )

@@ -1,0 +1,139 @@
+"""What the step methods share: running a chain for each mixture, in PyMC's terms."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pymc as pm
+from pymc.stats.convergence import SamplerWarning
+from pymc.step_methods.compound import Competence, StepMethodState
+
+from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
+from pymc_abc_partition._kernel.context import Point
+from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
+from pymc_abc_partition._trace.formats import method_flag
+
+#: The type and shape of each statistic, named without the mixture's prefix.
+Declarations = dict[str, tuple[type, list[int]]]
+
+
+class Saved(NamedTuple):
+    """Where a chain of an earlier run stopped."""
+
+    snapshot: Snapshot
+    statistics: dict[str, Any]  # of its last draw
+
+
+class Run(Protocol):
+    """One chain of one mixture. It tunes until it is frozen."""
+
+    def condition(self, point: Point) -> None:
+        """Go on under the present values of the model's other variables."""
+
+    def freeze(self) -> SamplerWarning | None:
+        """End tuning."""
+
+    def advance(self) -> Snapshot:
+        """Make one draw."""
+
+    def statistics(self, snapshot: Any) -> dict[str, Any]:
+        """Describe the draw just made."""
+
+
+class Plan(Protocol):
+    """What all the chains of one mixture share. It pickles."""
+
+    @property
+    def method(self) -> str:
+        """Its name in the table of methods."""
+
+    @property
+    def declarations(self) -> Declarations:
+        """The statistics that its runs give."""
+
+    def start(self, rng: np.random.Generator, point: Point | None, saved: Saved | None) -> Run:
+        """Begin a chain: where it was saved, or else from the point's labels if they were given."""
+
+
+class MixtureStep(ChainAwareStep):
+    """A step method for mixtures. A subclass says how to sample one."""
+
+    _state_class = StepMethodState
+    tune: bool
+    _is_frozen: bool
+    _runs: list[Run]
+    _written: dict[str, Any]
+
+    def __init__(self, vars: Any, model: pm.Model | None, rng: Any, blocked: bool) -> None:
+        if not blocked:
+            raise ValueError("blocked must be True, got False; a mixture's variables move as one")
+        model = pm.modelcontext(model)
+        self._bindings = [Binding(model, mixture) for mixture in find_mixtures(model, vars)]
+        self._plans = [self._plan(binding) for binding in self._bindings]
+        self._saved: list[Saved] = []
+        self.vars = [variable for binding in self._bindings for variable in binding.value_vars]
+        self.stats_dtypes_shapes: dict[str, Any] = {}
+        for binding, plan in zip(self._bindings, self._plans, strict=True):
+            for name, form in (*plan.declarations.items(), (method_flag(plan.method), (bool, []))):
+                self.stats_dtypes_shapes[f"{binding.mixture.name}_{name}"] = form
+        self.stats_dtypes_shapes["warning"] = SamplerWarning, None
+        # PyMC's default backend ignores the shapes, and keeps arrays only as objects.
+        declared = self.stats_dtypes_shapes.items()
+        self.stats_dtypes = [{name: object if shape else kind for name, (kind, shape) in declared}]
+        self.stats_dtypes[0]["warning"] = SamplerWarning
+        self.set_rng(rng)
+        ignore_constant_label_warning()
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """Return the next point, and the statistics of the draw."""
+        if not self._runs:
+            for binding in self._bindings:
+                binding.refuse_new_data()
+            saved = self._find_saved(point)
+            self._runs = [plan.start(self.rng, point, saved) for plan in self._plans]
+        elif any((point[name] != value).any() for name, value in self._written.items()):
+            raise RuntimeError(OTHER_METHOD)
+        statistics: dict[str, Any] = {"warning": None}
+        is_freezing, self._is_frozen = not (self.tune or self._is_frozen), not self.tune
+        for binding, plan, run in zip(self._bindings, self._plans, self._runs, strict=True):
+            # Freezing may run sweeps, and changes what `condition` does: so it stands between two.
+            if binding.varies:
+                run.condition(point | self._written)
+            if is_freezing:
+                statistics["warning"] = run.freeze() or statistics["warning"]
+                if binding.varies:
+                    run.condition(point | self._written)
+            snapshot = run.advance()
+            self._written.update(binding.to_point(snapshot))
+            for name, value in (
+                run.statistics(snapshot) | {method_flag(plan.method): True}
+            ).items():
+                statistics[f"{binding.mixture.name}_{name}"] = value
+        return point | self._written, [statistics]
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        """Claim a mixture's variables, and no others."""
+        return Competence.IDEAL if mixture_of(var) else Competence.INCOMPATIBLE
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A running chain holds addresses, which mean nothing in another process.
+        return vars(self) | {"_runs": []}
+
+    @abstractmethod
+    def _plan(self, binding: Binding) -> Plan:
+        """Decide how to sample one mixture."""
+
+    def _find_saved(self, point: Point) -> Saved | None:
+        """PyMC does not say which chain this is, so go by its first point."""
+        for saved in self._saved:
+            values = self._bindings[0].to_point(saved.snapshot)
+            if all(np.allclose(point[name], value, 1e-12, 0) for name, value in values.items()):
+                return saved
+        return None
+
+    def _begin_chain(self) -> None:
+        self._runs, self._written = [], {}
+        self.tune, self._is_frozen = True, False

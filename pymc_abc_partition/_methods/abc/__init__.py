@@ -1,0 +1,1 @@
+"""Approximate Bayesian computation: synthetic data must stay within epsilon of the observed."""

@@ -1,0 +1,178 @@
+"""One Markov chain: the Python handle on the compiled core."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._mcmc.chain_base import ChainBase
+from pymc_abc_partition._mcmc.clusters import Clusters, create_clusters, renumbered
+from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
+from pymc_abc_partition._mcmc.walk import create_walk
+from pymc_abc_partition._methods.abc.core import Sweep, probe_reseeding, run_sweeps
+from pymc_abc_partition._methods.abc.matching import (
+    Matching,
+    create_matching,
+    matched_slots,
+    set_points,
+)
+from pymc_abc_partition._methods.abc.matching.change import Change, change_of_all
+from pymc_abc_partition._methods.abc.matching.regions import create_regions
+from pymc_abc_partition._methods.abc.outcomes import evaluate_outcomes
+from pymc_abc_partition._methods.abc.simulation import simulate_points
+from pymc_abc_partition._methods.abc.start import Simulate, Start, find_start
+from pymc_abc_partition._methods.abc.state import (
+    IDLE,
+    MOVES,
+    OutcomeState,
+    Proposal,
+    Simulations,
+    Slots,
+    State,
+)
+from pymc_abc_partition._methods.abc.target import Target
+from pymc_abc_partition._model.outcome_graph import OutcomeFunction
+from pymc_abc_partition._numba.callback import ArrayFunction
+from pymc_abc_partition._numba.hashing import N_SEEDS
+
+#: Finds a start.
+Begin = Callable[[Target, Simulate, np.random.Generator], Start]
+
+
+@dataclass(frozen=True)
+class MatchedSnapshot(Snapshot):
+    """With the seed and the synthetic point that each observation is matched to."""
+
+    seeds: Ints
+    points: Floats
+
+
+class Chain(ChainBase):
+    """Owns a `State`. `is_whole` readies its urn for the proposals that replace every slot."""
+
+    def __init__(
+        self,
+        target: Target,
+        rng: np.random.Generator,
+        scales: Floats,
+        begin: Begin = find_start,
+        is_whole: bool = False,
+    ) -> None:
+        self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
+        super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
+        stream = create_stream()
+        simulate = self._bind(self._simulator(), stream, prior.n_values, dimension)
+        counts = np.zeros(2, np.int64)
+        self._simulations = Simulations(
+            simulate, stream, np.array([IDLE]), counts, target.arguments, target.budget
+        )
+        slots, clusters, matching, change = self._arrange(begin(target, self.simulate, rng))
+        proposal = Proposal(
+            change, np.zeros_like(change.slots), create_stream(), rng.integers(N_SEEDS, size=1)
+        )
+        self.state = State(
+            slots=slots,
+            points=change.points.copy(),
+            clusters=clusters,
+            matching=matching,
+            regions=create_regions(target.observed),
+            urn=self._create_urn(),
+            simulations=self._simulations,
+            base=self._create_base(proposal.stream),
+            outcomes=self._create_outcomes(proposal),
+            walk=create_walk(scales),
+            proposal=proposal,
+            tally=np.zeros((len(MOVES), 2), np.int64),
+        )
+        self.set_outcomes(target.outcomes)
+
+    @property
+    def distance(self) -> float:
+        """W_q between the observed and the synthetic data."""
+        return self.target.distance(self.state.matching.total[0])
+
+    def is_within(self, epsilon: float) -> bool:
+        """Tell whether the synthetic data lie within `epsilon` of the observed."""
+        return bool(self.state.matching.total[0] <= self.target.limit(epsilon))
+
+    def run(self, sweep: Sweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
+        """Run sweeps within `epsilon`, or towards it."""
+        limit, is_greedy = self.target.limit(epsilon), is_greedy or self.target.is_paired
+        self.enter(run_sweeps, self.reference, sweep, n_sweeps, limit, is_greedy)
+
+    def set_outcomes(self, outcomes: OutcomeFunction | None) -> None:
+        """Go on under other values of the variables that the outcomes read."""
+        if outcomes is not None:
+            inputs = self.state.outcomes.evaluate.inputs
+            inputs[inputs.size - outcomes.context.size :] = outcomes.context
+            self.enter(evaluate_outcomes, self.reference)
+
+    def probe(self, size: int) -> Floats:
+        """Return the matching's total after each of `size` trial reseedings of one slot."""
+        totals = np.empty(size)
+        self.enter(probe_reseeding, self.reference, totals)
+        return totals
+
+    def simulate(self, values: Floats, seeds: Ints) -> Floats:
+        """Return the point of each atom and seed."""
+        points = np.empty((len(seeds), self.target.observed.shape[1]))
+        self.enter(simulate_points, self._simulations, np.ascontiguousarray(values), seeds, points)
+        return points
+
+    def read(self, slots: Ints | None = None) -> MatchedSnapshot:
+        """Carry the slots' labels over to the observations: by the matching, or from `slots`."""
+        labels, seeds = self.state.slots
+        matched = np.empty_like(labels)
+        self.enter(matched_slots, self.state.matching, seeds, matched)
+        slots = matched if slots is None else slots
+        labels, points = labels[slots], self.state.points[slots]
+        values = self.state.clusters.atoms.values[labels]
+        return MatchedSnapshot(renumbered(labels), values, seeds[slots], points)
+
+    def measure(self, first: Floats, second: Floats) -> float:
+        """Return W_q between any two data sets of one size."""
+        matching = create_matching(first, self.target.q, self.target.block)
+        self.enter(set_points, matching, change_of_all(np.arange(len(second)), second))
+        return self.target.distance(matching.total[0], len(second))
+
+    def place(self, start: Start) -> None:
+        """Move the chain to a given state."""
+        slots, clusters, matching, change = self._arrange(start)
+        self.state = self.state._replace(
+            slots=slots, points=change.points, clusters=clusters, matching=matching
+        )
+        self.set_outcomes(self.target.outcomes)
+
+    def _simulator(self) -> ArrayFunction:
+        return self.target.simulate
+
+    def _create_outcomes(self, proposal: Proposal) -> OutcomeState:
+        outcomes, n = self.target.outcomes, len(self.target.observed)
+        n_inputs = n * (1 + self.prior.n_values) + outcomes.context.size if outcomes else 0
+        function = outcomes.evaluate if outcomes else lambda rng, inputs, outputs: None
+        change = change_of_all(proposal.change.seeds, proposal.change.points)
+        return OutcomeState(
+            is_present=outcomes is not None,
+            evaluate=self._bind(function, proposal.stream, n_inputs, 1),
+            current=np.zeros(1),
+            labels=np.zeros(n, np.int64),
+            proposed_labels=np.zeros(n, np.int64),
+            names=np.zeros(2 * n + 2, np.int64),
+            reversal=proposal._replace(change=change, labels=proposal.labels.copy()),
+        )
+
+    def _arrange(self, start: Start) -> tuple[Slots, Clusters, Matching, Change]:
+        labels, seeds, atoms = start
+        change = change_of_all(seeds, self.simulate(atoms.values[labels], seeds))
+        target = self.target
+        matching = create_matching(target.observed, target.q, target.block, target.is_paired)
+        self.enter(set_points, matching, change)
+        return Slots(labels.copy(), seeds.copy()), create_clusters(labels, atoms), matching, change
+
+    def _explain(self, error: Exception) -> None:
+        simulate, stream, (seed,), *_ = self._simulations
+        if seed != IDLE:
+            restart_from_python(stream.words, seed)
+            self.target.raise_failure(stream.rng, simulate.inputs, error)

@@ -1,0 +1,1 @@
+"""The paper's algorithms, which propose whole data sets."""

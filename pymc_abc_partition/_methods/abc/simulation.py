@@ -1,0 +1,42 @@
+"""Running the simulator from compiled code."""
+
+import math
+
+from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._mcmc.streams import restart
+from pymc_abc_partition._methods.abc.state import IDLE, Simulations
+from pymc_abc_partition._numba.callback import call, check_interrupt
+from pymc_abc_partition._numba.decorators import entry_point, inlined
+
+
+class BudgetSpent(RuntimeError):
+    """No more simulations may be made."""
+
+
+@inlined
+def simulate_point(simulations: Simulations, values: Floats, seed: int, point: Floats) -> bool:
+    """Simulate into `point`; return whether it is finite."""
+    if simulations.counts[0] % 16 == 0:
+        check_interrupt()
+    if simulations.budget[0] <= 0:
+        raise BudgetSpent("max_simulations ran out; raise it")
+    simulations.budget[0] -= 1
+    simulations.counts[0] += 1
+    copy_into(simulations.simulate.inputs, values)
+    restart(simulations.stream.words, seed)
+    simulations.running_seed[0] = seed
+    call(simulations.simulate, simulations.stream.rng)
+    simulations.running_seed[0] = IDLE
+    copy_into(point, simulations.simulate.outputs)
+    for coordinate in point:
+        if not math.isfinite(coordinate):
+            simulations.counts[1] += 1
+            return False
+    return True
+
+
+@entry_point
+def simulate_points(simulations: Simulations, values: Floats, seeds: Ints, points: Floats) -> None:
+    """Simulate one point for each row of `values`."""
+    for row in range(seeds.size):
+        simulate_point(simulations, values[row], seeds[row], points[row])

@@ -1,0 +1,103 @@
+"""What ABC needs to know of a model."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._kernel.context import Point
+from pymc_abc_partition._kernel.tensors import pack
+from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._mcmc.prior import Prior
+from pymc_abc_partition._methods.abc.remote import RemoteSimulator
+from pymc_abc_partition._model.outcome_graph import OutcomeFunction
+from pymc_abc_partition._numba.callback import ArrayFunction
+
+UNLIMITED = 2**62
+
+
+@dataclass(frozen=True)
+class Target:
+    """prior x kernel(points) x 1[W_q(observed, points) <= epsilon] x outcomes.
+
+    Attributes
+    ----------
+    observed
+        The data, of shape (n, dimension).
+    block
+        The metric between such rows; see `distances._metric`.
+    simulate
+        Maps an atom's values to one point, snapshot only the columns `arguments`.
+    size
+        How many numbers a simulation makes: a measure of its cost that is the same everywhere.
+    raise_failure
+        Raises a helpful error, given the arguments with which `simulate` raised, and what.
+    is_paired
+        Whether each observation keeps its slot, instead of being matched optimally.
+    budget
+        Its one element counts down the simulations that all chains may still make.
+    batch
+        Makes many simulations at once: given values and seeds, a point or None for each.
+    """
+
+    prior: Prior
+    observed: Floats
+    block: int
+    q: float
+    simulate: ArrayFunction
+    arguments: Ints
+    size: float
+    raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
+    budget: Ints
+    is_paired: bool = False
+    outcomes: OutcomeFunction | None = None
+    batch: Callable[[Floats, Ints], list[Floats | None]] | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether there is a budget of simulations."""
+        return bool(self.budget[0] < UNLIMITED // 2)
+
+    def distance(self, total: float, n_pairs: int | None = None) -> float:
+        """Return W_q, given the sum of cost ** q over the matched pairs: by default, all n."""
+        return float((total / (n_pairs or len(self.observed))) ** (1 / self.q))
+
+    def limit(self, epsilon: float) -> float:
+        """Return the largest such sum within `epsilon`."""
+        # Counts put distances exactly on the boundary: rounding must not push them over it.
+        with np.errstate(over="ignore"):
+            return float(len(self.observed) * np.float64(epsilon) ** self.q * (1 + 1e-12))
+
+
+@dataclass(frozen=True)
+class TargetMaker:
+    """Makes a mixture's target, given the model's other variables. Unlike a target, it pickles."""
+
+    binding: Binding
+    q: float
+    is_paired: bool = False
+    budget: Ints = dataclasses.field(default_factory=lambda: np.array([UNLIMITED]))
+    remote: RemoteSimulator | None = None
+
+    def __call__(self, point: Point | None = None) -> Target:
+        binding = self.binding
+        simulator, embedding = binding.mixture.kernel.simulator, binding.mixture.data.embedding
+        columns = [np.arange(simulator.base.size)[item[1]] for item in simulator.layout]
+        return Target(
+            prior=binding.prior(point),
+            observed=embedding.points,
+            block=embedding.block,
+            q=self.q,
+            simulate=binding.simulator.function,
+            arguments=pack(columns).astype(np.int64),
+            size=math.inf if simulator.has_objects else simulator.size,
+            raise_failure=binding.simulator.raise_failure,
+            budget=self.budget,
+            is_paired=self.is_paired,
+            batch=self.remote,
+            outcomes=binding.outcome_function(point),
+        )

@@ -1,0 +1,41 @@
+"""The methods, by the name that a trace gives them. Nothing else lists them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep
+from pymc_abc_partition._methods.abc import checks as abc_checks
+from pymc_abc_partition._methods.abc import step as abc_step
+from pymc_abc_partition._methods.abc.paper import checks as paper_checks
+from pymc_abc_partition._methods.gibbs import checks as gibbs_checks
+from pymc_abc_partition._methods.gibbs import step as gibbs_step
+from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace
+from pymc_abc_partition._trace.partitions import Draws
+
+
+class Method(NamedTuple):
+    """What is done with a method's trace."""
+
+    #: Its own checks for `diagnose`, by name, causes before their effects.
+    check: Callable[[MixtureTrace, Draws], dict[str, Check]]
+    #: For `resume`: a step with the run's options, given an executor or None.
+    step_like: Callable[[Fitted, Any], MixtureStep]
+
+
+METHODS = {
+    "abc": Method(abc_checks.run_checks, abc_step.step_like),
+    "paper": Method(paper_checks.run_checks, paper_checks.refuse_to_resume),
+    "gibbs": Method(gibbs_checks.run_checks, gibbs_step.step_like),
+}
+
+
+def method_of(trace: MixtureTrace) -> Method:
+    """Return the method that made a trace."""
+    if trace.method not in METHODS:
+        raise ValueError(
+            f"the trace was made by the method {trace.method!r}, and this release knows "
+            f"{list(METHODS)}; upgrade pymc-abc-partition"
+        )
+    return METHODS[trace.method]

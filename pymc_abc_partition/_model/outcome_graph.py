@@ -1,0 +1,117 @@
+"""Outcomes: the terms of a model's log density that depend on a mixture, other than its own."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.context import Context
+from pymc_abc_partition._kernel.tensors import (
+    INTERPRETED,
+    compile_graph,
+    outer_variables,
+    pack,
+    unpack,
+)
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.variables import mixture_of, symbolic_entropy
+from pymc_abc_partition._numba.callback import ArrayFunction
+
+
+class OutcomeFunction(NamedTuple):
+    """An `OutcomeGraph`'s function, and its packed context at one point."""
+
+    evaluate: ArrayFunction
+    context: Floats
+
+
+class OutcomeGraph:
+    """The sum of those terms. `variables` are the labels, the parameters and the entropy.
+
+    Attributes
+    ----------
+    names
+        Of the variables and potentials that the terms belong to; there may be none.
+    context
+        Whatever else they read.
+    """
+
+    def __init__(self, model: pm.Model, mixture: Mixture, variables: list[Any]) -> None:
+        self._mixture, self._own = mixture, [model.rvs_to_values[item] for item in variables]
+        below = [
+            item
+            for item in (*model.basic_RVs, *model.potentials)
+            if mixture_of(item) is not mixture and _reads(item, variables)
+        ]
+        densities = model.logp(below, sum=False) if below else []
+        # A grandchild's term counts only if a transform ties its parent to the mixture.
+        terms = {
+            item.name: density.sum()
+            for item, density in zip(below, densities, strict=True)
+            if _reads(density, self._own)
+        }
+        self.names, self._terms = list(terms), list(terms.values())
+        read = outer_variables(self._terms, model.value_vars)
+        self._others = [item for item in read if item not in self._own]
+        self.context = Context(model, self._others)
+        for name, term in terms.items():
+            self._check(name, term)
+
+    @cached_property
+    def function(self) -> ArrayFunction:
+        """Maps the labels, each column of the atoms, and the packed context to the sum."""
+        base, n = self._mixture.base, len(self._mixture.data)
+        examples = self.context.read()
+        inputs = pt.dvector(shape=(n * (1 + base.size) + pack(examples).size,))
+        labels = inputs[:n].astype("int64")
+        values = [labels]
+        for name, column in base.columns.items():
+            part = inputs[n * (1 + column.start) : n * (1 + column.stop)]
+            shape = base.shapes[name]
+            values.append(part.reshape((-1, n)).T.reshape((n, *shape)) if shape else part)
+        given = unpack(inputs[n * (1 + base.size) :], self._others, examples) | {
+            symbol: symbol.type.filter_variable(value.astype(symbol.dtype))
+            for symbol, value in zip(self._own, [*values, symbolic_entropy(labels)], strict=True)
+        }
+        total = graph_replace(pt.sum(self._terms).astype("float64"), given, strict=False)
+        return compile_graph(inputs, total[None])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code stays behind, and is made again by a process that needs it.
+        return {key: value for key, value in vars(self).items() if key != "function"}
+
+    def _check(self, name: str, term: Any) -> None:
+        mixture = self._mixture
+        if any(isinstance(item.type, RandomType) for item in ancestors([term])):
+            raise NotImplementedError(
+                f"{name!r} depends on the mixture {mixture.name!r} and has a random log density, "
+                "as pm.Simulator and minibatches do; move that part into the mixture's simulator"
+            )
+        labels, base = mixture.prior._finest(len(mixture.data)), mixture.base
+        parameters = [examples[:1].repeat(len(labels), 0) for examples in base.examples.values()]
+        inputs = [variable.type() for variable in (*self._own, *self._others)]
+        replaced = graph_replace(
+            term, dict(zip((*self._own, *self._others), inputs, strict=True)), strict=False
+        )
+        mode = INTERPRETED.including("local_remove_check_parameter")
+        function = pytensor.function(inputs, replaced, mode=mode, on_unused_input="ignore")
+        try:
+            with np.errstate(all="ignore"):
+                function(labels.astype(self._own[0].dtype), *parameters, 0.0, *self.context.read())
+        except IndexError as error:
+            raise ValueError(
+                f"{name!r} cannot be evaluated when {mixture.name!r} has {labels.max() + 1} "
+                "clusters, as it may; instead of indexing by the labels, put the effect in base "
+                f'and use model["{mixture.name}_<effect>"]'
+            ) from error
+
+
+def _reads(graph: Any, variables: list[Any]) -> bool:
+    return not set(variables).isdisjoint(ancestors([graph]))

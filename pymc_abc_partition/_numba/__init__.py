@@ -1,0 +1,1 @@
+"""How we use numba: decorators, the cache's key, callbacks and references."""

@@ -1,1 +1,0 @@
-"""The sampler. It works on arrays and knows nothing of PyMC."""

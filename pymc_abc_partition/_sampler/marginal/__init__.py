@@ -1,5 +1,0 @@
-"""Exact Gibbs samplers for kernels with a density.
-
-Neal (2000), "Markov chain sampling methods for Dirichlet process mixture models". There is no
-matching: slot i is observation i.
-"""

@@ -1,1 +1,0 @@
-"""Step methods: they translate between PyMC and the sampler."""

@@ -1,0 +1,1 @@
+"""Reading a trace, of any format and any shape."""

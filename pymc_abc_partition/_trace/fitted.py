@@ -1,0 +1,90 @@
+"""A trace together with its model, for the summaries that simulate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, read_trace
+from pymc_abc_partition.priors import PartitionPrior, PitmanYor
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A mixture, the model that holds it, and its trace."""
+
+    model: pm.Model
+    mixture: Mixture
+    trace: MixtureTrace
+
+    def atoms(self, draws: Ints, observations: Ints) -> Floats:
+        """Return the atom of each observation in the draw beside it, one a row."""
+        base, parameters = self.mixture.base, self.trace.parameters()
+        if missing := [name for name in base.shapes if name not in parameters]:
+            raise ValueError(
+                f"the trace has no {self.trace.name}_{missing[0]}, which the model has; "
+                "pass the model that was sampled, and a trace with all its variables"
+            )
+        return base.flatten({name: parameters[name][draws, observations] for name in base.shapes})
+
+    def priors(self, draws: Ints) -> list[PartitionPrior]:
+        """Return the prior on partitions in each of these draws."""
+        if not isinstance(self.mixture.prior, PitmanYor):
+            return [self.mixture.prior] * len(draws)
+        names = (f"{self.trace.name}_{key}" for key in ("strength", "discount"))
+        settings = (self._require(name)[draws].ravel() for name in names)
+        return [PitmanYor(*pair) for pair in zip(*settings, strict=True)]
+
+    def new_atoms(self, draws: Ints, rng: np.random.Generator) -> Floats:
+        """Return an atom from the base for each of these draws, in increasing order of draw."""
+        base = self.mixture.base
+        if not base.outer:
+            return base.flatten(base.draw(rng, len(draws), {}))
+        outer = {symbol: self._require(item.name) for symbol, item in base.outer.items()}
+        atoms = []
+        for draw, count in zip(*np.unique(draws, return_counts=True), strict=True):
+            given = {
+                symbol: np.array(values[draw] if symbol.ndim else values[draw].item(), symbol.dtype)
+                for symbol, values in outer.items()
+            }
+            atoms.append(base.flatten(base.draw(rng, count, given)))
+        return np.vstack(atoms)
+
+    def _require(self, name: str) -> Any:
+        if (values := self.trace.values_of(name)) is None:
+            raise ValueError(
+                f"the trace has no {name}, on which the mixture depends; pass the model that was "
+                "sampled, and a trace with all its variables"
+            )
+        return values
+
+
+def read_model(model: pm.Model | None) -> pm.Model:
+    """Return `model`, or the current one."""
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not isinstance(model, pm.Model):
+        raise TypeError(
+            f"this needs the simulator, and model is {model!r}; "
+            "call it inside `with model:`, or pass model="
+        )
+    return model
+
+
+def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fitted:
+    """Return the trace's mixture in `model`, or in the current model."""
+    trace, model = read_trace(idata, var_name), read_model(model)
+    variable = model.named_vars.get(trace.name)
+    if variable is None or (mixture := mixture_of(variable)) is None:
+        raise ValueError(f"model has no mixture {trace.name!r}; pass the model that was sampled")
+    stored, points = trace.points()[0], mixture.data.embedding.points
+    tolerance = 1e-9 * np.abs(points).max()
+    if stored.shape != points.shape or not np.allclose(stored, points, atol=tolerance):
+        raise ValueError(
+            f"model's mixture {trace.name!r} has other data than the trace; "
+            "pass the model that was sampled"
+        )
+    return Fitted(model, mixture, trace)

@@ -1,0 +1,51 @@
+"""The layouts that traces have had. Stored ones must keep opening, so each has a migration."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+FORMAT_VERSION = 2
+
+
+def method_flag(method: str) -> str:
+    """Return the statistic that names a draw's method. Text would break ArviZ's summaries."""
+    return f"method_{method}"
+
+
+def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:
+    """Return the groups with the mixture `name` in today's format."""
+    stored = groups.get("constant_data", {}).get(f"{name}_format_version")
+    if stored is not None and stored.item() > FORMAT_VERSION:
+        raise ValueError(
+            f"the trace has format version {stored.item():g}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade pymc-abc-partition"
+        )
+    statistics, prefix = groups.get("sample_stats", xr.Dataset()), f"{name}_"
+    if any(str(key).startswith(prefix + method_flag("")) for key in statistics):
+        return groups
+    kept = ("sample_stats", "warmup_sample_stats")
+    return groups | {key: _from_1(groups, groups[key], prefix) for key in kept if key in groups}
+
+
+def _from_1(groups: dict[str, Any], statistics: xr.Dataset, prefix: str) -> xr.Dataset:
+    """Format 1 names no method, and no aim."""
+    for telltale, method in (("auxiliary", "gibbs"), ("n_trials", "paper"), ("epsilon", "abc")):
+        if (like := statistics.get(prefix + telltale)) is not None:
+            added = {prefix + method_flag(method): xr.ones_like(like, bool)}
+            if method != "gibbs" and (aim := _aim_of_1(groups, statistics, prefix)):
+                added[prefix + "reseed_aim"] = xr.full_like(like, aim)
+            return statistics.assign(added)
+    return statistics
+
+
+def _aim_of_1(groups: dict[str, Any], statistics: xr.Dataset, prefix: str) -> float | None:
+    """This is the rule that such runs followed, so it must never follow today's defaults."""
+    observed = groups.get("observed_data", {}).get(prefix + "observed")
+    points = groups.get("constant_data", {}).get(prefix + "embedding", observed)
+    if points is None:
+        return None
+    if np.any(statistics.get(prefix + "paired", False)):
+        return float(np.clip(0.4 / points[0].size, 0.08, 0.25))
+    least = 0.25 if observed is not None and observed[0].size <= 256 else 0.5
+    return float(np.clip(0.55 * np.sqrt(2 / points[0].size), least, 0.55))

@@ -1,0 +1,146 @@
+"""Reading partitions from traces and arrays, and labelling results like them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._trace.mixture_trace import by_chain, is_trace, read_trace
+
+#: Partitions along the last axis, each labelled 0, 1, ... in order of first appearance.
+Labels = NDArray[np.uint8 | np.int32]
+_SAMPLE_DIMS = {"chain", "draw", "sample"}
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Sampled partitions. `index` names the observations, and is None for a plain array."""
+
+    chains: Labels  # (chain, draw, n)
+    index: pd.Index | None
+
+    @property
+    def labels(self) -> Labels:
+        """All the draws, one a row."""
+        return self.chains.reshape(-1, self.n)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return self.chains.shape[-1]
+
+    def label(self, values: NDArray[Any], name: str, *axes: pd.Index | None) -> Any:
+        """Return a result in the form of the input. None stands for the observations' axis."""
+        if self.index is None:
+            return values
+        indexes = [self.index if axis is None else axis for axis in axes]
+        return xr.DataArray(values, [(index.name, index) for index in indexes], name=name)
+
+
+@dataclass(frozen=True)
+class Partition:
+    """One partition. Cluster k of `codes` is called `names[k]`, which are in increasing order."""
+
+    codes: Ints
+    names: pd.Index
+
+    @property
+    def sizes(self) -> Ints:
+        """The size of each cluster."""
+        return np.bincount(self.codes)
+
+    @property
+    def names_and_none(self) -> pd.Index:
+        """The names, and then one for no cluster: -1, unless a name is negative."""
+        return self.names.append(pd.Index([min(self.names[0], 0) - 1], name=self.names.name))
+
+
+def read_draws(x: Any, var_name: str | None) -> Draws:
+    """Return the partitions in a trace, or in an array of shape (..., n)."""
+    if is_trace(x):
+        x = read_trace(x, var_name).labels
+    elif var_name is not None:
+        raise TypeError(f"var_name={var_name!r} is for traces, and x is an array; leave it out")
+    index = None
+    if isinstance(x, xr.DataArray) and x.ndim:
+        own = [dim for dim in x.dims if dim not in _SAMPLE_DIMS]
+        if not own:
+            raise ValueError(
+                f"{x.name!r} has no dimension of observations, only {x.dims}; pass the labels"
+            )
+        index = x.get_index(own[-1]).rename(own[-1])
+        x = by_chain(x) if len(own) == 1 else x.transpose(..., own[-1]).values
+    array = _as_array(x, "x")
+    chains = array.reshape(len(array) if array.ndim > 2 else 1, -1, array.shape[-1])
+    codes = np.empty(chains.shape, np.int32)
+    for position in np.ndindex(chains.shape[:2]):
+        codes[position] = pd.factorize(_as_integers(chains[position], "x"))[0]
+    return Draws(codes.astype(np.uint8) if codes.max() < 256 else codes, index)
+
+
+def read_partition(labels: Any, argument: str, n: int | None, index: pd.Index | None) -> Partition:
+    """Return the partition in `labels`, which must be of `n` observations in `index`'s order."""
+    array = _as_array(labels, argument)
+    if array.ndim != 1 or n not in (None, len(array)):
+        raise ValueError(
+            f"{argument} must have one label for each of the {n or 'n'} observations, "
+            f"got shape {array.shape}"
+        )
+    own = index_of(labels)
+    is_indexed = own is not None and index is not None
+    if is_indexed and not own.equals(index) and own.isin(index).all():  # type: ignore[union-attr]
+        raise ValueError(
+            f"{argument} has the observations' index in another order; reindex it, or pass "
+            f"np.asarray({argument}) to match by position"
+        )
+    names, codes = np.unique(_as_integers(array, argument), return_inverse=True)
+    return Partition(codes, pd.Index(names, name="cluster"))
+
+
+def index_of(rows: Any) -> pd.Index | None:
+    """Return the index along the first axis of a pandas or xarray object."""
+    if isinstance(rows, xr.DataArray):
+        return rows.get_index(rows.dims[0])
+    if isinstance(rows, Mapping):
+        return pd.Index(list(rows))
+    return rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
+
+
+def spread_out(n: int, most: int) -> Ints:
+    """Return up to `most` of the positions 0, ..., n - 1, evenly spaced."""
+    return np.linspace(0, n - 1, min(n, most)).round().astype(np.int64)
+
+
+def _as_array(labels: Any, argument: str) -> NDArray[Any]:
+    if np.ma.is_masked(labels):
+        raise ValueError(f"{argument} has masked labels; every observation needs a cluster")
+    try:
+        array = np.asarray(labels)
+    except ValueError as error:
+        raise ValueError(f"{argument} has rows of unequal length; give each n labels") from error
+    if array.ndim == 0:
+        raise TypeError(f"{argument} must hold a label for each observation, got {labels!r}")
+    if array.size == 0:
+        raise ValueError(f"{argument} is empty (its shape is {array.shape}); pass some labels")
+    return array
+
+
+def _as_integers(row: NDArray[Any], argument: str) -> NDArray[Any]:
+    if row.dtype.kind == "O":
+        row = np.array(row.tolist())
+    if row.dtype.kind in "iub":
+        return row if row.dtype == np.uint64 and row.max() >= 2**63 else row.astype(np.int64)
+    is_whole = np.zeros(row.shape, bool)
+    if row.dtype.kind == "f":
+        is_whole = (np.abs(row) <= 2**53) & (row == np.floor(row))
+    if not is_whole.all():
+        raise ValueError(
+            f"{argument} must hold integer labels, got {row[~is_whole].tolist()[0]!r}; "
+            "pd.factorize(names)[0] turns names into integers"
+        )
+    return row.astype(np.int64)

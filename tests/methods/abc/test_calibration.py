@@ -1,0 +1,60 @@
+"""Simulation-based calibration (Talts et al. 2018) on counts, where epsilon = 0 is exact."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from laws import partition_probability, partitions
+from scipy import stats
+
+import pymc_abc_partition as pap
+from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._methods.abc.plan import LocalPlan
+from pymc_abc_partition._methods.abc.target import TargetMaker
+
+N, N_DRAWS, N_RUNS = 5, 19, 300
+
+
+def simulate(rng, rate):
+    return rng.poisson(rate)
+
+
+@pytest.fixture(scope="module")
+def binding():
+    with pm.Model() as model:
+        counts = pm.Data("counts", np.zeros(N))
+        pap.PitmanYorMixture("z", simulate, {"rate": pm.Gamma.dist(1, 0.5)}, counts)
+    return Binding(model, *find_mixtures(model, None))
+
+
+def statistics(labels, rates, y):
+    """Only the last, which involves the data, can tell the prior from the posterior."""
+    likelihood = stats.poisson.logpmf(y, rates).sum(axis=1)
+    return np.array([labels.max(axis=1), labels[:, 1] == labels[:, 2], rates[:, 0], likelihood])
+
+
+def p_values(binding, epsilon, is_paired, sweeps):
+    rng, ranks = np.random.default_rng(0), []
+    law = [partition_probability(row, 1.0, 0.2) for row in partitions(N)]
+    for labels in rng.choice(partitions(N), N_RUNS, p=law):
+        rates = rng.gamma(1, 2, N)[labels]
+        y = simulate(rng, rates)
+        binding.mixture.source.set_value(y.astype(float))
+        run = LocalPlan(TargetMaker(binding, 1.0, is_paired), epsilon, sweeps).start(rng)
+        for _ in range(10):
+            run.advance()
+        run.freeze()
+        drawn, values, _ = map(np.array, zip(*(run.advance() for _ in range(N_DRAWS)), strict=True))
+        found, true = statistics(drawn, values[..., 0], y), statistics(labels[None], rates[None], y)
+        ranks.append((found < true).sum(axis=1) + rng.integers((found == true).sum(axis=1) + 1))
+    counts = [np.bincount(column // 2, minlength=10) for column in np.transpose(ranks)]
+    return stats.chisquare(counts, axis=1).pvalue
+
+
+def test_ranks_are_uniform(binding):
+    assert p_values(binding, 0.0, is_paired=False, sweeps=120).min() > 1e-3
+
+
+def test_the_check_fails_for_a_sampler_that_returns_the_prior(binding):
+    *without_data, with_data = p_values(binding, 1e9, is_paired=True, sweeps=20)
+    assert with_data < 1e-9
+    assert min(without_data) > 1e-3
