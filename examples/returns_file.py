@@ -3,67 +3,179 @@
 import codecs
 import csv
 import io
+import logging
+import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-DATE_FORMATS = ("ISO8601", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%m/%d/%y", "%d/%m/%y", "%Y/%m/%d")
+log = logging.getLogger(__name__)
+
+FRACTION = re.compile(r"[-+\N{MINUS SIGN}(]?\d*[.,]\d+([eE][-+]?\d+)?\s?%?[-)]?")
+DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,})\1\d{1,4}\b.*")
+MISSING = r"(?i)|-+|#.*|n\.?/?a\.?|nan|null|none|-?inf"
 
 
 def read_returns(path):
-    """Return one asset a row, oldest first. Columns of dates or of row numbers are not assets."""
+    """Return one asset a row, oldest first. Dates, row numbers and remarks are not assets."""
     table = _read_table(Path(path))
-    returns, is_reversed = {}, False
-    for name, cells in table.items():
-        numbers = pd.to_numeric(cells.str.replace("\N{MINUS SIGN}", "-"), errors="coerce")
-        if (dates := _read_dates(cells)) is not None:
-            is_reversed = dates.is_monotonic_decreasing
-        elif not np.isfinite(numbers).all():
-            row = np.flatnonzero(~np.isfinite(numbers))[0]
-            raise ValueError(
-                f"column {name!r} has {cells.iloc[row]!r} in data row {row + 1}; it must hold "
-                "numbers like -0.012 throughout, or dates like 2021-09-03 in order"
-            )
-        elif not (np.abs(numbers.diff()[1:]) == 1).all():
-            returns[name] = numbers.to_numpy()
-    if len(returns) < 2 or len(table) < 10:
-        raise ValueError(f"found {len(returns)} assets and {len(table)} days; 2 and 10 are needed")
-    frame = pd.DataFrame(returns)
+    returns, dates, counters = {}, [], []
+    for position, (name, cells) in enumerate(table.items(), 1):
+        cells = cells.rename(repr(name) if name else position)
+        numbers = _read_numbers(cells)
+        if numbers.count() < len(cells) / 2 and (days := _read_dates(cells)) is not None:
+            dates.append(days)
+        elif numbers.isna().all() and _are_remarks(cells):
+            log.warning("Column %s holds text, and is left out", cells.name)
+        elif name or (cells != "").any():
+            if numbers.count() < len(cells) / 2:
+                fix = "the column holds neither returns like -0.012 nor dates like 2021-09-03"
+                _refuse(cells, numbers.isna() if name else cells != "", f"{fix}; mend or delete it")
+            _refuse(cells, numbers.isna(), "write a number like -0.012, or delete the row")
+            if (numbers >= 0).all() and (numbers % 1 == 0).all() and numbers.any():
+                fix = "whole numbers are taken for days; put them in order, or delete the column"
+                _refuse(cells, _out_of_order(numbers), fix)
+                counters.append(numbers)
+                continue
+            _check_asset(cells, numbers, name)
+            if name in returns:
+                raise ValueError(f"two columns are named {name!r}; give each a name of its own")
+            returns[name] = numbers
+    if len(returns) < 2:
+        raise ValueError(f"found {len(returns)} assets; at least 2 columns of returns are needed")
+    frame = pd.DataFrame(returns, dtype=float)
     if (frame > 0).all(axis=None):
         raise ValueError("all values are positive, like prices; pass np.diff(np.log(prices))")
-    return (frame[::-1] if is_reversed else frame).reset_index(drop=True).T
+    if frame.iloc[-1].any() and np.allclose(frame.iloc[-1], frame.iloc[:-1].sum(), rtol=1e-3):
+        raise ValueError(f"line {frame.index[-1]} is the total of the lines above; delete it")
+    return (frame[::-1] if _is_newest_first(dates, counters) else frame).reset_index(drop=True).T
+
+
+def _refuse(cells, is_wrong, fix):
+    if is_wrong.any():
+        line = is_wrong.idxmax()
+        raise ValueError(f"line {line} has {cells[line]!r} in column {cells.name}; {fix}")
+
+
+def _check_asset(cells, numbers, name):
+    if not name:
+        _refuse(cells, cells != "", "name that column in the header, or delete it")
+    if (numbers > 0).all():
+        fix = "the column is all positive, like prices; pass np.diff(np.log(prices)), or delete it"
+        _refuse(cells, numbers >= 1, fix)
+    if (is_percent := cells.str.contains("%")).any():
+        _refuse(cells, ~is_percent & (numbers != 0), "others there have a % sign, so give it one")
+
+
+def _is_newest_first(dates, counters):
+    # Years, spreadsheets' day numbers and 20210903 are all above 1900.
+    clocks = dates or [numbers for numbers in counters if numbers.min() > 1900]
+    backwards = [column for column in clocks or counters if column.is_monotonic_decreasing]
+    if backwards and len(backwards) != len(clocks):
+        raise ValueError(
+            f"column {backwards[0].name} counts down, so it is unclear which day is the oldest; "
+            "give the file one column of dates"
+        )
+    return bool(backwards)
+
+
+def _read_text(path):
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    if b"\0" in raw:
+        raise ValueError("it is a workbook or another binary file; save it as CSV UTF-8")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        log.warning("Reading it as Windows-1252. If names look wrong, save it as CSV UTF-8")
+        return raw.decode("cp1252", errors="replace")
+
+
+def _read_rows(path):
+    """Return the cells of each row that has any, by the number of its line."""
+    lines = io.StringIO(_read_text(path), newline=None).readlines()
+    lines = ["\n" if re.match(r'```|"?sep=', line) else line for line in lines]
+    half = sum(not line.isspace() for line in lines) / 2
+    # The comma comes last, since it is also a decimal mark.
+    separator = next((mark for mark in "\t;|" if sum(mark in line for line in lines) > half), ",")
+    lines = [re.sub(f'" +(?=[{separator}]|$)', '"', line) for line in lines]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    rows, line = {}, 1
+    try:
+        for row in reader:
+            if any(cells := [" ".join(cell.split()) for cell in row]):
+                rows[line] = cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"line {line} has a stray quotation mark; delete or close it") from error
+    return rows
 
 
 def _read_table(path):
-    raw = path.read_bytes()
-    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise ValueError(f"it is not UTF-8 ({error}); save it as CSV UTF-8") from error
-    separator = max(",;\t|", key=text.lstrip().split("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    rows = [[cell.strip() for cell in row] for row in reader if "".join(row).strip()]
-    if len(rows) < 2 or len(widths := {len(row) for row in rows}) > 1 or widths == {1}:
-        raise ValueError("it must begin with a header, and have as many columns in every row")
-    if any("." in name and name.lstrip("-").replace(".", "").isdigit() for name in rows[0]):
-        raise ValueError("its first row holds numbers; begin it with the assets' names")
-    table = pd.DataFrame(rows[1:], columns=rows[0])
-    table = table.loc[:, (table != "").any().to_numpy() | (table.columns != "")]
-    if table.columns.has_duplicates:
-        repeated = table.columns[table.columns.duplicated()][0]
-        raise ValueError(
-            f"two columns are named {repeated!r}; give each a name of its own in the first row, "
-            "with no title above it"
-        )
-    return table if separator == "," else table.apply(lambda cells: cells.str.replace(",", "."))
+    """Return the cells below the header as text, indexed by the number of their line."""
+    if not (rows := _read_rows(path)):
+        raise ValueError("it is empty")
+    # The header is the fullest row above the numbers. Its first cell may be blank.
+    above = takewhile(lambda line: _count(FRACTION, rows[line]) < 2, rows)
+    top = max(above, key=lambda line: sum(map(bool, rows[line][1:])), default=min(rows))
+    names = rows[top]
+    if len(names) < 2:
+        raise ValueError(f"line {top} has one column; name the assets, with commas between them")
+    if _count(DATE, names) > 1:
+        raise ValueError(f"line {top} holds dates; transpose the table, so that each day is a row")
+    if _count(FRACTION, names) or _count(DATE, names):
+        raise ValueError(f"line {top} holds data; put a row of the assets' names above it")
+    for line, row in rows.items():
+        if line < top:
+            log.warning("Line %d is above the header, and is left out: %s", line, " ".join(row))
+        elif any(row[len(names) :]):
+            raise ValueError(
+                f"line {line} has {len(row)} cells, but the header on line {top} has {len(names)}; "
+                "name every column, and write decimals with a point"
+            )
+    days = {line: (row + [""] * len(names))[: len(names)] for line, row in rows.items()}
+    table = pd.DataFrame(days.values(), index=list(days), columns=names).loc[top + 1 :]
+    if len(table) < 10:
+        raise ValueError(f"found {len(table)} days below the header on line {top}; 10 are needed")
+    return table
+
+
+def _count(pattern, row):
+    return sum(bool(pattern.fullmatch(cell)) for cell in row)
+
+
+def _are_remarks(cells):
+    return cells.str.contains(r"\d").mean() < 0.5 and not cells.str.fullmatch(MISSING).all()
+
+
+def _read_numbers(cells):
+    """Also read -0,012, -1.2%, (0.012) and 0.012-. Whatever is no finite number becomes NaN."""
+    text = cells.str.normalize("NFKC").str.replace("[\N{MINUS SIGN}\N{EN DASH}]", "-", regex=True)
+    text = text.str.replace(r"^\((.+)\)$|^(.+)-$", lambda m: f"-{m[1] or m[2]}", regex=True)
+    numbers = pd.to_numeric(text.str.replace(",", ".").str.removesuffix("%"), errors="coerce")
+    return numbers.where(np.isfinite(numbers)) / np.where(text.str.endswith("%"), 100, 1)
 
 
 def _read_dates(cells):
-    """Only their direction matters, so any format that puts them in order will do."""
-    for form in DATE_FORMATS:
-        dates = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
-        if dates.notna().all() and (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
-            return dates
-    return None
+    """Only their direction matters, so day or month first will do if it puts them in order."""
+    text = cells.where(cells.str.contains(r"\d.*\d"))
+    readings = [
+        pd.to_datetime(text, format="mixed", dayfirst=dayfirst, errors="coerce", utc=True)
+        for dayfirst in (False, True)
+    ]
+    dates = min(readings, key=lambda dates: _out_of_order(dates).sum())
+    if dates.count() < len(cells) / 2:
+        return None
+    _refuse(cells, dates.isna(), "write a date like 2021-09-03, or delete the row")
+    fix = "it repeats the date above or is out of order; write dates like 2021-09-03, and sort them"
+    _refuse(cells, _out_of_order(dates), fix)
+    return dates
+
+
+def _out_of_order(column):
+    """Mark the rows that stand still, or go against the direction of most."""
+    steps = np.sign(column.rank().diff())
+    return steps.notna() & (steps != (1 if steps.sum() >= 0 else -1))
