@@ -1,4 +1,4 @@
-"""Putting a mixture's variables, constants and dimensions into a model."""
+"""Putting a mixture's variables and constants into a model."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_abc_partition._compat import ignore_object_mode_warning
-from pymc_abc_partition._data.observed import read_coordinates
+from pymc_abc_partition._model.dims import axis_names, register_dims
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import EntropyRV, ObservedRV, ParameterRV
@@ -29,7 +29,7 @@ def register(
     # The user's own variable may have the very name that we would record it under.
     named = {key for key, item in settings.items() if item.name == f"{mixture.name}_{key}"}
     _check_names(model, name, list(base.shapes), (*_OWN_SUFFIXES, *(constants.keys() - named)))
-    axes = _register_dims(model, name, dims, mixture, observed)
+    axes = register_dims(model, name, dims, mixture, observed)
     for key in constants:
         if key not in settings:
             settings = settings | {key: pm.Data(f"{name}_{key}", constants[key])}
@@ -48,7 +48,7 @@ def register(
         parameters[parameter.name] = model.register_rv(
             ParameterRV.build(mixture, labels, *parents, *outer, parameter=parameter),
             suffixed,
-            dims=(axes[0], *_axis_names(model, suffixed, shape)),
+            dims=(axes[0], *axis_names(model, suffixed, shape)),
             default_transform=None,
         )
     pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
@@ -74,38 +74,3 @@ def _check_names(model: pm.Model, name: str, parameters: list[str], own: tuple[s
                 f"name={name!r} needs the variable name {wanted!r}, which the model already has; "
                 "choose another name"
             )
-
-
-def _register_dims(
-    model: pm.Model,
-    name: str,
-    dims: str | Sequence[str] | None,
-    mixture: Mixture,
-    observed: Any,
-) -> tuple[str, ...]:
-    """Return a name for each axis of the data. Coordinates that the model has are kept."""
-    source, shape = mixture.source, (len(mixture.data), *mixture.data.shape)
-    coordinates = read_coordinates(observed, len(shape))
-    if dims is None and source is not None:
-        dims = model.named_vars_to_dims.get(source.name)
-    if dims is None:
-        dims = model.name_for(f"{name}_obs")
-    given = (dims,) if isinstance(dims, str) else tuple(dims)
-    if len(given) not in (1, len(shape)) or not all(isinstance(dim, str) for dim in given):
-        raise ValueError(
-            f"dims must name the first axis of observed, or all {len(shape)}; got {dims!r}"
-        )
-    given += _axis_names(model, f"{name}_observed", shape[len(given) :])
-    for axis, (dim, length, values) in enumerate(zip(given, shape, coordinates, strict=True)):
-        if dim not in model.dim_lengths:
-            model.add_coord(dim, values, length=length if source is None else source.shape[axis])
-        elif (known := int(model.dim_lengths[dim].eval())) != length:
-            raise ValueError(
-                f"dims names {dim!r}, of length {known}, for an axis of observed of length "
-                f"{length}; make the coordinates match the data"
-            )
-    return given
-
-
-def _axis_names(model: pm.Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
-    return tuple(model.name_for(f"{name}_dim_{axis}") for axis in range(len(shape)))

@@ -11,10 +11,9 @@ import xarray as xr
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._checks import read_count_or_auto
-from pymc_abc_partition._data.observed import read_objects, read_observed
-from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.fitted import Fitted, read_fitted
+from pymc_abc_partition._trace.new_data import read_new
 from pymc_abc_partition._trace.partitions import Draws, index_of, read_draws, spread_out
 from pymc_abc_partition.distances._metric import LISTED, nearest
 
@@ -73,7 +72,7 @@ def predict(
     simulator = fitted.mixture.kernel.simulator
     is_costly = simulator.has_objects or simulator.size > _MOST_CHEAP_VALUES
     size = read_count_or_auto("n_simulations", n_simulations, least=100)
-    observations, embedding = _read_new(new, fitted), fitted.mixture.data.embedding
+    observations, embedding = read_new(new, fitted), fitted.mixture.data.embedding
     if embedding.block == LISTED:  # Its points must list their costs to the new observations.
         embedding = fitted.mixture.data.distance._bind(observations)
     queries = np.array([embedding(observation) for observation in observations])
@@ -91,30 +90,6 @@ def predict(
     rows = pd.RangeIndex(len(queries)) if index is None else index.to_flat_index()
     coords = [("new", rows.rename("new")), ("cluster", partition.names_and_none)]
     return xr.DataArray(shares, coords, name="probability")
-
-
-def _read_new(new: Any, fitted: Fitted) -> Any:
-    """Return the new observations in the data's form, with columns in its order."""
-    if fitted.mixture.data.has_objects:
-        return read_objects(new, "new")
-    observed = fitted.trace.observed
-    shape, new = observed.shape[1:], as_pandas(new, "new")
-    if isinstance(new, pd.DataFrame) and len(shape) == 1:
-        known, given = list(observed.get_index(observed.dims[1])), list(new.columns)
-        if set(known) == set(given):
-            new = new[known]
-        elif all(isinstance(name, str) for name in (*known, *given)):
-            raise ValueError(f"new has the columns {given}, but the data had {known}; use those")
-    array = read_observed([new] if np.isscalar(new) else new, "new")
-    if array.shape[1:] != shape and not array[0].size == math.prod(shape) == 1:
-        raise ValueError(
-            f"new must have shape {('m', *shape)} for m observations like the data's, got "
-            f"{array.shape}; put a single observation in a list"
-        )
-    array = array.reshape(len(array), *shape)
-    for row, observation in enumerate(array):
-        fitted.mixture.data.distance._check(observation, f"row {row} of new")
-    return array
 
 
 def _draw_next(
