@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pytensor
+import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_random
 from pytensor.compile import get_mode
 from pytensor.graph.replace import graph_replace
@@ -15,6 +16,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
+from pymc_abc_partition._kernel.distribution_density import DistributionDensity, signature_of
 
 _CALL = """
 def simulate(rng, {names}):
@@ -28,20 +30,31 @@ class DistributionSimulator:
     def __init__(self, distribution: Any, base: BaseMeasure) -> None:
         self._name, items = distribution.__name__, inspect.signature(distribution.dist).parameters
         known = [name for name, item in items.items() if item.kind is not item.VAR_KEYWORD]
-        self._symbols = {item.name: item.symbol for item in base.parameters if item.name in known}
+        self._symbols = {
+            item.name: pt.tensor(
+                item.name, dtype="int64" if item.is_discrete else "float64", shape=shape
+            )
+            for item, shape in zip(base.parameters, base.shapes.values(), strict=True)
+            if item.name in known
+        }
         try:
             if not self._symbols:
                 raise TypeError("none is given")
-            self._draw = distribution.dist(**self._symbols)
+            with pytensor.config.change_flags(floatX="float64"):
+                self._draw = distribution.dist(**self._symbols)
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"simulator is pm.{self._name}, whose arguments are {known}, but base has "
                 f"{list(base.shapes)} ({error}); name base's entries after the arguments"
             ) from error
-        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        self.__signature__ = inspect.Signature(
-            [inspect.Parameter(name, kind) for name in ("rng", *self._symbols)]
-        )
+        self.__signature__ = signature_of(("rng", *self._symbols))
+
+    def density(self, shape: tuple[int, ...]) -> DistributionDensity | None:
+        """Return the log density of observations of this shape, if PyMC knows it."""
+        try:
+            return DistributionDensity(self._draw, self._symbols, shape)
+        except NotImplementedError:
+            return None
 
     def __call__(self, rng: np.random.Generator, **parameters: Any) -> Any:
         return self._simulate(rng, **parameters)

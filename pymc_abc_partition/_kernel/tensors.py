@@ -1,12 +1,10 @@
 """Finding what PyTensor graphs read, and handing them to compiled code."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numba
 import numpy as np
-import pytensor.sparse  # Its rewrites cannot be registered once a mode has named them.
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile import Mode, SharedVariable, get_mode
@@ -14,6 +12,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.graph_function import CHECKS_AS_VALUES, jitted
 from pymc_abc_partition._numba.callback import ArrayFunction
 
 #: For graphs that run on whole arrays and seldom: NumPy is fast enough, and needs no compiler.
@@ -48,15 +47,10 @@ def unpack(vector: Any, symbols: Sequence[Any], arrays: Sequence[NDArray[Any]]) 
 
 def compile_graph(inputs: Any, outputs: Any) -> ArrayFunction:
     """Return a graph from one vector to another as a function that the sampler can call."""
-    mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
-    mode = mode.excluding("local_usmm")  # It is for sparse matrices, and warns about BLAS.
     shared = [item for item in ancestors([outputs]) if isinstance(item, SharedVariable)]
     constants = {item: item.type.make_constant(item.get_value()) for item in shared}
-    with warnings.catch_warnings():
-        # An operation that numba lacks runs in Python, which is slower but as right.
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        frozen = graph_replace(outputs, constants, strict=False)
-        function = pytensor.function([inputs], frozen, mode=mode).vm.jit_fn
+    frozen = graph_replace(outputs, constants, strict=False)
+    function = jitted([inputs], frozen, get_mode("NUMBA").including(CHECKS_AS_VALUES))
 
     @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:

@@ -14,7 +14,6 @@ from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.observed import array_shape
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.context import Context
-from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator, is_distribution
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._kernel.tensors import outer_variables
@@ -76,7 +75,7 @@ def PitmanYorMixture(
         that suits a ready-made simulator.
     logp
         ``logp(y, **parameters)``, the log density of one observation. Only :class:`MarginalStep`
-        uses it, and nothing checks that it is the simulator's.
+        uses it, and nothing checks that it is the simulator's. A distribution class brings its own.
     dims
         The name of the observations' dimension, or of each axis of `observed`. By default
         ``f"{name}_obs"``.
@@ -165,8 +164,7 @@ def _add(
     checked = Simulator(simulator, measure, array_shape(values), distance._takes_objects)
     checked.check(data := Data(values, distance, checked.has_objects))
     _check_prior(prior, len(data))
-    logp = getattr(simulator, "_logp", None) if logp is None else logp
-    kernel = Kernel(checked, None if logp is None else Density(logp, measure, data))
+    kernel = Kernel(checked, logp, data)
     mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source)
     return register(model, name, mixture, settings, dims, values)
 

@@ -1,12 +1,15 @@
 """What the variables of one mixture share."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.density import Density
+from pymc_abc_partition._kernel.distribution import DistributionSimulator
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._trace.formats import FORMAT_VERSION
 from pymc_abc_partition.distances import Euclidean
@@ -16,11 +19,23 @@ from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 COMPACT_ABOVE = 2000
 
 
-class Kernel(NamedTuple):
-    """The user's simulator, and its density if they gave one."""
+class Kernel:
+    """The user's simulator, and its density if they gave one or it brings its own."""
 
-    simulator: Simulator
-    density: Density | None
+    def __init__(self, simulator: Simulator, logp: Callable[..., float] | None, data: Data) -> None:
+        self.simulator, self._data = simulator, data
+        logp = getattr(simulator.function, "_logp", None) if logp is None else logp
+        if logp is not None:
+            self.density = Density(logp, simulator.base, data)
+
+    @cached_property
+    def density(self) -> Density | None:
+        """That of a distribution class is built only when it is asked for."""
+        function = self.simulator.function
+        if not isinstance(function, DistributionSimulator):
+            return None
+        logp = function.density(self._data.shape)
+        return None if logp is None else Density(logp, self.simulator.base, self._data)
 
 
 class Mixture:
