@@ -1,4 +1,4 @@
-"""Array types and limits, and a copy for code that cannot allocate."""
+"""Array types and limits, and helpers for code that cannot allocate."""
 
 from typing import Any
 
@@ -19,3 +19,12 @@ def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
     """Do `target[:] = source`, for which numba would allocate."""
     for index in range(target.size):
         target[index] = source[index]
+
+
+@inlined
+def largest(values: Floats) -> float:
+    """Do `values.max()`, for which it would too."""
+    top = -np.inf
+    for value in values:
+        top = max(top, value)
+    return top

@@ -1,16 +1,33 @@
 """The density, as samplers call it."""
 
+import itertools
+from functools import cached_property
+from typing import NoReturn
+
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._kernel.density import Density
-from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled, extract
+from pymc_abc_partition._kernel.likelihood import Likelihood
+from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._numba.callback import ArrayFunction
+
+# Numbers are read before the loop, so that what depends on them alone is computed once.
+_LOOP = """
+def call(rng, inputs, outputs):
+    {numbers}
+    first, one = {n_values} + 1 + outputs.size, np.empty(1)
+    for index in range(np.int64(inputs[{n_values}])):
+        start = np.uint64(first + np.int64(inputs[np.uint64({n_values} + 1 + index)]) * {size})
+        store({output}, one, ())
+        outputs[np.uint64(index)] = one[0]
+"""
+_N_EXAMPLES = 3
 
 
 class DensityCallback(MaybeCompiled):
-    """Maps an atom's values, followed by an observation, to its log density."""
+    """Gives the user's density as a `Likelihood`, whose payload is the observations."""
 
     _source: Density
 
@@ -18,14 +35,61 @@ class DensityCallback(MaybeCompiled):
         self._examples = data.values
         super().__init__(density)
 
+    def likelihood(self, observations: Floats) -> Likelihood:
+        """Return the log density of these observations."""
+        return Likelihood(self.function, observations.ravel(), len(observations), self._raise)
+
     def _compile(self) -> ArrayFunction:
-        start, source = self._source.base.size, self._source
-        output = self._call_text(extract(slice(start, start + source.size), source.shape, False))
-        return self._compile_text(f"def call(rng, inputs, outputs): store({output}, outputs, ())")
+        source, y = self._source, "inputs[start]"
+        if source.shape:
+            y = f"inputs[start : start + np.uint64({source.size})].copy().reshape({source.shape})"
+        output, numbers = self._call_text(y), []
+        for column in range(source.base.size):
+            numbers.append(f"value_{column} = inputs[{column}]")
+            output = output.replace(f"inputs[{column}]", f"value_{column}")
+        sizes = {"n_values": source.base.size, "size": source.size}
+        return self._compile_text(_LOOP.format(numbers="; ".join(numbers), output=output, **sizes))
 
     def _interpret(self) -> ArrayFunction:
-        return lambda rng, inputs, outputs: outputs.fill(self._source.evaluate(inputs))
+        source, is_vectorised = self._source, self._is_vectorised
+
+        def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:
+            atom, ys = self._read(inputs)
+            found = (
+                source.call(ys, atom) if is_vectorised else [source.evaluate(y, atom) for y in ys]
+            )
+            outputs[: len(ys)] = found
+
+        return evaluate
+
+    @cached_property
+    def _is_vectorised(self) -> bool:
+        """Whether it takes many numbers at once, as SciPy's densities do: far faster in Python."""
+        source = self._source
+        for seed, atom in itertools.islice(source.trials(), 8 * (source.shape == ())):
+            try:
+                ys = np.random.default_rng(seed).choice(self._examples, 1 + 9 * seed)
+                expected = [source.evaluate(y, atom) for y in ys]
+                np.testing.assert_allclose(source.call(ys, atom), expected, 1e-9, strict=True)
+            except (AssertionError, RuntimeError, TypeError):
+                return False
+        return source.shape == ()
 
     def _trial(self, seed: int, atom: Floats) -> tuple[Floats, Floats]:
-        inputs = np.append(atom, self._examples[seed % len(self._examples)])
-        return inputs, np.array([self._source.evaluate(inputs)])
+        ys = self._examples.take(seed * _N_EXAMPLES + np.arange(_N_EXAMPLES), 0, mode="wrap")
+        inputs = np.concatenate([atom, [len(ys)], np.arange(len(ys)), ys.ravel()])
+        return inputs, np.array([self._source.evaluate(y, atom) for y in ys])
+
+    def _read(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """Return the atom, and the observations that are asked for."""
+        source, start = self._source, self._source.base.size + 1
+        n = (inputs.size - start) // (1 + source.size)
+        rows = inputs[start : start + int(inputs[start - 1])].astype(np.int64)
+        return inputs[: start - 1], inputs[start + n :].reshape(n, *source.shape)[rows]
+
+    def _raise(self, inputs: Floats, error: Exception) -> NoReturn:
+        """Repeat a failed call in Python, since compiled code leaves no traceback."""
+        atom, ys = self._read(inputs)
+        for y in ys:
+            self._source.evaluate(y, atom)
+        raise self._source.failure(atom, error) from error

@@ -55,7 +55,7 @@ def compile_graph(inputs: Any, outputs: Any) -> ArrayFunction:
     @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:
         result = function(inputs)[0]
-        for index in range(outputs.size):
+        for index in range(result.size):
             outputs[index] = result[index]
 
     return evaluate

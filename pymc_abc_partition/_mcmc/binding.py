@@ -17,7 +17,7 @@ from pymc_abc_partition._mcmc.clusters import renumbered
 from pymc_abc_partition._mcmc.prior import Atoms, Prior
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.mixture import Mixture
-from pymc_abc_partition._model.outcome_graph import OutcomeFunction, OutcomeGraph
+from pymc_abc_partition._model.outcome_graph import OutcomeGraph
 from pymc_abc_partition._model.variables import entropy, mixture_of
 
 
@@ -93,12 +93,6 @@ class Binding:
             is_discrete=coordinates.is_discrete,
             is_normalised=coordinates.is_normalised,
         )
-
-    def outcome_function(self, point: Point | None = None) -> OutcomeFunction | None:
-        """Return the model's other terms that depend on the mixture, if there are any."""
-        if not self.outcomes.names:
-            return None
-        return OutcomeFunction(self.outcomes.function, pack(self.outcomes.context.read(point)))
 
     def to_point(self, snapshot: Snapshot) -> dict[str, Any]:
         """Return the values of the mixture's variables."""

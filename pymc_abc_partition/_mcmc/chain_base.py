@@ -8,9 +8,12 @@ import numba
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.base import Base
+from pymc_abc_partition._mcmc.outcomes import OutcomeState
 from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._mcmc.streams import Stream
+from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.callback import ArrayFunction, Callback, bind
 from pymc_abc_partition._numba.reference import Reference
 from pymc_abc_partition.priors._urn import Urn
@@ -68,6 +71,13 @@ class ChainBase(ABC):
                 labels = clusters.order[: clusters.number[0]]
                 clusters.atoms.coordinates[labels] = prior.locate(clusters.atoms.values[labels])
 
+    def set_outcomes(self, functions: OutcomeFunctions) -> None:
+        """Go on under other values of the variables that the outcomes read."""
+        outcomes = self.state.outcomes
+        if functions.by_row is not None:
+            _fill_end(outcomes.by_row.inputs, functions.by_row.payload)
+        _fill_end(outcomes.joint.inputs, functions.context)
+
     @abstractmethod
     def _explain(self, error: Exception) -> None:
         """Raise a better error, if this one came from the user's function."""
@@ -78,6 +88,27 @@ class ChainBase(ABC):
         callback, referent = bind(function, stream.rng, n_inputs, n_outputs)
         self._referents.append(referent)
         return callback
+
+    def _bind_likelihood(self, likelihood: Likelihood, stream: Stream) -> Callback:
+        n_inputs = self.prior.n_values + 1 + likelihood.n_rows + likelihood.payload.size
+        callback = self._bind(likelihood.evaluate, stream, n_inputs, likelihood.n_rows)
+        _fill_end(callback.inputs, likelihood.payload)
+        return callback
+
+    def _create_outcomes(self, functions: OutcomeFunctions, stream: Stream, n: int) -> OutcomeState:
+        """`set_outcomes` must follow."""
+        by_row, joint, context = functions
+        absent = self._bind(lambda rng, inputs, outputs: None, stream, 0, 0)
+        n_inputs = n * (1 + self.prior.n_values) + context.size
+        return OutcomeState(
+            has_rows=by_row is not None,
+            by_row=absent if by_row is None else self._bind_likelihood(by_row, stream),
+            has_joint=joint is not None,
+            joint=absent if joint is None else self._bind(joint, stream, n_inputs, 1),
+            current=np.zeros(1),
+            labels=np.zeros(n, np.int64),
+            names=np.zeros(2 * n + 2, np.int64),
+        )
 
     def _create_urn(self) -> Urn:
         urn, self._urn_referent = self.prior.partitions._urn(*self._seated)
@@ -100,3 +131,7 @@ class ChainBase(ABC):
             used=np.array([stock_size]),
             is_discrete=prior.is_discrete,
         )
+
+
+def _fill_end(inputs: Floats, values: Floats) -> None:
+    inputs[inputs.size - values.size :] = values

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Ints, copy_into
 from pymc_abc_partition._mcmc.prior import Atoms
+from pymc_abc_partition._mcmc.streams import below
 from pymc_abc_partition._numba.decorators import allocating, inlined
 from pymc_abc_partition.priors._urn import Urn, weigh
 
@@ -21,13 +22,13 @@ class Clusters(NamedTuple):
 
 
 def create_clusters(labels: Ints, atoms: Atoms) -> Clusters:
-    """Return the clusters of items labelled 0, 1, ..., with one row of `atoms` each."""
+    """Return the clusters labelled 0, 1, ..., each with a row of `atoms`. The label -1 is none."""
     capacity, number = 2 * len(labels) + 2, len(atoms.values)
     return Clusters(
         number=np.array([number]),
         order=np.arange(capacity),
         position=np.arange(capacity),
-        sizes=np.bincount(labels, minlength=capacity),
+        sizes=np.bincount(labels[labels >= 0], minlength=capacity),
         atoms=Atoms(*(np.pad(table, ((0, capacity - number), (0, 0))) for table in atoms)),
     )
 
@@ -86,6 +87,13 @@ def transfer(clusters: Clusters, old: int, new: int) -> None:
     if clusters.sizes[old] == 0:
         clusters.number[0] -= 1
         _place(clusters, old, clusters.number[0])
+
+
+@inlined
+def shuffle(clusters: Clusters, rng: np.random.Generator) -> None:
+    """Put the clusters in a random order, which says nothing of their history."""
+    for position in range(1, clusters.number[0]):
+        _place(clusters, clusters.order[position], below(rng, position + 1))
 
 
 @inlined

@@ -10,7 +10,7 @@ from pymc_abc_partition._mcmc.base import Base, complete_atom, draw_atom, log_de
 from pymc_abc_partition._mcmc.clusters import Clusters, copy_atom, vacant_label
 from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._mcmc.streams import below
-from pymc_abc_partition._numba.decorators import compiled
+from pymc_abc_partition._numba.decorators import compiled, inlined
 
 _RATE = 0.45
 # Clusters differ in scale, so each step's length is multiplied by exp(_SPREAD * normal).
@@ -80,3 +80,10 @@ def redraw_atom(clusters: Clusters, base: Base, rng: np.random.Generator) -> tup
         return old, -math.inf
     draw_atom(base, clusters.atoms, vacant_label(clusters, 0), rng)
     return old, 0.0
+
+
+@inlined
+def count_move(tally: Ints, accepted: bool) -> None:
+    """Note one more try."""
+    tally[0] += 1
+    tally[1] += accepted

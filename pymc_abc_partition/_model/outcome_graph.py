@@ -12,7 +12,8 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._kernel.context import Context
+from pymc_abc_partition._kernel.context import Context, Point
+from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._kernel.tensors import (
     INTERPRETED,
     compile_graph,
@@ -21,19 +22,26 @@ from pymc_abc_partition._kernel.tensors import (
     unpack,
 )
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.row_terms import RowTerms
 from pymc_abc_partition._model.variables import mixture_of, symbolic_entropy
 from pymc_abc_partition._numba.callback import ArrayFunction
 
 
-class OutcomeFunction(NamedTuple):
-    """An `OutcomeGraph`'s function, and its packed context at one point."""
+class OutcomeFunctions(NamedTuple):
+    """The outcomes' log density at one point of the model, in two parts. Either may be absent."""
 
-    evaluate: ArrayFunction
-    context: Floats
+    by_row: Likelihood | None = None
+    joint: ArrayFunction | None = (
+        None  # of the labels, each column of the atoms, and then `context`
+    )
+    context: Floats = np.empty(0)
 
 
 class OutcomeGraph:
-    """The sum of those terms. `variables` are the labels, the parameters and the entropy.
+    """Those terms. `variables` are the labels, the parameters and the entropy.
+
+    A term that is a sum over observations is evaluated *by row*, for those that a move changes.
+    Any other is *joint*, and is evaluated on all.
 
     Attributes
     ----------
@@ -53,20 +61,55 @@ class OutcomeGraph:
         densities = model.logp(below, sum=False) if below else []
         # A grandchild's term counts only if a transform ties its parent to the mixture.
         terms = {
-            item.name: density.sum()
+            item.name: density
             for item, density in zip(below, densities, strict=True)
             if _reads(density, self._own)
         }
-        self.names, self._terms = list(terms), list(terms.values())
-        read = outer_variables(self._terms, model.value_vars)
+        self.names = list(terms)
+        read = outer_variables(list(terms.values()), model.value_vars)
         self._others = [item for item in read if item not in self._own]
         self.context = Context(model, self._others)
         for name, term in terms.items():
             self._check(name, term)
+        self._atoms = {
+            item: pt.tensor(dtype=item.dtype, shape=(1, *item.type.shape[1:]))
+            for item in self._own[1:-1]
+        }
+        self._rows = rows = RowTerms(self._own, self._atoms)
+        self._joint_terms = [term.sum() for term in terms.values() if not rows.add(term)]
+        self._row_context = Context(model, [*rows.by_row, *rows.common])
+
+    def functions(self, point: Point | None) -> OutcomeFunctions:
+        """Return the outcomes, given the model's other variables."""
+        by_row, joint, context = None, None, np.empty(0)
+        if self._rows.terms:
+            payload = pack(self._row_context.read(point))
+            by_row = Likelihood(self._by_row, payload, len(self._mixture.data))
+        if self._joint_terms:
+            joint, context = self._joint, pack(self.context.read(point))
+        return OutcomeFunctions(by_row, joint, context)
 
     @cached_property
-    def function(self) -> ArrayFunction:
-        """Maps the labels, each column of the atoms, and the packed context to the sum."""
+    def _by_row(self) -> ArrayFunction:
+        base, inputs, rows = self._mixture.base, pt.dvector(), self._rows
+        examples, start = self._row_context.read(), base.size + 1
+        asked = inputs[start : start + inputs[base.size].astype("int64")].astype("int64")
+        atom = [np.empty((1, *shape)) for shape in base.shapes.values()]
+        given = unpack(inputs, list(self._atoms.values()), atom)
+        start += len(self._mixture.data)
+        for symbol, example in zip(rows.by_row.values(), examples, strict=False):
+            width = example[0].size
+            part = inputs[start + width * asked[:, None] + np.arange(width)]
+            part = part.reshape((-1, *example.shape[1:])).astype(symbol.dtype)
+            given[symbol], start = symbol.type.filter_variable(part), start + example.size
+        given |= unpack(inputs[start:], list(rows.common.values()), examples[len(rows.by_row) :])
+        total = sum(
+            graph_replace(rows.terms, given, strict=False), pt.zeros(asked.shape, "float64")
+        )
+        return compile_graph(inputs, total)
+
+    @cached_property
+    def _joint(self) -> ArrayFunction:
         base, n = self._mixture.base, len(self._mixture.data)
         examples = self.context.read()
         inputs = pt.dvector(shape=(n * (1 + base.size) + pack(examples).size,))
@@ -80,12 +123,12 @@ class OutcomeGraph:
             symbol: symbol.type.filter_variable(value.astype(symbol.dtype))
             for symbol, value in zip(self._own, [*values, symbolic_entropy(labels)], strict=True)
         }
-        total = graph_replace(pt.sum(self._terms).astype("float64"), given, strict=False)
+        total = graph_replace(pt.sum(self._joint_terms).astype("float64"), given, strict=False)
         return compile_graph(inputs, total[None])
 
     def __getstate__(self) -> dict[str, Any]:
         # Machine code stays behind, and is made again by a process that needs it.
-        return {key: value for key, value in vars(self).items() if key != "function"}
+        return {key: value for key, value in vars(self).items() if key not in ("_joint", "_by_row")}
 
     def _check(self, name: str, term: Any) -> None:
         mixture = self._mixture

@@ -26,14 +26,14 @@ from pymc_abc_partition._methods.abc.start import Simulate, Start, find_start
 from pymc_abc_partition._methods.abc.state import (
     IDLE,
     MOVES,
-    OutcomeState,
+    Ledger,
     Proposal,
     Simulations,
     Slots,
     State,
 )
 from pymc_abc_partition._methods.abc.target import Target
-from pymc_abc_partition._model.outcome_graph import OutcomeFunction
+from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.callback import ArrayFunction
 from pymc_abc_partition._numba.hashing import N_SEEDS
 
@@ -81,7 +81,8 @@ class Chain(ChainBase):
             urn=self._create_urn(),
             simulations=self._simulations,
             base=self._create_base(proposal.stream),
-            outcomes=self._create_outcomes(proposal),
+            outcomes=self._create_outcomes(target.outcomes, proposal.stream, n),
+            ledger=self._create_ledger(proposal),
             walk=create_walk(scales),
             proposal=proposal,
             tally=np.zeros((len(MOVES), 2), np.int64),
@@ -102,11 +103,14 @@ class Chain(ChainBase):
         limit, is_greedy = self.target.limit(epsilon), is_greedy or self.target.is_paired
         self.enter(run_sweeps, self.reference, sweep, n_sweeps, limit, is_greedy)
 
-    def set_outcomes(self, outcomes: OutcomeFunction | None) -> None:
-        """Go on under other values of the variables that the outcomes read."""
-        if outcomes is not None:
-            inputs = self.state.outcomes.evaluate.inputs
-            inputs[inputs.size - outcomes.context.size :] = outcomes.context
+    @property
+    def are_outcomes_possible(self) -> bool:
+        """Whether the outcomes have a positive density."""
+        return bool(self.state.outcomes.current[0] + self.state.ledger.logs.sum() > -np.inf)
+
+    def set_outcomes(self, functions: OutcomeFunctions) -> None:
+        if functions.by_row or functions.joint:
+            super().set_outcomes(functions)
             self.enter(evaluate_outcomes, self.reference)
 
     def probe(self, size: int) -> Floats:
@@ -148,18 +152,17 @@ class Chain(ChainBase):
     def _simulator(self) -> ArrayFunction:
         return self.target.simulate
 
-    def _create_outcomes(self, proposal: Proposal) -> OutcomeState:
-        outcomes, n = self.target.outcomes, len(self.target.observed)
-        n_inputs = n * (1 + self.prior.n_values) + outcomes.context.size if outcomes else 0
-        function = outcomes.evaluate if outcomes else lambda rng, inputs, outputs: None
-        change = change_of_all(proposal.change.seeds, proposal.change.points)
-        return OutcomeState(
-            is_present=outcomes is not None,
-            evaluate=self._bind(function, proposal.stream, n_inputs, 1),
-            current=np.zeros(1),
+    def _create_ledger(self, proposal: Proposal) -> Ledger:
+        change, n = (
+            change_of_all(proposal.change.seeds, proposal.change.points),
+            len(proposal.labels),
+        )
+        return Ledger(
+            is_paired=self.target.is_paired,
             labels=np.zeros(n, np.int64),
-            proposed_labels=np.zeros(n, np.int64),
-            names=np.zeros(2 * n + 2, np.int64),
+            logs=np.zeros(n),
+            changed=np.zeros(n, np.int64),
+            changed_logs=np.zeros(n),
             reversal=proposal._replace(change=change, labels=proposal.labels.copy()),
         )
 

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, copy_into
 from pymc_abc_partition._mcmc.streams import below, passes
+from pymc_abc_partition._mcmc.walk import count_move
 from pymc_abc_partition._methods.abc.matching import accept, propose, undo
 from pymc_abc_partition._methods.abc.moves.atom import propose_redraw, propose_walk
 from pymc_abc_partition._methods.abc.moves.exchange import find_place, propose_exchange
@@ -61,9 +62,9 @@ def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greed
                 move, log_ratio = SPLIT_MERGE, propose_split_merge(state)
             if state.proposal.change.length[0] > 0:
                 accepted = _decide(state, log_ratio, ceiling, depth)
-                _count(state.tally[move], accepted)
+                count_move(state.tally[move], accepted)
                 if coordinate >= 0:
-                    _count(state.walk.tally[coordinate], accepted)
+                    count_move(state.walk.tally[coordinate], accepted)
 
 
 @entry_point
@@ -83,7 +84,10 @@ def probe_reseeding(state: State, totals: Floats) -> None:
 @inlined
 def _decide(state: State, log_ratio: float, limit: float, depth: int) -> bool:
     """Accept or reject the proposal, cheap questions first. Only an exchange has a `depth`."""
-    change, is_consulted = state.proposal.change, state.outcomes.is_present
+    change, is_consulted = (
+        state.proposal.change,
+        state.outcomes.has_rows or state.outcomes.has_joint,
+    )
     # An outcome may make up for a poor ratio, so then the coin must wait.
     if not (
         log_ratio > -math.inf if is_consulted else passes(state.proposal.stream.rng, log_ratio)
@@ -129,9 +133,3 @@ def _keeps_its_point(state: State, row: int) -> bool:
         if values[old, column] != values[new, column]:
             return False
     return True
-
-
-@inlined
-def _count(tally: Ints, accepted: bool) -> None:
-    tally[0] += 1
-    tally[1] += accepted

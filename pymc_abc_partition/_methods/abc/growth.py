@@ -8,6 +8,7 @@ from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._methods.abc.start import Simulate, Start, create_pool, find_closest, take
 from pymc_abc_partition._methods.abc.target import Target
+from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition.distances._metric import LISTED
 
 _MOST_DIRECT, _LEAST_SUBSAMPLE, _GROWTH = 400, 200, 5
@@ -27,7 +28,7 @@ def subsample_size(target: Target) -> int | None:
 def subsample(target: Target, size: int, rng: np.random.Generator) -> Target:
     """Return the target of some random observations, without the outcomes, which need them all."""
     rows = np.sort(rng.permutation(len(target.observed))[:size])
-    return dataclasses.replace(target, observed=target.observed[rows], outcomes=None)
+    return dataclasses.replace(target, observed=target.observed[rows], outcomes=OutcomeFunctions())
 
 
 def extend(

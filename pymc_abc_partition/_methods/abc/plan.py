@@ -91,7 +91,7 @@ class LocalRun:
         if self._descent.frozen is None and tuner.n_sweeps < _HELD_STAGES * tuner.settings.stage:
             prior = dataclasses.replace(prior, partitions=self._plan.first_partitions)
         tuner.chain.set_prior(prior)
-        tuner.chain.set_outcomes(binding.outcome_function(point))
+        tuner.chain.set_outcomes(binding.outcomes.functions(point))
 
     def freeze(self) -> SamplerWarning | None:
         """End tuning. If the threshold is out of reach, raise or return a warning."""
@@ -99,7 +99,7 @@ class LocalRun:
         if self._descent.frozen is not None:
             return None
         self._descent.freeze(self._plan.patience)
-        if not np.isfinite(tuner.chain.state.outcomes.current[0]):
+        if not tuner.chain.are_outcomes_possible:
             raise RuntimeError(
                 f"tuning found no partition of {binding.mixture.name!r} at which "
                 f"{binding.outcomes.names} are possible; give one in initvals, or raise tune"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import Base
 from pymc_abc_partition._mcmc.clusters import Clusters
+from pymc_abc_partition._mcmc.outcomes import OutcomeState
 from pymc_abc_partition._mcmc.streams import Stream
 from pymc_abc_partition._mcmc.walk import Walk
 from pymc_abc_partition._methods.abc.matching import Matching
@@ -46,15 +47,14 @@ class Proposal(NamedTuple):
     next_seed: Ints  # counts up: each proposal restarts the stream from its own seed
 
 
-class OutcomeState(NamedTuple):
-    """The outcomes' log density, and what it takes to update it."""
+class Ledger(NamedTuple):
+    """What the outcomes were last evaluated at, so that only what changes is evaluated again."""
 
-    is_present: bool
-    evaluate: Callback  # of the labels, each column of the observations' atoms, and the context
-    current: Floats  # their sum
+    is_paired: bool
     labels: Ints  # by observation
-    proposed_labels: Ints
-    names: Ints  # room, by label
+    logs: Floats  # by observation: its own outcomes' log density
+    changed: Ints  # the observations that a proposal changes
+    changed_logs: Floats
     reversal: Proposal  # what takes the latest proposal back
 
 
@@ -70,6 +70,7 @@ class State(NamedTuple):
     simulations: Simulations
     base: Base
     outcomes: OutcomeState
+    ledger: Ledger
     walk: Walk
     proposal: Proposal
     tally: Ints  # (move, 2): tried, accepted

@@ -14,7 +14,7 @@ from pymc_abc_partition._kernel.tensors import pack
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._methods.abc.remote import RemoteSimulator
-from pymc_abc_partition._model.outcome_graph import OutcomeFunction
+from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.callback import ArrayFunction
 
 UNLIMITED = 2**62
@@ -54,7 +54,7 @@ class Target:
     raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
     budget: Ints
     is_paired: bool = False
-    outcomes: OutcomeFunction | None = None
+    outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
     batch: Callable[[Floats, Ints], list[Floats | None]] | None = None
 
     @property
@@ -99,5 +99,5 @@ class TargetMaker:
             budget=self.budget,
             is_paired=self.is_paired,
             batch=self.remote,
-            outcomes=binding.outcome_function(point),
+            outcomes=binding.outcomes.functions(point),
         )

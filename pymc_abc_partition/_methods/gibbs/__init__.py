@@ -1,4 +1,5 @@
-"""Exact Gibbs samplers for kernels with a density.
+"""Gibbs sampling, for kernels with a likelihood.
 
-Neal (2000), "Markov chain sampling methods for Dirichlet process mixture models".
+`neal` has the algorithms of Neal (2000), "Markov chain sampling methods for Dirichlet process
+mixture models", as published. The default is `sweep.py`.
 """

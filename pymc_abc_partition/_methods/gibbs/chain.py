@@ -1,110 +1,135 @@
-"""One chain of an exact sampler."""
+"""One chain of a Gibbs sampler: the Python handle on the compiled moves."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.chain_base import ChainBase
 from pymc_abc_partition._mcmc.clusters import create_clusters, renumbered
-from pymc_abc_partition._mcmc.prior import Atoms, Prior, first_labels
+from pymc_abc_partition._mcmc.prior import Atoms, Prior
 from pymc_abc_partition._mcmc.snapshot import Snapshot
-from pymc_abc_partition._mcmc.streams import create_stream
+from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
 from pymc_abc_partition._mcmc.walk import create_walk
-from pymc_abc_partition._methods.gibbs.auxiliary import run_algorithm_8
-from pymc_abc_partition._methods.gibbs.conjugate import Conjugate, run_algorithm_2
-from pymc_abc_partition._methods.gibbs.state import GibbsState, Likelihood, score_atoms
-from pymc_abc_partition._numba.callback import ArrayFunction
+from pymc_abc_partition._methods.gibbs.guides import complete_atoms, try_guides
+from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary, run_algorithm_8
+from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate, run_algorithm_2
+from pymc_abc_partition._methods.gibbs.state import MOVES, GibbsState, Guides, Table
+from pymc_abc_partition._methods.gibbs.sweep import Sweep, run_sweeps
+from pymc_abc_partition._methods.gibbs.table import refresh_all, score_atoms
+from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.hashing import N_SEEDS
 
-_POOLS = (100, 20_000)
+_FIRST_CAPACITY = 8
 
 
 @dataclass(frozen=True)
 class GibbsTarget:
-    """The exact posterior. `logp` maps an atom's values, then an observation, to a log density."""
+    """prior x likelihood x outcomes."""
 
     prior: Prior
-    observed: Floats
-    logp: ArrayFunction
-    raise_failure: Callable[[Floats, Exception], NoReturn]
+    likelihood: Likelihood
+    outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
 
 
 class GibbsChain(ChainBase):
-    """Runs Algorithm 2 if `method` is a `Conjugate`, or Algorithm 8 with that many atoms.
+    """Owns a `GibbsState`. At first nobody is seated, and every guide is the base."""
 
-    It starts from `labels` and `atoms`, as far as they are given.
-    """
-
-    def __init__(
-        self,
-        target: GibbsTarget,
-        method: Conjugate | int,
-        rng: np.random.Generator,
-        scales: Floats,
-        labels: Ints | None = None,
-        atoms: Atoms | None = None,
-    ) -> None:
-        self.target, (n, dimension), prior = target, target.observed.shape, target.prior
+    def __init__(self, target: GibbsTarget, rng: np.random.Generator, scales: Floats) -> None:
+        self.target, prior, n, size = target, target.prior, target.likelihood.n_rows, len(scales)
         super().__init__(prior, n - 1, n - 1)
-        stream = create_stream()
-        logp = self._bind(target.logp, stream, prior.n_values + dimension, 1)
-        self._likelihood = Likelihood(logp, stream, target.observed, np.zeros(3, np.int64))
-        n_new = method if isinstance(method, int) else 1
-        self._run = (
-            (run_algorithm_8, np.zeros(n_new))
-            if isinstance(method, int)
-            else (run_algorithm_2, method)
-        )
-        labels = (
-            first_labels(prior.partitions, target.observed) if labels is None else labels.copy()
-        )
-        atoms = atoms or self._first_atoms(labels, rng)
+        stream, self._grow = create_stream(), self._enlarge_table
+        restart_from_python(stream.words, rng.integers(N_SEEDS))
+        no_atoms = Atoms(np.empty((0, prior.n_values)), np.empty((0, size)))
+        factors = np.tile(np.diag(scales), (n, 1, 1))
         self.state = GibbsState(
-            labels=labels,
-            clusters=create_clusters(labels, atoms),
+            labels=np.full(n, -1),
+            clusters=create_clusters(np.full(n, -1), no_atoms),
             urn=self._create_urn(),
-            base=self._create_base(moves := create_stream()),
+            base=self._create_base(stream),
+            is_normalised=prior.is_normalised,
             walk=create_walk(scales),
-            stream=moves,
-            n_moves=rng.integers(N_SEEDS, size=1),
-            likelihood=self._likelihood,
-            auxiliary=Atoms(*(np.zeros((n_new, table.shape[1])) for table in atoms)),
-            current=np.zeros(n),
-            logs=np.zeros(n + n_new),
-            weights=np.zeros(n + n_new),
+            stream=stream,
+            likelihood=self._bind_likelihood(target.likelihood, stream),
+            outcomes=self._create_outcomes(target.outcomes, stream, n),
+            table=Table(*np.zeros((2, _FIRST_CAPACITY, n))),
+            grow=id(self._grow),
+            guides=Guides(np.zeros((n, size)), factors, np.ones(n), np.zeros(n), factors.copy()),
+            counts=np.zeros(3, np.int64),
+            tally=np.zeros((len(MOVES), 2), np.int64),
+            everyone=np.arange(n),
+            members=np.zeros(n + 1, np.int64),
+            targets=np.zeros(n, np.int64),
+            logs=np.zeros((3, n)),
+            vectors=np.zeros((4, size)),
         )
+        super().set_outcomes(target.outcomes)
 
-    def run(self, n_sweeps: int) -> None:
-        """Run sweeps over the labels and the atoms."""
-        function, argument = self._run
-        self.enter(function, self.reference, n_sweeps, argument)
+    @property
+    def impossible_rows(self) -> Ints:
+        """The observations whose likelihood, or own outcome, is now 0."""
+        state = self.state
+        return np.flatnonzero(state.table.logs[state.labels, state.everyone] == -np.inf)
+
+    def place(self, labels: Ints, atoms: Atoms) -> None:
+        """Move the chain to a given state."""
+        self.state = self.state._replace(
+            labels=labels.copy(), clusters=create_clusters(labels, atoms)
+        )
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Fill in the table anew, as after a change of the guides."""
+        self.enter(refresh_all, self.reference)
+
+    def set_outcomes(self, functions: OutcomeFunctions) -> None:
+        if functions.by_row or functions.joint:
+            super().set_outcomes(functions)
+            self.refresh()
+
+    def run(self, algorithm: Sweep | Auxiliary | Conjugate, n_sweeps: int) -> None:
+        """Run sweeps of the default sampler, or of one of Neal's."""
+        self.enter(_LOOPS[type(algorithm)], self.reference, n_sweeps, algorithm)
 
     def read(self) -> Snapshot:
         """Return the state."""
         labels = self.state.labels
-        return Snapshot(renumbered(labels), self.state.clusters.atoms.values[labels])
+        return Snapshot(renumbered(labels), self.state.clusters.atoms.values.take(labels, 0))
 
-    def _first_atoms(self, labels: Ints, rng: np.random.Generator) -> Atoms:
-        """Give each cluster the likeliest of a pool of atoms, and of a large one if need be."""
-        pools, rows = [self.target.prior.draw_atoms(rng, size) for size in _POOLS], []
-        for label in range(labels.max() + 1):
-            members = np.flatnonzero(labels == label)
-            for pool in pools:
-                scores = np.empty(len(pool.values))
-                self.enter(score_atoms, self._likelihood, pool.values, members, scores)
-                if scores.max() > -np.inf:
-                    rows.append([table[scores.argmax()] for table in pool])
-                    break
-            else:
-                raise RuntimeError(
-                    f"logp is -inf or NaN in rows {members[:10].tolist()} of observed, for all of "
-                    f"{_POOLS[-1]} draws from base; check logp, or widen base"
-                )
-        return Atoms(*(np.array(table) for table in zip(*rows, strict=True)))
+    def score(self, values: Floats, rows: Ints) -> Floats:
+        """Return the log likelihoods of some observations (columns) under some atoms (rows)."""
+        logs = np.empty((len(values), len(rows)))
+        self.enter(score_atoms, self.reference, np.array(values, order="C"), rows.copy(), logs)
+        return logs
 
-    def _explain(self, error: Exception) -> Any:
-        if self._likelihood.counts[2]:
-            self.target.raise_failure(self._likelihood.logp.inputs, error)
+    def try_guides(self, items: Ints, size: int) -> tuple[Floats, Floats, Floats]:
+        """Return draws from the items' guides, with log(base / guide) and the log likelihood."""
+        positions = np.empty((len(items), size, self.state.vectors.shape[1]))
+        logs = np.empty((2, len(items), size))
+        self.enter(try_guides, self.reference, items.copy(), positions, logs)
+        return positions, logs[0], logs[1]
+
+    def atoms_at(self, positions: Floats) -> tuple[Atoms, Floats]:
+        """Return the atoms at these coordinates, and their log densities under the base."""
+        atoms = Atoms(
+            np.empty((len(positions), self.prior.n_values)), np.array(positions, order="C")
+        )
+        self.enter(complete_atoms, self.reference, atoms, logs := np.empty(len(positions)))
+        return atoms, logs
+
+    def _enlarge_table(self) -> None:
+        tables = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)
+        self.state = self.state._replace(table=Table(*tables))
+
+    def _explain(self, error: Exception) -> None:
+        if self.state.counts[2] and self.target.likelihood.raise_failure:
+            self.target.likelihood.raise_failure(self.state.likelihood.inputs, error)
+
+
+_LOOPS: dict[type, Any] = {
+    Sweep: run_sweeps,
+    Auxiliary: run_algorithm_8,
+    Conjugate: run_algorithm_2,
+}

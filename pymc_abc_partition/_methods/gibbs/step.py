@@ -1,40 +1,40 @@
 """`MarginalStep`: exact sampling, for kernels with a density."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import read_count_or_auto
-from pymc_abc_partition._kernel.context import Point
+from pymc_abc_partition._data.data import Data
+from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._mcmc.binding import Binding
-from pymc_abc_partition._mcmc.mixture_step import Declarations, MixtureStep, Saved
-from pymc_abc_partition._mcmc.snapshot import Snapshot
-from pymc_abc_partition._mcmc.walk import adapt_walk, base_spreads
-from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
-from pymc_abc_partition._methods.gibbs.conjugate import Conjugate
-from pymc_abc_partition._methods.gibbs.recognise import find_conjugate
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep
+from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
+from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
+from pymc_abc_partition._methods.gibbs.plan import GUIDED, GibbsPlan
 from pymc_abc_partition._trace.fitted import Fitted
-
-_AUXILIARY = 10
-_COMPILED_SWEEPS = 10
 
 
 class MarginalStep(MixtureStep):
-    """Sample the exact posterior of a mixture that has a ``logp``, by Neal's Gibbs samplers.
+    """Sample the exact posterior of a mixture that has a ``logp``.
+
+    By default, new clusters are proposed where each observation fits, atoms are slice sampled, and
+    whole clusters split, merge and exchange members. Neal's samplers are there for comparison.
 
     Parameters
     ----------
     vars
         The mixtures to sample; by default all of the model's.
     auxiliary
-        From 1 up: Algorithm 8, with this many auxiliary atoms, and a random walk of the
-        clusters' atoms that is scaled while tuning. 0: Algorithm 2, which needs none, for a
-        Gaussian ``logp`` whose base is its conjugate normal-inverse-gamma (or normal-gamma, on
-        the precision). ``"auto"`` is 0 for that pair, and otherwise 10.
+        ``"auto"`` is our own sampler. From 1 up: Neal's Algorithm 8, with this many auxiliary
+        atoms, and a random walk of the clusters' atoms that is scaled while tuning. 0: his
+        Algorithm 2, for a Gaussian ``logp`` whose base is its conjugate normal-inverse-gamma (or
+        normal-gamma, on the precision).
     sweeps
-        Passes over the observations and the atoms in one draw. ``"auto"`` is 10 if numba can
-        compile ``logp``, and otherwise 1.
+        Passes over the observations and the atoms in one draw. If numba can compile ``logp``,
+        ``"auto"`` is 10, falling to 3 for large data; otherwise it is 1.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
@@ -43,6 +43,17 @@ class MarginalStep(MixtureStep):
     References
     ----------
     Neal (2000), "Markov chain sampling methods for Dirichlet process mixture models".
+
+    See Also
+    --------
+    ABCPartitionStep : For a kernel without a density.
+
+    Examples
+    --------
+    >>> base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.HalfNormal.dist(2)}
+    >>> with pm.Model():
+    ...     cluster = PitmanYorMixture("cluster", pm.Normal, base, observed=[-3.1, -2.7, 2.9])
+    ...     idata = pm.sample(step=MarginalStep())
     """
 
     name = "marginal"
@@ -63,110 +74,51 @@ class MarginalStep(MixtureStep):
         self._sweeps = read_count_or_auto("sweeps", sweeps)
         super().__init__(vars, model, rng, blocked)
 
-    def _plan(self, binding: Binding) -> "GibbsPlan":
-        return GibbsPlan(binding, self._auxiliary, self._sweeps)
-
-
-def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
-    """Return a step with the options of an earlier run."""
-    auxiliary, sweeps = (int(fitted.trace.last(name)[0]) for name in ("auxiliary", "sweeps"))
-    return MarginalStep(fitted.model[fitted.trace.name], auxiliary=auxiliary, sweeps=sweeps)
-
-
-class GibbsPlan:
-    """Chooses the algorithm and the length of a draw. None stands for "auto"."""
-
-    method = "gibbs"
-
-    def __init__(self, binding: Binding, auxiliary: int | None, sweeps: int | None) -> None:
-        self.binding, mixture = binding, binding.mixture
+    def _plan(self, binding: Binding) -> GibbsPlan:
+        mixture, algorithm = binding.mixture, self._auxiliary
         if (density := mixture.kernel.density) is None:
             raise ValueError(
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
                 "mixture logp(y, **parameters), or leave it to ABCPartitionStep"
             )
-        binding.refuse_outcomes("MarginalStep")
-        target, conjugate = self.target(), None
-        if not (auxiliary or binding.hyperparameters.is_random):
-            conjugate = find_conjugate(target.prior, target.observed, density.evaluate)
-        if auxiliary == 0 and conjugate is None:
-            raise ValueError(
-                f"auxiliary=0 is Algorithm 2, but {mixture.name!r} is not the conjugate Gaussian: "
-                "s2 = pm.InverseGamma.dist(a, b), mu = pm.Normal.dist(m, sqrt(s2 / kappa)), all "
-                "fixed, and a normal logp of one number. Use auxiliary=10, which is Algorithm 8"
-            )
-        self.algorithm: Conjugate | int = conjugate or auxiliary or _AUXILIARY
-        self.n_sweeps = sweeps or (_COMPILED_SWEEPS if binding.density.is_compiled else 1)
-        self.spreads = base_spreads(target.prior, np.random.default_rng(0))
-
-    @property
-    def declarations(self) -> Declarations:
-        """The statistics that its runs give."""
-        names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "atom_acceptance_rate")
-        scale: Declarations = {"scale": (np.float64, [len(self.spreads)])}
-        return {name: (np.float64, []) for name in (*names, "sweeps")} | scale
-
-    def target(self, point: Point | None = None) -> GibbsTarget:
-        """Return the posterior, given the model's other variables."""
-        binding, data = self.binding, self.binding.mixture.data
-        flat, density = data.values.reshape(len(data), -1), binding.mixture.kernel.density
-        assert density is not None
-        return GibbsTarget(
-            binding.prior(point), flat, binding.density.function, density.raise_failure
+        sweeps = self._sweeps or default_n_sweeps(mixture.data, binding.density.is_compiled)
+        likelihood = partial(binding.density.likelihood, mixture.data.values)
+        return GibbsPlan(
+            binding,
+            likelihood,
+            _conjugate(binding, density) if algorithm == 0 else algorithm,
+            sweeps,
         )
 
-    def start(
-        self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
-    ) -> "GibbsRun":
-        """Begin a chain."""
-        return GibbsRun(self, rng, point, saved)
+
+def default_n_sweeps(data: Data, is_compiled: bool) -> int:
+    """Return how many sweeps make a draw. A clock would make traces unrepeatable."""
+    return int(np.clip(40_000 // data.values.size, 3, 10)) if is_compiled else 1
 
 
-class GibbsRun:
-    """Scales a chain's walk, then freezes it and samples."""
+def _conjugate(binding: Binding, density: Density) -> Conjugate:
+    binding.refuse_outcomes("auxiliary=0")
+    values, conjugate = binding.mixture.data.values, None
+    if density.size == 1 and not binding.hyperparameters.is_random:
+        conjugate = find_conjugate(
+            binding.prior(),
+            values.ravel(),
+            lambda y, atom: density.evaluate(np.reshape(y, density.shape)[()], atom),
+        )
+    if conjugate is None:
+        raise ValueError(
+            f"auxiliary=0 is Algorithm 2, but {binding.mixture.name!r} is not the conjugate "
+            "Gaussian: s2 = pm.InverseGamma.dist(a, b), mu = pm.Normal.dist(m, sqrt(s2 / kappa)), "
+            'all fixed, and a normal logp of one number. Use auxiliary="auto"'
+        )
+    return conjugate
 
-    def __init__(
-        self, plan: GibbsPlan, rng: np.random.Generator, point: Point | None, saved: Saved | None
-    ) -> None:
-        target = plan.target(point)
-        if saved is None:
-            labels = plan.binding.given_labels(point)
-            self._chain = GibbsChain(target, plan.algorithm, rng, plan.spreads, labels)
-        else:
-            start = saved.snapshot.labels, saved.snapshot.atoms(target.prior)
-            self._chain = GibbsChain(target, plan.algorithm, rng, saved.statistics["scale"], *start)
-        self._plan, self._is_frozen, self._n_draws, self._rate = plan, False, 0, np.nan
 
-    def condition(self, point: Point) -> None:
-        """Go on under the present values of the model's other variables."""
-        self._chain.set_prior(self._plan.binding.prior(point))
-
-    def freeze(self) -> None:
-        """End tuning."""
-        self._is_frozen = True
-
-    def advance(self) -> Snapshot:
-        """Make one draw."""
-        self._chain.run(self._plan.n_sweeps)
-        self._n_draws += 1
-        walk = self._chain.state.walk
-        tried, accepted = walk.tally.sum(axis=0).tolist()
-        self._rate = accepted / tried if tried else np.nan
-        if not self._is_frozen:
-            adapt_walk(walk, self._plan.spreads, self._n_draws)
-        walk.tally[:] = 0
-        return self._chain.read()
-
-    def statistics(self, snapshot: Snapshot) -> dict[str, Any]:
-        """Describe the draw just made."""
-        counts, method = self._chain.state.likelihood.counts, self._plan.algorithm
-        evaluations, failures, _ = counts / len(snapshot.labels)
-        counts[:] = 0
-        return {
-            "auxiliary": method if isinstance(method, int) else 0,
-            "n_evaluations": evaluations,
-            "n_failed_evaluations": failures,
-            "atom_acceptance_rate": self._rate,
-            "sweeps": self._plan.n_sweeps,
-            "scale": self._chain.state.walk.scales.copy(),
-        }
+def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
+    """Return a step with the options of an earlier run."""
+    auxiliary, sweeps = (int(fitted.trace.last(name)[0]) for name in ("auxiliary", "sweeps"))
+    return MarginalStep(
+        fitted.model[fitted.trace.name],
+        auxiliary="auto" if auxiliary == GUIDED else auxiliary,
+        sweeps=sweeps,
+    )

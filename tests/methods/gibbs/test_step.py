@@ -89,7 +89,7 @@ def with_precision():
 
 
 def test_the_conjugate_pair_is_recognised_by_its_precision():
-    method = pap.MarginalStep(model=model_of(**with_precision()))._plans[0].algorithm
+    method = pap.MarginalStep(auxiliary=0, model=model_of(**with_precision()))._plans[0].algorithm
     assert method[:4] == pytest.approx((M, KAPPA, A, B))
     assert method.power == -1
 

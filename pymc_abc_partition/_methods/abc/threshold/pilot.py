@@ -17,6 +17,7 @@ from pymc_abc_partition._methods.abc.start import pool_from_base, pool_size
 from pymc_abc_partition._methods.abc.target import Target
 from pymc_abc_partition._methods.abc.threshold.reseeding import N_PROBES
 from pymc_abc_partition._methods.abc.tuner import Tuner
+from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition.distances._metric import LISTED, cost_matrix
 
 _N_PILOTS = 2
@@ -32,7 +33,7 @@ def choose_settings(target: Target, epsilon: float | None, aim: float) -> tuple[
 
     They depend on the model and the data alone, so runs with different seeds share a target.
     """
-    target, rng = dataclasses.replace(target, outcomes=None), np.random.default_rng(0)
+    target, rng = dataclasses.replace(target, outcomes=OutcomeFunctions()), np.random.default_rng(0)
     settings = default_settings(target, base_spreads(target.prior, rng))
     if target.has_budget:
         spare = _SHARE_OF_BUDGET * target.budget[0] - pool_size(target)

@@ -9,21 +9,21 @@ from scipy import special, stats
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.prior import Prior
-from pymc_abc_partition._methods.gibbs.conjugate import Conjugate
+from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 
 _N_ATOMS = 200
 
 
 def find_conjugate(
-    prior: Prior, observed: Floats, logp: Callable[[Floats], float]
+    prior: Prior, y: Floats, logp: Callable[[float, Floats], float]
 ) -> Conjugate | None:
     """Return the pair's settings, if the atoms are a mean and a variance or a precision."""
-    if observed.shape[1] != 1 or prior.n_values != 2 or len(prior.is_discrete) != 2:
+    if prior.n_values != 2 or len(prior.is_discrete) != 2:
         return None
-    rng, y = np.random.default_rng(0), observed[:, 0]
+    rng = np.random.default_rng(0)
     values, coordinates = prior.draw_atoms(rng, _N_ATOMS)
     points = np.resize(np.append([y.min(), y.max()], y), _N_ATOMS)
-    kernel = np.array([logp(inputs) for inputs in np.column_stack([values, points])])
+    kernel = np.array(list(map(logp, points, values)))
     for column, power in itertools.product((0, 1), (1.0, -1.0)):
         mean, spread = values[:, column], values[:, 1 - column]
         with np.errstate(all="ignore"):
@@ -38,7 +38,7 @@ def find_conjugate(
                 centre, weight, shape, rate = settings
                 scale = np.sqrt(rate / shape * (1 + 1 / weight))
                 marginals = stats.t.logpdf(y, 2 * shape, centre, scale) + constant
-                return Conjugate(*settings, column, power, marginals)
+                return Conjugate(*settings, column, power, y.copy(), marginals)
     return None
 
 

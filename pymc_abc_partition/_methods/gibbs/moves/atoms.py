@@ -1,0 +1,90 @@
+"""Updating each cluster's atom, given its members."""
+
+import math
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._mcmc.base import log_density
+from pymc_abc_partition._mcmc.clusters import copy_atom, shuffle, vacant_label
+from pymc_abc_partition._mcmc.streams import below
+from pymc_abc_partition._mcmc.walk import count_move
+from pymc_abc_partition._methods.gibbs.guides import draw_guided, log_base_over_guide, loosen, place
+from pymc_abc_partition._methods.gibbs.state import ATOM, GibbsState
+from pymc_abc_partition._methods.gibbs.table import (
+    gather,
+    joint_after,
+    refresh,
+    replace_atom,
+    score,
+)
+from pymc_abc_partition._numba.decorators import compiled
+
+_WIDTH, _MOST_STEPS, _MOST_SHRINKINGS = 4.0, 16, 100
+
+
+@compiled
+def update_atoms(state: GibbsState, n_slices: int) -> None:
+    """Slide each atom along some axes of a random member's shape; and try a small one's guide."""
+    clusters, rng, size = state.clusters, state.stream.rng, state.base.is_discrete.size
+    if state.outcomes.has_joint:  # Then the atoms depend on each other, so the order matters.
+        shuffle(clusters, rng)
+    for label in clusters.order[: clusters.number[0]]:
+        members = state.members[: gather(state, label, label)]
+        member = members[below(rng, members.size)]
+        if rng.random() * members.size < 1:  # This crosses gaps in the base that no slide does.
+            log_ratio = draw_guided(state, member, vacant_label(clusters, 0))
+            log_ratio -= log_base_over_guide(state, member, label)
+            count_move(state.tally[ATOM], replace_atom(state, label, members, log_ratio))
+        height = log_density(state.base, clusters.atoms, label, rng) + state.outcomes.current[0]
+        for item in members:
+            height += state.table.logs[label, item]
+        first_axis = below(rng, size)
+        for turn in range(n_slices):
+            direction = state.guides.shapes[member, :, (first_axis + turn) % size]
+            height = _slide(state, label, members, direction, height)
+        refresh(state, label)
+        state.outcomes.current[0] = joint_after(state, 0)
+
+
+@compiled
+def _slide(state: GibbsState, label: int, members: Ints, direction: Floats, height: float) -> float:
+    """Slice sampling, by stepping out and shrinking (Neal 2003). Returns the new log posterior."""
+    rng, width = state.stream.rng, _WIDTH / math.sqrt(members.size)
+    level = height - rng.standard_exponential()
+    loosen(state, label, state.vectors[0])
+    low, n_down = -width * rng.random(), below(rng, _MOST_STEPS)
+    high = low + width
+    for _ in range(n_down):
+        if not _height_at(state, members, direction, low) > level:
+            break
+        low -= width
+    for _ in range(_MOST_STEPS - 1 - n_down):
+        if not _height_at(state, members, direction, high) > level:
+            break
+        high += width
+    for _ in range(_MOST_SHRINKINGS):
+        step = low + (high - low) * rng.random()
+        found = _height_at(state, members, direction, step)
+        if found > level:
+            copy_atom(
+                state.clusters.atoms, label, state.clusters.atoms, vacant_label(state.clusters, 0)
+            )
+            count_move(state.tally[ATOM], True)
+            return found
+        low, high = (step, high) if step < 0 else (low, step)
+    count_move(state.tally[ATOM], False)
+    return height
+
+
+@compiled
+def _height_at(state: GibbsState, members: Ints, direction: Floats, step: float) -> float:
+    """Put an atom at the first vacant label, and return its log posterior."""
+    origin, position, new = state.vectors[0], state.vectors[1], vacant_label(state.clusters, 0)
+    for axis in range(position.size):
+        position[axis] = origin[axis] + step * direction[axis]
+    height = place(state, new, position)
+    if height > -math.inf:
+        height += score(state, state.clusters.atoms.values[new], members, state.logs[0])
+    if state.outcomes.has_joint and height > -math.inf:
+        state.targets[: members.size] = new
+        height += joint_after(state, members.size)
+    return height

@@ -1,0 +1,100 @@
+"""Updating one observation's label."""
+
+import math
+
+import numpy as np
+
+from pymc_abc_partition._arrays import largest
+from pymc_abc_partition._mcmc.clusters import label_at, transfer, weigh_others
+from pymc_abc_partition._mcmc.streams import passes
+from pymc_abc_partition._mcmc.walk import count_move
+from pymc_abc_partition._methods.gibbs.guides import draw_guided, log_base_over_guide
+from pymc_abc_partition._methods.gibbs.state import NEW_CLUSTER, GibbsState
+from pymc_abc_partition._methods.gibbs.table import carry_out, refresh, score_one
+from pymc_abc_partition._numba.decorators import compiled, inlined
+from pymc_abc_partition.priors._urn import pick
+
+_SMALLEST, _LARGEST = 1e-200, 1e200
+
+
+@inlined
+def choose_label(state: GibbsState, item: int, new_log: float) -> int:
+    """Draw a cluster of the others, or a vacant label, in proportion to weight x likelihood.
+
+    `new_log` is a new cluster's log likelihood, less the observation's `log_marginals`.
+    """
+    clusters, own, weights = state.clusters, state.labels[item], state.urn.weights
+    count, _ = weigh_others(clusters, state.urn, own, state.labels.size)
+    weights[count] *= 1.0 if new_log == 0 else math.exp(new_log)
+    total = weights[count]
+    for index in range(count):
+        weights[index] *= state.table.ratios[np.uint64(label_at(clusters, own, index)), item]
+        total += weights[index]
+    if not _SMALLEST < total < _LARGEST:
+        total = _weigh_by_logs(state, item, new_log)
+    if not total > 0:
+        return own
+    return label_at(clusters, own, pick(weights[: count + 1], total, state.stream.rng))
+
+
+@compiled
+def _weigh_by_logs(state: GibbsState, item: int, new_log: float) -> float:
+    clusters, own, weights = state.clusters, state.labels[item], state.urn.weights
+    count, _ = weigh_others(clusters, state.urn, own, state.labels.size)
+    weights[count] = math.log(weights[count]) + new_log + state.guides.log_marginals[item]
+    for index in range(count):
+        label = label_at(clusters, own, index)
+        weights[index] = math.log(weights[index]) + state.table.logs[label, item]
+    top, total = largest(weights[: count + 1]), 0.0
+    for index in range(count + 1):
+        weights[index] = math.exp(weights[index] - top)
+        total += weights[index]
+    return total
+
+
+@inlined
+def move_to(state: GibbsState, item: int, label: int) -> bool:
+    """Move an observation, unless the joint outcomes object. A new cluster has its atom."""
+    is_new = state.clusters.sizes[label] == 0
+    if state.outcomes.has_joint:
+        state.members[0], state.targets[0] = item, label
+        if not carry_out(state, 1):
+            return False
+    else:
+        transfer(state.clusters, state.labels[item], label)
+        state.labels[item] = label
+    if is_new:
+        refresh(state, label)
+    return True
+
+
+@compiled
+def update_labels(state: GibbsState) -> None:
+    """Give each observation an independence proposal: a label, and an atom if that is new.
+
+    A new cluster is proposed as if the estimate of the marginal likelihood were exact, and its
+    atom comes from the guide. Only moves into or out of such a cluster need correcting.
+    """
+    for item in range(state.labels.size):
+        own = state.labels[item]
+        if own >= 0:
+            new = choose_label(state, item, 0.0)
+            if state.clusters.sizes[own] == 1 or state.clusters.sizes[new] == 0:
+                count_move(state.tally[NEW_CLUSTER], new != own and _correct(state, item, new))
+            elif new != own:
+                move_to(state, item, new)
+
+
+@compiled
+def _correct(state: GibbsState, item: int, new: int) -> bool:
+    clusters, own, log_ratio = state.clusters, state.labels[item], 0.0
+    if clusters.sizes[new] == 0:
+        log_ratio = draw_guided(state, item, new) - state.guides.log_marginals[item]
+        if log_ratio > -math.inf:
+            log_ratio += score_one(state, clusters.atoms.values[new], item)
+    if state.table.logs[own, item] == -math.inf:  # as at the start it may be
+        log_ratio += math.inf
+    elif clusters.sizes[own] == 1:
+        log_ratio -= log_base_over_guide(state, item, own) + state.table.logs[own, item]
+        log_ratio += state.guides.log_marginals[item]
+    return passes(state.stream.rng, log_ratio) and move_to(state, item, new)

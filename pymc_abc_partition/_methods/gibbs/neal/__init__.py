@@ -1,0 +1,1 @@
+"""Neal's Algorithms 2 and 8."""

@@ -1,0 +1,33 @@
+"""The default sampler's compiled loop."""
+
+from typing import NamedTuple
+
+from pymc_abc_partition._methods.gibbs.moves.atoms import update_atoms
+from pymc_abc_partition._methods.gibbs.moves.labels import update_labels
+from pymc_abc_partition._methods.gibbs.moves.pairs import exchange, split_or_merge
+from pymc_abc_partition._methods.gibbs.state import GibbsState
+from pymc_abc_partition._numba.decorators import entry_point
+
+
+class Sweep(NamedTuple):
+    """How many moves of each kind make one sweep."""
+
+    labels: int  # passes over the observations
+    atoms: int  # passes over the clusters
+    slices: int  # for each atom, in a pass
+    split_merge: int
+    exchange: int
+
+
+@entry_point
+def run_sweeps(state: GibbsState, n_sweeps: int, sweep: Sweep) -> None:
+    """Update the labels, the atoms, and whole clusters, in turn."""
+    for _ in range(n_sweeps):
+        for _ in range(sweep.labels):
+            update_labels(state)
+        for _ in range(sweep.atoms):
+            update_atoms(state, sweep.slices)
+        for _ in range(sweep.split_merge * state.is_normalised):
+            split_or_merge(state)
+        for _ in range(sweep.exchange):
+            exchange(state)
