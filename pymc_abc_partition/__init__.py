@@ -17,6 +17,7 @@ from pymc_abc_partition._plots.medoids import plot_medoids
 from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
+from pymc_abc_partition._runs.predict import predict
 from pymc_abc_partition._runs.resume import resume
 from pymc_abc_partition._runs.sample import sample
 from pymc_abc_partition._runs.sensitivity import epsilon_sensitivity
@@ -24,7 +25,6 @@ from pymc_abc_partition._summaries.ball import credible_ball
 from pymc_abc_partition._summaries.losses import compare_partitions, expected_loss
 from pymc_abc_partition._summaries.medoids import medoids
 from pymc_abc_partition._summaries.membership import membership
-from pymc_abc_partition._summaries.prediction import predict
 from pymc_abc_partition._summaries.search import point_estimate
 from pymc_abc_partition._summaries.similarity import similarity_matrix
 from pymc_abc_partition._summaries.table import summary

@@ -1,5 +1,6 @@
 """Where PyMC 5 and 6, and the ArviZ that each brings, differ."""
 
+import inspect
 import warnings
 from abc import abstractmethod
 from typing import Any
@@ -25,6 +26,17 @@ class ChainAwareStep(BlockedStep):
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         """Begin a chain, in PyMC 6."""
         self.set_rng(rng)
+
+
+def calling_frame(module: str, function: str) -> dict[str, Any] | None:
+    """Return the local variables of one of PyMC's functions, if we were called from within it.
+
+    It is the only way to learn some things that PyMC does not tell its plugins.
+    """
+    frame = inspect.currentframe()
+    while frame and (frame.f_globals.get("__name__"), frame.f_code.co_name) != (module, function):
+        frame = frame.f_back
+    return dict(frame.f_locals) if frame else None
 
 
 def read_groups(idata: Any) -> dict[str, xr.Dataset]:
@@ -62,7 +74,7 @@ def join_traces(traces: list[Any], dim: str) -> Any:
 def ignore_object_mode_warning() -> None:
     """Silence PyMC 6's note that our variables are drawn in Python, which nobody can act on."""
     ours = "pitman_yor_rv|partition_rv|cluster_parameter_rv|entropy_rv|simulated_rv"
-    message = rf"Numba will use object mode to run \[?({ours}|_Count|_LogProbability)"
+    message = rf"Numba will use object mode to run \[?({ours}|_Count|_LeaveOut|_LogProbability)"
     warnings.filterwarnings("ignore", message)
 
 

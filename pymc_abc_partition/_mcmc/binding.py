@@ -11,6 +11,7 @@ from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._kernel.context import Context, Point
 from pymc_abc_partition._kernel.coordinates import Coordinates
 from pymc_abc_partition._kernel.density_callback import DensityCallback
+from pymc_abc_partition._kernel.parameter import Hyperparameters
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._kernel.tensors import pack
 from pymc_abc_partition._mcmc.clusters import renumbered
@@ -19,6 +20,7 @@ from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.outcome_graph import OutcomeGraph
 from pymc_abc_partition._model.variables import entropy, mixture_of
+from pymc_abc_partition.priors._prior import PartitionPrior
 
 
 def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
@@ -81,9 +83,14 @@ class Binding:
 
     def prior(self, point: Point | None = None) -> Prior:
         """Return the prior, given the hyperparameters."""
-        coordinates, outer = self._coordinates, self._read_hyperparameters(point)
+        partitions = self._labels.op.prior(*self.settings.read(point))
+        return self.prior_given(partitions, self._read_hyperparameters(point))
+
+    def prior_given(self, partitions: PartitionPrior, outer: Hyperparameters) -> Prior:
+        """Return the same from the hyperparameters' values."""
+        coordinates = self._coordinates
         return Prior(
-            partitions=self._labels.op.prior(*self.settings.read(point)),
+            partitions=partitions,
             n_values=self.mixture.base.size,
             draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size, outer)),
             evaluate_base=coordinates.evaluate,

@@ -1,6 +1,8 @@
 """What the step methods share: running a chain for each mixture, in PyMC's terms."""
 
+import math
 from abc import abstractmethod
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +13,7 @@ from pymc.step_methods.compound import Competence, StepMethodState
 from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
 from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
 from pymc_abc_partition._trace.formats import method_flag
@@ -57,6 +60,16 @@ class Plan(Protocol):
         """Begin a chain: where it was saved, or else from the point's labels if they were given."""
 
 
+class _OnInstances(property):
+    """PyMC also reads `stats_dtypes` of the class, and sets it before a step knows its mixtures."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return [] if instance is None else super().__get__(instance, owner)
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        pass
+
+
 class MixtureStep(ChainAwareStep):
     """A step method for mixtures. A subclass says how to sample one."""
 
@@ -70,7 +83,10 @@ class MixtureStep(ChainAwareStep):
         if not blocked:
             raise ValueError("blocked must be True, got False; a mixture's variables move as one")
         model = pm.modelcontext(model)
-        self._bindings = [Binding(model, mixture) for mixture in find_mixtures(model, vars)]
+        mixtures = find_mixtures(model, vars)
+        self._check_memory = partial(check_memory, model, mixtures)
+        self._check_memory()
+        self._bindings = [Binding(model, mixture) for mixture in mixtures]
         self._plans = [self._plan(binding) for binding in self._bindings]
         self._saved: list[Saved] = []
         self.vars = [variable for binding in self._bindings for variable in binding.value_vars]
@@ -79,12 +95,19 @@ class MixtureStep(ChainAwareStep):
             for name, form in (*plan.declarations.items(), (method_flag(plan.method), (bool, []))):
                 self.stats_dtypes_shapes[f"{binding.mixture.name}_{name}"] = form
         self.stats_dtypes_shapes["warning"] = SamplerWarning, None
-        # PyMC's default backend ignores the shapes, and keeps arrays only as objects.
-        declared = self.stats_dtypes_shapes.items()
-        self.stats_dtypes = [{name: object if shape else kind for name, (kind, shape) in declared}]
-        self.stats_dtypes[0]["warning"] = SamplerWarning
         self.set_rng(rng)
         ignore_constant_label_warning()
+
+    @_OnInstances
+    def stats_dtypes(self) -> list[dict[str, Any]]:
+        """The statistics' types. PyMC asks as it sets up the trace, which may be too large."""
+        declared = self.stats_dtypes_shapes.items()
+        sizes = (
+            np.dtype(kind).itemsize * math.prod(shape) for _, (kind, shape) in declared if shape
+        )
+        self._check_memory(sum(sizes))
+        # Its default backend ignores the shapes, and keeps arrays only as objects.
+        return [{name: object if shape else kind for name, (kind, shape) in declared}]
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """Return the next point, and the statistics of the draw."""
@@ -93,7 +116,10 @@ class MixtureStep(ChainAwareStep):
                 binding.refuse_new_data()
             saved = self._find_saved(point)
             self._runs = [plan.start(self.rng, point, saved) for plan in self._plans]
-        elif any((point[name] != value).any() for name, value in self._written.items()):
+        elif any(
+            point[name] is not value and (point[name] != value).any()
+            for name, value in self._written.items()
+        ):
             raise RuntimeError(OTHER_METHOD)
         statistics: dict[str, Any] = {"warning": None}
         is_freezing, self._is_frozen = not (self.tune or self._is_frozen), not self.tune

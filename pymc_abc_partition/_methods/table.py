@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep
 from pymc_abc_partition._methods.abc import checks as abc_checks
 from pymc_abc_partition._methods.abc import step as abc_step
@@ -22,12 +23,16 @@ class Method(NamedTuple):
     check: Callable[[MixtureTrace, Draws], dict[str, Check]]
     #: For `resume`: a step with the run's options, given an executor or None.
     step_like: Callable[[Fitted, Any], MixtureStep]
+    #: For `predict`: the likelihood of new observations, if the method has one.
+    likelihood: Callable[[Fitted, Any], Likelihood] | None = None
 
 
 METHODS = {
     "abc": Method(abc_checks.run_checks, abc_step.step_like),
     "paper": Method(paper_checks.run_checks, paper_checks.refuse_to_resume),
-    "gibbs": Method(gibbs_checks.run_checks, gibbs_step.step_like),
+    "gibbs": Method(
+        gibbs_checks.run_checks, gibbs_step.step_like, likelihood=gibbs_step.likelihood_of
+    ),
 }
 
 

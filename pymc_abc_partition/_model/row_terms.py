@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
-from pytensor.scalar import AND
-from pytensor.tensor.basic import MakeVector, ScalarFromTensor
+from pytensor.scalar import AND, Mul, Neg, TrueDiv
+from pytensor.tensor.basic import Alloc, MakeVector, ScalarFromTensor
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.math import All, Dot, Sum
@@ -38,16 +38,28 @@ class RowTerms:
 
     def add(self, density: Any) -> bool:
         """Take a term if it is of this kind; return whether it was."""
-        while density.owner and isinstance(density.owner.op, Sum):
-            density = density.owner.inputs[0]
-        if density.owner and isinstance(density.owner.op, CheckAndRaise) and not density.ndim:
-            return False
+        density = self._unsummed(density)
         try:
             term = self._rows(density)
         except NotImplementedError:
             return False
         self.terms.append(term.sum(tuple(range(1, term.ndim))))
         return True
+
+    def _unsummed(self, total: Any) -> Any:
+        """Return an array that adds up to `total`, as when a potential is a multiple of a sum."""
+        op, inputs = (total.owner.op, total.owner.inputs) if total.owner else (None, [])
+        if isinstance(op, Sum):
+            return self._unsummed(inputs[0])
+        if (
+            isinstance(op, Elemwise)
+            and not total.ndim
+            and isinstance(op.scalar_op, Mul | Neg | TrueDiv)
+        ):
+            reads = list(map(self._reads, inputs))
+            if sum(reads) == 1 and (reads[0] or isinstance(op.scalar_op, Mul)):
+                return op(*(self._unsummed(item) if self._reads(item) else item for item in inputs))
+        return total
 
     def _rows(self, variable: Any) -> Any:
         """Rewrite a variable that reads the mixture. Its first axis must be the observations'."""
@@ -69,7 +81,10 @@ class RowTerms:
                 holds = holds.all(tuple(range(1, holds.ndim)))
                 result = pt.switch(pt.shape_padright(holds, result.ndim - 1), result, -np.inf)
             return result
-        if isinstance(op, SpecifyShape):
+        is_same_shape = (
+            getattr(first.type, "broadcastable", None) == node.outputs[0].type.broadcastable
+        )
+        if isinstance(op, Alloc | SpecifyShape) and is_same_shape and self._reads(first):
             return self._rows(first)
         if _keeps_first_axis(op) and not any(map(self._reads, others)):
             return op.make_node(self._rows(first), *map(self._whole, others)).default_output()

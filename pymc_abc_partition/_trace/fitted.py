@@ -44,15 +44,22 @@ class Fitted:
         base = self.mixture.base
         if not base.outer:
             return base.flatten(base.draw(rng, len(draws), {}))
-        outer = {symbol: self._require(item.name) for symbol, item in base.outer.items()}
-        atoms = []
-        for draw, count in zip(*np.unique(draws, return_counts=True), strict=True):
-            given = {
+        distinct, counts = np.unique(draws, return_counts=True)
+        pairs = zip(counts, self.hyperparameters(distinct), strict=True)
+        return np.vstack([base.flatten(base.draw(rng, count, given)) for count, given in pairs])
+
+    def hyperparameters(self, draws: Ints) -> list[dict[Any, Any]]:
+        """Return the values that the base reads, by symbol, in each of these draws."""
+        outer = {
+            symbol: self._require(item.name) for symbol, item in self.mixture.base.outer.items()
+        }
+        return [
+            {
                 symbol: np.array(values[draw] if symbol.ndim else values[draw].item(), symbol.dtype)
                 for symbol, values in outer.items()
             }
-            atoms.append(base.flatten(base.draw(rng, count, given)))
-        return np.vstack(atoms)
+            for draw in draws
+        ]
 
     def _require(self, name: str) -> Any:
         if (values := self.trace.values_of(name)) is None:

@@ -18,10 +18,11 @@ _BASE_SHARES = (0.05, 0.9)
 _STEP, _MOST_MEMBERS = 0.05, 500
 
 
-def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> None:
+def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> Ints:
     """Fit each observation's guide: to a pool from the base, then by importance sampling.
 
     Weights are tempered, so a guide closes in step by step on a posterior that the pool misses.
+    Returns the observations that are impossible under the whole pool.
     """
     guides, (n, dimension) = chain.state.guides, chain.state.guides.centres.shape
     items = chain.state.everyone
@@ -37,14 +38,10 @@ def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> 
             guides.log_marginals[some] = logsumexp(logs, 1) - np.log(size)
         if not (items := np.flatnonzero(guides.log_marginals == -np.inf)).size:
             break
-    else:
-        raise RuntimeError(
-            f"logp is -inf or NaN in rows {items[:10].tolist()} of observed, or their outcomes are "
-            f"impossible, for all of {size} draws from base; check logp, or widen base"
-        )
     if chain.prior.is_normalised:
         _refine(chain, min(24 + 12 * dimension + dimension**2, 500) * (2 if n <= 2000 else 1))
-    guides.shapes[:] = guides.factors
+    guides.shapes[:], guides.log_marginals[items] = guides.factors, 0
+    return items
 
 
 def _refine(chain: GibbsChain, size: int) -> None:

@@ -93,7 +93,11 @@ class GibbsRun:
         if isinstance(size := plan.algorithm, int):
             atoms = Atoms(*(table[:1].repeat(size, 0) for table in chain.state.clusters.atoms))
             self._algorithm, self._auxiliary = Auxiliary(atoms, np.zeros(size)), size
-        fit_guides(chain, plan.spreads, rng)
+        if (rows := fit_guides(chain, plan.spreads, rng)).size and saved is None:
+            raise RuntimeError(
+                f"logp is -inf or NaN in rows {rows[:10].tolist()} of observed, or their outcomes "
+                "are impossible, for thousands of draws from base; check logp, or widen base"
+            )
         if saved is not None:
             chain.place(saved.snapshot.labels, saved.snapshot.atoms(chain.prior))
             chain.state.walk.scales[:] = saved.statistics["scale"]

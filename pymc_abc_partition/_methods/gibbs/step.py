@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+import pymc_abc_partition._methods.gibbs.log_likelihood  # noqa: F401
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._kernel.density import Density
+from pymc_abc_partition._kernel.density_callback import DensityCallback
+from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
@@ -122,3 +126,13 @@ def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
         auxiliary="auto" if auxiliary == GUIDED else auxiliary,
         sweeps=sweeps,
     )
+
+
+def likelihood_of(fitted: Fitted, observations: Floats) -> Likelihood:
+    """Return the density of new observations."""
+    if (density := fitted.mixture.kernel.density) is None:
+        raise ValueError(
+            f"{fitted.trace.name!r} was sampled by MarginalStep, and model gives it no logp; pass "
+            "the model that was sampled"
+        )
+    return DensityCallback(density, fitted.mixture.data).likelihood(observations)

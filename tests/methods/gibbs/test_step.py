@@ -19,6 +19,7 @@ from laws import (
 from scipy import stats
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._mcmc import memory
 
 Y = np.array([0.9, -1.2, 1.6, -0.7, 0.2, 3.0])
 M, KAPPA, A, B = 0.5, 0.4, 3, 1.5
@@ -64,7 +65,14 @@ def coarse(indicators):
 
 
 @pytest.mark.parametrize(
-    ("prior", "auxiliary"), [(None, 0), (None, 1), (None, 5), ("finite", 0), ("user's", 2)]
+    ("prior", "auxiliary"),
+    [
+        (None, "auto"),
+        *(
+            pytest.param(*pair, marks=pytest.mark.slow)
+            for pair in [(None, 0), (None, 1), (None, 5), ("finite", 0), ("user's", 2)]
+        ),
+    ],
 )
 def test_the_posterior_matches_enumeration(sample, prior, auxiliary):
     prior = OTHER_PRIORS.get(prior)
@@ -144,3 +152,48 @@ def test_bad_densities(sample):
     model = model_of(logp=lambda y, mu: 0.0 if y < 2 else -np.inf)
     with pytest.raises(RuntimeError, match=r"logp is -inf or NaN in rows \[5\]"):
         sample(model, step=pap.MarginalStep(model=model))
+
+
+def test_scipys_density_is_given_many_numbers_at_once(sample):
+    sizes = []
+
+    def counting(y, mu, s2):
+        sizes.append(np.size(y))
+        return stats.norm._logpdf((y - mu) / s2**0.5) - np.log(s2) / 2
+
+    def means(density):
+        model = model_of(logp=density)
+        step = pap.MarginalStep(sweeps=1, model=model)
+        return sample(model, 5, tune=0, step=step).posterior["z_mu"].values
+
+    np.testing.assert_allclose(means(counting), means(logp))
+    assert len(Y) in sizes
+
+
+def test_an_error_in_the_density_names_the_parameters(sample):
+    def fragile(y, mu, s2):
+        if mu > 2.9 and y == Y[-1] and s2 < 0.3:
+            raise ValueError("too narrow")
+        return -0.5 * ((y - mu) ** 2 / s2 + np.log(s2))
+
+    model = model_of(logp=fragile)
+    with pytest.raises(RuntimeError, match=r"logp raised ValueError \(too narrow\) for mu="):
+        sample(model, 500, step=pap.MarginalStep(model=model))
+
+
+def test_groups_are_found_under_a_base_that_misses_them_by_far(sample):
+    y = np.random.default_rng(0).normal(np.repeat([5.0, 5.1, 5.2], 150), 0.005)
+    vague = {"mu": pm.Normal.dist(0, 1e4), "s2": pm.LogNormal.dist(0, 8)}
+    model = model_of(base=vague, observed=y)
+    trace = sample(model, 50, tune=100, step=pap.MarginalStep(model=model))
+    assert pap.point_estimate(trace).values.tolist() == np.repeat([0, 1, 2], 150).tolist()
+
+
+def test_a_trace_too_large_for_memory_is_refused(sample, monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 15_000)
+    model = model_of()
+    step = pap.MarginalStep(model=model)
+    for options in ({"step": step}, {}):
+        with pytest.raises(MemoryError, match=r"var_names=\['z', 'z_n_clusters'\]"):
+            sample(model, 50, **options)
+    assert sample(model, 50, step=step, var_names=["z", "z_n_clusters"]).posterior["z"].size == 300

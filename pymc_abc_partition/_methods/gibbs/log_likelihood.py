@@ -1,0 +1,73 @@
+"""What `pm.compute_log_likelihood` gives for a mixture's data."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from pymc_abc_partition._compat import calling_frame
+from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._methods.gibbs.predictive import Predictive
+from pymc_abc_partition._model.variables import ObservedRV
+from pymc_abc_partition._warn import warn_user
+
+
+@_logprob.register(ObservedRV)
+def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
+    """In the model's own density the data count for nothing, or NUTS would see them twice."""
+    caller = calling_frame("pymc.stats.log_density", "compute_log_density")
+    if caller is None:
+        return op.log_density(*values)
+    model, mixture = caller["umodel"], op.mixture
+    density, binding = mixture.kernel.density, Binding(model, mixture)
+    if density is None or binding.outcomes.names:
+        reason = "has no logp" if density is None else f"also explains {binding.outcomes.names}"
+        warn_user(
+            f"the log likelihood of {mixture.name}_observed is not available, since the mixture "
+            f"{reason}; it is NaN. Compare such models by their posterior predictive draws"
+        )
+        return pt.as_tensor(np.full(len(mixture.data), np.nan))
+    if density.function is not getattr(mixture.kernel.simulator.function, "_logp", None):
+        warn_user(
+            f"the log likelihood of {mixture.name}_observed is that of your logp. If that leaves "
+            "out a constant, do not compare it with another model's"
+        )
+    return _LeaveOut(binding)(*model.value_vars)
+
+
+class _LeaveOut(Op):
+    """Each observation's log density, with its own label summed out.
+
+    Given its label, a lone observation would be judged by an atom fitted to itself, and the
+    importance weights of `az.loo` could have an infinite variance.
+    """
+
+    __props__ = ("binding",)
+
+    def __init__(self, binding: Binding) -> None:
+        self.binding = binding
+        self._predictive: Predictive | None = None
+
+    def make_node(self, *inputs: Any) -> Any:
+        self._names = [variable.name for variable in inputs]
+        return Apply(self, inputs, [pt.dvector()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        binding, point = self.binding, dict(zip(self._names, inputs, strict=True))
+        mixture, prior = binding.mixture, binding.prior(point)
+        if self._predictive is None:
+            likelihood, rng = (
+                binding.density.likelihood(mixture.data.values),
+                np.random.default_rng(0),
+            )
+            self._predictive = Predictive(prior, likelihood, binding.hyperparameters.is_random, rng)
+        values = mixture.base.flatten(
+            {name: point[f"{mixture.name}_{name}"] for name in mixture.base.shapes}
+        )
+        outputs[0][0] = self._predictive.leave_out(prior, point[mixture.name], values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_predictive": None}  # It holds addresses.

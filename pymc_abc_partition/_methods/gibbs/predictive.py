@@ -1,0 +1,84 @@
+"""The density of one more observation, given a draw."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._kernel.likelihood import Likelihood
+from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._mcmc.prior import Prior
+from pymc_abc_partition._mcmc.walk import base_spreads
+from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
+from pymc_abc_partition._methods.gibbs.fitting import fit_guides, log_marginals
+from pymc_abc_partition._summaries.losses import cross_table
+from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._trace.partitions import Draws, Partition
+
+# Draws from a guide, for a marginal likelihood that serves all draws, or one alone.
+_N_ONCE, _N_EACH, _MOST_IN_ALL = 4096, 128, 5_000_000
+
+
+class Predictive:
+    """Scores a likelihood's observations under a draw's clusters, and under a new one."""
+
+    def __init__(
+        self, prior: Prior, likelihood: Likelihood, is_base_random: bool, rng: np.random.Generator
+    ) -> None:
+        spreads = base_spreads(prior, rng)
+        self._chain = GibbsChain(GibbsTarget(prior, likelihood), rng, spreads)
+        fit_guides(self._chain, spreads, rng)
+        size = int(np.clip(_MOST_IN_ALL // likelihood.n_rows, _N_EACH, _N_ONCE))
+        self._marginals = None if is_base_random else log_marginals(self._chain, size)
+
+    def logs(self, prior: Prior, values: Floats) -> Floats:
+        """Return the log likelihoods, with a row for each atom, and last one for a new cluster."""
+        chain, marginals = self._chain, self._marginals
+        if marginals is None:
+            chain.set_prior(prior)
+            marginals = log_marginals(chain, _N_EACH)
+        return np.vstack([chain.score(values, chain.state.everyone), marginals])
+
+    def leave_out(self, prior: Prior, labels: Ints, values: Floats) -> Floats:
+        """Return each observation's log density, given the others' labels and atoms alone."""
+        _, first, codes, sizes = np.unique(labels, True, True, True)
+        weights = np.zeros((len(sizes), len(sizes) + 1))
+        for own, others in enumerate(sizes - np.eye(len(sizes), dtype=np.int64)):
+            found = prior.partitions._weights(others[others > 0]) if others.any() else 1.0
+            weights[own, np.append(others > 0, True)] = found / np.sum(found)
+        return logsumexp(self.logs(prior, values[first]).T, axis=1, b=weights[codes])
+
+
+def place_by_likelihood(
+    fitted: Fitted,
+    draws: Draws,
+    kept: Ints,
+    partition: Partition,
+    likelihood: Likelihood,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return each new observation's weight for each estimated cluster, and for none."""
+    binding, first_rows = (
+        Binding(fitted.model, fitted.mixture),
+        [np.unique(draws.labels[draw], True)[1] for draw in kept],
+    )
+    counts = [len(rows) for rows in first_rows]
+    atoms = np.split(
+        fitted.atoms(kept.repeat(counts), np.concatenate(first_rows)), np.cumsum(counts)
+    )
+    priors = list(map(binding.prior_given, fitted.priors(kept), fitted.hyperparameters(kept)))
+    predictive = Predictive(priors[0], likelihood, binding.hyperparameters.is_random, rng)
+    totals, top = (
+        np.zeros((likelihood.n_rows, len(partition.names) + 1)),
+        np.full((likelihood.n_rows, 1), -1e300),
+    )
+    for draw, prior, values in zip(kept, priors, atoms, strict=False):
+        table = np.pad(cross_table(draws.labels[draw], partition.codes), (0, 1))
+        table[-1, -1] = 1
+        sizes, logs = table.sum(axis=1), predictive.logs(prior, values).T
+        weights = prior.partitions._weights(sizes[:-1])
+        old, top = top, np.maximum(top, logs.max(axis=1, keepdims=True))
+        totals = (
+            totals * np.exp(old - top)
+            + np.exp(logs - top) * (weights / weights.sum() / sizes) @ table
+        )
+    return totals
