@@ -2,30 +2,43 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.utils import CheckParameterValue
 from pymc.pytensorf import compile as compile_random
 from pytensor.compile import get_mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.basic import CauchyRV
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
-from pymc_abc_partition._kernel.distribution_density import DistributionDensity, signature_of
+from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
+from pymc_abc_partition._kernel.distribution_density import (
+    DistributionDensity,
+    log_density,
+    signature_of,
+)
+from pymc_abc_partition._kernel.graph_function import as_arrays, define, jitted, number_function
+from pymc_abc_partition._kernel.same_law import have_same_law
+from pymc_abc_partition._kernel.tensors import INTERPRETED
 
-_CALL = """
-def simulate(rng, {names}):
-    return draw(rng, {arrays})[0]
-"""
+_N_CASES = 16
 
 
 class DistributionSimulator:
-    """Draws from `distribution.dist(**parameters)`, with those parameters of `base` it names."""
+    """Draws from `distribution.dist(**parameters)`, with those parameters of `base` it names.
+
+    Parameters out of their range give NaN. PyTensor's compiled draws have code of their own, so
+    they are used only if they have the law of those that it makes with NumPy and SciPy.
+    """
 
     def __init__(self, distribution: Any, base: BaseMeasure) -> None:
         self._name, items = distribution.__name__, inspect.signature(distribution.dist).parameters
@@ -48,6 +61,10 @@ class DistributionSimulator:
                 f"{list(base.shapes)} ({error}); name base's entries after the arguments"
             ) from error
         self.__signature__ = signature_of(("rng", *self._symbols))
+        self._examples = [base.examples[key].astype(s.dtype) for key, s in self._symbols.items()]
+
+    def __call__(self, rng: np.random.Generator, **parameters: Any) -> Any:
+        return self._forms[0](rng, **parameters)
 
     def density(self, shape: tuple[int, ...]) -> DistributionDensity | None:
         """Return the log density of observations of this shape, if PyMC knows it."""
@@ -56,55 +73,98 @@ class DistributionSimulator:
         except NotImplementedError:
             return None
 
-    def __call__(self, rng: np.random.Generator, **parameters: Any) -> Any:
-        return self._simulate(rng, **parameters)
-
     def __getstate__(self) -> dict[str, Any]:
         # Machine code stays behind, and is made again by a process that needs it.
-        return {key: value for key, value in vars(self).items() if key != "_simulate"}
+        return {key: value for key, value in vars(self).items() if key != "_forms"}
 
     @property
     def _function(self) -> Callable[..., Any]:
         """What numba is given."""
-        if not self._is_simple:
-            raise TypeError(f"pm.{self._name} is drawn in several steps")
-        return self._simulate
-
-    @property
-    def _is_simple(self) -> bool:
-        generators = [item for item in ancestors([self._draw]) if isinstance(item.type, RandomType)]
-        return len(generators) == 1 and isinstance(self._draw.owner.op, RandomVariable)
+        simulate, obstacle = self._forms
+        if obstacle:
+            raise TypeError(f"pm.{self._name} {obstacle}")
+        return simulate
 
     @cached_property
-    def _simulate(self) -> Callable[..., Any]:
-        symbols = list(self._symbols.values())
-        if not self._is_simple:
-            return self._reseeding(compile_random(symbols, self._draw, on_unused_input="ignore"))
-        own = self._draw.owner.inputs[0]
-        rng = own.type()
-        function = pytensor.function(
-            [pytensor.In(rng, mutable=True), *symbols],
-            graph_replace(self._draw, {own: rng}),
-            mode=get_mode("NUMBA").including("random_make_inplace"),
-            on_unused_input="ignore",
-        )
-        # numba cannot unpack a dictionary into keywords, so the call is written out.
-        arrays = (f"np.asarray({name}, np.{item.dtype})" for name, item in self._symbols.items())
-        namespace: dict[str, Any] = {"draw": function.vm.jit_fn, "np": np}
-        exec(_CALL.format(names=", ".join(self._symbols), arrays=", ".join(arrays)), namespace)
-        return namespace["simulate"]
-
-    def _reseeding(self, function: Any) -> Callable[..., Any]:
-        generators = [item for item in function.get_shared() if isinstance(item.type, RandomType)]
-
-        def simulate(rng: np.random.Generator, **parameters: Any) -> Any:
-            for generator in generators:
-                generator.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)
-            return function(*(parameters[name] for name in self._symbols))
-
-        return simulate
+    def _forms(self) -> tuple[Callable[..., Any], str | None]:
+        """The function that simulates, and what keeps numba from compiling it, if anything."""
+        symbols, names = list(self._symbols.values()), ", ".join(self._symbols)
+        is_valid = numba.njit(number_function(self._symbols, _validity(self._draw, symbols)))
+        cases = [case for case in zip(*self._examples, strict=True) if is_valid(*case)][:_N_CASES]
+        if not cases:
+            raise ValueError(f"base draws no {names} in the range that pm.{self._name} takes")
+        reference = _in_steps(self._draw, symbols, INTERPRETED)
+        # PyTensor's cache is shared with programs that could not load our type of generator.
+        with pytensor.config.change_flags(numba__cache=False):
+            if _is_simple(self._draw):
+                draw, obstacle = _at_once(self._draw, self._symbols), None
+            else:
+                draw, obstacle = _in_steps(self._draw, symbols, None), "is drawn in several steps"
+        if not have_same_law(draw, reference, cases):
+            draw, obstacle = reference, "has another law when PyTensor compiles it"
+        shape = np.shape(draw(CheckedGenerator(np.random.SFC64(0)), *cases[0]))
+        failed = f"np.full({shape}, np.nan)" if shape else "np.nan"
+        body = f"return draw(rng, {names}) if is_valid({names}) else {failed}"
+        return define(("rng", *self._symbols), body, draw=draw, is_valid=is_valid), obstacle
 
 
 def is_distribution(simulator: Any) -> bool:
     """Tell whether this is a class like `pm.Normal`."""
     return isinstance(simulator, type) and hasattr(simulator, "dist")
+
+
+def _is_simple(draw: Any) -> bool:
+    return len(_generators([draw])) == 1 and isinstance(draw.owner.op, RandomVariable)
+
+
+def _generators(graphs: list[Any]) -> list[Any]:
+    return [item for item in ancestors(graphs) if isinstance(item.type, RandomType)]
+
+
+def _validity(draw: Any, symbols: list[Any]) -> Any:
+    """Return whether the parameters are finite, and pass the checks in PyMC's density."""
+    graphs, value = [draw], draw.type()
+    with suppress(NotImplementedError):
+        graphs.append(log_density(draw, value))
+    conditions = [pt.abs(symbol) < np.inf for symbol in symbols] + [
+        condition
+        for item in ancestors(graphs)
+        if item.owner and isinstance(item.owner.op, CheckParameterValue)
+        for condition in item.owner.inputs[1:]
+        if value not in set(ancestors([condition])) and not _generators([condition])
+    ]
+    return pt.all([pt.as_tensor(condition).all() for condition in conditions])
+
+
+def _at_once(draw: Any, symbols: dict[str, Any]) -> Callable[..., Any]:
+    """Compile a single random variable, which draws from the generator that it is passed."""
+    own, size, *arguments = draw.owner.inputs
+    rng = own.type()
+    if isinstance(op := draw.owner.op, CauchyRV):
+        # Before PyTensor 3.3, compiled draws are right only for the standard Cauchy law.
+        location, scale = pt.broadcast_arrays(*arguments)
+        standard = op.make_node(rng, size, pt.zeros_like(location), pt.ones_like(scale))
+        output = location + scale * standard.default_output()
+    else:
+        output = graph_replace(draw, {own: rng})
+    inputs = [pytensor.In(rng, mutable=True), *symbols.values()]
+    mode = get_mode("NUMBA").including("random_make_inplace")
+    function = jitted(inputs, output.astype("float64"), mode)
+    body = f"return function(rng, {as_arrays(symbols)})[0]" + ".item()" * (not draw.ndim)
+    return numba.njit(define(("rng", *symbols), body, function=function))
+
+
+def _in_steps(draw: Any, symbols: list[Any], mode: Any) -> Callable[..., Any]:
+    """Return a Python function that gives each of a graph's generators a new start."""
+    function = compile_random(symbols, draw, mode=mode, on_unused_input="ignore")
+    generators = [item for item in function.get_shared() if isinstance(item.type, RandomType)]
+    # A single one is drawn from as it is, so that its draws can be compared with compiled ones.
+    is_simple = _is_simple(draw)
+
+    def simulate(rng: np.random.Generator, *parameters: Any) -> Any:
+        for generator in generators:
+            bits = rng.bit_generator if is_simple else np.random.PCG64(rng.integers(2**63))
+            generator.set_value(CheckedGenerator(bits), borrow=True)
+        return function(*parameters)
+
+    return simulate

@@ -11,6 +11,7 @@ from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._kernel.atom_function import AtomFunction
+from pymc_abc_partition._kernel.checked_generator import checked
 from pymc_abc_partition._numba.callback import SIGNATURE, ArrayFunction
 from pymc_abc_partition._numba.decorators import users_function
 
@@ -79,7 +80,8 @@ class MaybeCompiled(ABC):
         function = users_function(
             getattr(self._source.function, "_function", self._source.function)
         )
-        exec(text, namespace := {"function": function, "store": _store, "np": np, **names})
+        namespace = {"function": function, "store": _store, "checked": checked, "np": np, **names}
+        exec(text, namespace)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
             return numba.njit(SIGNATURE)(namespace["call"])

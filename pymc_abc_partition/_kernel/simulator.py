@@ -13,6 +13,7 @@ from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.graphs import densify
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
+from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition.distances._distance import Embedding
 
 _N_SHAPE_TRIALS = 8
@@ -57,6 +58,10 @@ class Simulator(AtomFunction):
         if hasattr(self.function, "_check_observed"):
             self.function._check_observed(data.values)
         self._check_randomness(data.embedding)
+
+    def call(self, first: Any, atom: Floats) -> Any:
+        """Return the function's output. Compiled code that it calls checks what it draws."""
+        return super().call(CheckedGenerator(first.bit_generator), atom)
 
     def simulate(self, rng: np.random.Generator, atom: Floats) -> Any:
         """Return one observation, or raise an error that names the parameters."""

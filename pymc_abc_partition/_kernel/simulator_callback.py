@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._numba.callback import ArrayFunction
@@ -62,7 +63,8 @@ class SimulatorCallback(MaybeCompiled):
         source, shape = self._source, self._source.shape
         if source.has_objects:
             raise TypeError("it returns objects")
-        embed, output = self.embedding.compile(), self._call_text("rng") + "[0]" * source.is_wrapped
+        embed, output = self.embedding.compile(), self._call_text("checked(rng)")
+        output += "[0]" * source.is_wrapped
         observation = f"made.reshape({shape})" if shape else "made[0]"
         text = _STORING if embed is None else _EMBEDDING
         text = text.format(output=output, shape=shape, size=source.size, observation=observation)
@@ -76,7 +78,7 @@ class SimulatorCallback(MaybeCompiled):
         embed: Any = np.ravel if self._is_flat else partial(source.embed, embedding=self.embedding)
 
         def simulate(rng: np.random.Generator, atom: Floats, point: Floats) -> None:
-            output = function(rng, **keywords(atom))
+            output = function(CheckedGenerator(rng.bit_generator), **keywords(atom))
             if is_number and isinstance(output, float | int):
                 point[0] = output
             else:

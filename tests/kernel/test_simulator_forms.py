@@ -2,10 +2,13 @@
 
 import functools
 
+import numba
 import numpy as np
 import pymc as pm
 import pytest
 from laws import normal_base
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+from pytensor.tensor.random.basic import NormalRV
 from scipy import stats
 
 import pymc_abc_partition as pap
@@ -77,6 +80,57 @@ def test_a_class_that_draws_in_several_steps(build):
     points = draws(build(simulator=pm.ZeroInflatedPoisson, base=base, observed=[0, 3]), [0.5, 2])[1]
     assert (points == 0).mean() == pytest.approx(0.5 + 0.5 * np.exp(-2), abs=0.04)
     assert points.mean() == pytest.approx(1, abs=0.12)
+
+
+def positive(*names):
+    return {name: pm.Gamma.dist(4, 1) for name in names}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("distribution", "atom", "law"),
+    [
+        (pm.Cauchy, {"alpha": 10, "beta": 2}, stats.cauchy(10, 2)),
+        (pm.HalfCauchy, {"beta": 3}, stats.halfcauchy(0, 3)),
+        (pm.InverseGamma, {"alpha": 3, "beta": 2}, stats.invgamma(3, 0, 2)),
+    ],
+)
+def test_a_class_has_scipys_law(build, distribution, atom, law):
+    model = build(simulator=distribution, base=positive(*atom))
+    is_compiled, points = draws(model, list(atom.values()))
+    assert is_compiled or distribution is pm.HalfCauchy
+    assert stats.kstest(points[:, 0], law.cdf).pvalue > 1e-3
+    for bad in (-1, np.nan, np.inf):
+        assert np.isnan(draws(model, [bad] * len(atom), 1)[1]).all()
+
+
+@pytest.mark.slow
+def test_a_class_that_pytensor_compiles_wrongly_runs_in_python(build):
+    class WrongRV(NormalRV):
+        pass
+
+    @numba_core_rv_funcify.register(WrongRV)
+    def compile_wrongly(op, node):
+        return numba.njit(lambda rng, mu, sigma: rng.normal(mu, 2 * sigma))
+
+    class Wrong:
+        @staticmethod
+        def dist(mu, sigma):
+            return WrongRV()(mu, sigma)
+
+    is_compiled, points = draws(build(simulator=Wrong), [0.5, 3])
+    assert not is_compiled
+    assert stats.kstest(points[:, 0], stats.norm(3, 0.5).cdf).pvalue > 1e-3
+
+
+@pytest.mark.slow
+def test_a_class_of_vectors(build):
+    base = {"n": pm.DiscreteUniform.dist(5, 9), "p": pm.Dirichlet.dist(np.ones(3))}
+    model = build(simulator=pm.Multinomial, base=base, observed=np.eye(3))
+    is_compiled, points = draws(model, [8, 0.5, 0.25, 0.25])
+    assert is_compiled
+    np.testing.assert_allclose(points.mean(axis=0), [4, 2, 2], atol=0.15)
+    assert np.isnan(draws(model, [8, 1.5, -0.25, -0.25], 1)[1]).all()
 
 
 @pytest.mark.parametrize("name", ["notebook", "class"])

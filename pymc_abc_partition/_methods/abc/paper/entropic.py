@@ -1,7 +1,6 @@
 """Entropic optimal transport between two whole data sets, by POT."""
 
 import numpy as np
-import ot
 from scipy.optimize import linear_sum_assignment
 
 from pymc_abc_partition._arrays import Floats, Ints
@@ -37,6 +36,8 @@ class Entropic:
             return cost_matrix(self._observed, points, self._block).T ** self._q
 
     def _plan(self, costs: Floats) -> Floats:
+        import ot  # Only these solvers need it, and it is slow to import.
+
         # Taking a constant off a row or a column changes no plan.
         reduced = costs - costs.min(axis=0)
         reduced -= reduced.min(axis=1, keepdims=True)
