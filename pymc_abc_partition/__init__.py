@@ -10,6 +10,7 @@ from pymc_abc_partition._diagnosis.diagnosis import diagnose
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
 from pymc_abc_partition._methods.gibbs.step import MarginalStep
+from pymc_abc_partition._model import predictive as _predictive
 from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
@@ -62,3 +63,4 @@ __version__ = "0.1.0"
 
 # First in the list, because PyMC gives a variable to the first of equally competent steps.
 _STEP_METHODS.insert(0, ABCPartitionStep)
+_predictive.watch()

@@ -73,9 +73,8 @@ def join_traces(traces: list[Any], dim: str) -> Any:
 
 def ignore_object_mode_warning() -> None:
     """Silence PyMC 6's note that our variables are drawn in Python, which nobody can act on."""
-    ours = "pitman_yor_rv|partition_rv|cluster_parameter_rv|entropy_rv|simulated_rv"
-    message = rf"Numba will use object mode to run \[?({ours}|_Count|_LeaveOut|_LogProbability)"
-    warnings.filterwarnings("ignore", message)
+    # PyTensor names an operation by its class and its properties, and all ours have this one.
+    warnings.filterwarnings("ignore", r"Numba will use object mode to run .*\bmixture=")
 
 
 def ignore_constant_label_warning() -> None:

@@ -63,11 +63,13 @@ class AtomFunction:
         except Exception as error:
             raise self.failure(atom, error) from error
 
-    def trials(self) -> Iterator[tuple[int, Floats]]:
+    def trials(
+        self, least: int = _LEAST_TRIALS, seconds: float = _TRIAL_SECONDS
+    ) -> Iterator[tuple[int, Floats]]:
         """Yield seeds and atoms to check the function on: many, unless it is slow."""
-        deadline = time.monotonic() + _TRIAL_SECONDS
+        deadline = time.monotonic() + seconds
         for seed, atom in enumerate(self.base.flatten(self.base.examples)):
-            if seed >= _LEAST_TRIALS and time.monotonic() > deadline:
+            if seed >= least and time.monotonic() > deadline:
                 return
             yield seed, atom
 

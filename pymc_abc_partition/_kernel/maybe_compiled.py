@@ -1,8 +1,10 @@
 """Turning a user's function into one that compiled code can call."""
 
 import logging
+import pickle
 import warnings
 from abc import ABC, abstractmethod
+from itertools import islice
 from typing import Any
 
 import numba
@@ -12,15 +14,22 @@ from numba.extending import overload
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.checked_generator import checked
+from pymc_abc_partition._kernel.held import frozen_values, pickle_by_value
 from pymc_abc_partition._numba.callback import SIGNATURE, ArrayFunction
 from pymc_abc_partition._numba.decorators import users_function
 
 # PyMC's logger, so that the note stands among PyMC's own and is silenced with them.
 _log = logging.getLogger("pymc")
+# How many of the function's results are kept, to tell later whether it has changed.
+_LEAST_RECORDS, _MOST_RECORDS, _RECORD_SECONDS = 2, 32, 0.05
 
 
 class MaybeCompiled(ABC):
-    """A user's function, as machine code if numba can compile it. If not, a note says why."""
+    """A user's function, as machine code if numba can compile it. If not, a note says why.
+
+    It stands for the function as it was when this was made. A copy in another process checks
+    that it has the same function before its first use.
+    """
 
     def __init__(self, source: AtomFunction, what: str = "it") -> None:
         self._source, reason = source, None
@@ -34,18 +43,74 @@ class MaybeCompiled(ABC):
         self.is_compiled = reason is None
         if reason:
             _log.info("The %s runs in Python, which is slower, because %s", source.role, reason)
+        self._is_unchecked_copy = False
+        self._change_at_home: str | None = None
+        self._by_value: bytes | None = None
+        self._frozen = self._frozen_values()
+        trials = source.trials(_LEAST_RECORDS, _RECORD_SECONDS)
+        self._record = [(trial, self._outputs(*trial)) for trial in islice(trials, _MOST_RECORDS)]
 
     @property
     def function(self) -> ArrayFunction:
         """What the sampler calls."""
+        if self._is_unchecked_copy:
+            self.refuse_changes()
         if not self.is_compiled:
             return self._interpret()
         self._compiled = self._compiled or self._compile()
         return self._compiled
 
+    def refuse_changes(self) -> None:
+        """Raise unless the user's function is still the one that this was made from."""
+        change = self._change_at_home or self._find_change()
+        if change and self._is_unchecked_copy and not self._change_at_home:
+            # The function was imported here, from a module that differs. Take the user's own.
+            if self._by_value is not None:
+                self._source.function = pickle.loads(self._by_value)
+                change = self._find_change()
+            if change:
+                raise ValueError(
+                    f"another process has another {self._source.role} than the one that made the "
+                    f"step: {change}. Restart the workers, and set what it reads when its module "
+                    "is imported, or bind that with functools.partial"
+                )
+        if change:
+            raise ValueError(
+                f"the {self._source.role} has changed since this step was made: {change}; "
+                "make a new step"
+            )
+        self._is_unchecked_copy = False
+
     def __getstate__(self) -> dict[str, Any]:
         # Machine code stays behind, and is made again by a process that needs it.
-        return vars(self) | {"_compiled": None}
+        state = vars(self) | {"_compiled": None, "_is_unchecked_copy": True}
+        if not self._is_unchecked_copy:
+            state["_change_at_home"] = self._find_change()
+            state["_by_value"] = pickle_by_value(self._source.function)
+        return state
+
+    def _functions(self) -> list[Any]:
+        """Return the user's functions that go into it."""
+        return [self._source.function]
+
+    def _frozen_values(self) -> dict[str, str]:
+        # A function that runs in Python may well write to what it holds, as to a cache.
+        return frozen_values(self._functions()) if self.is_compiled else {}
+
+    def _outputs(self, seed: int, atom: Floats) -> Floats:
+        try:
+            return self._trial(seed, atom)[1]
+        except (RuntimeError, TypeError, ValueError):  # A run that gets there will report it.
+            return np.array([np.nan])
+
+    def _find_change(self) -> str | None:
+        for name, digest in self._frozen_values().items():
+            if self._frozen.get(name) != digest:
+                return f"{name} differs"
+        for (seed, atom), expected in self._record:
+            if not _are_close(self._outputs(seed, atom), expected):
+                return f"it gives another result for {self._source.describe(atom)}"
+        return None
 
     @abstractmethod
     def _compile(self) -> ArrayFunction: ...
@@ -60,10 +125,7 @@ class MaybeCompiled(ABC):
     def _agrees(self, seed: int, atom: Floats) -> bool:
         inputs, expected = self._trial(seed, atom)
         self._compiled(np.random.default_rng(seed), inputs, found := np.empty_like(expected))
-        if not np.isfinite(expected).all():
-            return not np.isfinite(found).all()
-        # A centred feature can be 0 but for rounding.
-        return bool(np.allclose(found, expected, rtol=1e-6, atol=1e-9 * np.abs(expected).max()))
+        return _are_close(found, expected)
 
     def _call_text(self, first: str) -> str:
         """Write out the call, since numba cannot unpack a dictionary into keywords."""
@@ -85,6 +147,13 @@ class MaybeCompiled(ABC):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
             return numba.njit(SIGNATURE)(namespace["call"])
+
+
+def _are_close(found: Floats, expected: Floats) -> bool:
+    if not np.isfinite(expected).all():
+        return not np.isfinite(found).all()
+    # A centred feature can be 0 but for rounding.
+    return bool(np.allclose(found, expected, rtol=1e-6, atol=1e-9 * np.abs(expected).max()))
 
 
 def extract(column: slice, shape: tuple[int, ...], is_discrete: bool) -> str:

@@ -23,7 +23,8 @@ def have_same_law(
     for seed, case in enumerate(cases):
         with suppress(ValueError, OverflowError), np.errstate(all="ignore"):  # NumPy refuses it.
             pair = [_draws(function, case, seed, _N_COMPARED) for function in (first, second)]
-            if n_tested < _N_CASES_TESTED and not np.allclose(*pair, 1e-6, 0, equal_nan=True):
+            is_alike = np.allclose(pair[0], pair[1], 1e-6, 0, equal_nan=True)
+            if n_tested < _N_CASES_TESTED and not is_alike:
                 n_tested += 1
                 pair = [_draws(function, case, seed, _N_TESTED) for function in (first, second)]
                 # The sum shows a wrong dependence between coordinates.

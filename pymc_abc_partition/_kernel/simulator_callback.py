@@ -59,6 +59,9 @@ class SimulatorCallback(MaybeCompiled):
         self._source.point(rng, atom, self.embedding)
         raise self._source.failure(atom, error) from error
 
+    def _functions(self) -> list[Any]:
+        return [self._source.function, *self.embedding.users_functions]
+
     def _compile(self) -> ArrayFunction:
         source, shape = self._source, self._source.shape
         if source.has_objects:

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.pytensorf import extract_obs_data
+from pytensor.compile import SharedVariable
+from pytensor.graph.traversal import ancestors
+from pytensor.sparse import SparseTensorType
+from pytensor.tensor import TensorType
 
 from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._kernel.context import Context, Point
@@ -20,6 +24,7 @@ from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.outcome_graph import OutcomeGraph
 from pymc_abc_partition._model.variables import entropy, mixture_of
+from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition.priors._prior import PartitionPrior
 
 
@@ -55,9 +60,11 @@ class Binding:
     """
 
     def __init__(self, model: pm.Model, mixture: Mixture) -> None:
-        self.mixture, self._data = mixture, mixture.data
         variables = _own_variables(model, mixture)
         _check_data(model, mixture)
+        mixture.refresh(model)
+        _warn_of_unused(model, mixture, variables)
+        self.mixture, self._model, self._data = mixture, model, mixture.data
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
         self.outcomes = OutcomeGraph(model, mixture, variables)
         self._labels, *self._parameters = (variable.owner for variable in variables[:-1])
@@ -69,6 +76,10 @@ class Binding:
         self._coordinates = Coordinates(mixture.base, self._read_hyperparameters(None))
         contexts = (self.settings, self.hyperparameters, self.outcomes.context)
         self.varies = any(context.is_random for context in contexts)
+        # Compiled outcomes are passed dense data, but hold sparse data as constants.
+        terms = [model[name] for name in self.outcomes.names]
+        terms += [model.rvs_to_values[term] for term in terms if term in model.observed_RVs]
+        self._fixed = {item: item.get_value() for item in _shared(terms, SparseTensorType)}
 
     @cached_property
     def simulator(self) -> SimulatorCallback:
@@ -133,14 +144,29 @@ class Binding:
                 f"{sampler} would not let it inform the clustering; use the default step"
             )
 
-    def refuse_new_data(self) -> None:
-        """Raise if the data have changed since the step was made."""
-        if self.mixture.source is not None and not np.array_equal(
-            self.mixture.data.values, self._data.values
-        ):
+    def fix_base(self) -> None:
+        """From now on refuse new data in the base, for a plan that builds on their values."""
+        inputs = [item for node in self._parameters for item in node.op.dist_params(node)]
+        own = [node.default_output() for node in (self._labels, *self._parameters)]
+        data = _shared([item for item in inputs if item not in own], TensorType)
+        self._fixed |= {item: item.get_value() for item in data}
+
+    def refuse_changes(self) -> None:
+        """Raise if what the step was made from has changed since, and it would not follow."""
+        fixed, source = self._fixed, self.mixture.source
+        changed = [item for item in fixed if not item.type.values_eq(item.get_value(), fixed[item])]
+        if source is not None and not np.array_equal(self.mixture.data.values, self._data.values):
+            changed.append(source)
+        if changed:
             raise ValueError(
-                f"{self.mixture.source.name!r} was set after this step was made; make a new step"
+                f"{changed[0].name!r} was set after this step was made; make a new step"
             )
+        if not np.array_equal(self.mixture.data.embedding.points, self._data.embedding.points):
+            raise ValueError("the distance has changed since this step was made; make a new step")
+        self.mixture.recorded.refuse_changes(self._model)
+        for name in ("simulator", "density"):
+            if name in vars(self):
+                vars(self)[name].refuse_changes()
 
     def _read_hyperparameters(self, point: Point | None) -> dict[Any, Any]:
         return dict(zip(self.mixture.base.outer, self.hyperparameters.read(point), strict=True))
@@ -176,16 +202,38 @@ def _own_variables(model: pm.Model, mixture: Mixture) -> list[Any]:
 
 
 def _check_data(model: pm.Model, mixture: Mixture) -> None:
-    """Bring the trace's constants up to date, and raise if the model holds other data."""
+    """Raise if the model holds other data. PyMC may hold them in single precision."""
     for variable in model.observed_RVs:
-        if mixture_of(variable) is mixture and not np.array_equal(
-            extract_obs_data(model.rvs_to_values[variable]), mixture.data.values
-        ):
+        if mixture_of(variable) is not mixture:
+            continue
+        held = extract_obs_data(model.rvs_to_values[variable])
+        kinds = (np.float64, np.float32)
+        if not any(np.array_equal(held, mixture.data.values.astype(kind)) for kind in kinds):
             raise NotImplementedError(
                 f"{variable.name!r} was given other data in a copy of the model; build the model "
                 "again, or give the mixture a pm.Data and call pm.set_data on the original"
             )
-    if mixture.source is not None:
-        for key, value in mixture.constants().items():
-            if np.ndim(value):
-                model[f"{mixture.name}_{key}"].set_value(value)
+
+
+def _warn_of_unused(model: pm.Model, mixture: Mixture, variables: list[Any]) -> None:
+    others = [
+        item for item in (*model.basic_RVs, *model.potentials) if mixture_of(item) is not mixture
+    ]
+    read, parameters = set(ancestors(others, blockers=variables)), mixture.base.parameters
+    used = mixture.kernel.arguments | {item.name for each in parameters for item in each.parents}
+    for parameter, variable in zip(parameters, variables[1:], strict=False):
+        if parameter.name not in used and variable not in read:
+            warn_user(
+                f"base[{parameter.name!r}] is used by neither the simulator, another entry nor "
+                f"an outcome, so {variable.name!r} will only show its prior; name it as an "
+                f"argument of the simulator, which takes {mixture.kernel.simulator.arguments}, "
+                "or leave it out"
+            )
+
+
+def _shared(graphs: list[Any], kind: type) -> list[Any]:
+    return [
+        item
+        for item in ancestors(graphs)
+        if isinstance(item, SharedVariable) and type(item.type) is kind
+    ]

@@ -113,7 +113,7 @@ class MixtureStep(ChainAwareStep):
         """Return the next point, and the statistics of the draw."""
         if not self._runs:
             for binding in self._bindings:
-                binding.refuse_new_data()
+                binding.refuse_changes()
             saved = self._find_saved(point)
             self._runs = [plan.start(self.rng, point, saved) for plan in self._plans]
         elif any(

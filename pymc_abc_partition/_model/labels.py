@@ -32,8 +32,9 @@ class LabelsRV(MixtureRV):
         """Return the prior, given the values of this variable's inputs."""
         return self.mixture.prior
 
-    def rng_fn(self, rng: np.random.Generator, *inputs_and_size: Any) -> Any:
-        return self.prior(*inputs_and_size[:-1])._draw(rng, len(self.mixture.data))
+    def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
+        self.mixture.recorded.refuse_changes()
+        return self.prior(*inputs)._draw(rng, len(self.mixture.data))
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the log of the exchangeable partition probability."""

@@ -1,22 +1,26 @@
 """What the variables of one mixture share."""
 
+import time
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
 from pymc_abc_partition._kernel.simulator import Simulator
+from pymc_abc_partition._model.constants import Constants
 from pymc_abc_partition._trace.formats import FORMAT_VERSION
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
 #: With more observations than this, the trace holds labels and costs in 32 bits.
 COMPACT_ABOVE = 2000
+_CHECK_SECONDS = 1.0
 
 
 class Kernel:
@@ -25,8 +29,10 @@ class Kernel:
     def __init__(self, simulator: Simulator, logp: Callable[..., float] | None, data: Data) -> None:
         self.simulator, self._data = simulator, data
         logp = getattr(simulator.function, "_logp", None) if logp is None else logp
+        self.arguments = set(simulator.arguments)
         if logp is not None:
-            self.density = Density(logp, simulator.base, data)
+            self.density = density = Density(logp, simulator.base, data)
+            self.arguments.update(density.arguments)
 
     @cached_property
     def density(self) -> Density | None:
@@ -47,6 +53,8 @@ class Mixture:
         If its settings are random, at their initial values.
     source
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
+    recorded
+        The `pm.Data` that hold its `constants`.
     """
 
     def __init__(
@@ -60,6 +68,7 @@ class Mixture:
     ) -> None:
         self.name, self.source = name, source
         self._data, self.kernel, self.base, self.prior = data, kernel, base, prior
+        self.recorded, self._recorded_for = Constants(name), data
 
     @property
     def data(self) -> Data:
@@ -77,6 +86,16 @@ class Mixture:
                 self._data = new
         return self._data
 
+    def refresh(self, model: pm.Model) -> None:
+        """Follow new data and a changed function of the distance, in the trace's constants too."""
+        self.recorded.refuse_changes(model)
+        if _is_stale(data := self.data):
+            self.kernel.simulator.check(new := Data(data.values, data.distance, data.has_objects))
+            self._data = new
+        if self._recorded_for is not self._data:
+            self.recorded.update(model, self.constants())
+            self._recorded_for = self._data
+
     def constants(self) -> dict[str, Any]:
         """Return what the trace stores, so that it explains itself."""
         constants = self.prior._settings() | {"format_version": FORMAT_VERSION}
@@ -89,3 +108,19 @@ class Mixture:
 
     def __repr__(self) -> str:
         return self.name
+
+
+def _is_stale(data: Data) -> bool:
+    """Tell whether the user's features or costs now give other points. Rows are tried a while."""
+    embedding, deadline = data.embedding, time.monotonic() + _CHECK_SECONDS
+    if not embedding.users_functions:
+        return False
+    for row in np.random.default_rng(0).permutation(len(data)):
+        try:
+            if not np.allclose(embedding(data.values[row]), embedding.points[row], 1e-9, 1e-12):
+                return True
+        except ValueError:  # There are more features, or fewer.
+            return True
+        if time.monotonic() > deadline:
+            break
+    return False

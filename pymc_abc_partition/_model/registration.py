@@ -33,6 +33,7 @@ def register(
     for key in constants:
         if key not in settings:
             settings = settings | {key: pm.Data(f"{name}_{key}", constants[key])}
+            mixture.recorded.add(key, settings[key])
         elif key not in named:
             pm.Deterministic(f"{name}_{key}", settings[key])
     if isinstance(mixture.prior, PitmanYor):

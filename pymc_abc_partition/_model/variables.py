@@ -11,6 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
+from pytensor.compile.ops import TypeCastingOp
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import vectorize_graph
@@ -19,6 +20,7 @@ from pytensor.tensor.random.op import RandomVariable
 from scipy.special import entr
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._kernel.parameter import Parameter
 from pymc_abc_partition._model.mixture import Mixture
 
@@ -29,7 +31,7 @@ OTHER_METHOD = (
 
 
 class MixtureRV(RandomVariable):
-    """A variable of `mixture`. It is never batched, and follows the data if they are resized."""
+    """A variable of `mixture`. It follows the data if they are resized."""
 
     __props__ = (*RandomVariable.__props__, "mixture", "parameter")
 
@@ -54,7 +56,23 @@ class MixtureRV(RandomVariable):
 
     def first_value(self, *inputs: Any) -> Any:
         """Return PyMC's initial value, given those of the inputs."""
-        return self.rng_fn(np.random.default_rng(0), *inputs, None)
+        return self.draw(np.random.default_rng(0), *inputs)
+
+    def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
+        """Return one draw."""
+        raise NotImplementedError
+
+    def rng_fn(self, rng: np.random.Generator, *inputs_and_size: Any) -> Any:
+        """Draw once; or once for each entry of a batch, as in `vectorize_over_posterior`."""
+        *inputs, size = inputs_and_size
+        cuts = [np.ndim(item) - core for item, core in zip(inputs, self.ndims_params, strict=True)]
+        pairs = list(zip(inputs, cuts, strict=True))
+        batch = np.broadcast_shapes(size or (), *(np.shape(item)[:cut] for item, cut in pairs))
+        if not batch:
+            return self.draw(rng, *inputs)
+        full = [np.broadcast_to(item, batch + np.shape(item)[cut:]) for item, cut in pairs]
+        draws = [self.draw(rng, *(item[*at, ...] for item in full)) for at in np.ndindex(batch)]
+        return np.reshape(draws, batch + np.shape(draws[0]))
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the term that this variable adds to the model's log density."""
@@ -62,8 +80,8 @@ class MixtureRV(RandomVariable):
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> list[Any]:
         # Were the data an input, predictive sampling would take the labels to have gone stale.
-        has_rows = dist_params and dist_params[0].ndim
-        n = dist_params[0].shape[0] if has_rows else _Count(self.mixture)()
+        core = self.ndims_params[0] if dist_params else 0
+        n = dist_params[0].shape[-core] if core else _Count(self.mixture)()
         return [n if length == "n" else int(length) for length in self.output_sig]
 
 
@@ -78,9 +96,10 @@ class ParameterRV(MixtureRV):
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
         return ("n", *mixture.base.shapes[parameter.name]), parameter.symbol.dtype
 
-    def rng_fn(self, rng: np.random.Generator, labels: Any, *inputs_and_size: Any) -> Any:
+    def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
+        labels, *others = inputs
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-        parents, outer = self.split(inputs_and_size[:-1])
+        parents, outer = self.split(others)
         given = {parent.name: values[first] for parent, values in parents.items()}
         return self.parameter.draw(rng, len(first), given, outer)[inverse]
 
@@ -91,6 +110,7 @@ class ParameterRV(MixtureRV):
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the base's log density, shared out so that each cluster counts once."""
+        value = _NoGradient()(value)
         codes, (parents, outer) = encode(inputs[0]), self.split(inputs[1:])
         rows = {item.symbol: rows for item, rows in (parents | {self.parameter: value}).items()}
         densities = vectorize_graph(self.parameter.log_density, rows | outer)
@@ -113,9 +133,9 @@ class ObservedRV(MixtureRV):
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
         return ("n", *mixture.data.shape), "float64"
 
-    def rng_fn(self, rng: np.random.Generator, *parameters_and_size: Any) -> Any:
+    def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
         simulator = self.mixture.kernel.simulator
-        draws = dict(zip(simulator.base.shapes, parameters_and_size[:-1], strict=True))
+        draws = dict(zip(simulator.base.shapes, inputs, strict=True))
         return np.array([simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)])
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
@@ -137,13 +157,28 @@ class EntropyRV(MixtureRV):
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
         return (), "float64"
 
-    def rng_fn(self, rng: np.random.Generator, labels: Any, size: Any) -> Any:
-        return entropy(np.unique(labels, return_inverse=True)[1])
+    def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
+        return entropy(np.unique(inputs[0], return_inverse=True)[1])
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
-        """Return 0, with a slope for optimisers to follow into the trap."""
-        error = value - symbolic_entropy(encode(*inputs))
+        """Return 0, as long as the value is the labels' entropy."""
+        # It catches what a density raises, and may move other variables alone: stop it sooner.
+        if calling_frame("pymc.tuning.starting", "find_MAP") is not None:
+            raise RuntimeError(OTHER_METHOD)
+        error = _NoGradient()(value) - symbolic_entropy(encode(*inputs))
         return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)
+
+
+class _NoGradient(TypeCastingOp):
+    """Passes a mixture's variable on. A gradient with respect to it would lack the data's term."""
+
+    def make_node(self, value: Any) -> Any:
+        return Apply(self, [value], [value.type()])
+
+    def grad(self, *arguments: Any) -> Any:
+        raise NotImplementedError(OTHER_METHOD)
+
+    pullback = grad  # Its name since PyTensor 3
 
 
 class _Count(Op):
@@ -208,6 +243,12 @@ def cluster_sizes(codes: Any) -> Any:
 
 @_logprob.register(MixtureRV)
 def _log_density(op: MixtureRV, values: Any, rng: Any, size: Any, *inputs: Any, **_: Any) -> Any:
+    ranks = zip((*values, *inputs), (op.ndim_supp, *op.ndims_params), strict=True)
+    if any(item.ndim != core for item, core in ranks):
+        raise NotImplementedError(
+            f"the variables of the mixture {op.mixture.name!r} have a log density for one draw at "
+            "a time; loop over the draws, or use pm.stats.compute_log_prior"
+        )
     return op.log_density(*values, *inputs)
 
 

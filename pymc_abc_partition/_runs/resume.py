@@ -13,6 +13,7 @@ from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._model.constants import refuse_other_values
 from pymc_abc_partition._model.variables import mixture_of
 from pymc_abc_partition._trace.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._trace.formats import upgrade
@@ -69,6 +70,10 @@ def resume(
             f"the trace has no {missing[0]!r}, which the model has; resume needs the model that "
             "was sampled, and a run that kept all variables"
         )
+    settings = {
+        f"{each.mixture.name}_{key}" for each in mixtures for key in each.mixture.prior._settings()
+    }
+    refuse_other_values(model, trace.groups, settings)
     last = {item.name: by_chain(posterior[item.name])[:, -1] for item in model.free_RVs}
     starts = [dict(zip(last, values, strict=True)) for values in zip(*last.values(), strict=True)]
     with model:

@@ -87,6 +87,7 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
     variable = model.named_vars.get(trace.name)
     if variable is None or (mixture := mixture_of(variable)) is None:
         raise ValueError(f"model has no mixture {trace.name!r}; pass the model that was sampled")
+    mixture.refresh(model)
     stored, points = trace.points()[0], mixture.data.embedding.points
     tolerance = 1e-9 * np.abs(points).max()
     if stored.shape != points.shape or not np.allclose(stored, points, atol=tolerance):

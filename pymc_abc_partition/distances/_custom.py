@@ -35,6 +35,7 @@ class Custom(Distance):
 
     def _bind(self, observed: Any) -> Embedding:
         embedding = _Listing(observed, LISTED, _list_costs, self.cost, observed)
+        embedding.users_functions = (self.cost,)
         if len(pairs := np.argwhere(~np.isfinite(embedding.points))):
             raise ValueError(
                 f"cost is not finite between rows {pairs[0].tolist()} of observed; "

@@ -19,7 +19,11 @@ class Embedding:
         How two such vectors are compared; see `_metric`.
     points
         The vectors of the observed data, one a row.
+    users_functions
+        Those that it calls, which may come to give other results.
     """
+
+    users_functions: tuple[Callable[..., Any], ...] = ()
 
     def __init__(self, observed: Any, block: int | None, function: Any, *arguments: Any) -> None:
         self._function, self._arguments = function, arguments

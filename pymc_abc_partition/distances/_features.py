@@ -41,7 +41,9 @@ class Features(Distance):
             check_count("components", self.components)
 
     def _bind(self, observed: Any) -> Embedding:
-        return Summaries(observed, self.components, self.fn)
+        embedding = Summaries(observed, self.components, self.fn)
+        embedding.users_functions = (self.fn,)
+        return embedding
 
 
 class Summaries(Embedding):

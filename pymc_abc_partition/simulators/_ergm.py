@@ -107,6 +107,8 @@ def _run_chain(key: int, theta: Floats, gains: Floats, closings: Floats, sweeps:
     if theta.size != closings.size:
         raise ValueError("theta must have an entry for each term: give its prior that shape")
     n, closing = gains.shape[1] + 1, np.sum(theta * closings)
+    if not np.isfinite(theta).all():
+        return np.full((n, n), np.nan)
     by_degree = np.exp(np.clip((gains.T * theta).sum(axis=1), -_LARGEST_LOG, _LARGEST_LOG))
     by_shared = np.exp(np.clip(closing * np.arange(n), -_LARGEST_LOG, _LARGEST_LOG))
     adjacency, degrees = np.zeros((n, n), np.uint8), np.zeros(n, np.uint32)

@@ -11,11 +11,13 @@ METHODS = {
     "metropolis alone": lambda model: pm.sample(50, tune=5, chains=1, step=pm.Metropolis()),
     "smc": lambda model: pm.sample_smc(20, chains=1, cores=1, progressbar=False),
     "map": lambda model: pm.find_MAP(progressbar=False),
+    "map of another variable": lambda model: pm.find_MAP(vars=[pm.Normal("x")], progressbar=False),
+    "hessian": lambda model: pm.find_hessian(model.initial_point(), [model["cluster_mu"]]),
+    "nuts": lambda model: pm.NUTS([model["cluster_mu"]]),
 }
 
 
-# PyMC 6's find_MAP turns the error into a warning.
-@pytest.mark.filterwarnings("ignore", "error:.*ABCPartitionStep")
+@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", METHODS)
 def test_other_methods_fail_rather_than_return_the_prior(build, name):
     with build() as model, pytest.raises(Exception, match="ABCPartitionStep"):

@@ -89,7 +89,8 @@ def test_batches_on_dask_survive_a_worker_that_dies(build, sample, portable, cli
     home, marker = os.getpid(), str(tmp_path / "died")
 
     def mortal(rng, **values):
-        if os.getpid() != home and rng.bit_generator.state["state"]["state"][0] % 500 == 0:
+        word = np.ravel(rng.bit_generator.state["state"]["state"])[0]
+        if os.getpid() != home and word % 500 == 0:
             try:
                 os.close(os.open(marker, os.O_CREAT | os.O_EXCL))
             except FileExistsError:

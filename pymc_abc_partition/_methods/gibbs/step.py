@@ -115,6 +115,7 @@ def _conjugate(binding: Binding, density: Density) -> Conjugate:
             "Gaussian: s2 = pm.InverseGamma.dist(a, b), mu = pm.Normal.dist(m, sqrt(s2 / kappa)), "
             'all fixed, and a normal logp of one number. Use auxiliary="auto"'
         )
+    binding.fix_base()
     return conjugate
 
 

@@ -1,0 +1,80 @@
+"""Keeping PyMC's prior and posterior predictive sampling right for a mixture.
+
+PyMC decides by itself which variables to take from a trace, and asks no distribution. So we
+wrap the function that decides. For a graph without a mixture, the wrapper changes nothing.
+"""
+
+from functools import wraps
+from typing import Any
+
+import numpy as np
+from pymc.pytensorf import extract_obs_data
+from pymc.sampling import forward
+from pytensor.compile import SharedVariable
+from pytensor.graph.traversal import ancestors
+
+from pymc_abc_partition._compat import calling_frame
+from pymc_abc_partition._model.constants import SETTINGS
+from pymc_abc_partition._model.labels import LabelsRV
+
+
+def watch() -> None:
+    """Put the wrapper in place."""
+    compile_function = forward.compile_forward_sampling_function
+
+    @wraps(compile_function)
+    def wrapper(outputs: Any, *arguments: Any, **options: Any) -> Any:
+        partitions = [
+            item
+            for item in ancestors(outputs)
+            if item.owner and isinstance(item.owner.op, LabelsRV)
+        ]
+        caller = calling_frame(forward.__name__, "sample_posterior_predictive")
+        # PyMC 5 takes data that a trace lacks, as `idata.posterior` does, to have changed, and
+        # draws the labels from their prior. PyMC 6, which has `freeze_vars`, keeps them.
+        if partitions and caller and "freeze_vars" not in options:
+            options["constant_data"] = _settings(partitions) | options["constant_data"]
+        function, redrawn = compile_function(outputs, *arguments, **options)
+        if caller := caller or calling_frame(forward.__name__, "sample_prior_predictive"):
+            for labels in partitions:
+                _check_rows(labels, labels in redrawn, caller)
+        return function, redrawn
+
+    forward.compile_forward_sampling_function = wrapper
+
+
+def _settings(partitions: list[Any]) -> dict[str, Any]:
+    """Return the values of the `pm.Data` that we made out of the user's numbers."""
+    return {
+        item.name: item.get_value()
+        for labels in partitions
+        for item in labels.owner.inputs
+        if isinstance(item, SharedVariable)
+        and item.name in (f"{labels.name}_{key}" for key in SETTINGS)
+    }
+
+
+def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
+    """Raise unless the labels will be those of the rows that the model has now."""
+    mixture, model = labels.owner.op.mixture, caller["model"]
+    variable = model.named_vars.get(name := f"{mixture.name}_observed")
+    if variable not in model.observed_RVs:
+        return
+    now = extract_obs_data(model.rvs_to_values[variable])
+    if is_redrawn:
+        if len(now) != len(mixture.data):
+            raise NotImplementedError(
+                f"{name!r} has {len(now)} rows in this copy of the model and {len(mixture.data)} "
+                "in the original, which the mixture follows; build the model again, or call "
+                "pm.set_data on the original"
+            )
+        return
+    fitted = (caller["observed_data"] or {}).get(name)
+    if len(caller["_trace"][0][labels.name]) != len(now) or (
+        fitted is not None and not np.allclose(fitted, now, 1e-6, 0)
+    ):
+        raise ValueError(
+            f"{name!r} has other data than the trace was fitted to, and the trace's labels belong "
+            "to the old rows; sample again, or go back to the old data and call "
+            "pap.predict(idata, new) for the clusters of new observations"
+        )
