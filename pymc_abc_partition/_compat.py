@@ -73,8 +73,8 @@ def join_traces(traces: list[Any], dim: str) -> Any:
 
 def ignore_object_mode_warning() -> None:
     """Silence PyMC 6's note that our variables are drawn in Python, which nobody can act on."""
-    # PyTensor names an operation by its class and its properties, and all ours have this one.
-    warnings.filterwarnings("ignore", r"Numba will use object mode to run .*\bmixture=")
+    # PyTensor names an operation by its class and its properties, and all ours have one of these.
+    warnings.filterwarnings("ignore", r"Numba will use object mode to run .*\b(mixture|binding)=")
 
 
 def ignore_constant_label_warning() -> None:

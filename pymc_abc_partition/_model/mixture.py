@@ -28,7 +28,10 @@ class Kernel:
 
     def __init__(self, simulator: Simulator, logp: Callable[..., float] | None, data: Data) -> None:
         self.simulator, self._data = simulator, data
-        logp = getattr(simulator.function, "_logp", None) if logp is None else logp
+        own = getattr(simulator.function, "_logp", None)
+        logp = own if logp is None else logp
+        #: Whether the density is surely normalised, as one that the simulator brings is.
+        self.is_normalised = logp is own
         self.arguments = set(simulator.arguments)
         if logp is not None:
             self.density = density = Density(logp, simulator.base, data)

@@ -139,6 +139,11 @@ class ObservedRV(MixtureRV):
         return np.array([simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)])
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
+        if calling_frame("pymc.logprob.basic", "logp") is not None:
+            raise RuntimeError(
+                f"pm.logp cannot give the likelihood of the mixture {self.mixture.name!r}; if that "
+                "has a logp, sample and then use pm.compute_log_likelihood"
+            )
         return pt.constant(0.0)
 
 

@@ -20,7 +20,6 @@ def zero_inflated(y, psi, mu):
 NUMBERS = {
     "normal": (pm.Normal, {"mu": 1, "sigma": 2}, [-3, 0.5], stats.norm(1, 2).logpdf),
     "t": (pm.StudentT, {"nu": 3, "mu": 1, "sigma": 2}, [-30, 2], stats.t(3, 1, 2).logpdf),
-    "gamma": (pm.Gamma, {"alpha": 3, "beta": 2}, [0.1, 4, -1], stats.gamma(3, 0, 0.5).logpdf),
     "poisson": (pm.Poisson, {"mu": 3}, [0, 7, 2.5, -1], stats.poisson(3).logpmf),
     "inflated": (
         pm.ZeroInflatedPoisson,

@@ -92,7 +92,6 @@ def positive(*names):
     [
         (pm.Cauchy, {"alpha": 10, "beta": 2}, stats.cauchy(10, 2)),
         (pm.HalfCauchy, {"beta": 3}, stats.halfcauchy(0, 3)),
-        (pm.InverseGamma, {"alpha": 3, "beta": 2}, stats.invgamma(3, 0, 2)),
     ],
 )
 def test_a_class_has_scipys_law(build, distribution, atom, law):

@@ -74,6 +74,11 @@ def test_the_log_prior_counts_each_cluster_once(fitted):
     assert found["z"][0, -1] == pytest.approx(expected)
 
 
+def test_the_data_have_no_logp(fitted, y):
+    with pytest.raises(RuntimeError, match="compute_log_likelihood"):
+        pm.logp(fitted[0]["z_observed"], y)
+
+
 def test_draws_are_vectorised_over_the_posterior(fitted):
     model, _, posterior = fitted
     inputs = [model["z_mu"], model["z_sigma"]]

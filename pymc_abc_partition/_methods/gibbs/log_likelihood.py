@@ -30,7 +30,7 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
             f"{reason}; it is NaN. Compare such models by their posterior predictive draws"
         )
         return pt.as_tensor(np.full(len(mixture.data), np.nan))
-    if density.function is not getattr(mixture.kernel.simulator.function, "_logp", None):
+    if not mixture.kernel.is_normalised:
         warn_user(
             f"the log likelihood of {mixture.name}_observed is that of your logp. If that leaves "
             "out a constant, do not compare it with another model's"
