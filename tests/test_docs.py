@@ -53,8 +53,8 @@ def traces(monkeypatch, tmp_path):
         traces.append(sample(min(draws, DRAWS), **({"random_seed": 0} | options | short)))
         return traces[-1]
 
-    def short_pilot(target, settings, aim, rng, run=pilot._pilot):
-        return run(target, settings._replace(stage=-(-settings.stage // 10)), aim, rng)
+    def short_pilot(target, settings, *rest, run=pilot._pilot):
+        return run(target, settings._replace(stage=-(-settings.stage // 10)), *rest)
 
     monkeypatch.setattr(pm, "sample", short_sample)
     monkeypatch.setattr(pilot, "_pilot", short_pilot)

@@ -12,6 +12,13 @@ from pytensor.graph.basic import Variable
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.cells import as_finite_floats, locate, read_cells
 from pymc_abc_partition._data.graphs import densify, is_graph
+from pymc_abc_partition._data.names import (
+    Axis,
+    as_coordinate,
+    axes_of,
+    is_text,
+    line_up_observation,
+)
 from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._warn import warn_user
 
@@ -79,14 +86,23 @@ def read_objects(observed: Any, argument: str = "observed") -> list[Any]:
 
 def read_coordinates(observed: Any, ndim: int) -> list[NDArray[Any] | None]:
     """Return the names along each axis of the data, where it has them."""
-    observed, indexes = as_pandas(observed), []
-    if isinstance(observed, xr.DataArray):
-        indexes = [observed.get_index(dim) for dim in observed.dims]
-    elif isinstance(observed, pd.Series | pd.DataFrame):
-        indexes = observed.axes
-    elif isinstance(observed, Mapping):
-        indexes = [pd.Index(list(observed))]
+    indexes = [axis.index for axis in axes_of(as_pandas(observed))]
     return [*map(_storable, indexes[:ndim]), *[None] * (ndim - len(indexes))]
+
+
+def read_axes(observed: Any) -> list[Axis]:
+    """Return the axes of one observation, if it has any with names."""
+    observed = as_pandas(observed)
+    if isinstance(observed, pd.DataFrame | xr.DataArray):
+        return axes_of(observed)[1:]
+    first = next(iter(observed.values() if isinstance(observed, Mapping) else observed))
+    if not isinstance(first, pd.Series | pd.DataFrame | xr.DataArray):
+        return []
+    # Each of a list of series may have its own times, so only text is taken for columns.
+    return [
+        Axis(dims, index if is_text(index) else pd.RangeIndex(len(index)))
+        for dims, index in axes_of(first)
+    ]
 
 
 def _list_rows(observed: Any, argument: str) -> list[Any]:
@@ -110,6 +126,8 @@ def _stack(observed: Any, argument: str) -> Any:
     if not (holds_objects or isinstance(observed, list | tuple | Mapping) or is_graph(observed)):
         return observed
     items = [densify(item) for item in _list_rows(observed, argument)]
+    if axes := read_axes(items):
+        items = [line_up_observation(item, axes, None) for item in items]
     if isinstance(observed, Mapping) and all(np.ndim(item) == 1 for item in items):
         raise TypeError(
             f"{argument} is a dictionary of vectors, which may be columns or observations; pass a "
@@ -130,16 +148,13 @@ def _stack(observed: Any, argument: str) -> Any:
 
 
 def _storable(index: pd.Index) -> NDArray[Any] | None:
-    """Return an index as ArviZ and netCDF take it: distinct numbers, times or text."""
-    values = index.to_numpy()
-    if values.dtype.kind not in "iufMm":
-        parts = (item if isinstance(item, tuple) else (item,) for item in values)
-        values = np.array([", ".join(map(str, part)) for part in parts])
+    """Return an index as a coordinate, or None if its names are not distinct."""
+    values = as_coordinate(index)
     repeated = pd.Index(values).duplicated() | pd.isna(values)
     if repeated.any():
         warn_user(
             f"observed has the repeated or missing name {values[repeated][0]!s} in its index or "
-            "columns, so results are numbered by position; make the names distinct to keep them"
+            "columns, so the trace is numbered by position; make the names distinct to keep them"
         )
         return None
     return values

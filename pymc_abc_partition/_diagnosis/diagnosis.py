@@ -4,9 +4,9 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from pymc_abc_partition._diagnosis import mixing
+from pymc_abc_partition._diagnosis import mixing, parameters
 from pymc_abc_partition._methods.table import method_of
-from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._summaries.check import Advice, Check
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 
@@ -63,10 +63,20 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     Diagnosis
         Print it. ``ok`` is the verdict, and ``problems`` names the checks that failed, of
         ``reached``, ``epsilon``, ``fit``, ``resolution``, ``simulations``, ``acceptance``,
-        ``n_clusters``, ``entropy`` and ``chains``.
+        ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``; or ``method``,
+        if the trace joins runs of several.
     """
     trace, draws = read_trace(idata, var_name), read_draws(idata, var_name)
-    checks = method_of(trace).check(trace, draws) | mixing.run_checks(draws)
+    if len(methods := trace.methods) > 1:
+        finding = f"the trace joins runs of the methods {methods}, which have different targets"
+        checks, advice = {"method": Check(False, finding, "Diagnose each run alone.")}, Advice()
+    else:
+        method = method_of(trace)
+        checks, advice = method.check(trace, draws), method.advice
+    if obstacle := mixing.find_obstacle(draws.chains, trace.is_ordered):
+        return Diagnosis(trace.name, checks | {"chains": obstacle})
+    checks |= mixing.run_checks(draws.chains, advice.partition)
+    checks |= parameters.run_checks(trace, draws, advice.parameters)
     return Diagnosis(trace.name, checks)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.graphs import densify
+from pymc_abc_partition._data.names import Axis, line_up_observation
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
@@ -44,6 +45,7 @@ class Simulator(AtomFunction):
     ) -> None:
         super().__init__(function, base)
         self.is_wrapped = False
+        self.axes: list[Axis] = []
         self._choose_size(data_shape, next(self.trials())[1])
         shapes = {_shape_of(output) for output, _ in self._first_outputs()}
         self.has_objects = allows_objects and (None in shapes or len(shapes) > 1)
@@ -62,6 +64,12 @@ class Simulator(AtomFunction):
     def call(self, first: Any, atom: Floats) -> Any:
         """Return the function's output. Compiled code that it calls checks what it draws."""
         return super().call(CheckedGenerator(first.bit_generator), atom)
+
+    def name_axes(self, axes: list[Axis]) -> None:
+        """Have labelled output lined up with these axes of an observation, or raise."""
+        self.axes = axes
+        if axes:
+            self.simulate(np.random.default_rng(0), next(self.trials())[1])
 
     def simulate(self, rng: np.random.Generator, atom: Floats) -> Any:
         """Return one observation, or raise an error that names the parameters."""
@@ -88,7 +96,7 @@ class Simulator(AtomFunction):
         """Check what the simulator returned, and give it the form of a row of the data."""
         if self.has_objects:
             return output
-        output = densify(output)
+        output = line_up_observation(densify(output), self.axes, "the simulator's output")
         if (shape := _shape_of(output)) is None:
             raise TypeError(
                 f"simulator returned {output!r} for {self.describe(atom)}; it must return a real "

@@ -10,7 +10,7 @@ from pymc_abc_partition._methods.abc import step as abc_step
 from pymc_abc_partition._methods.abc.paper import checks as paper_checks
 from pymc_abc_partition._methods.gibbs import checks as gibbs_checks
 from pymc_abc_partition._methods.gibbs import step as gibbs_step
-from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._summaries.check import Advice, Check
 from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws
@@ -25,11 +25,15 @@ class Method(NamedTuple):
     step_like: Callable[[Fitted, Any], MixtureStep]
     #: For `predict`: the likelihood of new observations, if the method has one.
     likelihood: Callable[[Fitted, Any], Likelihood] | None = None
+    #: For `diagnose`: what to do if the chains do not mix.
+    advice: Advice = Advice()
 
 
 METHODS = {
-    "abc": Method(abc_checks.run_checks, abc_step.step_like),
-    "paper": Method(paper_checks.run_checks, paper_checks.refuse_to_resume),
+    "abc": Method(abc_checks.run_checks, abc_step.step_like, advice=abc_checks.ADVICE),
+    "paper": Method(
+        paper_checks.run_checks, paper_checks.refuse_to_resume, advice=paper_checks.ADVICE
+    ),
     "gibbs": Method(
         gibbs_checks.run_checks, gibbs_step.step_like, likelihood=gibbs_step.likelihood_of
     ),

@@ -3,10 +3,30 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 
-from pymc_abc_partition._data.observed import read_coordinates
+from pymc_abc_partition._data.index_text import write_index
+from pymc_abc_partition._data.names import (
+    Axis,
+    as_coordinate,
+    axes_of,
+    find_names,
+    is_misplaced,
+    is_numbered,
+    show,
+)
+from pymc_abc_partition._data.observed import read_axes, read_coordinates
+from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._trace.formats import pack_text
+from pymc_abc_partition._warn import warn_user
+
+_WILL_NOT_ALIGN = (
+    "and will not align with its index in pandas; assign them with np.asarray(), by position"
+)
 
 
 def register_dims(
@@ -29,16 +49,79 @@ def register_dims(
             f"dims must name the first axis of observed, or all {len(shape)}; got {dims!r}"
         )
     given += axis_names(model, f"{name}_observed", shape[len(given) :])
+    own, columns = axes_of(as_pandas(observed)), read_axes(observed)
+    for axis, (dim, length) in enumerate(zip(given, shape, strict=True)):
+        if dim in model.dim_lengths:
+            _check_dim(model, dim, length, own[axis].index if axis < len(own) else None)
+    mixture.kernel.simulator.name_axes(_name_columns(model, given[1:], shape[1:], columns))
     for axis, (dim, length, values) in enumerate(zip(given, shape, coordinates, strict=True)):
         if dim not in model.dim_lengths:
             model.add_coord(dim, values, length=length if source is None else source.shape[axis])
-        elif (known := int(model.dim_lengths[dim].eval())) != length:
-            raise ValueError(
-                f"dims names {dim!r}, of length {known}, for an axis of observed of length "
-                f"{length}; make the coordinates match the data"
-            )
+    if source is None:  # It is cut along with the trace, and so tells which rows are left.
+        _add_constant(model, f"{name}_obs_position", np.arange(shape[0], dtype=np.int32), given[:1])
+    if own and not is_numbered(own[0].index):
+        _keep_index(model, name, own[0].index, given[0])
     return given
 
 
 def axis_names(model: pm.Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+    """Return the names that ArviZ would give a variable's axes."""
     return tuple(model.name_for(f"{name}_dim_{axis}") for axis in range(len(shape)))
+
+
+def _coordinate(model: pm.Model, dim: str, length: int) -> pd.Index:
+    values = model.coords.get(dim)
+    return pd.RangeIndex(length) if values is None else pd.Index(list(values))
+
+
+def _check_dim(model: pm.Model, dim: str, length: int, index: pd.Index | None) -> None:
+    if (known := int(model.dim_lengths[dim].eval())) != length:
+        raise ValueError(
+            f"dims names {dim!r}, of length {known}, for an axis of observed of length "
+            f"{length}; make the coordinates match the data"
+        )
+    coordinate = _coordinate(model, dim, length)
+    if index is None or is_numbered(index) or is_numbered(coordinate):
+        return
+    # Reordering the data would be a guess: the model's other data may be in either order.
+    if is_misplaced(find_names(index, coordinate)):
+        raise ValueError(
+            f"the model's coordinate {dim!r} is {show(coordinate)}, but observed has those names "
+            f"in another order, {show(index)}; reindex observed, or take the coordinate from it"
+        )
+
+
+def _name_columns(
+    model: pm.Model, dims: tuple[str, ...], shape: tuple[int, ...], own: list[Axis]
+) -> list[Axis]:
+    """Return an observation's axes, with the data's names, or failing those the model's."""
+    axes = [Axis((dim,), _coordinate(model, dim, n)) for dim, n in zip(dims, shape, strict=True)]
+    if len(own) != len(axes):
+        return own or axes
+    return [
+        Axis(first.dims + second.dims, second.index if is_numbered(first.index) else first.index)
+        for first, second in zip(own, axes, strict=True)
+    ]
+
+
+def _keep_index(model: pm.Model, name: str, index: pd.Index, dim: str) -> None:
+    """Record the data's index, if the trace will have text or positions in its place."""
+    coordinate = _coordinate(model, dim, len(index))
+    if coordinate.equals(index):
+        return
+    if not (is_numbered(coordinate) or coordinate.equals(pd.Index(as_coordinate(index)))):
+        warn_user(
+            f"observed has other names than the model's coordinate {dim!r}. Results will have the "
+            f"model's, {_WILL_NOT_ALIGN}"
+        )
+    elif (text := write_index(index, coordinate)) is None:
+        warn_user(
+            f"a trace cannot hold the names {show(index)} of observed. Results will have text, "
+            f"{_WILL_NOT_ALIGN}"
+        )
+    else:
+        _add_constant(model, f"{name}_pandas_index", pack_text(text), None)
+
+
+def _add_constant(model: pm.Model, name: str, values: Any, dims: tuple[str, ...] | None) -> None:
+    model.register_data_var(pt.constant(values, name=model.name_for(name)), dims=dims)

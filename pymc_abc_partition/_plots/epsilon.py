@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from pymc_abc_partition._plots.canvas import axes, colour
-from pymc_abc_partition._trace.mixture_trace import by_chain, read_trace
+from pymc_abc_partition._trace.chains import as_chains
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain, read_trace
 
 
 def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = None) -> Axes:
@@ -23,22 +25,33 @@ def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = N
     ax
         Where to draw; by default in a new figure.
     """
-    trace, lines = read_trace(idata, var_name), []
-    for name in ("epsilon", "distance"):
-        tuning = trace.get("warmup_sample_stats", name)
-        parts = [] if tuning is None else [by_chain(tuning)]
-        lines.append(np.hstack([*parts, trace.statistic(name)]))
-    thresholds, distances = lines
-    n_draws = trace.statistic("epsilon").shape[1]
-    ax, turns = axes(ax), np.arange(n_draws - distances.shape[1], n_draws)
-    for chain, distance in enumerate(distances):
-        ax.plot(turns, distance, color=colour(chain), lw=0.6, alpha=0.7, label=f"chain {chain}")
+    trace = read_trace(idata, var_name)
+    trace.require_threshold()
+    thresholds, distances = (trace.statistic(name) for name in ("epsilon", "distance"))
+    draws, chains = (trace.labels.get_index(dim) for dim in ("draw", "chain"))
+    is_numbered = draws.dtype.kind == "i" and draws.is_unique
+    turns = draws.to_numpy() if is_numbered else np.arange(len(draws))
+    if (tuning := _tuning(trace)) is not None:
+        thresholds = np.hstack([by_chain(tuning[f"{trace.name}_epsilon"]), thresholds])
+        distances = np.hstack([by_chain(tuning[f"{trace.name}_distance"]), distances])
+        turns = np.append(np.arange(-tuning.sizes["draw"], 0), turns)
+    ax = axes(ax)
+    for rank, (chain, distance) in enumerate(zip(chains, distances, strict=True)):
+        ax.plot(turns, distance, color=colour(rank), lw=0.6, alpha=0.7, label=f"chain {chain}")
     ax.plot(turns, thresholds.T, "k--", lw=1.2)[0].set_label("epsilon")
     if turns[0] < 0:
         ax.axvspan(turns[0], 0, color="0.92", zorder=0, label="tuning")
     ax.set(xlabel="draw", ylabel="distance to the data")
-    ax.set_ylim(
-        0, 1.1 * max(thresholds.max(initial=0, where=thresholds < np.inf), distances.max()) or 1
-    )
+    heights = np.append(thresholds, distances)
+    ax.set_ylim(0, 1.1 * heights.max(initial=0, where=np.isfinite(heights)) or 1)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax
+
+
+def _tuning(trace: MixtureTrace) -> xr.Dataset | None:
+    """Return the tuning's statistics, if they lead up to the draws that the trace has."""
+    if trace.get("warmup_sample_stats", "epsilon") is None or trace.is_thinned:
+        return None
+    tuning = as_chains(trace.groups["warmup_sample_stats"])[0]
+    is_alike = tuning.get_index("chain").equals(trace.labels.get_index("chain"))
+    return tuning if is_alike and trace.labels.get_index("draw")[0] == 0 else None

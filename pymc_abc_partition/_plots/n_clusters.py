@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -43,7 +44,12 @@ def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = No
 def _prior(trace: MixtureTrace, n: int) -> Floats | None:
     if (prior := trace.pitman_yor()) is not None:
         return prior.n_clusters_pmf(n)
-    if (drawn := trace.get("prior", "n_clusters")) is not None:
-        return np.bincount(drawn.values.ravel(), minlength=n + 1) / drawn.size
+    # Of some of the observations, the stored numbers of clusters are those of them all.
+    drawn = trace.groups.get("prior", xr.Dataset()).get(trace.name)
+    if drawn is not None and drawn.sizes.get(trace.labels.dims[-1]) == n:
+        counts = read_draws(drawn, None).labels.max(axis=1).astype(int) + 1
+        return np.bincount(counts, minlength=n + 1) / counts.size
+    if (counted := trace.get("prior", "n_clusters")) is not None and n == trace.n_sampled:
+        return np.bincount(counted.values.ravel(), minlength=n + 1) / counted.size
     stored = trace.get("constant_data", "prior_n_clusters")
-    return None if stored is None else stored.values
+    return None if stored is None or stored.size != n + 1 else stored.values

@@ -13,7 +13,7 @@ from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._summaries.prediction import place_by_simulation
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.fitted import read_fitted
-from pymc_abc_partition._trace.new_data import read_new
+from pymc_abc_partition._trace.new_data import line_up_new, read_new
 from pymc_abc_partition._trace.partitions import index_of, read_draws, spread_out
 from pymc_abc_partition._warn import warn_user
 
@@ -78,7 +78,7 @@ def predict(
             f"0 (the first is row {lost[0]}), so they are put in none of the clusters"
         )
         weights[lost, -1] = 1
-    index = index_of(new)
+    index = index_of(line_up_new(new, fitted))
     rows = pd.RangeIndex(len(weights)) if index is None else index.to_flat_index()
     coords = [("new", rows.rename("new")), ("cluster", partition.names_and_none)]
     return xr.DataArray(weights / weights.sum(axis=1, keepdims=True), coords, name="probability")

@@ -1,5 +1,6 @@
 """Going on from the last draw of a trace."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pymc as pm
 import pytensor
 
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._compat import join_traces
+from pymc_abc_partition._compat import join_traces, read_groups, release_file, trace_like
 from pymc_abc_partition._kernel.tensors import INTERPRETED
 from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
@@ -19,6 +20,7 @@ from pymc_abc_partition._trace.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._trace.formats import upgrade
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain, by_draw
 from pymc_abc_partition._trace.partitions import spread_out
+from pymc_abc_partition._warn import warn_user
 
 _MOST_DRAWS = 500  # from which NUTS's scales are estimated
 _FIXED = ("tune", "chains", "initvals", "step", "var_names", "return_inferencedata")
@@ -40,7 +42,8 @@ def resume(
     Parameters
     ----------
     idata
-        A trace with all the model's variables, perhaps opened from a file.
+        A trace with all the model's variables, perhaps opened from a file. It is read into
+        memory and its file is closed, so that the result can be saved in its place.
     draws
         How many to add to each chain.
     model
@@ -62,9 +65,22 @@ def resume(
     options = {"compute_convergence_checks": False} | options
     if executor is not None:
         options.setdefault("cores", 1)
+    release_file(idata)
     mixtures = [read_fitted(idata, model, item.name) for item in find_mixtures(model, None)]
     trace = mixtures[0].trace
-    posterior = trace.groups["posterior"]
+    if not trace.is_ordered:
+        raise ValueError(
+            "the trace's draws were picked out of their chains, so there are none to continue; "
+            "pass the whole trace, or a slice of its chains or draws"
+        )
+    posterior, made = trace.groups["posterior"], Counter[int]()
+    users_callback = options.pop("callback", None)
+
+    def count(**arguments: Any) -> None:
+        made[arguments["draw"].chain] += 1
+        if users_callback is not None:
+            users_callback(**arguments)
+
     if missing := [item.name for item in model.free_RVs if item.name not in posterior]:
         raise ValueError(
             f"the trace has no {missing[0]!r}, which the model has; resume needs the model that "
@@ -88,12 +104,35 @@ def resume(
             step=steps,
             initvals=starts,
             random_seed=rng,
+            callback=count,
             **options,
         )
     groups = trace.groups
     for fitted in mixtures:
         groups = upgrade(groups, fitted.trace.name)
-    return join_traces([groups, more], "draw")
+    return _append(groups, more, [made[chain] for chain in range(len(starts))], trace.is_thinned)
+
+
+def _append(groups: dict[str, Any], more: Any, made: list[int], is_thinned: bool) -> Any:
+    """Put each chain's new draws after its old ones. `made` counts them, chain by chain."""
+    old = groups["posterior"]
+    # After Ctrl-C, PyMC drops the shortest chains and numbers the rest anew.
+    length = read_groups(more)["posterior"].sizes["draw"]
+    kept = np.flatnonzero(np.array(made) >= length)
+    if len(kept) < len(made):
+        warn_user(
+            f"the chains added {made} draws before they were stopped, so the result has only "
+            f"{len(kept)} of them; the trace that was passed still has all its own"
+        )
+        alike = [name for name, group in groups.items() if group.sizes.get("chain") == len(made)]
+        groups = groups | {name: groups[name].isel(chain=kept) for name in alike}
+    joined = read_groups(join_traces([groups, more], "draw"))
+    if is_thinned:  # The gaps show that it was.
+        draws = old["draw"].values
+        draws = np.append(draws, draws[-1] + 1 + np.arange(length))
+        for name in ("posterior", "sample_stats"):
+            joined[name] = joined[name].assign_coords(draw=draws)
+    return trace_like(more, joined)
 
 
 def _step(fitted: Fitted, executor: Any) -> MixtureStep:

@@ -1,22 +1,33 @@
-"""`sample`: `pm.sample` with a budget of simulations, or with its chains on an executor."""
+"""`sample`: `pm.sample` within a budget of simulations or of time, or on an executor."""
 
-import threading
-from contextlib import ExitStack
-from dataclasses import dataclass
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._compat import join_traces, read_groups
-from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep
-from pymc_abc_partition._methods.abc.step import ABCPartitionStep
+from pymc_abc_partition._data.names import order_rows
+from pymc_abc_partition._mcmc.binding import find_mixtures
+from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
+from pymc_abc_partition._methods.abc.forecast import duration
+from pymc_abc_partition._runs.chain import Job, Result, Status, Task, run_chain
+from pymc_abc_partition._runs.paced_step import PacedStep
+from pymc_abc_partition._runs.processes import in_processes
+from pymc_abc_partition._runs.progress import Narrator
+from pymc_abc_partition._trace.chains import choose_chains
+from pymc_abc_partition._trace.partitions import index_of
+from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition._workers import Workers
 
-# PyTensor changes global settings while it compiles, so threads take turns to set up.
-_SETTING_UP = threading.Lock()
+Report = Callable[[int, Status], None]
 
 
 def sample(
@@ -24,7 +35,9 @@ def sample(
     *,
     tune: int = 1000,
     chains: int | None = None,
+    cores: int | None = None,
     max_simulations: int | None = None,
+    max_seconds: float | None = None,
     executor: Any = None,
     model: pm.Model | None = None,
     random_seed: Any = None,
@@ -32,25 +45,36 @@ def sample(
 ) -> Any:
     """Do as ``pm.sample`` does, for a costly simulator: within a budget, or on many machines.
 
+    It says what it is doing and how long that will take, unless ``progressbar=False`` or
+    ``quiet=True``.
+
     Parameters
     ----------
     draws, tune
         For each chain. Under a budget they are upper limits.
     chains
         By default 4; or 2 under a budget, since each must pay for its own start.
+    cores
+        How many chains run at once, each in a process of its own. The trace does not depend on
+        it. By default they run in turn, in this process.
     max_simulations
         The most calls of each mixture's simulator, in the whole run. A fifth may go to finding
         epsilon, and a quarter of each chain's share to tuning. The checks of the simulator, and
         the wrong guesses of a step that has an ``executor``, are not counted.
+    max_seconds
+        How long the call may take, shared out in the same way. Compiling, a chain's start and
+        a draw are never cut short, so it may take somewhat longer. A run that reaches this
+        limit depends on the machine's speed, and a seed does not repeat it.
     executor
         A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, which is given one task
-        for each chain. The trace does not depend on it. Without one, chains run in turn.
+        for each chain, in place of `cores`. The trace does not depend on it.
     model
         By default the current one.
     random_seed
         An integer or a NumPy generator.
     **options
-        For ``pm.sample``: ``abc_partition={...}`` sets the options of :class:`ABCPartitionStep`.
+        For ``pm.sample``: ``abc_partition={...}`` sets the options of :class:`ABCPartitionStep`,
+        and ``step`` may be of any method. Labels in ``initvals`` are lined up by their index.
 
     Returns
     -------
@@ -58,104 +82,160 @@ def sample(
         Judge it with :func:`diagnose`; PyMC's convergence checks are not run. After Ctrl-C it has
         the draws so far or, with an `executor`, the chains that had finished.
     """
-    chains = (2 if max_simulations else 4) if chains is None else chains
+    deadline = time.time() + _read_seconds(max_seconds)
+    if chains is None:
+        chains = 4 if max_simulations is None and max_seconds is None else 2
     for argument, value, least in (("draws", draws, 1), ("tune", tune, 0), ("chains", chains, 1)):
         check_count(argument, value, least)
-    _check_options(options, max_simulations, executor, chains)
+    _check_options(options, max_simulations, executor, chains, cores)
     workers = None if executor is None else Workers(executor)
-    model, step_options = pm.modelcontext(model), options.pop("abc_partition", {})
-    if max_simulations is not None:
-        step = BudgetedStep(max_simulations, chains, draws, model=model, **step_options)
-        tune, options["step"] = min(tune, step.affordable_tune), step
-    elif "step" not in options:
-        options["step"] = ABCPartitionStep(model=model, **step_options)
-    elif step_options:
-        raise TypeError("abc_partition would be ignored beside step; give the step those options")
-    initvals = options.pop("initvals", None)
-    starts = initvals if isinstance(initvals, list | tuple) else [initvals] * chains
+    at_once = min(chains, workers.count() if workers else cores or 1)
+    model, n_turns = pm.modelcontext(model), -(-chains // at_once)
+    starts = _read_starts(options.pop("initvals", None), model, chains)
     seeds = np.random.default_rng(random_seed).integers(2**31, size=chains).tolist()
-    job = _Job(model, options | {"draws": draws, "tune": tune})
-    tasks = list(zip(seeds, starts, strict=True))
-    traces = _in_turn(job, tasks) if workers is None else _on(workers, job, tasks)
-    # After Ctrl-C, a chain that has hardly begun must not cut the others short.
-    lengths = np.array([_length(trace) for trace in traces])
-    least = max(lengths, key=lambda length: length * (lengths >= length).sum())
-    least = lengths.min() if lengths.min() > least / 2 else least
-    return join_traces([trace for trace in traces if _length(trace) >= least], "chain")
+    tasks = [Task(seeds[i], starts[i], -(-(chains - i) // at_once)) for i in range(chains)]
+    limits = Limits(max_simulations, deadline, chains, n_turns, draws, tune)
+    with Narrator(options.get("quiet", False) or not options.get("progressbar", True)) as narrator:
+        narrator.say("Compiling: a few seconds, or about a minute the first time")
+        steps, own = _make_steps(model, options, limits, narrator)
+        if max_seconds is not None:
+            steps = [PacedStep.around(steps, model, options)]
+        job = Job(model, steps, draws, own.affordable_tune if own else tune, deadline, options)
+        narrator.begin(_describe(job, limits, at_once))
+        report = partial(_show, narrator, [Status()] * chains, limits, own)
+        if workers is not None:
+            results = _on(workers, job, tasks, report)
+        elif at_once > 1:
+            results = in_processes(job, tasks, at_once, report)
+        else:
+            results = _in_turn(job, tasks, report)
+    return _join(results, chains)
 
 
-@dataclass
-class _Job:
-    model: pm.Model
-    options: dict[str, Any]
+def _make_steps(
+    model: pm.Model, options: dict[str, Any], limits: Limits, narrator: Narrator
+) -> tuple[list[Any], BudgetedStep | None]:
+    """Return the user's steps and, also alone, one for the mixtures that they leave."""
+    given, step_options = options.pop("step", None) or [], options.pop("abc_partition", {})
+    steps = list(given) if isinstance(given, list | tuple) else [given]
+    taken = {variable.name for step in steps for variable in step.vars}
+    chosen = step_options.get("vars")
+    left = [model[item.name] for item in find_mixtures(model, chosen) if item.name not in taken]
+    if not left:
+        if step_options:
+            raise TypeError("abc_partition would be ignored beside step; give the step its options")
+        return steps, None
+    own = BudgetedStep(limits, narrator, **step_options | {"vars": left, "model": model})
+    return [*steps, own], own
 
 
-def _run_chain(job: _Job, seed: int, initvals: Any, **fixed: Any) -> Any:
-    options = {"compute_convergence_checks": False} | job.options | fixed
-    with ExitStack() as turn:
-        turn.enter_context(_SETTING_UP)
-        return pm.sample(
-            model=job.model,
-            chains=1,
-            cores=1,
-            random_seed=seed,
-            initvals=initvals,
-            callback=lambda **_: turn.close(),
-            **options,
-        )
+def _read_starts(initvals: Any, model: pm.Model, chains: int) -> list[Any]:
+    """Return each chain's initial values, with labelled ones in their variables' order."""
+
+    def line_up(key: Any, value: Any) -> Any:
+        name = getattr(key, "name", key)
+        dim, given = (model.named_vars_to_dims.get(name) or [None])[0], np.shape(value)[:1]
+        names = model.coords.get(dim)
+        if names is None or given != (len(names),) or (index := index_of(value)) is None:
+            return value
+        return np.asarray(value)[order_rows(index, pd.Index(list(names)), f"initvals[{name!r}]")]
+
+    starts = initvals if isinstance(initvals, list | tuple) else [initvals] * chains
+    return [start and {key: line_up(key, item) for key, item in start.items()} for start in starts]
 
 
-def _run_elsewhere(job: _Job, seed: int, initvals: Any) -> Any:
-    return _run_chain(job, seed, initvals, progressbar=False)
+def _describe(job: Job, limits: Limits, at_once: int) -> str:
+    is_limited = limits.simulations is not None or limits.deadline < math.inf
+    text = (
+        f"Sampling {limits.chains} chain{'s' * (limits.chains > 1)}, {at_once} at a time: "
+        f"{'up to ' * is_limited}{job.tune:,} tuning and {job.draws:,} kept draws each"
+    )
+    if limits.deadline < math.inf:
+        text += f", within {duration(max(limits.deadline - time.time(), 0))}"
+    return text
 
 
-def _in_turn(job: _Job, tasks: list[Any]) -> list[Any]:
-    traces: list[Any] = []
-    for task in tasks:
-        try:
-            traces.append(_run_chain(job, *task))
-        except KeyboardInterrupt:
-            if not traces:
-                raise
+def _show(
+    narrator: Narrator,
+    statuses: list[Status],
+    limits: Limits,
+    step: BudgetedStep | None,
+    chain: int,
+    status: Status,
+) -> None:
+    statuses[chain], detail = status, ""
+    if step and limits.simulations and (spent := sum(item.n_simulations for item in statuses)):
+        detail = f"{step.n_pilot_simulations + spent:,} of {limits.simulations:,.0f} simulations"
+    narrator.advance(sum(item.share for item in statuses) / len(statuses), detail)
+
+
+def _in_turn(job: Job, tasks: list[Task], report: Report) -> list[Result]:
+    results: list[Result] = []
+    for chain, task in enumerate(tasks):
+        if results and (results[-1].was_interrupted or time.time() >= job.deadline):
             break
-        except ValueError as error:  # PyMC's answer to Ctrl-C before the first draw
-            if not traces or "Not enough samples" not in str(error):
-                raise
-            break
-        is_spent = getattr(job.options["step"], "is_spent", False)
-        if _length(traces[-1]) < job.options["draws"] and not is_spent:
-            break
-    return traces
+        results.append(run_chain(job, task, partial(report, chain)))
+    return results
 
 
-def _on(workers: Workers, job: _Job, tasks: list[Any]) -> list[Any]:
-    futures = workers.submit(_run_elsewhere, cloudpickle.dumps(job), tasks)
+def _on(workers: Workers, job: Job, tasks: list[Task], report: Report) -> list[Result]:
+    futures = workers.submit(run_chain, cloudpickle.dumps(job), [(task,) for task in tasks])
     try:
+        for chain, future in enumerate(futures):
+            future.result()
+            report(chain, Status(1.0))
         return [future.result() for future in futures]
     except KeyboardInterrupt:
-        if not (finished := [future.result() for future in futures if future.done()]):
-            raise
-        return finished
+        return [item.result() if item.done() else Result(None, True) for item in futures]
     finally:
         for future in futures:
             future.cancel()
 
 
-def _length(trace: Any) -> int:
-    return read_groups(trace)["posterior"].sizes["draw"]
+def _join(results: list[Result], chains: int) -> Any:
+    traces = [result.trace for result in results if result.trace is not None]
+    if not traces:
+        raise KeyboardInterrupt("no chain had kept a draw yet")
+    lengths = np.array([read_groups(trace)["posterior"].sizes["draw"] for trace in traces])
+    # A chain that has hardly begun must not cut the others short.
+    kept = [trace for trace, is_kept in zip(traces, choose_chains(lengths), strict=True) if is_kept]
+    was_interrupted = any(result.was_interrupted for result in results)
+    if len(kept) < chains and not was_interrupted:
+        warn_user(
+            f"only {len(kept)} of {chains} chains made enough draws to be kept before the run "
+            "ended; give it more time or simulations"
+        )
+    return join_traces(kept, "chain")
 
 
-def _check_options(options: dict[str, Any], budget: Any, executor: Any, chains: int) -> None:
-    for name in ("cores", "callback", "trace", "return_inferencedata"):
+def _read_seconds(seconds: Any) -> float:
+    if seconds is None:
+        return math.inf
+    if isinstance(seconds, bool) or not (isinstance(seconds, Real) and float(seconds) > 0):
+        raise ValueError(f"max_seconds must be a number > 0, got {seconds!r}; None sets no limit")
+    return float(seconds)
+
+
+def _check_options(
+    options: dict[str, Any], budget: Any, executor: Any, chains: int, cores: Any
+) -> None:
+    for name in ("callback", "trace", "return_inferencedata"):
         if name in options:
-            raise TypeError(f"pap.sample does not take {name}; pass an executor, or use pm.sample")
-    if budget is not None and "step" in options:
+            raise TypeError(f"pap.sample does not take {name}; use pm.sample")
+    if budget is not None and options.get("step") is not None:
         raise TypeError(
             "max_simulations does not go with step, which has spent simulations already; pass its "
-            "options as abc_partition={...}"
+            "options as abc_partition={...}, or use max_seconds"
         )
-    if executor is not None and options.get("abc_partition", {}).get("executor") is not None:
+    has_batches = options.get("abc_partition", {}).get("executor") is not None
+    if executor is not None and has_batches:
         raise TypeError("give executor either to the chains or to the step, not to both")
+    if cores is not None:
+        check_count("cores", cores)
+        if cores > 1 and (executor is not None or has_batches):
+            raise TypeError(
+                f"cores={cores} does not go with an executor, which has its own workers"
+            )
     if isinstance(starts := options.get("initvals"), list | tuple) and len(starts) != chains:
         raise ValueError(
             f"initvals has {len(starts)} entries; give one for each of {chains} chains"

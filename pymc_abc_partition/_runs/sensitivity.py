@@ -9,7 +9,7 @@ import pymc as pm
 
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._mcmc.binding import Binding
-from pymc_abc_partition._methods.abc.checks import reseed_rates
+from pymc_abc_partition._methods.abc.checks import joins_thresholds, reseed_rates
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.pilot import choose_settings
@@ -112,7 +112,10 @@ def epsilon_sensitivity(
     check_count("draws", draws, least=2)
     fitted = read_fitted(idata, model, var_name)
     trace, name = fitted.trace, fitted.trace.name
-    used, q = float(trace.statistic("epsilon").min()), float(trace.statistic("q").flat[0])
+    trace.require_threshold()
+    used, q = float(trace.statistic("epsilon").min()), float(trace.setting("q"))
+    if trace.method == "abc" and joins_thresholds(trace):
+        raise ValueError("the trace joins runs at different thresholds; pass one at a time")
     if used == 0:
         raise ValueError("the trace has epsilon = 0, so it is exact; there is nothing to tighten")
     if epsilon is None:
@@ -132,7 +135,13 @@ def epsilon_sensitivity(
 
 
 def _tighter(fitted: Fitted, used: float, q: float) -> float:
-    rate = _TIGHTENING * float(np.fmin(*reseed_rates(fitted.trace)))
+    rate, aim = reseed_rates(fitted.trace)
+    if np.isnan(rate):
+        raise ValueError(
+            "thinning has removed the trace's measurements of how often new seeds are accepted; "
+            "pass the whole trace, or give epsilon"
+        )
+    rate = _TIGHTENING * min(rate, aim)
     binding, is_paired = Binding(fitted.model, fitted.mixture), fitted.trace.solver == "paired"
     found = choose_settings(TargetMaker(binding, q, is_paired)(), None, rate)[1]
     # With counts, distances move in steps, and a lower rate can ask for the same one.

@@ -16,6 +16,20 @@ class Check(NamedTuple):
     is_doubtful: bool = False  # It passes, but the advice is worth giving.
 
 
+class Advice(NamedTuple):
+    """What a method's user can do when the partition does not mix, or the parameters."""
+
+    partition: str = (
+        "The chains have not mixed. Raise tune and draws, or the step's sweeps, and run at least "
+        "4 chains."
+    )
+    parameters: str = (
+        "A cluster's parameters have not mixed, so their intervals cannot be trusted. Raise tune "
+        "and draws, or the step's sweeps. If the data fix only a combination of the parameters, "
+        "make that combination a parameter of base."
+    )
+
+
 def check_failures(trace: MixtureTrace, calls: str) -> Check:
     """Check how many "simulations" or "evaluations" gave NaN or infinity."""
     failed, all_ = (trace.statistic(f"n_{kind}{calls}").sum() for kind in ("failed_", ""))

@@ -32,7 +32,7 @@ def expected_loss(x: Any, labels: Any, loss: str = "vi", *, var_name: str | None
         Which mixture, if the trace has several.
     """
     draws = read_draws(x, var_name)
-    partition = read_partition(labels, "labels", draws.n, draws.index)
+    partition = read_partition(labels, "labels", draws.n, draws.data_index)
     return float(losses(draws.labels, partition.codes, loss).mean())
 
 

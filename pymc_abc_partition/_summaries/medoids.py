@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._data.names import order_rows
 from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, is_trace, read_trace
-from pymc_abc_partition._trace.partitions import Partition, read_draws
+from pymc_abc_partition._trace.partitions import Draws, Partition, index_of, read_draws
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.distances._metric import LISTED, cost_matrix
@@ -38,7 +39,7 @@ def medoids(
         The estimated clusters; by default the point estimate.
     observed
         The data, one observation along the first axis; by default the trace's, with the
-        distance that it was sampled under.
+        distance that it was sampled under. Rows with names are lined up with the trace's.
     distance
         Between rows of `observed`; by default ``distances.Euclidean()``.
     var_name
@@ -47,12 +48,12 @@ def medoids(
     Returns
     -------
     xarray.DataArray, or an array if `x` is one
-        A row number for each cluster, with the data's index for it as a coordinate.
+        A row number of `x` for each cluster, with the data's index for it as a coordinate.
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)
     if observed is not None:
-        scores = total_distances(*_embed(observed, distance or Euclidean(), draws.n), partition)
+        scores = total_distances(*_embed(observed, distance or Euclidean(), draws), partition)
     elif distance is not None:
         raise TypeError("distance needs observed too; a trace alone has the distance of its run")
     elif is_trace(x) and _has_data(trace := read_trace(x, var_name)):
@@ -84,15 +85,18 @@ def _has_data(trace: MixtureTrace) -> bool:
     return trace.is_embedded or trace.get("observed_data", "observed") is not None
 
 
-def _embed(observed: Any, distance: Distance, n: int) -> tuple[Floats, int]:
+def _embed(observed: Any, distance: Distance, draws: Draws) -> tuple[Floats, int]:
     if not isinstance(distance, Distance):
         raise TypeError(f"distance must be one of distances, like Spectral(); got {distance!r}")
     data = read_objects(observed) if distance._takes_objects else read_observed(observed)
-    if len(data) != n:
-        raise ValueError(f"observed must have {n} rows, like x; got {len(data)}")
+    if len(data) != draws.n:
+        raise ValueError(f"observed must have {draws.n} rows, like x; got {len(data)}")
     for row, observation in enumerate(data):
         distance._check(observation, f"row {row} of observed")
-    embedding = distance._bind(data)
+    order = np.arange(draws.n)[order_rows(index_of(observed), draws.data_index, "observed")]
+    embedding = distance._bind(
+        [data[row] for row in order] if distance._takes_objects else data[order]
+    )
     return embedding.points, embedding.block
 
 

@@ -15,11 +15,13 @@ from pymc_abc_partition._trace.partitions import (
     Partition,
     read_draws,
     read_partition,
+    spread_out,
 )
 
 # By default there are this many restarts, over the number of labels in the draws, within limits.
 _WORK, _RESTARTS = 16_000_000, (3, 32)
 _MOST_REBUILDS = 12
+_ROUGH_DRAWS = 200
 
 
 def point_estimate(
@@ -63,8 +65,15 @@ def point_estimate(
 
 def given_or_estimated(draws: Draws, labels: Any, loss: str = "vi") -> Partition:
     """Return the user's partition, or by default the point estimate."""
-    labels = search(draws.labels, loss) if labels is None else labels
-    return read_partition(labels, "labels", draws.n, draws.index)
+    if labels is None:
+        return read_partition(search(draws.labels, loss), "labels", draws.n, None)
+    return read_partition(labels, "labels", draws.n, draws.data_index)
+
+
+def rough_estimate(draws: Labels) -> Partition:
+    """Return a point estimate that is quick to find, for checks."""
+    estimate = search(draws[spread_out(len(draws), _ROUGH_DRAWS)], "vi", restarts=2)
+    return read_partition(estimate, "labels", None, None)
 
 
 def search(draws: Labels, loss: str, restarts: int | None = None, random_seed: Any = 0) -> Ints:

@@ -25,8 +25,7 @@ def similarity_matrix(x: Any, *, var_name: str | None = None) -> Any:
         Of shape (n, n). The second dimension is the first with ``_other`` appended.
     """
     draws = read_draws(x, var_name)
-    other = None if draws.index is None else draws.index.rename(f"{draws.index.name}_other")
-    return draws.label(similarities(draws.labels), "similarity", None, other)
+    return draws.label(similarities(draws.labels), "similarity", None, draws.other_index)
 
 
 def similarities(draws: Labels) -> Floats:

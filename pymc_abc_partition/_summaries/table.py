@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_probability
-from pymc_abc_partition._summaries.losses import cross_table
+from pymc_abc_partition._summaries.cluster_parameters import entries, representatives
+from pymc_abc_partition._summaries.convergence import Convergence, convergence
 from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
-from pymc_abc_partition._trace.partitions import Labels, read_draws
+from pymc_abc_partition._trace.partitions import read_draws
 
 
 def summary(
@@ -38,7 +38,9 @@ def summary(
     pandas.DataFrame
         ``size``; ``certainty``, its members' mean probability of belonging to it (see
         :func:`membership`); and for a parameter ``mu``, its posterior ``mu_mean``,
-        ``mu_lower`` and ``mu_upper``. A vector has those of ``mu[0]``, ``mu[1]``, ...
+        ``mu_lower`` and ``mu_upper``. A vector has those of ``mu[0]``, ``mu[1]``, ... After all
+        these come each one's ``mu_r_hat`` and bulk ``mu_ess``, which are NaN for a constant, or
+        for draws that are too few or no longer in their chains.
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)
@@ -46,20 +48,17 @@ def summary(
     codes, sizes = partition.codes, partition.sizes
     sure = np.bincount(codes, certainties(draws.labels, partition)) / sizes
     columns: dict[str, Any] = {"size": sizes, "certainty": sure}
-    if parameters := (read_trace(x, var_name).parameters() if is_trace(x) else {}):
-        members = np.array([_representatives(draw, codes) for draw in draws.labels])
-        tails = {"lower": (1 - prob) / 2, "upper": (1 + prob) / 2}
-        for name, values in parameters.items():
-            atoms = values[np.arange(len(members))[:, None], members].astype(float)
-            for entry in np.ndindex(atoms.shape[2:]):
-                title, sample = f"{name}{list(entry) or ''}", atoms[:, :, *entry]
-                columns[f"{title}_mean"] = sample.mean(axis=0)
-                for side, tail in tails.items():
-                    columns[f"{title}_{side}"] = np.quantile(sample, tail, 0, method="nearest")
+    if is_trace(x) and (trace := read_trace(x, var_name)).parameter_variables():
+        tails, mixing = {"lower": (1 - prob) / 2, "upper": (1 + prob) / 2}, {}
+        for title, values, _ in entries(trace, representatives(draws.chains, codes)):
+            sample = values.reshape(-1, len(sizes)).astype(float)
+            columns[f"{title}_mean"] = sample.mean(axis=0)
+            for side, tail in tails.items():
+                columns[f"{title}_{side}"] = np.quantile(sample, tail, 0, method="nearest")
+            found = [
+                convergence(chains) if trace.is_ordered else Convergence()
+                for chains in np.moveaxis(values, 2, 0)
+            ]
+            mixing[f"{title}_r_hat"], mixing[f"{title}_ess"] = np.transpose(found)
+        columns |= mixing
     return pd.DataFrame(columns, index=partition.names)
-
-
-def _representatives(draw: Labels, codes: Ints) -> Ints:
-    """Return, for each estimated cluster, a member of the draw's cluster that holds most of it."""
-    first_members = np.unique(draw, return_index=True)[1]
-    return first_members[cross_table(draw, codes).argmax(axis=0)]

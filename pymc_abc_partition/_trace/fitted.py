@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._data.names import find_names, is_misplaced, is_numbered, show
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._trace.mixture_trace import MixtureTrace, read_trace
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw, read_trace
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
 
@@ -23,13 +25,24 @@ class Fitted:
 
     def atoms(self, draws: Ints, observations: Ints) -> Floats:
         """Return the atom of each observation in the draw beside it, one a row."""
-        base, parameters = self.mixture.base, self.trace.parameters()
+        base, parameters = self.mixture.base, self.trace.parameter_variables()
         if missing := [name for name in base.shapes if name not in parameters]:
             raise ValueError(
                 f"the trace has no {self.trace.name}_{missing[0]}, which the model has; "
                 "pass the model that was sampled, and a trace with all its variables"
             )
-        return base.flatten({name: parameters[name][draws, observations] for name in base.shapes})
+        for name, shape in base.shapes.items():
+            variable = parameters[name]
+            entries = [variable.get_index(dim) for dim in variable.dims[3:]]
+            if variable.shape[3:] != shape or any(
+                index.dtype.kind == "i" and not is_numbered(index) for index in entries
+            ):
+                raise ValueError(
+                    f"the trace's {variable.name} is not the model's, of shape {shape}, whole and "
+                    "in order; pass the whole trace, and the model that was sampled"
+                )
+        values = {name: by_draw(parameters[name])[draws, observations] for name in base.shapes}
+        return base.flatten(values)
 
     def priors(self, draws: Ints) -> list[PartitionPrior]:
         """Return the prior on partitions in each of these draws."""
@@ -88,11 +101,31 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
     if variable is None or (mixture := mixture_of(variable)) is None:
         raise ValueError(f"model has no mixture {trace.name!r}; pass the model that was sampled")
     mixture.refresh(model)
+    _check_rows(trace, model, len(mixture.data))
     stored, points = trace.points()[0], mixture.data.embedding.points
     tolerance = 1e-9 * np.abs(points).max()
     if stored.shape != points.shape or not np.allclose(stored, points, atol=tolerance):
         raise ValueError(
-            f"model's mixture {trace.name!r} has other data than the trace; "
-            "pass the model that was sampled"
+            f"model's mixture {trace.name!r} has other data than the trace, or has its rows or "
+            "columns in another order; pass the model that was sampled"
         )
     return Fitted(model, mixture, trace)
+
+
+def _check_rows(trace: MixtureTrace, model: pm.Model, n: int) -> None:
+    """Equal values, as with counts, do not show that the rows are the same ones."""
+    rows, index = trace.rows, trace.labels.get_index(trace.labels.dims[-1])
+    is_cut = len(index) != trace.n_sampled or (rows is not None and is_misplaced(rows))
+    if is_cut or len(index) < n:
+        raise ValueError(
+            f"the trace has {len(index)} observations, selected or reordered, or of other data "
+            f"than the model's {n}; pass the whole trace, and the model that was sampled"
+        )
+    names = model.coords.get(model.named_vars_to_dims[trace.name][0])
+    if names is None or is_numbered(index) or is_numbered(known := pd.Index(list(names))):
+        return
+    if is_misplaced(find_names(known, index)):
+        raise ValueError(
+            f"the model has the observations {show(known)}, and the trace {show(index)}; build "
+            "the model with its data in the trace's order"
+        )

@@ -1,9 +1,11 @@
 """The layouts that traces have had. Stored ones must keep opening, so each has a migration."""
 
+import zlib
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 FORMAT_VERSION = 2
 
@@ -11,6 +13,16 @@ FORMAT_VERSION = 2
 def method_flag(method: str) -> str:
     """Return the statistic that names a draw's method. Text would break ArviZ's summaries."""
     return f"method_{method}"
+
+
+def pack_text(text: str) -> NDArray[np.uint8]:
+    """Return text as numbers, which are all that a model's constants can be."""
+    return np.frombuffer(zlib.compress(text.encode()), np.uint8).copy()
+
+
+def unpack_text(numbers: NDArray[Any]) -> str:
+    """Undo `pack_text`."""
+    return zlib.decompress(numbers.astype(np.uint8).tobytes()).decode()
 
 
 def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:

@@ -7,18 +7,34 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._compat import read_groups
-from pymc_abc_partition._trace.formats import method_flag, upgrade
+from pymc_abc_partition._trace.chains import SAMPLE_DIMS, arrange_chains, as_chains
+from pymc_abc_partition._trace.formats import method_flag, unpack_text, upgrade
+from pymc_abc_partition._trace.rows import arrange_rows, n_sampled
+from pymc_abc_partition.distances._metric import LISTED
 from pymc_abc_partition.priors import PitmanYor
+
+_TRACE_TYPES = {"InferenceData", "MultiTrace", "ZarrTrace"}
+_WHOLE = "pass all that pm.sample() returned, with the same draws and observations in each group"
 
 
 @dataclass(frozen=True)
 class MixtureTrace:
-    """The part of a trace that belongs to the mixture `name`."""
+    """The part of a trace that belongs to the mixture `name`.
+
+    Attributes
+    ----------
+    is_ordered
+        Whether the draws are in their chains, in order. If not, they are pooled as one.
+    rows
+        Each observation's position in the data that were sampled, or None if that is lost.
+    """
 
     name: str
     groups: dict[str, xr.Dataset]
+    is_ordered: bool
+    rows: Ints | None
 
     def get(self, group: str, suffix: str) -> xr.DataArray | None:
         """Return one of the mixture's variables, if the trace has it."""
@@ -28,8 +44,7 @@ class MixtureTrace:
         """Return one of the mixture's variables."""
         if (variable := self.get(group, suffix)) is None:
             raise ValueError(
-                f"the trace has no {self.name}_{suffix} in {group}, which this needs; "
-                "pass all that pm.sample() returned"
+                f"the trace has no {self.name}_{suffix} in {group}, which this needs; {_WHOLE}"
             )
         return variable
 
@@ -41,26 +56,69 @@ class MixtureTrace:
         """Return a statistic's value in each chain's last draw."""
         return self.statistic(suffix)[:, -1]
 
+    def require_threshold(self) -> None:
+        """Raise unless ABC made the draws."""
+        if self.get("sample_stats", "epsilon") is None:
+            raise ValueError(
+                f"the trace of {self.name!r} was made by the method {self.method!r}, which has no "
+                "epsilon; this is for runs of ABCPartitionStep"
+            )
+
+    def setting(self, suffix: str) -> Any:
+        """Return an option of the run, on which all the chains must agree."""
+        values = np.unique(self.last(suffix))
+        if len(values) > 1:
+            raise ValueError(
+                f"the trace joins runs whose {self.name}_{suffix} differs, as {values.tolist()}; "
+                "pass one run at a time"
+            )
+        return values[0]
+
     def suffixes(self, group: str) -> list[str]:
         """Return the names of a group's variables that have the mixture's prefix, without it."""
         prefix, names = f"{self.name}_", map(str, self.groups.get(group, ()))
         return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
     @property
+    def methods(self) -> list[str]:
+        """The names of the methods that made the draws; several, if runs were joined."""
+        flags = [item for item in self.suffixes("sample_stats") if item.startswith(method_flag(""))]
+        used = [flag for flag in flags if (self.statistic(flag) == 1).any()]
+        return [flag.removeprefix(method_flag("")) for flag in used]
+
+    @property
     def method(self) -> str:
         """The name of the method that made the draws."""
-        for suffix in self.suffixes("sample_stats"):
-            if suffix.startswith(method_flag("")):
-                return suffix.removeprefix(method_flag(""))
-        raise ValueError(
-            f"the trace has no sample_stats of {self.name!r}, which this needs; "
-            "pass all that pm.sample() returned"
-        )
+        if not (methods := self.methods):
+            raise ValueError(
+                f"the trace has no sample_stats for the draws of {self.name!r}, which this needs; "
+                + _WHOLE
+            )
+        if len(methods) > 1:
+            raise ValueError(f"the trace joins runs of the methods {methods}; pass one at a time")
+        return methods[0]
 
     @property
     def labels(self) -> xr.DataArray:
         """The labels as they were stored."""
         return self.groups["posterior"][self.name]
+
+    @property
+    def n_sampled(self) -> int:
+        """How many observations the run had, as far as can be told."""
+        return n_sampled(self.groups, self.name) or self.labels.shape[-1]
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether draws are missing between those that are left."""
+        draws = self.labels.get_index("draw")
+        return not self.is_ordered or (draws.dtype.kind == "i" and bool((np.diff(draws) > 1).any()))
+
+    @property
+    def index_text(self) -> str | None:
+        """The data's index, if the coordinate is text or positions in its place."""
+        packed = self.get("constant_data", "pandas_index")
+        return None if packed is None else unpack_text(packed.values)
 
     @property
     def observed(self) -> xr.DataArray:
@@ -80,14 +138,25 @@ class MixtureTrace:
     @property
     def solver(self) -> str:
         """How synthetic points were matched: "paired", or else "exact"."""
-        paired = self.get("sample_stats", "paired")
-        return "paired" if paired is not None and paired.any() else "exact"
+        is_known = self.get("sample_stats", "paired") is not None
+        return "paired" if is_known and self.setting("paired") == 1 else "exact"
+
+    def by_row(self, values: NDArray[Any], axis: int) -> NDArray[Any]:
+        """Select the trace's observations from an axis that has all those that were sampled."""
+        if self.rows is None:
+            raise ValueError(
+                "the trace's observations were selected or reordered, and it does not say which "
+                f"rows of the data they are; pass the whole trace of {self.name!r}"
+            )
+        is_whole = np.array_equal(self.rows, np.arange(values.shape[axis]))
+        return values if is_whole else values.take(self.rows, axis)
 
     def points(self) -> tuple[Floats, int]:
         """Return the data as the distance sees them, one a row, and the metric's block."""
         if self.is_embedded:
             points, block = (self.require("constant_data", key) for key in ("embedding", "block"))
-            return points.values, int(block.item())
+            own = self.by_row(points.values, 0)
+            return self.by_row(own, 1) if block == LISTED else own, int(block.item())
         flat = self.observed.values.reshape(len(self.observed), -1)
         return flat, flat.shape[1]
 
@@ -109,28 +178,40 @@ class MixtureTrace:
         return None
 
     def parameters(self) -> dict[str, Floats]:
-        """Return each observation's parameters, of shape (draws, n, ...), by their short names.
+        """Return each observation's parameters, of shape (draws, n, ...), by their short names."""
+        return {name: by_draw(variable) for name, variable in self.parameter_variables().items()}
 
-        They are the variables with the mixture's prefix that its clusters' members share.
-        """
-        prefix, labels = f"{self.name}_", by_draw(self.labels)
+    def parameter_variables(self) -> dict[str, xr.DataArray]:
+        """Return the variables with the mixture's prefix that its clusters' members share."""
+        prefix, labels = f"{self.name}_", self.labels[0, 0].values
         others = [name for name in _mixture_names(self.groups) if name.startswith(prefix)]
-        _, first, inverse = np.unique(labels[0], return_index=True, return_inverse=True)
+        _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         found = {}
         for name, variable in self.groups["posterior"].data_vars.items():
             is_ours = str(name).startswith(prefix) and not any(
                 f"{name}_".startswith(f"{other}_") for other in others
             )
             if is_ours and set(self.labels.dims) <= set(variable.dims):
-                values = by_draw(variable)
-                if (values[0] == values[0, first[inverse]]).all():
-                    found[str(name).removeprefix(prefix)] = values
+                variable = variable.transpose(*self.labels.dims, ...)
+                values = variable[0, 0].values
+                if (values == values[first[inverse]]).all():
+                    found[str(name).removeprefix(prefix)] = variable
         return found
+
+    def other_variables(self) -> dict[str, xr.DataArray]:
+        """Return the posterior's variables that belong to no mixture."""
+        taken: set[str] = set()
+        for name in {self.name, *_mixture_names(self.groups)}:
+            mixture = self if name == self.name else _arrange(self.groups, name)
+            own = ("n_clusters", "entropy", *mixture.parameter_variables())
+            taken |= {name, *(f"{name}_{suffix}" for suffix in own)}
+        variables = self.groups["posterior"].data_vars
+        return {str(name): item for name, item in variables.items() if name not in taken}
 
 
 def is_trace(x: Any) -> bool:
-    """Tell whether `x` is an `InferenceData`, a `DataTree`, or one group of either."""
-    return isinstance(x, xr.Dataset | xr.DataTree) or type(x).__name__ == "InferenceData"
+    """Tell whether `x` is anything that `pm.sample` returns, or one group of it."""
+    return isinstance(x, xr.Dataset | xr.DataTree) or type(x).__name__ in _TRACE_TYPES
 
 
 def read_trace(idata: Any, var_name: str | None) -> MixtureTrace:
@@ -155,16 +236,20 @@ def read_trace(idata: Any, var_name: str | None) -> MixtureTrace:
     if var_name is not None and var_name not in variables:
         known = f"mixtures are {names}" if names else f"variables are {variables}"
         raise ValueError(f"var_name={var_name!r} is not in the trace, whose {known}")
-    name = var_name or names[0]
-    return MixtureTrace(name, upgrade(groups, name))
+    return _arrange(groups, var_name or names[0])
+
+
+def _arrange(groups: dict[str, xr.Dataset], name: str) -> MixtureTrace:
+    groups, is_ordered = arrange_chains(groups, name)
+    if groups["posterior"][name].dims[:2] != SAMPLE_DIMS:
+        groups["posterior"] = groups["posterior"].transpose(*SAMPLE_DIMS, ...)
+    groups, rows = arrange_rows(groups, name)
+    return MixtureTrace(name, upgrade(groups, name), is_ordered, rows)
 
 
 def by_chain(variable: xr.DataArray) -> NDArray[Any]:
     """Return the values with chain and draw as the first axes, however they were selected."""
-    if "sample" in variable.dims:
-        return variable.transpose("sample", ...).values[None]
-    missing = [dim for dim in ("chain", "draw") if dim not in variable.dims]
-    return variable.expand_dims(missing).transpose("chain", "draw", ...).values
+    return as_chains(variable)[0].transpose(*SAMPLE_DIMS, ...).values
 
 
 def by_draw(variable: xr.DataArray) -> NDArray[Any]:

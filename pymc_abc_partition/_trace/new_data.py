@@ -4,32 +4,32 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from pymc_abc_partition._data.names import line_up_table
 from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._trace.fitted import Fitted
 
 
+def line_up_new(new: Any, fitted: Fitted) -> Any:
+    """Return the container with its observations first, and its columns in the data's order."""
+    if fitted.mixture.data.has_objects and isinstance(new, list | tuple):
+        return new
+    return line_up_table(as_pandas(new, "new"), fitted.mixture.kernel.simulator.axes, "new")
+
+
 def read_new(new: Any, fitted: Fitted) -> Any:
-    """Return the new observations in the data's form, with columns in its order."""
-    if fitted.mixture.data.has_objects:
+    """Return the new observations in the data's form."""
+    new, data = line_up_new(new, fitted), fitted.mixture.data
+    if data.has_objects:
         return read_objects(new, "new")
-    observed = fitted.trace.observed
-    shape, new = observed.shape[1:], as_pandas(new, "new")
-    if isinstance(new, pd.DataFrame) and len(shape) == 1:
-        known, given = list(observed.get_index(observed.dims[1])), list(new.columns)
-        if set(known) == set(given):
-            new = new[known]
-        elif all(isinstance(name, str) for name in (*known, *given)):
-            raise ValueError(f"new has the columns {given}, but the data had {known}; use those")
     array = read_observed([new] if np.isscalar(new) else new, "new")
-    if array.shape[1:] != shape and not array[0].size == math.prod(shape) == 1:
+    if array.shape[1:] != data.shape and not array[0].size == math.prod(data.shape) == 1:
         raise ValueError(
-            f"new must have shape {('m', *shape)} for m observations like the data's, got "
+            f"new must have shape {('m', *data.shape)} for m observations like the data's, got "
             f"{array.shape}; put a single observation in a list"
         )
-    array = array.reshape(len(array), *shape)
+    array = array.reshape(len(array), *data.shape)
     for row, observation in enumerate(array):
-        fitted.mixture.data.distance._check(observation, f"row {row} of new")
+        data.distance._check(observation, f"row {row} of new")
     return array

@@ -1,6 +1,5 @@
 """Reading partitions from traces and arrays, and labelling results like them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +9,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Ints
-from pymc_abc_partition._trace.mixture_trace import by_chain, is_trace, read_trace
+from pymc_abc_partition._data.index_text import restore_index
+from pymc_abc_partition._data.names import axes_of, order_rows
+from pymc_abc_partition._trace.chains import SAMPLE_DIMS, as_chains
+from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
+from pymc_abc_partition._trace.result import INDEX_ATTRIBUTE, IndexedArray, own_index
 
 #: Partitions along the last axis, each labelled 0, 1, ... in order of first appearance.
 Labels = NDArray[np.uint8 | np.int32]
-_SAMPLE_DIMS = {"chain", "draw", "sample"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,17 @@ class Draws:
 
     chains: Labels  # (chain, draw, n)
     index: pd.Index | None
+    index_text: str | None = None  # the data's own index, if `index` only stands for it
+
+    @property
+    def data_index(self) -> pd.Index | None:
+        """The observations' names as the data had them."""
+        return None if self.index is None else restore_index(self.index, self.index_text)
+
+    @property
+    def other_index(self) -> Any:
+        """The index under another name, for a second axis of observations."""
+        return None if self.index is None else self.index.rename(f"{self.index.name}_other")
 
     @property
     def labels(self) -> Labels:
@@ -39,7 +52,11 @@ class Draws:
         if self.index is None:
             return values
         indexes = [self.index if axis is None else axis for axis in axes]
-        return xr.DataArray(values, [(index.name, index) for index in indexes], name=name)
+        if self.index_text is None:
+            return xr.DataArray(values, [(index.name, index) for index in indexes], name=name)
+        own, dims = {INDEX_ATTRIBUTE: self.index_text}, (self.index.name, self.other_index.name)
+        coords = [(item.name, item, own if item.name in dims else {}) for item in indexes]
+        return IndexedArray(values, coords, name=name)
 
 
 @dataclass(frozen=True)
@@ -62,42 +79,39 @@ class Partition:
 
 def read_draws(x: Any, var_name: str | None) -> Draws:
     """Return the partitions in a trace, or in an array of shape (..., n)."""
+    index, text = None, None
     if is_trace(x):
-        x = read_trace(x, var_name).labels
+        trace = read_trace(x, var_name)
+        x, text = trace.labels, trace.index_text
     elif var_name is not None:
         raise TypeError(f"var_name={var_name!r} is for traces, and x is an array; leave it out")
-    index = None
     if isinstance(x, xr.DataArray) and x.ndim:
-        own = [dim for dim in x.dims if dim not in _SAMPLE_DIMS]
-        if not own:
+        x = as_chains(x)[0].transpose(*SAMPLE_DIMS, ...)
+        if x.ndim == 2:
             raise ValueError(
-                f"{x.name!r} has no dimension of observations, only {x.dims}; pass the labels"
+                f"{x.name!r} has no dimension of observations, only chains and draws; pass the "
+                "labels, and select observations with a list or a slice"
             )
-        index = x.get_index(own[-1]).rename(own[-1])
-        x = by_chain(x) if len(own) == 1 else x.transpose(..., own[-1]).values
+        dim = x.dims[-1]
+        index, text = x.get_index(dim).rename(dim), x[dim].attrs.get(INDEX_ATTRIBUTE, text)
+        x = x.values
     array = _as_array(x, "x")
     chains = array.reshape(len(array) if array.ndim > 2 else 1, -1, array.shape[-1])
     codes = np.empty(chains.shape, np.int32)
     for position in np.ndindex(chains.shape[:2]):
         codes[position] = pd.factorize(_as_integers(chains[position], "x"))[0]
-    return Draws(codes.astype(np.uint8) if codes.max() < 256 else codes, index)
+    return Draws(codes.astype(np.uint8) if codes.max() < 256 else codes, index, text)
 
 
 def read_partition(labels: Any, argument: str, n: int | None, index: pd.Index | None) -> Partition:
-    """Return the partition in `labels`, which must be of `n` observations in `index`'s order."""
+    """Return the partition in `labels`, of `n` observations, in the order of `index`."""
     array = _as_array(labels, argument)
     if array.ndim != 1 or n not in (None, len(array)):
         raise ValueError(
             f"{argument} must have one label for each of the {n or 'n'} observations, "
             f"got shape {array.shape}"
         )
-    own = index_of(labels)
-    is_indexed = own is not None and index is not None
-    if is_indexed and not own.equals(index) and own.isin(index).all():  # type: ignore[union-attr]
-        raise ValueError(
-            f"{argument} has the observations' index in another order; reindex it, or pass "
-            f"np.asarray({argument}) to match by position"
-        )
+    array = array[order_rows(index_of(labels), index, argument)]
     names, codes = np.unique(_as_integers(array, argument), return_inverse=True)
     return Partition(codes, pd.Index(names, name="cluster"))
 
@@ -105,10 +119,8 @@ def read_partition(labels: Any, argument: str, n: int | None, index: pd.Index | 
 def index_of(rows: Any) -> pd.Index | None:
     """Return the index along the first axis of a pandas or xarray object."""
     if isinstance(rows, xr.DataArray):
-        return rows.get_index(rows.dims[0])
-    if isinstance(rows, Mapping):
-        return pd.Index(list(rows))
-    return rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
+        return own_index(rows, 0)
+    return axes[0].index if (axes := axes_of(rows)) else None
 
 
 def spread_out(n: int, most: int) -> Ints:

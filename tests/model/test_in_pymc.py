@@ -89,6 +89,7 @@ def test_sampling_again_after_set_data(sample, y, prior):
     with pm.Model() as fresh:
         build(y[:7] / 2)
     expected = sample(fresh)
+    del expected["constant_data"]["z_obs_position"]  # Data that may be resized have none.
     for group in ("posterior", "observed_data", "constant_data"):
         for name, values in expected[group].data_vars.items():
             np.testing.assert_array_equal(found[group][name], values, name)

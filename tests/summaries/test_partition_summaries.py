@@ -80,8 +80,8 @@ def test_labelled_draws_give_labelled_results():
     assert pap.membership(x, [-1, -1, -1, 0, 0])["cluster"].values.tolist() == [-1, 0, -2]
     assert pap.medoids(x)["town"].values.tolist() == ["a", "d"]
     assert pap.credible_ball(x).lower.partitions.dims == ("partition", "town")
-    with pytest.raises(ValueError, match="another order"):
-        pap.expected_loss(x, pd.Series([0, 0, 1, 1, 1], list("edcba")))
+    backwards = pd.Series([0, 0, 1, 1, 1], list("edcba"))
+    assert pap.expected_loss(x, backwards) == pap.expected_loss(x, [1, 1, 1, 0, 0])
 
 
 @pytest.mark.parametrize(

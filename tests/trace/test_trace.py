@@ -52,7 +52,10 @@ def test_a_trace_explains_itself(any_trace, y, request):
         )
     }
     np.testing.assert_allclose(any_trace.observed_data["cluster_observed"], y)
-    constants = {name: value.item() for name, value in any_trace.constant_data.data_vars.items()}
+    stored = dict(any_trace.constant_data.data_vars)
+    if version > 1:
+        assert stored.pop("cluster_obs_position").values.tolist() == list(range(20))
+    constants = {name: value.item() for name, value in stored.items()}
     assert constants == {
         "cluster_strength": 1,
         "cluster_discount": 0.2,

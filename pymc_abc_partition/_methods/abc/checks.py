@@ -1,38 +1,65 @@
 """Checks that the law which the chains explore is near the exact posterior."""
 
-import arviz as az
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.abc.state import MOVES
-from pymc_abc_partition._summaries.check import Check, check_failures
+from pymc_abc_partition._summaries.check import Advice, Check, check_failures
+from pymc_abc_partition._summaries.convergence import convergence
 from pymc_abc_partition._summaries.medoids import total_distances
-from pymc_abc_partition._summaries.search import search
+from pymc_abc_partition._summaries.search import rough_estimate
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
-from pymc_abc_partition._trace.partitions import Draws, read_partition, spread_out
+from pymc_abc_partition._trace.partitions import Draws, Partition
+from pymc_abc_partition.distances._metric import LISTED
 
 _LEAST_SHARE_OF_AIM, _MOST_ABOVE_AIM = 0.36, 0.15
 _LEAST_ACCEPTANCE = 0.005
 _MOST_OFTEN_FAR, _FAR, _DOUBTFULLY_FAR = 0.95, 1.1, 1.5
 _MOST_BLUR, _LEAST_BLURRED_SIZE = 0.5, 8
+_LEAST_REPLICATES, _LEAST_DRAWS_FOR_FLOOR = 5, 30
+_MOST_MEMBERS = 1000  # from which a cluster's width is measured
+_UNMEASURED = Check(
+    True,
+    "not judged: too few of the draws in which it is measured are left",
+    "Epsilon and the fit are measured in every fourth or tenth draw. Diagnose the trace before "
+    "it is thinned or cut.",
+    is_doubtful=True,
+)
+ADVICE = Advice(
+    parameters="A cluster's parameters have not mixed, so their intervals cannot be trusted. If "
+    "more draws hardly raise the ESS, the likely cause is a simulator whose output jumps when a "
+    "parameter moves and the seed does not, as one of counts does (rng.poisson, rng.binomial): "
+    "then only tiny steps are accepted. Make each count from one uniform number, by its quantile "
+    "function, or give the mixture a logp and use MarginalStep."
+)
 
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return the checks of a run with local moves."""
-    return check_target(trace, draws, check_reached(trace)) | {"acceptance": _acceptance(trace)}
+    reached = check_reached(trace)
+    if joins_thresholds(trace):  # The other figures would be averages over different targets.
+        return {"reached": reached, "simulations": check_failures(trace, "simulations")}
+    return check_target(trace, draws, reached) | {"acceptance": _acceptance(trace)}
+
+
+def joins_thresholds(trace: MixtureTrace) -> bool:
+    """Tell whether draws reached the thresholds of different runs."""
+    reached = trace.statistic("reached_epsilon") == 1
+    kept = [key for key in ("epsilon", "q", "paired") if key in trace.suffixes("sample_stats")]
+    return any(len(np.unique(trace.statistic(key)[reached])) > 1 for key in kept)
 
 
 def check_target(trace: MixtureTrace, draws: Draws, reached: Check) -> dict[str, Check]:
     """Return the checks that any ABC run gets."""
     checks = {"reached": reached, "epsilon": _tightness(trace), "fit": _fit(trace)}
-    if all(check.ok for check in checks.values()):
+    if all(check.ok for check in checks.values()) and trace.rows is not None:
         checks["resolution"] = _resolution(trace, draws)
     return checks | {"simulations": _simulations(trace, draws)}
 
 
 def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
     """Return how often a new seed for one synthetic point is accepted, and the run's aim."""
-    return _mean(trace.statistic("reseed_acceptance_rate")), float(trace.last("reseed_aim")[0])
+    return _mean(trace.statistic("reseed_acceptance_rate")), _mean(trace.last("reseed_aim"))
 
 
 def _acceptance(trace: MixtureTrace) -> Check:
@@ -41,7 +68,7 @@ def _acceptance(trace: MixtureTrace) -> Check:
     # A run can do without splits and merges, but not without the other moves.
     needed = [_mean(chain) for move in tried if move != "split_merge" for chain in tried[move]]
     return Check(
-        min(needed, default=0) >= _LEAST_ACCEPTANCE,
+        bool(needed and np.nanmin(needed) >= _LEAST_ACCEPTANCE),
         ", ".join(f"{move.replace('_', '-')} {_mean(rate):.3f}" for move, rate in tried.items()),
         "A chain hardly moves. Use a larger epsilon, and a simulator whose output changes "
         "little when its parameters do and its seed does not.",
@@ -50,17 +77,25 @@ def _acceptance(trace: MixtureTrace) -> Check:
 
 def _simulations(trace: MixtureTrace, draws: Draws) -> Check:
     check, counts = check_failures(trace, "simulations"), draws.chains.max(axis=2).astype(float)
-    total = trace.statistic("n_simulations").sum() * draws.n
-    if counts.shape[1] < 8 or np.ptp(counts) == 0:
+    total = trace.statistic("n_simulations").sum() * trace.n_sampled
+    # Thinning drops the count of the simulations between the draws.
+    if trace.is_thinned or np.isnan(ess := convergence(counts).ess):
         return check
-    worth = f"{1000 * float(az.ess(counts)) / total:.2g} effective draws per 1,000"
+    worth = f"{1000 * ess / total:.2g} effective draws per 1,000"
     return check._replace(finding=f"{check.finding}; {worth}")
 
 
 def check_reached(trace: MixtureTrace) -> Check:
     """Check that all chains have one threshold."""
     reached, epsilon = trace.statistic("reached_epsilon").all(axis=1), trace.statistic("epsilon")
-    if reached.all() and np.ptp(epsilon) == 0:
+    if joins_thresholds(trace):
+        return Check(
+            False,
+            f"the trace joins runs whose epsilon (from {epsilon.min():.3g} to {epsilon.max():.3g}),"
+            " q or solver differs",
+            "The draws do not share one target. Diagnose and summarise each run alone.",
+        )
+    if reached.all():
         return Check(True, f"all chains are at epsilon = {epsilon[0, 0]:.3g}")
     return Check(
         False,
@@ -74,6 +109,8 @@ def _tightness(trace: MixtureTrace) -> Check:
     if trace.statistic("epsilon").max() == 0:
         return Check(True, "0, so the target is the exact posterior")
     rate, aim = reseed_rates(trace)
+    if np.isnan(rate):
+        return _UNMEASURED
     least, most = _LEAST_SHARE_OF_AIM * aim, min(aim + _MOST_ABOVE_AIM, 2 * aim)
     finding = f"a new seed is accepted {rate:.0%} of the time (the default aims at {aim:.0%})"
     if rate < least:
@@ -92,6 +129,9 @@ def _fit(trace: MixtureTrace) -> Check:
     """Replicates should be no farther from the data than from each other."""
     far, near = (trace.statistic(f"{kind}_distance") for kind in ("replicate", "noise"))
     far, near = far[~np.isnan(far)], near[~np.isnan(far)]
+    missed = _never_matched(trace)
+    if far.size < _LEAST_REPLICATES and not (far.size and missed.size):
+        return _UNMEASURED
     if np.isnan(near).all():
         advice = "Under a Custom distance the fit is not checked; simulate and compare yourself."
         return Check(True, "not judged", advice, is_doubtful=True)
@@ -99,7 +139,7 @@ def _fit(trace: MixtureTrace) -> Check:
     finding = (
         f"replicates are {np.median(far):.3g} from the data, {np.median(near):.3g} from each other"
     )
-    if (missed := _never_matched(trace)).size:
+    if missed.size:
         rows = ", ".join(map(str, missed[:5])) + ", ..." * (missed.size > 5)
         finding += f"; nothing simulated comes near {missed.size} of the rows ({rows})"
     advice = (
@@ -116,22 +156,21 @@ def _fit(trace: MixtureTrace) -> Check:
 
 def _never_matched(trace: MixtureTrace) -> Ints:
     """Return the rows whose cost has a floor. In many dimensions all do, so none is returned."""
+    if trace.rows is None or trace.statistic("epsilon").size < _LEAST_DRAWS_FOR_FLOOR:
+        return np.empty(0, np.int64)
     costs = trace.statistic("cost")
     typical = np.median(costs, axis=(0, 1))
     has_floor = (costs.min(axis=(0, 1)) > typical / 2) & (typical > typical.mean())
-    return np.flatnonzero(has_floor & (trace.points()[0].shape[1] <= 2))
+    return np.flatnonzero(trace.by_row(has_floor, 0) & (trace.points()[0].shape[1] <= 2))
 
 
 def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
     """One threshold serves all clusters, so it can be too large for a narrow one alone."""
-    estimate = search(draws.labels[spread_out(len(draws.labels), 200)], "vi", restarts=2)
-    partition = read_partition(estimate, "labels", draws.n, None)
-    codes, sizes = partition.codes, partition.sizes
-    points, block = trace.points()
-    widths = np.bincount(codes, total_distances(points, block, partition)) / np.maximum(
-        sizes**2 - sizes, 1
-    )
-    costs = np.bincount(codes, np.median(trace.statistic("cost"), axis=(0, 1))) / sizes
+    partition = rough_estimate(draws.labels)
+    codes, sizes, (points, block) = partition.codes, partition.sizes, trace.points()
+    widths = _widths(points, block, partition)
+    typical = trace.by_row(np.median(trace.statistic("cost"), axis=(0, 1)), 0)
+    costs = np.bincount(codes, typical) / sizes
     is_judged = (sizes >= _LEAST_BLURRED_SIZE) & (widths > 0)
     if not is_judged.any():
         return Check(True, "no cluster is large and varied enough to judge")
@@ -156,6 +195,17 @@ def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
         "transform the data and the simulator's output (a logarithm, say) to even out the widths."
     )
     return Check(False, finding, advice)
+
+
+def _widths(points: Floats, block: int, partition: Partition) -> Floats:
+    """Return the mean distance between two members of each cluster."""
+    rng, clusters = np.random.default_rng(0), range(len(partition.names))
+    members = [rng.permutation(np.flatnonzero(partition.codes == each)) for each in clusters]
+    rows = np.concatenate([each[:_MOST_MEMBERS] for each in members])
+    part = Partition(partition.codes[rows], partition.names)
+    some = points[np.ix_(rows, rows)] if block == LISTED else points[rows]
+    totals = np.bincount(part.codes, total_distances(some, block, part))
+    return totals / np.maximum(part.sizes**2 - part.sizes, 1)
 
 
 def _mean(values: Floats) -> float:

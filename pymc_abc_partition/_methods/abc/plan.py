@@ -1,6 +1,7 @@
 """The default method, draw by draw."""
 
 import dataclasses
+import math
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from pymc_abc_partition._methods.abc.state import MOVES
 from pymc_abc_partition._methods.abc.statistics import declare, describe
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.descent import Descent
-from pymc_abc_partition._methods.abc.threshold.pilot import choose_settings
+from pymc_abc_partition._methods.abc.threshold.pilot import PilotClock, choose_settings
 from pymc_abc_partition._methods.abc.threshold.reseeding import default_aim
 from pymc_abc_partition._methods.abc.tuner import Tuner
 
@@ -29,20 +30,37 @@ _HELD_STAGES = 2
 
 
 class LocalPlan:
-    """Fixes the threshold and the length of a draw. None stands for "auto"."""
+    """Fixes the threshold and the length of a draw. None stands for "auto".
+
+    Attributes
+    ----------
+    patience, grace
+        The most sweeps and seconds that a chain gets to reach the threshold, after tuning.
+    """
 
     method = "abc"
 
-    def __init__(self, make_target: TargetMaker, epsilon: float | None, sweeps: int | None) -> None:
-        binding, remote, target = make_target.binding, make_target.remote, make_target()
+    def __init__(
+        self,
+        make_target: TargetMaker,
+        epsilon: float | None,
+        sweeps: int | None,
+        clock: PilotClock | None = None,
+    ) -> None:
+        binding, target = make_target.binding, make_target()
         self.binding, self.make_target, self.must_arrive = binding, make_target, epsilon is not None
         self.first_partitions, self.aim = target.prior.partitions, default_aim(target)
         self.n_sweeps = sweeps or default_n_sweeps(target, binding.simulator.is_compiled)
         self.patience: int | None = None
-        each = binding.simulator.seconds() / (remote.n_workers if remote else 1)
-        length = 1000 * (self.n_sweeps + self.n_tuning_sweeps)
-        announce(binding.mixture.name, target, each, length, has_pilot=epsilon is None)
-        self.settings, self.epsilon = choose_settings(target, epsilon, self.aim)
+        self.grace = math.inf
+        if clock is None:  # Whoever brings a clock speaks for the run.
+            announce(make_target, 1000 * (self.n_sweeps + self.n_tuning_sweeps), epsilon is None)
+        self.settings, self.epsilon = choose_settings(target, epsilon, self.aim, clock)
+
+    @property
+    def tuning_cost(self) -> float:
+        """How long a tuning draw takes, beside a kept one."""
+        return self.n_tuning_sweeps / self.n_sweeps
 
     @property
     def n_tuning_sweeps(self) -> int:
@@ -98,7 +116,7 @@ class LocalRun:
         tuner, binding = self._tuner, self._plan.binding
         if self._descent.frozen is not None:
             return None
-        self._descent.freeze(self._plan.patience)
+        self._descent.freeze(self._plan.patience, self._plan.grace)
         if not tuner.chain.are_outcomes_possible:
             raise RuntimeError(
                 f"tuning found no partition of {binding.mixture.name!r} at which "
@@ -126,7 +144,7 @@ class LocalRun:
         statistics["reached_epsilon"] = epsilon == self._plan.epsilon
         statistics["reseed_aim"] = self._aim
         if not is_frozen:  # PyMC holds the tuning draws in memory too, so theirs are kept small.
-            statistics["cost"] = np.full(len(snapshot.seeds), np.nan, np.float16)
+            statistics["cost"] = np.full(len(snapshot.seeds), np.nan, np.float32)
             statistics["seed"] = np.full(len(snapshot.seeds), -1, np.int8)
         statistics["scale"] = chain.state.walk.scales.copy()
         for move, (tried, accepted) in zip(MOVES, chain.state.tally.tolist(), strict=True):

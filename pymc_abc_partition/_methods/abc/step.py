@@ -162,7 +162,7 @@ def step_like(fitted: Fitted, executor: Any) -> ABCPartitionStep:
     return ABCPartitionStep(
         fitted.model[trace.name],
         epsilon=float(trace.last("epsilon").min()),
-        q=float(trace.last("q")[0]),
+        q=float(trace.setting("q")),
         solver=trace.solver,
         sweeps=int(trace.last("sweeps")[0]),
         executor=executor,

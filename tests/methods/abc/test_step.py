@@ -79,7 +79,9 @@ def test_an_unreachable_epsilon_ends_with_the_smallest_distance(build, sample):
 
 def test_a_chain_that_misses_the_automatic_epsilon_says_so(build, sample, monkeypatch, caplog):
     choose = plan.choose_settings
-    monkeypatch.setattr(plan, "choose_settings", lambda target, _, aim: choose(target, 1e-9, aim))
+    monkeypatch.setattr(
+        plan, "choose_settings", lambda target, _, *rest: choose(target, 1e-9, *rest)
+    )
     with caplog.at_level(logging.WARNING, "pymc"):
         stats = sample(build(), chains=2, cores=2).sample_stats
     assert caplog.text.count("did not reach epsilon = 1e-09") == 2

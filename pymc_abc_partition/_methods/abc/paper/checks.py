@@ -3,10 +3,16 @@
 from typing import Any, NoReturn
 
 from pymc_abc_partition._methods.abc.checks import check_reached, check_target
-from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._summaries.check import Advice, Check
 from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws
+
+_REMEDY = 'Raise draws, or use the default method="local", which moves far more in a draw.'
+ADVICE = Advice(
+    partition=f"The chains have not mixed. {_REMEDY}",
+    parameters=f"A cluster's parameters have not mixed. {_REMEDY}",
+)
 
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:

@@ -1,6 +1,7 @@
 """Leading one chain to the threshold that all share."""
 
 import math
+import time
 
 from pymc.stats.convergence import SamplerWarning, WarningType
 
@@ -33,10 +34,11 @@ class Descent:
         if n_sweeps:
             self._tuner.sweep(n_sweeps, self.goal)
 
-    def freeze(self, patience: int | None) -> None:
-        """Give a chain that has not arrived a last chance, of at most `patience` sweeps."""
+    def freeze(self, patience: int | None, seconds: float = math.inf) -> None:
+        """Give a chain that has not arrived a last chance, within `patience` sweeps and a time."""
+        end = time.time() + seconds
         for _ in range(_COOLING * self._tuner.settings.stage - self._n_sweeps)[:patience]:
-            if not self._has_arrived:
+            if not self._has_arrived and time.time() < end:
                 self._descend()
         self.frozen = self.epsilon
 
