@@ -1,6 +1,6 @@
 """What a PyMC user would do without this package, on one data set of the Gaussian example.
 
-Both alternatives truncate the Pitman-Yor process by stick-breaking. Neither samples labels, so
+The alternatives truncate the Pitman-Yor process by stick-breaking. None samples labels, so
 these are drawn afterwards from the Gaussian density, which a user of SMC would not have.
 """
 
@@ -13,7 +13,9 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import timed
-from scipy import stats
+from scipy import optimize, stats
+from sklearn.mixture import BayesianGaussianMixture
+from studies import normal_logp
 
 import pymc_abc_partition as pap
 
@@ -34,6 +36,10 @@ def labels_of(trace, y):
         trace.posterior[name].values.reshape(-1, 1, N_STICKS) for name in ("weights", "mu", "s2")
     )
     scores = np.log(weights) + stats.norm.logpdf(y[:, None], mu, np.sqrt(s2))
+    return draw_labels(scores)
+
+
+def draw_labels(scores):
     labels = (scores + np.random.default_rng(0).gumbel(size=scores.shape)).argmax(axis=2)
     return np.array([pd.factorize(row)[0] for row in labels])
 
@@ -46,6 +52,26 @@ def simulate_all(rng, weights, mu, s2, size):
 def ours(y):
     pap.PitmanYorMixture("cluster", CASE.simulate, CASE.base(), y)
     return pm.sample(**COMMON).posterior["cluster"].values
+
+
+def marginal(y):
+    pap.PitmanYorMixture("cluster", CASE.simulate, CASE.base(), y, logp=normal_logp)
+    return pm.sample(step=pap.MarginalStep(), **COMMON).posterior["cluster"].values
+
+
+def variational(y):
+    """It has our base, but no discount. It gets the strength that gives as many clusters."""
+    mean = pap.priors.PitmanYor().n_clusters_pmf(len(y)) @ np.arange(len(y) + 1)
+    strength = optimize.brentq(lambda x: (x / (x + np.arange(len(y)))).sum() - mean, 0.1, 100)
+    m, kappa, a, b = CASE.prior
+    base = {"mean_prior": [m], "mean_precision_prior": kappa, "degrees_of_freedom_prior": 2 * a}
+    base |= {"covariance_prior": [[2 * b]], "weight_concentration_prior": strength}
+    fit = BayesianGaussianMixture(
+        n_components=N_STICKS, n_init=10, max_iter=2000, random_state=0, **base
+    )
+    with np.errstate(divide="ignore"):
+        scores = np.log(fit.fit(y[:, None]).predict_proba(y[:, None]))
+    return draw_labels(np.tile(scores, (2000, 1, 1)))
 
 
 def nuts(y):
@@ -66,7 +92,9 @@ def smc(y):
 def main():
     y, rows = CASE.data(np.random.default_rng(0)), {}
     reference = exact.summarise(CASE.exact_labels(y, seed=0))
-    for name, method in {"ours": ours, "NUTS": nuts, "pm.Simulator, SMC": smc}.items():
+    methods = {"ABCPartitionStep": ours, "MarginalStep": marginal, "NUTS": nuts}
+    methods |= {"pm.Simulator, SMC": smc, "scikit-learn": variational}
+    for name, method in methods.items():
         start = time.perf_counter()
         with pm.Model():
             labels = method(y)

@@ -22,7 +22,7 @@ FEWER = 5
 
 def replicate(study, n, replication, iterations):
     y, truth = STUDIES[study].data(n, replication)
-    reference, rows = timed.reference(study, y, 2 * iterations), []
+    reference, rows = timed.reference(study, y, iterations), []
     for sampler in STUDIES[study].samplers:
         length = iterations // FEWER if sampler == "ours" else iterations
         run = timed.sample(study, sampler, y, length, 1, replication)
@@ -96,7 +96,7 @@ def main(arguments=None):
             print(f"{done} of {len(left)} data sets done", flush=True)
     results = pd.DataFrame([row for path in jobs for row in json.loads(path.read_text())])
     medians = results.groupby(["Study", "n", "Sampler"], sort=False).median()
-    timed.print_table(medians.drop(columns=["Adjusted Rand", "R-hat"]))
+    timed.print_table(medians.drop(columns=["R-hat", "ESS, clusters", "ESS, entropy"]))
     draw(results, options.folder / "paper.png")
 
 

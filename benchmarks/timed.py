@@ -51,7 +51,7 @@ def set_data(binding, y):
 def warm_step(study, sampler, n):
     model, binding = compiled(study)
     with model:
-        step = SAMPLERS[sampler](n)
+        step = SAMPLERS[sampler](STUDIES[study], n)
     set_data(binding, STUDIES[study].data(10, 0)[0])
     step._plan(binding).start(np.random.default_rng(0)).advance()
     return step
@@ -77,7 +77,7 @@ def sample(study, sampler, y, iterations, chains, seed):
 
 def reference(study, y, iterations, chains=1):
     """Return the exact sampler's summaries, from a run of its own."""
-    return exact.summarise(sample(study, STUDIES[study].exact, y, iterations, chains, 10**9)[0])
+    return exact.summarise(sample(study, "MarginalStep", y, iterations, chains, 10**9)[0])
 
 
 def score(labels, seconds, truth, exact_summaries):
@@ -87,12 +87,15 @@ def score(labels, seconds, truth, exact_summaries):
     sizes = [float(az.ess(x)) if np.ptp(x) else 1.0 for x in (counts, entropies)]
     with np.errstate(all="ignore"):
         rhat = np.fmax(az.rhat(counts), az.rhat(entropies)) if len(labels) > 1 else np.nan
-    agreement = pap.compare_partitions(pap.point_estimate(labels), truth)
+    agreement, by_binder = (
+        pap.compare_partitions(pap.point_estimate(labels, loss), truth) for loss in ("vi", "binder")
+    )
     similarity, variation = exact.errors(exact.summarise(labels), exact_summaries)
     return {
         "ms per iteration": 1000 * seconds / (2 * counts.size),
         "VI to truth": agreement["normalized_vi"],
         "Adjusted Rand": agreement["adjusted_rand_index"],
+        "Adjusted Rand, Binder": by_binder["adjusted_rand_index"],
         "R-hat": float(rhat),
         "ESS, clusters": sizes[0],
         "ESS, entropy": sizes[1],

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -133,10 +133,8 @@ class MixtureStep(ChainAwareStep):
                     run.condition(point | self._written)
             snapshot = run.advance()
             self._written.update(binding.to_point(snapshot))
-            for name, value in (
-                run.statistics(snapshot) | {method_flag(plan.method): True}
-            ).items():
-                statistics[f"{binding.mixture.name}_{name}"] = value
+            names = _prefixed(binding.mixture.name, plan.method, *(own := run.statistics(snapshot)))
+            statistics.update(zip(names, (True, *own.values()), strict=True))
         return point | self._written, [statistics]
 
     @staticmethod
@@ -163,3 +161,8 @@ class MixtureStep(ChainAwareStep):
     def _begin_chain(self) -> None:
         self._runs, self._written = [], {}
         self.tune, self._is_frozen = True, False
+
+
+@cache
+def _prefixed(mixture: str, method: str, *statistics: str) -> list[str]:
+    return [f"{mixture}_{name}" for name in (method_flag(method), *statistics)]

@@ -3,6 +3,7 @@
 The simulator's likelihood is in none of these densities. Only `ABCPartitionStep` knows it.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -227,7 +228,7 @@ def mixture_of(variable: Any) -> Mixture | None:
 
 def entropy(labels: Ints) -> Floats:
     """Return the entropy of the cluster sizes, in nats."""
-    return np.array(entr(np.bincount(labels) / len(labels)).sum() + 0.0)
+    return np.array(math.fsum(entr(np.bincount(labels) / len(labels)).tolist()) + 0.0)
 
 
 def symbolic_entropy(codes: Any) -> Any:

@@ -67,7 +67,7 @@ def weigh(urn: Urn, n_clusters: int, n_seated: int) -> float:
     else:
         for index in range(n_clusters):
             urn.weights[index] = urn.sizes[index] - urn.discount
-        urn.weights[n_clusters] = _opening(urn, n_clusters, n_seated)
+        urn.weights[n_clusters] = opening_weight(urn, n_clusters, n_seated)
     total = 0.0
     for index in range(n_clusters + 1):
         total += urn.weights[index]
@@ -96,7 +96,7 @@ def log_split_ratio(urn: Urn, n_others: int, first: int, second: int, n: int) ->
         _ask(urn, n_others, first, second)
         return urn.weights[0]
     return (
-        math.log(_opening(urn, n_others + 1, n - 1))
+        math.log(opening_weight(urn, n_others + 1, n - 1))
         + math.lgamma(first - urn.discount)
         + math.lgamma(second - urn.discount)
         - math.lgamma(first + second - urn.discount)
@@ -105,7 +105,8 @@ def log_split_ratio(urn: Urn, n_others: int, first: int, second: int, n: int) ->
 
 
 @inlined
-def _opening(urn: Urn, n_clusters: int, n_seated: int) -> float:
+def opening_weight(urn: Urn, n_clusters: int, n_seated: int) -> float:
+    """Return a new cluster's weight, under a prior of Gibbs type."""
     return urn.opening[min(n_seated - urn.fewest, urn.opening.shape[0] - 1), n_clusters]
 
 

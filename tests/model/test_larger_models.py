@@ -99,7 +99,7 @@ def test_random_hyperparameters(sample, solver):
 def regression():
     with pm.Model() as model:
         base = {"mu": pm.Normal.dist(0, 1), "effect": pm.Normal.dist(0, 1)}
-        labels = pap.PitmanYorMixture("z", simulate, base, Y)
+        labels = pap.PitmanYorMixture("z", simulate, base, Y, logp=logp)
         mean = pm.Normal("slope", 0, 0.5) * model["z_mu"] + model["z_effect"]
         pm.Normal("outcome", mean, 1.2, observed=pm.Data("values", OUTCOME))
         pm.Potential("apart", -1.0 * pm.math.eq(labels[1], 0) - 0.5 * model["z_entropy"])
@@ -119,13 +119,17 @@ def regression_law(solver, is_informed=True):
         labels = seat(rng, np.ones(size), np.full(size, 0.2))
         return labels, rng.normal(size=(2, size, len(Y))), [slope], chance
 
-    return reject(solver, draw, 5000)
+    return reject(solver, draw, 1500 if solver == "density" else 5000)
 
 
-@pytest.mark.parametrize("solver", EPSILON)
+@pytest.mark.parametrize("solver", [*EPSILON, "density"])
 def test_an_outcome_informs_the_clustering(sample, solver):
-    options = {"epsilon": EPSILON[solver], "solver": solver, "sweeps": 15}
-    found = sampled(sample, regression(), ["z_mu", "z_effect", "slope"], abc_partition=options)
+    with regression() as model:
+        if solver == "density":
+            step = pap.MarginalStep(sweeps=3)
+        else:
+            step = pap.ABCPartitionStep(epsilon=EPSILON[solver], solver=solver, sweeps=15)
+    found = sampled(sample, model, ["z_mu", "z_effect", "slope"], step=step)
     assert discrepancy(found, regression_law(solver)) < AGREES
     assert discrepancy(found, regression_law(solver, is_informed=False)) > DIFFERS
 
@@ -144,7 +148,9 @@ def test_one_mixture_informs_another_through_its_base(sample):
 
 
 @pytest.mark.parametrize(
-    "step", [pap.MarginalStep, lambda: pap.ABCPartitionStep(method="urn")], ids=["exact", "urn"]
+    "step",
+    [lambda: pap.MarginalStep(auxiliary=0), lambda: pap.ABCPartitionStep(method="urn")],
+    ids=["Algorithm 2", "urn"],
 )
 def test_samplers_that_would_ignore_an_outcome_refuse_it(step):
     with hierarchy() as model:

@@ -6,13 +6,14 @@ import numpy as np
 
 from pymc_abc_partition._arrays import largest
 from pymc_abc_partition._mcmc.clusters import label_at, transfer, weigh_others
-from pymc_abc_partition._mcmc.streams import passes
+from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._mcmc.walk import count_move
 from pymc_abc_partition._methods.gibbs.guides import draw_guided, log_base_over_guide
 from pymc_abc_partition._methods.gibbs.state import NEW_CLUSTER, GibbsState
 from pymc_abc_partition._methods.gibbs.table import carry_out, refresh, score_one
 from pymc_abc_partition._numba.decorators import compiled, inlined
-from pymc_abc_partition.priors._urn import pick
+from pymc_abc_partition._numba.hashing import N_SEEDS, uniform
+from pymc_abc_partition.priors._urn import opening_weight, pick
 
 _SMALLEST, _LARGEST = 1e-200, 1e200
 
@@ -75,14 +76,52 @@ def update_labels(state: GibbsState) -> None:
     A new cluster is proposed as if the estimate of the marginal likelihood were exact, and its
     atom comes from the guide. Only moves into or out of such a cluster need correcting.
     """
-    for item in range(state.labels.size):
-        own = state.labels[item]
-        if own >= 0:
-            new = choose_label(state, item, 0.0)
-            if state.clusters.sizes[own] == 1 or state.clusters.sizes[new] == 0:
-                count_move(state.tally[NEW_CLUSTER], new != own and _correct(state, item, new))
-            elif new != own:
-                move_to(state, item, new)
+    item = -1
+    while True:
+        item, new = _move_between_clusters(state, item + 1)
+        if item == state.labels.size:
+            return
+        own, new = state.labels[item], choose_label(state, item, 0.0) if new < 0 else new
+        if state.clusters.sizes[own] == 1 or state.clusters.sizes[new] == 0:
+            count_move(state.tally[NEW_CLUSTER], new != own and _correct(state, item, new))
+        elif new != own:
+            move_to(state, item, new)
+
+
+@compiled
+def _move_between_clusters(state: GibbsState, start: int) -> tuple[int, int]:
+    """Do the plain updates, which are nearly all, in a tight loop.
+
+    Returns the first observation that needs more, and the label chosen for it or else -1.
+    """
+    labels, sizes, ratios, urn = state.labels, state.clusters.sizes, state.table.ratios, state.urn
+    count, order, ends = state.clusters.number[0], state.clusters.order, urn.weights
+    is_plain = not (urn.address or state.outcomes.has_joint)
+    opening = opening_weight(urn, count, labels.size - 1) if is_plain else 0.0
+    key = below(state.stream.rng, N_SEEDS)
+    for item in range(np.uint64(start), np.uint64(labels.size)):
+        own, total = labels[item], 0.0
+        if own < 0:
+            continue
+        if not is_plain or sizes[np.uint64(own)] == 1:
+            return np.int64(item), -1
+        for index in range(np.uint64(count)):
+            label = np.uint64(order[index])
+            total += (sizes[label] - (np.int64(label) == own) - urn.discount) * ratios[label, item]
+            ends[index] = total
+        if not _SMALLEST < total + opening < _LARGEST:
+            return np.int64(item), -1
+        point, chosen = uniform(key, np.int64(item)) * (total + opening), 0
+        for index in range(np.uint64(count)):
+            chosen += ends[index] < point
+        new = order[np.uint64(chosen)]
+        if chosen == count:
+            return np.int64(item), new
+        if new != own:
+            labels[item] = new
+            sizes[np.uint64(own)] -= 1
+            sizes[np.uint64(new)] += 1
+    return labels.size, -1
 
 
 @compiled
