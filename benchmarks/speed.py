@@ -32,7 +32,7 @@ def through_pymc(model, make_step, seed, **length):
         plan, pilots = cpu(step._plan, step._bindings[0])
         starts = sum(cpu(plan.start, rng)[1] for rng in np.random.default_rng(0).spawn(4))
         # PyMC compiles a little in every call, and for every chain.
-        compilation = cpu(pm.sample, 1, tune=0, chains=4, step=step, **QUIET)[1] - starts
+        compilation = cpu(pm.sample, 5, tune=0, chains=4, step=step, **QUIET)[1] - starts
         trace, seconds = cpu(pm.sample, chains=4, step=step, random_seed=seed, **length, **QUIET)
     ess = float(az.ess(trace.posterior["cluster_n_clusters"].values))
     calls = trace.sample_stats.get("cluster_n_simulations", np.array(np.nan)).sum()

@@ -78,7 +78,7 @@ class BaseMeasure:
     def unflatten(self, atoms: Floats) -> ParameterValues:
         """Return each parameter's values, given one atom a row."""
         return {
-            name: atoms[:, self.columns[name]].reshape(-1, *example.shape[1:]).astype(example.dtype)
+            name: atoms[:, self.columns[name]].astype(example.dtype).reshape(-1, *self.shapes[name])
             for name, example in self.examples.items()
         }
 

@@ -2,9 +2,11 @@
 
 import itertools
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
+import numba
 import numpy as np
+from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.data import Data
@@ -17,11 +19,10 @@ from pymc_abc_partition._numba.callback import ArrayFunction
 _LOOP = """
 def call(rng, inputs, outputs):
     {numbers}
-    first, one = {n_values} + 1 + outputs.size, np.empty(1)
+    first = {n_values} + 1 + outputs.size
     for index in range(np.int64(inputs[{n_values}])):
         start = np.uint64(first + np.int64(inputs[np.uint64({n_values} + 1 + index)]) * {size})
-        store({output}, one, ())
-        outputs[np.uint64(index)] = one[0]
+        outputs[np.uint64(index)] = as_number({output})
 """
 _N_EXAMPLES = 3
 
@@ -48,7 +49,8 @@ class DensityCallback(MaybeCompiled):
             numbers.append(f"value_{column} = inputs[{column}]")
             output = output.replace(f"inputs[{column}]", f"value_{column}")
         sizes = {"n_values": source.base.size, "size": source.size}
-        return self._compile_text(_LOOP.format(numbers="; ".join(numbers), output=output, **sizes))
+        text = _LOOP.format(numbers="; ".join(numbers), output=output, **sizes)
+        return self._compile_text(text, as_number=_as_number)
 
     def _interpret(self) -> ArrayFunction:
         source, is_vectorised = self._source, self._is_vectorised
@@ -93,3 +95,14 @@ class DensityCallback(MaybeCompiled):
         for y in ys:
             self._source.evaluate(y, atom)
         raise self._source.failure(atom, error) from error
+
+
+def _as_number(output: Any) -> float:
+    raise TypeError("_as_number can be called from compiled code only")
+
+
+@overload(_as_number)
+def _choose_conversion(output):  # type: ignore[no-untyped-def]
+    if isinstance(output, numba.types.Array):
+        return lambda output: output.item()
+    return lambda output: float(output)

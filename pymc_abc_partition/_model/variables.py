@@ -18,12 +18,12 @@ from pytensor.graph.op import Op
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
-from scipy.special import entr
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._kernel.parameter import Parameter
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._numba.decorators import entry_point
 
 OTHER_METHOD = (
     "a mixture's likelihood is in no log density of the model, so this method would ignore "
@@ -228,7 +228,17 @@ def mixture_of(variable: Any) -> Mixture | None:
 
 def entropy(labels: Ints) -> Floats:
     """Return the entropy of the cluster sizes, in nats."""
-    return np.array(math.fsum(entr(np.bincount(labels) / len(labels)).tolist()) + 0.0)
+    return np.array(_entropy(np.bincount(labels)))
+
+
+@entry_point
+def _entropy(sizes: Ints) -> float:
+    n = total = 0.0
+    for size in sizes:
+        n += size
+    for size in sizes:
+        total += size * math.log(n / max(size, 1))
+    return total / n
 
 
 def symbolic_entropy(codes: Any) -> Any:

@@ -23,6 +23,7 @@ from pymc_abc_partition._methods.gibbs.sweep import Sweep
 
 #: In the trace, `auxiliary` is this for the default sampler.
 GUIDED = -1
+_RATES = [f"{move}_acceptance_rate" for move in MOVES]
 _TUNING_DIVISOR = 10  # A tuning draw has this many times fewer sweeps than a kept one.
 _REFITS = (10, 50, 250)  # the tuning draws after which the guides are fitted again
 # For this many draws the partition prior keeps its initial settings. A random strength would
@@ -55,8 +56,7 @@ class GibbsPlan:
     @property
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
-        rates = (f"{move}_acceptance_rate" for move in MOVES)
-        names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "sweeps", *rates)
+        names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "sweeps", *_RATES)
         scale: Declarations = {"scale": (np.float64, [len(self.spreads)])}
         return {name: (np.float64, []) for name in names} | scale
 
@@ -76,8 +76,8 @@ class GibbsPlan:
 
 def default_sweep(n: int, dimension: int) -> Sweep:
     """Return the mix of moves."""
-    n_pairs = int(np.clip(np.log2(n / 25), 1, 6))
-    return Sweep(1, 1, -(-dimension // 2), split_merge=2 * n_pairs, exchange=n_pairs)
+    n_pairs = int(np.clip(np.log2(n / 50), 1, 6))
+    return Sweep(4, 1, -(-dimension // 2), split_merge=2 + 2 * n_pairs, exchange=n_pairs)
 
 
 class GibbsRun:
@@ -157,9 +157,10 @@ class GibbsRun:
             "sweeps": self._plan.n_sweeps,
             "scale": state.walk.scales.copy(),
         }
-        for move, (tried, accepted) in zip(MOVES, state.tally.tolist(), strict=True):
-            statistics[f"{move}_acceptance_rate"] = accepted / tried if tried else np.nan
-        state.counts[:] = state.tally[:] = 0
+        for name, (tried, accepted) in zip(_RATES, state.tally.tolist(), strict=True):
+            statistics[name] = accepted / tried if tried else np.nan
+        state.counts.fill(0)
+        state.tally.fill(0)
         return statistics
 
     def _settle(self, n_sweeps: int) -> None:

@@ -97,7 +97,7 @@ class MarginalStep(MixtureStep):
 
 def default_n_sweeps(data: Data, is_compiled: bool) -> int:
     """Return how many sweeps make a draw. A clock would make traces unrepeatable."""
-    return int(np.clip(40_000 // data.values.size, 3, 10)) if is_compiled else 1
+    return int(np.clip(data.values.size // 25, 4, 4)) if is_compiled else 1
 
 
 def _conjugate(binding: Binding, density: Density) -> Conjugate:

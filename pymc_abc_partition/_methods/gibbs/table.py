@@ -70,8 +70,9 @@ def refresh(state: GibbsState, label: int) -> None:
         call_python(state.grow)
     logs, ratios = state.table.logs[label], state.table.ratios[label]
     score(state, state.clusters.atoms.values[label], state.everyone, logs)
+    marginals = state.guides.log_marginals  # Read outside the loop, or it would not vectorise.
     for item in range(logs.size):
-        ratios[item] = fast_exp(logs[item] - state.guides.log_marginals[item])
+        ratios[item] = fast_exp(logs[item] - marginals[item])
 
 
 @entry_point
@@ -85,9 +86,9 @@ def refresh_all(state: GibbsState) -> None:
 @compiled
 def gather(state: GibbsState, first: int, second: int) -> int:
     """List the members of two clusters, or of one, in `state.members`; return how many."""
-    count = 0
+    members, count = state.members, 0
     for item, label in enumerate(state.labels):
-        state.members[np.uint64(count)] = item  # Kept only if it is one, which saves a branch.
+        members[np.uint64(count)] = item  # Kept only if it is one, which saves a branch.
         count += (label == first) | (label == second)
     return count
 
@@ -134,8 +135,7 @@ def replace_atom(state: GibbsState, label: int, members: Ints, log_ratio: float)
         return False
     atoms, new = state.clusters.atoms, vacant_label(state.clusters, 0)
     log_ratio += score(state, atoms.values[new], members, state.logs[0])
-    for item in members:
-        log_ratio -= state.table.logs[label, item]
+    log_ratio -= recall(state, label, members, 1)
     state.targets[: members.size] = new
     joint, current = joint_after(state, members.size), state.outcomes.current
     if not passes(
@@ -147,3 +147,13 @@ def replace_atom(state: GibbsState, label: int, members: Ints, log_ratio: float)
     for index, item in enumerate(members):
         state.table.logs[label, item] = state.logs[0, index]
     return True
+
+
+@compiled
+def recall(state: GibbsState, label: int, members: Ints, row: int) -> float:
+    """Copy the members' log likelihoods from the table to a row of `logs`; return their sum."""
+    known, logs, total = state.table.logs[label], state.logs[row], 0.0
+    for index, item in enumerate(members):
+        logs[index] = known[np.uint64(item)]
+        total += logs[index]
+    return total

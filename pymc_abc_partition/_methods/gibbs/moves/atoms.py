@@ -12,6 +12,7 @@ from pymc_abc_partition._methods.gibbs.state import ATOM, GibbsState
 from pymc_abc_partition._methods.gibbs.table import (
     gather,
     joint_after,
+    recall,
     refresh,
     replace_atom,
     score,
@@ -35,8 +36,7 @@ def update_atoms(state: GibbsState, n_slices: int) -> None:
             log_ratio -= log_base_over_guide(state, member, label)
             count_move(state.tally[ATOM], replace_atom(state, label, members, log_ratio))
         height = log_density(state.base, clusters.atoms, label, rng) + state.outcomes.current[0]
-        for item in members:
-            height += state.table.logs[label, item]
+        height += recall(state, label, members, 0)
         first_axis = below(rng, size)
         for turn in range(n_slices):
             direction = state.guides.shapes[member, :, (first_axis + turn) % size]

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.base import log_density
 from pymc_abc_partition._mcmc.clusters import copy_atom, list_sizes, vacant_label
 from pymc_abc_partition._mcmc.streams import below, passes
@@ -24,7 +24,7 @@ from pymc_abc_partition._methods.gibbs.guides import (
     whiten,
 )
 from pymc_abc_partition._methods.gibbs.state import EXCHANGE, SPLIT_MERGE, GibbsState
-from pymc_abc_partition._methods.gibbs.table import carry_out, gather, refresh, score
+from pymc_abc_partition._methods.gibbs.table import carry_out, gather, recall, refresh, score
 from pymc_abc_partition._numba.decorators import compiled, inlined, summing
 from pymc_abc_partition._numba.fast_exp import fast_exp
 from pymc_abc_partition._numba.hashing import N_SEEDS, uniform
@@ -74,7 +74,7 @@ def _split(state: GibbsState, is_guided: bool) -> bool:
     if is_guided:
         copy_atom(clusters.atoms, major, clusters.atoms, whole)
         log_ratio = draw_guided(state, member, minor)
-        _recall(state, whole, members, 0)
+        recall(state, whole, members, 0)
     else:
         scale = _WIDEST * 0.5 ** below(rng, _n_scales(size))
         draw_normal(state.guides.shapes[member], scale, gap, rng)
@@ -86,7 +86,7 @@ def _split(state: GibbsState, is_guided: bool) -> bool:
     if not is_guided:
         score(state, clusters.atoms.values[major], members, state.logs[0])
     score(state, clusters.atoms.values[minor], members, state.logs[1])
-    log_ratio += _log_mixed(state, size, logit) - _recall(state, whole, members, 1)
+    log_ratio += _log_mixed(state, size, logit) - recall(state, whole, members, 1)
     n_minor = _deal(state, size)
     if not (0 < n_minor < size and log_ratio > -math.inf):
         return False
@@ -111,10 +111,10 @@ def _merge(state: GibbsState, is_guided: bool) -> bool:
         log_ratio += place(state, whole, state.vectors[2]) + _log_gap_density(state, member, size)
     if not log_ratio > -math.inf:
         return False
-    together = _recall(state, major, members, 0)
+    together = recall(state, major, members, 0)
     if not is_guided:
         together = score(state, clusters.atoms.values[whole], members, state.logs[2])
-    _recall(state, minor, members, 1)
+    recall(state, minor, members, 1)
     log_ratio += together - _log_mixed(state, size, logit)
     log_ratio -= _log_split_odds(state, major, minor, clusters.sizes[major], clusters.sizes[minor])
     state.targets[:size] = whole
@@ -147,8 +147,8 @@ def _exchange(state: GibbsState) -> bool:
     log_ratio += _place_pair(state, after)
     if not log_ratio > -math.inf:
         return False
-    _recall(state, major, members, 0)
-    _recall(state, minor, members, 1)
+    recall(state, major, members, 0)
+    recall(state, minor, members, 1)
     log_ratio -= _log_mixed(state, size, logit)
     for which in range(2):
         score(
@@ -269,16 +269,6 @@ def _logit_range(size: int) -> float:
 
 
 @compiled
-def _recall(state: GibbsState, label: int, members: Ints, row: int) -> float:
-    """Copy the members' log likelihoods from the table to a row of `logs`; return their sum."""
-    known, logs, total = state.table.logs[label], state.logs[row], 0.0
-    for index, item in enumerate(members):
-        logs[index] = known[np.uint64(item)]
-        total += logs[index]
-    return total
-
-
-@compiled
 def _fill_odds(major: Floats, minor: Floats, logit: float, odds: Floats) -> None:
     for index in range(major.size):
         odds[index] = fast_exp(-abs(major[index] - minor[index] - logit))
@@ -307,8 +297,8 @@ def _log_mixed(state: GibbsState, size: int, logit: float) -> float:
 def _deal(state: GibbsState, size: int) -> int:
     """Send each member to one of the two vacant labels; return how many went to the minor."""
     major, minor, count = vacant_label(state.clusters, 0), vacant_label(state.clusters, 1), 0
-    key = below(state.stream.rng, N_SEEDS)
+    key, chances, targets = below(state.stream.rng, N_SEEDS), state.logs[2], state.targets
     for index in range(size):
-        is_minor = uniform(key, index) < state.logs[2, index]
-        state.targets[index], count = minor if is_minor else major, count + is_minor
+        is_minor = uniform(key, index) < chances[index]
+        targets[index], count = minor if is_minor else major, count + is_minor
     return count
