@@ -58,7 +58,13 @@ def _call_compiled(typing: Any, address: Any, rng: Any, inputs: Any, outputs: An
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         convention, types = context.call_conv, (SIGNATURE.return_type, SIGNATURE.args)
         pointer = builder.inttoptr(arguments[0], convention.get_function_type(*types).as_pointer())
-        status, _ = convention.call_function(builder, pointer, *types, arguments[1:])
+        # The caller keeps them alive, and counting references would cost more than a short call.
+        lent = []
+        for kind, argument in zip(SIGNATURE.args, arguments[1:], strict=True):
+            view = context.make_helper(builder, kind, argument)
+            view.meminfo = view.meminfo.type(None)
+            lent.append(view._getvalue())
+        status, _ = convention.call_function(builder, pointer, *types, lent)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
         return context.get_dummy_value()

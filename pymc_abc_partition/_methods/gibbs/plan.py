@@ -77,7 +77,7 @@ class GibbsPlan:
 def default_sweep(n: int, dimension: int) -> Sweep:
     """Return the mix of moves."""
     n_pairs = int(np.clip(np.log2(n / 50), 1, 6))
-    return Sweep(4, 1, -(-dimension // 2), split_merge=2 + 2 * n_pairs, exchange=n_pairs)
+    return Sweep(3, 1, -(-dimension // 2), split_merge=2 + 2 * n_pairs, exchange=n_pairs)
 
 
 class GibbsRun:

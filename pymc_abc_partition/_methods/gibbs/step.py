@@ -9,7 +9,6 @@ import pymc as pm
 import pymc_abc_partition._methods.gibbs.log_likelihood  # noqa: F401
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.density_callback import DensityCallback
 from pymc_abc_partition._kernel.likelihood import Likelihood
@@ -19,6 +18,9 @@ from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
 from pymc_abc_partition._methods.gibbs.plan import GUIDED, GibbsPlan
 from pymc_abc_partition._trace.fitted import Fitted
+
+#: For the default sampler, and for Neal's.
+_COMPILED_SWEEPS, _NEALS_SWEEPS = 4, 10
 
 
 class MarginalStep(MixtureStep):
@@ -37,8 +39,8 @@ class MarginalStep(MixtureStep):
         Algorithm 2, for a Gaussian ``logp`` whose base is its conjugate normal-inverse-gamma (or
         normal-gamma, on the precision).
     sweeps
-        Passes over the observations and the atoms in one draw. If numba can compile ``logp``,
-        ``"auto"`` is 10, falling to 3 for large data; otherwise it is 1.
+        Rounds of all the moves in one draw. If numba can compile ``logp``, ``"auto"`` is 4, or
+        10 for Neal's samplers; otherwise it is 1.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
@@ -85,7 +87,8 @@ class MarginalStep(MixtureStep):
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
                 "mixture logp(y, **parameters), or leave it to ABCPartitionStep"
             )
-        sweeps = self._sweeps or default_n_sweeps(mixture.data, binding.density.is_compiled)
+        usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
+        sweeps = self._sweeps or (usual if binding.density.is_compiled else 1)
         likelihood = partial(binding.density.likelihood, mixture.data.values)
         return GibbsPlan(
             binding,
@@ -93,11 +96,6 @@ class MarginalStep(MixtureStep):
             _conjugate(binding, density) if algorithm == 0 else algorithm,
             sweeps,
         )
-
-
-def default_n_sweeps(data: Data, is_compiled: bool) -> int:
-    """Return how many sweeps make a draw. A clock would make traces unrepeatable."""
-    return int(np.clip(data.values.size // 25, 4, 4)) if is_compiled else 1
 
 
 def _conjugate(binding: Binding, density: Density) -> Conjugate:
