@@ -40,8 +40,8 @@ REAL = {
     "standard_t": ("df", "df > 0"),
     "triangular": ("left, mode, right", "left <= mode <= right and left < right"),
     "uniform": ("low=0.0, high=1.0", "0 <= high - low < np.inf"),
-    # Elsewhere numba's formula underflows or cancels.
-    "wald": ("mean, scale", "1e-100 < mean < 1e4 * scale"),
+    # Elsewhere numba's formula overflows, underflows or cancels.
+    "wald": ("mean, scale", "1e-100 < mean < 1e4 * scale < 1e100"),
     "weibull": ("a", "a >= 0"),
 }
 INTEGER = {
