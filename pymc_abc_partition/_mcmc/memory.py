@@ -4,6 +4,7 @@ import math
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,9 +15,14 @@ from pymc_abc_partition._model.mixture import Mixture
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def check_memory(model: pm.Model, mixtures: list[Mixture], statistics: int = 0) -> None:
-    """Raise if `pm.sample` is calling, and asks too much. `statistics` is in bytes a draw."""
-    caller = calling_frame("pymc.sampling.mcmc", "sample")
+def check_memory(
+    model: pm.Model, mixtures: list[Mixture], statistics: int = 0, caller: Any = None
+) -> None:
+    """Raise if `pm.sample` is calling, and asks too much. `statistics` is in bytes a draw.
+
+    Whoever calls it once for each chain passes the arguments of the whole run as `caller`.
+    """
+    caller = caller or calling_frame("pymc.sampling.mcmc", "sample")
     if caller is None or caller.get("trace") is not None:
         return
     kept, sizes = caller.get("var_names"), {}

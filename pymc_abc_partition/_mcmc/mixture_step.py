@@ -13,6 +13,7 @@ from pymc.step_methods.compound import Competence, StepMethodState
 from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
 from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.initvals import refuse_misplaced_starts
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
@@ -86,6 +87,7 @@ class MixtureStep(ChainAwareStep):
         mixtures = find_mixtures(model, vars)
         self._check_memory = partial(check_memory, model, mixtures)
         self._check_memory()
+        refuse_misplaced_starts()
         self._bindings = [Binding(model, mixture) for mixture in mixtures]
         self._plans = [self._plan(binding) for binding in self._bindings]
         self._saved: list[Saved] = []
@@ -106,6 +108,7 @@ class MixtureStep(ChainAwareStep):
             np.dtype(kind).itemsize * math.prod(shape) for _, (kind, shape) in declared if shape
         )
         self._check_memory(sum(sizes))
+        refuse_misplaced_starts()  # for a step that was made before the call
         # Its default backend ignores the shapes, and keeps arrays only as objects.
         return [{name: object if shape else kind for name, (kind, shape) in declared}]
 

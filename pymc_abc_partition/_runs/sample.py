@@ -9,13 +9,13 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-import pandas as pd
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._compat import join_traces, read_groups
-from pymc_abc_partition._data.names import order_rows
 from pymc_abc_partition._mcmc.binding import find_mixtures
+from pymc_abc_partition._mcmc.initvals import line_up_start
+from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
 from pymc_abc_partition._methods.abc.forecast import duration
 from pymc_abc_partition._runs.chain import Job, Result, Status, Task, run_chain
@@ -23,7 +23,6 @@ from pymc_abc_partition._runs.paced_step import PacedStep
 from pymc_abc_partition._runs.processes import in_processes
 from pymc_abc_partition._runs.progress import Narrator
 from pymc_abc_partition._trace.chains import choose_chains
-from pymc_abc_partition._trace.partitions import index_of
 from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition._workers import Workers
 
@@ -91,7 +90,12 @@ def sample(
     workers = None if executor is None else Workers(executor)
     at_once = min(chains, workers.count() if workers else cores or 1)
     model, n_turns = pm.modelcontext(model), -(-chains // at_once)
-    starts = _read_starts(options.pop("initvals", None), model, chains)
+    if max_simulations is None and max_seconds is None:
+        whole = {"draws": draws, "tune": tune, "chains": chains, "discard_tuned_samples": True}
+        check_memory(model, find_mixtures(model, None), caller=whole | options)
+    initvals = options.pop("initvals", None)
+    given = initvals if isinstance(initvals, list | tuple) else [initvals] * chains
+    starts = [line_up_start(start, model) for start in given]
     seeds = np.random.default_rng(random_seed).integers(2**31, size=chains).tolist()
     tasks = [Task(seeds[i], starts[i], -(-(chains - i) // at_once)) for i in range(chains)]
     limits = Limits(max_simulations, deadline, chains, n_turns, draws, tune)
@@ -127,21 +131,6 @@ def _make_steps(
         return steps, None
     own = BudgetedStep(limits, narrator, **step_options | {"vars": left, "model": model})
     return [*steps, own], own
-
-
-def _read_starts(initvals: Any, model: pm.Model, chains: int) -> list[Any]:
-    """Return each chain's initial values, with labelled ones in their variables' order."""
-
-    def line_up(key: Any, value: Any) -> Any:
-        name = getattr(key, "name", key)
-        dim, given = (model.named_vars_to_dims.get(name) or [None])[0], np.shape(value)[:1]
-        names = model.coords.get(dim)
-        if names is None or given != (len(names),) or (index := index_of(value)) is None:
-            return value
-        return np.asarray(value)[order_rows(index, pd.Index(list(names)), f"initvals[{name!r}]")]
-
-    starts = initvals if isinstance(initvals, list | tuple) else [initvals] * chains
-    return [start and {key: line_up(key, item) for key, item in start.items()} for start in starts]
 
 
 def _describe(job: Job, limits: Limits, at_once: int) -> str:

@@ -28,6 +28,19 @@ class IndexedArray(xr.DataArray):
     def to_dataframe(self, *arguments: Any, **options: Any) -> Any:
         return self._with_indexes(super().to_dataframe(*arguments, **options), int(self.ndim == 1))
 
+    # Most of xarray's methods keep the class. These are the likeliest of those that do not.
+
+    def where(self, *arguments: Any, **options: Any) -> Any:
+        return self._like(super().where(*arguments, **options))
+
+    def idxmax(self, *arguments: Any, **options: Any) -> Any:
+        return self._like(super().idxmax(*arguments, **options))
+
+    def _like(self, array: xr.DataArray) -> "IndexedArray":
+        dims = set(array.dims) & set(self.dims)
+        coords = {dim: array[dim].assign_attrs(self[dim].attrs).variable for dim in dims}
+        return IndexedArray(array.assign_coords(coords))
+
     def _with_indexes(self, table: Any, count: int) -> Any:
         for axis in range(count):
             table = table.set_axis(own_index(self, axis), axis=axis)

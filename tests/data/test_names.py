@@ -81,7 +81,8 @@ def test_results_go_back_into_the_frame(kind, build, tmp_path):
     estimate = pap.point_estimate(opened)
     frame["cluster"] = estimate.to_pandas()
     frame["sure"] = pap.membership(opened, frame["cluster"]).sel(cluster=0).to_series()
-    assert frame["cluster"].tolist() == [0, 1, 1, 0]
+    frame["best"] = pap.membership(opened).idxmax("cluster").where(estimate >= 0).to_pandas()
+    assert frame["cluster"].tolist() == frame["best"].tolist() == [0, 1, 1, 0]
     assert frame["sure"].tolist() == [1, 0, 0, 1]
     assert same(pap.similarity_matrix(opened).to_pandas().columns, frame.index)
     part = opened.isel(cluster_obs=[3, 1], missing_dims="ignore")

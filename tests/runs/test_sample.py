@@ -14,6 +14,7 @@ from laws import normal_base, simulate_normal
 from repeats import assert_same
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._mcmc import memory
 from pymc_abc_partition._methods.abc import budgeted_step
 from pymc_abc_partition._methods.abc.chain import Chain
 from pymc_abc_partition._methods.abc.threshold import descent, pilot
@@ -168,5 +169,14 @@ def test_initial_labels_are_lined_up(build, y, monkeypatch):
     monkeypatch.setattr(Chain, "run", lambda *arguments: None)
     options = SHORT | {"tune": 0, "chains": 1, "abc_partition": {"epsilon": 1.0}}
     start = {"cluster": (data > 0).astype(int).sort_values()}
-    trace = pap.sample(2, model=build(observed=data), initvals=start, **options)
+    trace = pap.sample(2, model=(model := build(observed=data)), initvals=start, **options)
     np.testing.assert_array_equal(trace.posterior["cluster"][0, 0], pd.factorize(y > 0)[0])
+    for step in (None, pap.ABCPartitionStep(epsilon=1.0, model=model)):
+        with pytest.raises(ValueError, match=r"another order, which pm\.sample would ignore"):
+            pm.sample(2, tune=0, chains=1, model=model, step=step, initvals=start)
+
+
+def test_all_the_chains_must_fit_in_memory(model, monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1e7)
+    with pytest.raises(MemoryError, match="8 chains of 1,000 tuning"):
+        pap.sample(model=model, chains=8)
