@@ -80,7 +80,9 @@ def search(draws: Labels, loss: str, restarts: int | None = None, random_seed: A
     """Return the best partition found, given draws, one a row."""
     n, rng = draws.shape[1], np.random.default_rng(random_seed)
     terms = size_terms(loss, n)
-    draws, slack = rng.permutation(draws), 1e-9 * (terms[n] - terms[n - 1])
+    # The loss is a running sum. Its rounding over a pass must not look like a gain, for ever.
+    slack = max(1e-9 * (terms[n] - terms[n - 1]), 16 * n * np.finfo(float).eps * terms[n])
+    draws = rng.permutation(draws)
     allocation, everyone = Allocation(draws, terms), np.arange(n)
     # No run of small steps need lead to the single cluster, which VI often prefers.
     allocation.move(everyone, 0)

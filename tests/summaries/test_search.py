@@ -1,11 +1,15 @@
 """The point estimate, against trying every partition and against published draws."""
 
+import itertools
+
 import numpy as np
+import pandas as pd
 import pytest
 from laws import partitions
 from scipy.special import entr
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._summaries import search
 from pymc_abc_partition._summaries.allocation import BEST, NOWHERE, Allocation
 from pymc_abc_partition._summaries.losses import size_terms
 
@@ -94,3 +98,16 @@ def test_hundreds_of_clusters():
 def test_one_observation_and_one_draw():
     assert pap.point_estimate([[4], [9]]).tolist() == [0]
     assert pap.point_estimate([5, 2, 5]).tolist() == [0, 1, 0]
+
+
+@pytest.mark.slow
+def test_rounding_does_not_keep_the_search_of_large_data_going(monkeypatch):
+    passes, rebuild = itertools.count(), search._rebuild
+
+    def counted(*arguments):
+        assert next(passes) < 100
+        rebuild(*arguments)
+
+    monkeypatch.setattr(search, "_rebuild", counted)
+    labels = pd.factorize(np.random.default_rng(0).integers(3, size=100_000))[0]
+    np.testing.assert_array_equal(pap.point_estimate(np.tile(labels, (4, 1)), restarts=2), labels)
