@@ -1,6 +1,7 @@
-"""For the tests that one seed gives one trace, however it is run."""
+"""For the tests that repeat a run: in other ways, or on other cases."""
 
 import numpy as np
+import pytest
 
 
 def assert_same(first, second, chains=slice(None)):
@@ -12,3 +13,14 @@ def assert_same(first, second, chains=slice(None)):
 def in_python(rng, **values):
     """numba cannot compile this."""
     return rng.normal(values["mu"], values["sigma"])
+
+
+def one_quick(cases, quick=0):
+    """Return a test's cases with all but one marked slow."""
+    return [
+        pytest.param(
+            *(case if isinstance(case, tuple) else (case,)),
+            marks=[pytest.mark.slow] * (number != quick),
+        )
+        for number, case in enumerate(cases)
+    ]

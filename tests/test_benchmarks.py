@@ -1,8 +1,10 @@
 """The comparison with the paper, at its smallest."""
 
 import paper
+import pytest
 
 
+@pytest.mark.slow
 def test_it_resumes_and_reports_every_sampler(tmp_path, capsys):
     arguments = ["--iterations", "100", "--sizes", "20", "--studies", "Gaussian", "--workers", "1"]
     arguments += ["--replications", "2", "--folder", str(tmp_path)]

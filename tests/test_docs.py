@@ -11,6 +11,7 @@ import openflights
 import pandas as pd
 import pymc as pm
 import pytest
+from repeats import one_quick
 
 from pymc_abc_partition._methods.abc.threshold import pilot
 
@@ -63,7 +64,9 @@ def traces(monkeypatch, tmp_path):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(read(page))], ids=name)
+@pytest.mark.parametrize(
+    "page", one_quick(page for page in PAGES if BLOCK.search(read(page))), ids=name
+)
 def test_the_blocks_of_a_page_run(page, traces):
     text, namespace = read(page), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
@@ -73,6 +76,7 @@ def test_the_blocks_of_a_page_run(page, traces):
     assert len(traces) >= "".join(BLOCK.findall(text)).count("= pm.sample(")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lesson", LESSONS, ids=name)
 def test_a_lesson_runs_and_draws(lesson, monkeypatch):
     pictures = []
@@ -89,6 +93,7 @@ def test_a_lesson_runs_and_draws(lesson, monkeypatch):
     assert "# ## Exercises" in read(lesson)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("example", "arguments", "expected"), list(example_runs()))
 def test_an_example_runs(example, arguments, expected, monkeypatch, capsys):
     write_small_data()

@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 EXAMPLE = Path(__file__).parents[1] / "examples" / "penguins.py"
 
 
+@pytest.mark.slow
 def test_the_example_finds_the_species(tmp_path):
     result = subprocess.run(
         [sys.executable, EXAMPLE],

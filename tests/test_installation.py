@@ -108,6 +108,7 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(from_wheel):
     assert (from_wheel / metadata / "licenses" / "LICENSE").exists()
 
 
+@pytest.mark.slow
 def test_a_git_url_installs_the_same_files(from_git, from_wheel):
     installs = [contents(from_git), contents(from_wheel)]
     for files in installs:
@@ -116,6 +117,7 @@ def test_a_git_url_installs_the_same_files(from_git, from_wheel):
     assert installs[0] == installs[1]
 
 
+@pytest.mark.slow
 def test_the_example_runs_with_nowhere_to_cache(run_read_only, from_wheel, tmp_path):
     (tmp_path / "cache" / "numba").mkdir(0o555, parents=True)
     shutil.copy(ROOT / "examples" / "penguins.py", tmp_path)
@@ -127,6 +129,7 @@ def test_the_example_runs_with_nowhere_to_cache(run_read_only, from_wheel, tmp_p
     assert not [*from_wheel.rglob("*.nbi"), *tmp_path.rglob("*.nbi")]
 
 
+@pytest.mark.slow
 def test_compiled_code_falls_back_to_the_users_cache(run_read_only, from_wheel, tmp_path):
     assert "[7.]" in run_read_only(ONE_COMPILED_CALL)
     assert list((tmp_path / "cache" / "numba").rglob("*_project*.nbi"))

@@ -41,6 +41,7 @@ def test_the_key_follows_what_can_be_compiled_in(copy, monkeypatch, file, matter
     assert (key() != before) == matters
 
 
+@pytest.mark.slow
 def test_a_changed_constant_reaches_the_machine_code(copy):
     (copy / "__init__.py").write_text("")  # PyMC is slow to import.
     (copy / "user.py").write_text(

@@ -191,6 +191,7 @@ def test_a_value_that_would_overflow_the_distance_is_refused(build):
         build(observed=[0, 1e300])
 
 
+@pytest.mark.slow
 def test_the_remedy_for_unequal_scales_finds_the_groups(build, sample):
     def simulate(rng, mu):
         return mu + np.array([1.0, 1000.0]) * rng.normal(0, 1, 2)

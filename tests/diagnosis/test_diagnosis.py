@@ -50,10 +50,12 @@ def test_a_large_epsilon_is_flagged_although_it_mixes(loose):
     assert "too large" in str(report)
 
 
+@pytest.mark.slow
 def test_a_small_epsilon_is_flagged(at_multiple):
     assert "too small" in pap.diagnose(at_multiple(0.45)).checks["epsilon"].finding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "shift"),
     [
@@ -72,6 +74,7 @@ def test_a_simulator_that_cannot_produce_the_data_is_flagged(
     assert "widen base" in " ".join(str(report).split())
 
 
+@pytest.mark.slow
 def test_a_blurred_narrow_cluster_is_flagged(build, sample):
     y = np.random.default_rng(0).normal(*np.repeat([[0, 12], [3, 0.005]], [60, 15], axis=1))
     base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.LogNormal.dist(-1, 2)}
@@ -79,6 +82,7 @@ def test_a_blurred_narrow_cluster_is_flagged(build, sample):
     assert "resolution" in pap.diagnose(trace).problems
 
 
+@pytest.mark.slow
 def test_many_dimensions_get_a_caution(build, sample):
     case = cases.CASES["twelve dimensions, n = 45"]
     y = case.data(np.random.default_rng(0))

@@ -35,6 +35,7 @@ def graph_model(build):
     return graph_model
 
 
+@pytest.mark.slow
 def test_a_custom_cost_has_the_exact_target(sample):
     cost = Custom(lambda a, b: 2 * np.sqrt(np.sum((a - b) ** 2)))
     problem = PROBLEMS["2d"]

@@ -60,6 +60,7 @@ def noise(rng):
     return rng.random()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASES)
 def test_moves_that_use_the_density_sample_the_prior(build, name):
     """Splits and merges also need the density's constant factor, or they favour one count."""

@@ -75,6 +75,7 @@ def test_size_gives_a_whole_row(build):
     np.testing.assert_allclose(np.cov(points.T), np.eye(3) / 4, atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_class_that_draws_in_several_steps(build):
     base = {"psi": pm.Beta.dist(2, 2), "mu": pm.Gamma.dist(2, 1)}
     points = draws(build(simulator=pm.ZeroInflatedPoisson, base=base, observed=[0, 3]), [0.5, 2])[1]
@@ -132,6 +133,7 @@ def test_a_class_of_vectors(build):
     assert np.isnan(draws(model, [8, 1.5, -0.25, -0.25], 1)[1]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["notebook", "class"])
 def test_it_reaches_a_spawned_process(build, sample, name):
     model = build(simulator=FORMS[name])

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from laws import AGREES, DIFFERS, Problem, discrepancy, features, partitions
+from repeats import one_quick
 from scipy import stats
 
 import pymc_abc_partition as pap
@@ -82,6 +83,7 @@ def hierarchy_law(solver):
     return reject(solver, draw, 3000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", "density"])
 def test_random_hyperparameters(sample, solver):
     with hierarchy() as model:
@@ -122,7 +124,7 @@ def regression_law(solver, is_informed=True):
     return reject(solver, draw, 1500 if solver == "density" else 5000)
 
 
-@pytest.mark.parametrize("solver", [*EPSILON, "density"])
+@pytest.mark.parametrize("solver", one_quick([*EPSILON, "density"], 1))
 def test_an_outcome_informs_the_clustering(sample, solver):
     with regression() as model:
         if solver == "density":
@@ -134,6 +136,7 @@ def test_an_outcome_informs_the_clustering(sample, solver):
     assert discrepancy(found, regression_law(solver, is_informed=False)) > DIFFERS
 
 
+@pytest.mark.slow
 def test_one_mixture_informs_another_through_its_base(sample):
     """With one observation each and a huge threshold, the joint law is Gaussian."""
     with pm.Model() as model:

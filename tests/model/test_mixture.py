@@ -66,6 +66,7 @@ def test_log_density_is_the_prior(build):
         assert logp(model.initial_point() | point) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_forward_draws_follow_the_prior(build):
     model = build(observed=np.zeros(3), strength=STRENGTH, discount=DISCOUNT)
     trace = pm.sample_prior_predictive(2000, model=model, random_seed=1)
@@ -78,6 +79,7 @@ def test_forward_draws_follow_the_prior(build):
         assert scipy.stats.kstest(standard, "norm").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_two_mixtures_beside_nuts_in_a_nested_model(sample):
     with pm.Model(coords={"bird": list("abc")}) as model:
         pm.Normal("other", 3, 0.1)

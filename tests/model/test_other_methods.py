@@ -2,6 +2,7 @@
 
 import pymc as pm
 import pytest
+from repeats import one_quick
 
 METHODS = {
     "slice": lambda model: pm.sample(5, tune=5, chains=1, step=pm.Slice([model["cluster_mu"]])),
@@ -18,7 +19,7 @@ METHODS = {
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", one_quick(METHODS))
 def test_other_methods_fail_rather_than_return_the_prior(build, name):
     with build() as model, pytest.raises(Exception, match="ABCPartitionStep"):
         METHODS[name](model)

@@ -5,6 +5,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from repeats import one_quick
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
@@ -44,7 +45,7 @@ def bind(add):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name != "regression")) for name in BY_ROW],
+    one_quick(BY_ROW),
 )
 def test_rows_have_pymcs_own_density(name):
     model, binding = bind(BY_ROW[name])

@@ -74,6 +74,7 @@ def test_a_steps_executor_is_refused_in_another_process(build, sample):
         pap.ABCPartitionStep(executor=4)
 
 
+@pytest.mark.slow
 def test_chains_on_threads_and_on_dask(build, portable, client):
     options = {"tune": 20, "chains": 3, "random_seed": 1, "abc_partition": OPTIONS}
     with build(simulator=portable):
@@ -85,6 +86,7 @@ def test_chains_on_threads_and_on_dask(build, portable, client):
     assert pap.summary(alone)["size"].sum() == 20
 
 
+@pytest.mark.slow
 def test_batches_on_dask_survive_a_worker_that_dies(build, sample, portable, client, tmp_path):
     home, marker = os.getpid(), str(tmp_path / "died")
 
@@ -105,6 +107,7 @@ def test_batches_on_dask_survive_a_worker_that_dies(build, sample, portable, cli
     assert_same(sample(model, abc_partition=OPTIONS, **short), found)
 
 
+@pytest.mark.slow
 def test_nuts_runs_beside_chains_on_threads(y):
     with pm.Model(), ThreadPoolExecutor(2) as executor:
         base = {"mu": pm.Normal.dist(0, 3), "sigma": pm.HalfNormal.dist()}

@@ -86,6 +86,7 @@ def test_resumed_draws_follow_the_target(sample):
     assert discrepancy(found, rejection_features(problem)) < AGREES
 
 
+@pytest.mark.slow
 def test_nuts_goes_on_untuned_beside_two_mixtures(sample, y):
     with pm.Model() as model:
         pm.Normal("scales", 0, [1e-3, 1e3])

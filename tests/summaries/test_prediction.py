@@ -10,6 +10,7 @@ import pymc_abc_partition as pap
 GAUSSIAN = cases.CASES["Gaussian, n = 100"]
 
 
+@pytest.mark.slow
 def test_the_gaussian_example(gaussian):
     y, model, trace = gaussian
     labels, new = pap.point_estimate(trace).values, np.linspace(-9, 9, 37)

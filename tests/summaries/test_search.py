@@ -13,6 +13,8 @@ from pymc_abc_partition._summaries import search
 from pymc_abc_partition._summaries.allocation import BEST, NOWHERE, Allocation
 from pymc_abc_partition._summaries.losses import size_terms
 
+pytestmark = pytest.mark.any_version
+
 
 def all_losses(candidates, draws, loss):
     """Expected losses from the definitions, by indicator matrices."""
@@ -90,6 +92,7 @@ def test_the_estimate_is_the_same_each_time_and_for_any_label_values():
     np.testing.assert_array_equal(pap.point_estimate(renamed, "binder"), estimate)
 
 
+@pytest.mark.slow
 def test_hundreds_of_clusters():
     truth = np.arange(600) // 2
     np.testing.assert_array_equal(pap.point_estimate([truth, truth, truth // 2], restarts=2), truth)

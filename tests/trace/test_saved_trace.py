@@ -84,6 +84,7 @@ def traces(build, sample, y):
     }
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_summaries_and_plots(traces, tmp_path):
     for name, trace in traces.items():
         trace.to_netcdf(tmp_path / f"{name}.nc")

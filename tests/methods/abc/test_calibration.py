@@ -50,10 +50,12 @@ def p_values(binding, epsilon, is_paired, sweeps):
     return stats.chisquare(counts, axis=1).pvalue
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform(binding):
     assert p_values(binding, 0.0, is_paired=False, sweeps=120).min() > 1e-3
 
 
+@pytest.mark.slow
 def test_the_check_fails_for_a_sampler_that_returns_the_prior(binding):
     *without_data, with_data = p_values(binding, 1e9, is_paired=True, sweeps=20)
     assert with_data < 1e-9

@@ -14,6 +14,7 @@ from laws import (
     partitions,
     rejection_features,
 )
+from repeats import one_quick
 
 from pymc_abc_partition._kernel import coordinates
 
@@ -22,12 +23,13 @@ def sampled_features(sample, problem):
     return problem.sampled_features(sample, sweeps=12)
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", one_quick(PROBLEMS))
 def test_posterior_matches_rejection_sampling(sample, name):
     problem = PROBLEMS[name]
     assert discrepancy(sampled_features(sample, problem), rejection_features(problem)) < AGREES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OTHER_PRIORS)
 def test_other_priors_match_rejection_sampling(sample, name):
     problem = dataclasses.replace(PROBLEMS["1d"], prior=OTHER_PRIORS[name])
@@ -36,6 +38,7 @@ def test_other_priors_match_rejection_sampling(sample, name):
     assert discrepancy(found, rejection_features(PROBLEMS["1d"])) > DIFFERS
 
 
+@pytest.mark.slow
 def test_the_check_fails_without_the_jacobian(sample, monkeypatch):
     monkeypatch.setattr(coordinates, "log_jacobian", lambda parameter, value: 0 * value.sum())
     problem = PROBLEMS["1d"]
@@ -48,6 +51,7 @@ def test_the_check_fails_at_another_threshold(sample):
     assert discrepancy(sampled_features(sample, looser), rejection_features(problem)) > DIFFERS
 
 
+@pytest.mark.slow
 def test_pairing_and_exact_matching_are_different_targets(sample):
     problem = PROBLEMS["1d, paired"]
     exact = dataclasses.replace(problem, solver="exact")
@@ -58,6 +62,7 @@ def size_pattern(labels):
     return tuple(sorted(np.bincount(labels)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strength", "discount"), [(1.0, 0.2), (2.0, 0.0), (-0.3, 0.6)])
 def test_cluster_sizes_follow_the_prior_at_a_huge_threshold(build, sample, y, strength, discount):
     model = build(observed=y[:5], strength=strength, discount=discount)

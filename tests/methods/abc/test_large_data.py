@@ -32,6 +32,7 @@ def test_too_many_for_an_exact_matching_are_refused_with_the_memory(build):
         pap.ABCPartitionStep(epsilon=0.1, model=model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", "paired"])
 def test_a_group_too_small_for_the_subsample_is_found(build, sample, solver):
     rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], [1000, 495, 5])

@@ -21,6 +21,8 @@ from pymc_abc_partition._methods.abc.matching import (
 )
 from pymc_abc_partition._methods.abc.matching.change import Change, change_of_all
 
+pytestmark = pytest.mark.any_version
+
 
 @numba.njit
 def attempt(matching, change, limit, keep, seeds, slots):
@@ -54,6 +56,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [1, 2, 1.5])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("dimension", [1, 2, 5])

@@ -86,6 +86,7 @@ def after_move(problem, move, target):
     return discrepancy(found, rejection_features(problem)), accepted / tried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", MOVES)
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_move_keeps_the_target(name, move):
@@ -95,6 +96,7 @@ def test_move_keeps_the_target(name, move):
     assert rate > 0.03  # A move that never moves would keep any law.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", ["walk", "split_merge"])
 @pytest.mark.parametrize("name", ["1d", "2d"])
 def test_the_check_fails_without_the_base_ratio(name, move):
@@ -110,6 +112,7 @@ def test_the_check_fails_without_the_base_ratio(name, move):
     assert after_move(PROBLEMS[name], move, wrong)[0] > DIFFERS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", ["site", "exchange", "split_merge"])
 def test_the_check_fails_with_another_prior(move):
     target = target_of(PROBLEMS["1d"])

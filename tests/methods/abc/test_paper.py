@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import pytest
 from laws import AGREES, DIFFERS, OTHER_PRIORS, PROBLEMS, discrepancy, features, rejection_features
+from repeats import one_quick
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.abc.threshold.adaptive import SETTLING, create_schedule, record
@@ -14,7 +15,7 @@ from pymc_abc_partition._methods.abc.threshold.adaptive import SETTLING, create_
 
 @pytest.mark.parametrize(
     ("name", "prior"),
-    [("1d, tied, q = 2", None), ("2d", None), ("1d", "finite"), ("1d", "user's")],
+    one_quick([("1d, tied, q = 2", None), ("2d", None), ("1d", "finite"), ("1d", "user's")]),
 )
 def test_rejection_matches_brute_force(sample, name, prior):
     problem = PROBLEMS[name]
@@ -42,6 +43,7 @@ def twice_accepted_features(problem, size=10_000):
     return np.vstack(kept)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [None, "finite"])
 def test_repeating_until_accepted_weighs_each_state_by_its_acceptance(sample, prior):
     changes = {"observed": [0.9, -0.7, 1.3], "prior": OTHER_PRIORS.get(prior)}
@@ -77,7 +79,7 @@ def test_the_adaptive_threshold_follows_the_formulas():
     np.testing.assert_allclose(follow(schedule, distances[5000:]), expected)
 
 
-@pytest.mark.parametrize(("adapt", "settles"), [("tuning", True), ("always", False)])
+@pytest.mark.parametrize(("adapt", "settles"), one_quick([("tuning", True), ("always", False)]))
 def test_adaptive_runs_accept_a_tenth(build, sample, adapt, settles):
     options = {"method": "urn", "epsilon": pap.AdaptiveThreshold(adapt, decay=200), "q": 2}
     # One chain's limit is noisy: its rate has a standard deviation of 0.02.

@@ -17,6 +17,7 @@ def pair(rng, mu, sigma):
     return rng.normal(mu, sigma, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", [simulate_normal, in_python, pair])
 def test_one_seed_gives_one_trace_however_it_is_run(build, sample, y, simulator):
     model = build(simulator=simulator, observed=y.reshape(-1, 2) if simulator is pair else y)

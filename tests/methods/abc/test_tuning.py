@@ -21,6 +21,7 @@ def errors(build, sample, case, **options):
     return exact.errors(exact.summarise(trace.posterior["cluster"].values), reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Gaussian, n = 100", "five distant groups", "counts", "outlier"])
 def test_defaults_are_accurate(build, sample, name):
     similarity, count = errors(build, sample, cases.CASES[name])
@@ -35,11 +36,13 @@ def test_defaults_are_accurate_on_the_galaxies(build, sample):
     assert count <= 0.10
 
 
+@pytest.mark.slow
 def test_the_check_fails_at_a_loose_threshold(build, sample):
     case = cases.CASES["Gaussian, n = 100"]
     assert errors(build, sample, case, abc_partition={"epsilon": 2.0})[0] > 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Gaussian, n = 100", "counts"])
 def test_pairing_is_accurate(build, sample, name):
     similarity, count = errors(build, sample, cases.CASES[name], abc_partition={"solver": "paired"})
@@ -47,6 +50,7 @@ def test_pairing_is_accurate(build, sample, name):
     assert count <= 0.10
 
 
+@pytest.mark.slow
 def test_a_vague_base_does_not_hide_distinct_groups(build, sample):
     """By quadrature, the exact odds for the true split are e ** 10."""
     y = np.random.default_rng(0).normal(np.repeat([-3, 3], 20))
@@ -87,6 +91,7 @@ def epsilon_of(trace):
     return trace.sample_stats["cluster_epsilon"].values[0, 0]
 
 
+@pytest.mark.slow
 def test_the_threshold_is_in_the_units_of_the_data(build, sample):
     def threshold(factor):
         case = cases.scaled(factor)
@@ -96,6 +101,7 @@ def test_the_threshold_is_in_the_units_of_the_data(build, sample):
     assert threshold(1e-6) * 1e12 == pytest.approx(threshold(1e6), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("observed", "is_zero"), [([0] * 30, True), (range(20, 50), False)])
 def test_the_threshold_for_counts_can_be_zero_and_can_leave_it(build, sample, observed, is_zero):
     base = {"rate": pm.Gamma.dist(0.5, 0.05)}

@@ -16,6 +16,7 @@ from laws import (
     prior_law,
     which_partition,
 )
+from repeats import one_quick
 from scipy import stats
 
 import pymc_abc_partition as pap
@@ -66,13 +67,7 @@ def coarse(indicators):
 
 @pytest.mark.parametrize(
     ("prior", "auxiliary"),
-    [
-        (None, "auto"),
-        *(
-            pytest.param(*pair, marks=pytest.mark.slow)
-            for pair in [(None, 0), (None, 1), (None, 5), ("finite", 0), ("user's", 2)]
-        ),
-    ],
+    one_quick([(None, "auto"), (None, 0), (None, 1), (None, 5), ("finite", 0), ("user's", 2)]),
 )
 def test_the_posterior_matches_enumeration(sample, prior, auxiliary):
     prior = OTHER_PRIORS.get(prior)
@@ -129,6 +124,7 @@ def test_a_density_in_python_gives_the_compiled_trace(sample, caplog):
     assert caplog.text.count("The logp runs in Python") == 1
 
 
+@pytest.mark.slow
 def test_the_ready_made_simulators_bring_their_densities(sample):
     rng = np.random.default_rng(0)
     y = rng.normal(np.repeat([-5, 5], 10)[:, None], 1, (20, 2))
