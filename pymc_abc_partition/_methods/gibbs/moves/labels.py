@@ -1,6 +1,7 @@
 """Updating one observation's label."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -89,7 +90,7 @@ def update_labels(state: GibbsState) -> None:
 
 
 @compiled
-def _move_between_clusters(state: GibbsState, start: int) -> tuple[int, int]:
+def _move_between_clusters(state: GibbsState, start: int) -> tuple[Any, int]:
     """Do the plain updates, which are nearly all, in a tight loop.
 
     Returns the first observation that needs more, and the label chosen for it or else -1.
