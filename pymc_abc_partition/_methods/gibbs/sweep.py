@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from pymc_abc_partition._methods.gibbs.moves.atoms import update_atoms
+from pymc_abc_partition._methods.gibbs.moves.exchange import exchange
 from pymc_abc_partition._methods.gibbs.moves.labels import update_labels
-from pymc_abc_partition._methods.gibbs.moves.pairs import exchange, split_or_merge
+from pymc_abc_partition._methods.gibbs.moves.split_merge import split_or_merge
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.decorators import entry_point
 
