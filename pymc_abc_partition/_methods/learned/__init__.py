@@ -1,0 +1,1 @@
+"""Learning a kernel's likelihood from simulations, and sampling with it."""

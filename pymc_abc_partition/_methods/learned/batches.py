@@ -1,0 +1,118 @@
+"""Making a round's simulations in batches, here or on an executor.
+
+Each simulation has its own seed, so nothing depends on the batches' sizes, which follow the clock.
+"""
+
+import queue
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._mcmc.streams import Stream, create_stream, restart, restart_from_python
+from pymc_abc_partition._methods.learned.features import Recipe, describe_all
+from pymc_abc_partition._methods.learned.store import Round
+from pymc_abc_partition._numba.callback import Callback, bind, call, check_interrupt
+from pymc_abc_partition._numba.decorators import entry_point
+from pymc_abc_partition._workers import Workers
+
+_BATCH_SECONDS, _MOST_SIMULATIONS, _MOST_VALUES = 0.5, 5000, 2**23
+
+
+class Job(NamedTuple):
+    """What a worker needs."""
+
+    simulator: SimulatorCallback
+    recipe: Recipe
+
+
+class Batch(NamedTuple):
+    """Some simulations of a round."""
+
+    rows: Ints
+    features: Floats
+    seconds: float
+
+
+class Batches:
+    """Simulates rounds, and remembers how many simulations make a batch."""
+
+    def __init__(self, job: Job, workers: Workers | None) -> None:
+        self._job, self._workers, self._size = job, workers, 1
+        self._shared = b"" if workers is None else cloudpickle.dumps(job)
+
+    def simulate(self, plan: Round, deadline: float) -> Iterator[Batch]:
+        """Yield what the round still lacks. No batch is begun after the deadline."""
+        n_workers = 1 if self._workers is None else self._workers.count()
+        tasks = self._tasks(plan, n_workers, deadline)
+        here = (_simulate(self._job, *task) for task in tasks)
+        most = min(_MOST_SIMULATIONS, _MOST_VALUES // self._job.simulator.embedding.points.shape[1])
+        for batch in here if self._workers is None else self._remotely(self._workers, tasks):
+            fitting = len(batch.rows) * _BATCH_SECONDS / max(batch.seconds, 1e-9)
+            self._size = max(int(min(fitting, most, max(self._size, 8 * len(batch.rows)))), 1)
+            yield batch
+
+    def _tasks(self, plan: Round, n_workers: int, deadline: float) -> Iterator[tuple[Any, ...]]:
+        left = np.flatnonzero(~plan.is_done)
+        while left.size and time.monotonic() < deadline:
+            # The last batches shrink, so that the workers finish together.
+            size = min(self._size, max(-(-left.size // n_workers), self._size // 8))
+            rows, left = left[:size], left[size:]
+            yield rows, plan.atoms[rows], plan.key + rows
+
+    def _remotely(self, workers: Workers, tasks: Iterator[tuple[Any, ...]]) -> Iterator[Batch]:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        running: set[Any] = set()
+        failure: BaseException | None = None
+        try:
+            while True:
+                room = 2 * workers.count() - len(running)  # One each to work on, and one waiting.
+                new = [task for _, task in zip(range(room * (not failure)), tasks, strict=False)]
+                for future in workers.submit(_simulate, self._shared, new) if new else ():
+                    running.add(future)
+                    future.add_done_callback(finished.put)
+                if not running:
+                    break
+                running.remove(future := finished.get())
+                try:
+                    batch = future.result()
+                except Exception as error:  # The other workers' batches are still worth keeping.
+                    failure = failure or error
+                else:
+                    yield batch
+        finally:
+            for future in running:
+                future.cancel()
+        if failure:
+            raise failure
+
+
+def _simulate(job: Job, rows: Ints, atoms: Floats, seeds: Ints) -> Batch:
+    stream, width = create_stream(), job.simulator.embedding.points.shape[1]
+    callback, _alive = bind(job.simulator.function, stream.rng, atoms.shape[1], width)
+    points, at = np.empty((len(atoms), width)), np.zeros(1, np.int64)
+    start = time.perf_counter()
+    try:
+        with np.errstate(all="ignore"):
+            _simulate_all(callback, stream, np.ascontiguousarray(atoms), seeds, points, at)
+    except Exception as error:
+        restart_from_python(stream.words, seeds[at[0]])
+        job.simulator.raise_failure(stream.rng, atoms[at[0]], error)
+    return Batch(rows, describe_all(job.recipe, points), time.perf_counter() - start)
+
+
+@entry_point
+def _simulate_all(
+    callback: Callback, stream: Stream, atoms: Floats, seeds: Ints, points: Floats, at: Ints
+) -> None:
+    for row in range(len(atoms)):
+        at[0] = row
+        check_interrupt()
+        restart(stream.words, seeds[row])
+        copy_into(callback.inputs, atoms[row])
+        call(callback, stream.rng)
+        copy_into(points[row], callback.outputs)

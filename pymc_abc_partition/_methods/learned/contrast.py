@@ -1,0 +1,66 @@
+"""Learning by contrast: log p(y | θ) = η(θ) · t(y) + b(θ), up to a term in y alone.
+
+Each simulation must pick its own atom from those of its batch. The atom of a failed simulation
+is among the choices but never the answer, so the likelihood includes the chance of success.
+
+Some statistics enter as Gaussians do, with a mean and a precision that depend on θ. Where an
+observation says much, η · t and b are large and nearly cancel; this way they do so by design.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Bools
+from pymc_abc_partition._methods.learned import network
+from pymc_abc_partition._methods.learned.network import Layers, Singles
+
+#: How many statistics are Gaussian, and how many linear.
+GAUSSIAN, LINEAR = 8, 8
+#: Log precisions are cut off here, so that nothing overflows.
+SHARPEST = 6.0
+_LEAST_LOG = np.float32(-40)  # Far below this, products become subnormal numbers, which are slow.
+
+
+def create(rng: np.random.Generator, n_inputs: int, n_summaries: int) -> list[Layers]:
+    """Return the networks of an atom and of an observation.
+
+    The first gives means, coefficients, log precisions and b; the second, the statistics.
+    """
+    of_atom = network.create(rng, n_inputs, 3, 2 * GAUSSIAN + LINEAR + 1)
+    of_observation = network.create(rng, n_summaries, 2, GAUSSIAN + LINEAR)
+    return [of_atom, of_observation]
+
+
+def loss(
+    networks: list[Layers], inputs: Singles, summaries: Singles, is_made: Bools, learns: bool
+) -> tuple[float, Layers]:
+    """Return a batch's mean loss and, if it `learns`, the gradient in every layer."""
+    tapes: list[Any] = [[], []] if learns else [None, None]
+    made = np.flatnonzero(is_made)
+    outputs = network.forward(networks[0], inputs, tapes[0]).T.copy()
+    means, linear, raw, shift = np.split(outputs, np.cumsum([GAUSSIAN, LINEAR, GAUSSIAN]))
+    logs = np.clip(raw, -SHARPEST, SHARPEST)
+    weights = np.exp(2 * logs)
+    shift = shift + (logs - 0.5 * weights * means**2).sum(axis=0)
+    natural = np.concatenate([weights * means, linear, -0.5 * weights, shift])
+    found = network.forward(networks[1], summaries[made], tapes[1]).T
+    terms = np.concatenate([found, found[:GAUSSIAN] ** 2, np.ones_like(found[:1])])
+    scores, own = terms.T @ natural, (np.arange(len(made)), made)
+    scores -= scores.max(axis=1, keepdims=True)
+    right = scores[own]
+    np.exp(np.maximum(scores, _LEAST_LOG, out=scores), out=scores)
+    totals = scores @ np.ones(len(inputs), scores.dtype)
+    value = float((np.log(totals) - right).sum()) / len(inputs)
+    if not learns:
+        return value, []
+    scores[own] -= totals
+    factors = 1 / (len(inputs) * totals)
+    of_atom, of_terms = (terms * factors) @ scores, (natural @ scores.T) * factors
+    first, second, whole = of_atom[:GAUSSIAN], of_atom[-1 - GAUSSIAN : -1], of_atom[-1]
+    squares = second - 2 * means * first + means**2 * whole
+    first[:] = weights * (first - means * whole)
+    second[:] = (whole - weights * squares) * (logs == raw)
+    of_terms[:GAUSSIAN] += 2 * found[:GAUSSIAN] * of_terms[-1 - GAUSSIAN : -1]
+    parts = map(network.backward, networks, tapes, (of_atom.T, of_terms[: len(found)].T))
+    return value, [gradient for part in parts for gradient in part]

@@ -1,0 +1,208 @@
+"""The learned log likelihood, compiled once for all models.
+
+A payload holds, in this order: the atoms' bounds, the table of inputs, the networks' weights,
+each observation's statistics, and a header. Weights and statistics are in single precision, two
+to a float. The header comes last because only the end of `inputs` is at a known place.
+"""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._numba.decorators import entry_point, inlined, summing
+from pymc_abc_partition._methods.learned import contrast
+from pymc_abc_partition._methods.learned.contrast import GAUSSIAN, LINEAR
+from pymc_abc_partition._methods.learned.density import COMPONENTS, MOST_NUMBERS, SHARPEST
+from pymc_abc_partition._methods.learned.inputs import FIELDS, read_input
+from pymc_abc_partition._methods.learned.network import WIDTH, Layers, Singles
+
+MOST_MEMBERS = 4
+_HEADER = 6
+_ALL, _WHITE = MOST_MEMBERS * WIDTH, 2 * MOST_NUMBERS
+_HALF, _ONE = np.float32(0.5), np.float32(1)
+
+
+def pack(
+    bounds: Floats, table: Floats, members: list[Layers], statistics: Singles, is_density: bool
+) -> Floats:
+    """Return the payload for the networks of an atom, and these observations."""
+    padded = [
+        np.pad(layer, ((0, 0), (0, WIDTH - layer.shape[1]))).ravel()
+        for layers in members
+        for layer in layers
+    ]
+    singles = np.concatenate([*padded, statistics.ravel(), np.zeros(statistics.size % 2)])
+    body = np.concatenate([bounds.ravel(), table.ravel(), singles.astype(np.float32).view(float)])
+    sizes = bounds.shape[1], len(table), len(members), statistics.shape[1], is_density
+    return np.concatenate([body, [*sizes, body.size]])
+
+
+@entry_point
+def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:
+    """Give some rows' log likelihoods. `inputs` is an atom, a count, the rows and a payload."""
+    n_values = int(inputs[-_HEADER])
+    rows = inputs[n_values + 1 : n_values + 1 + int(inputs[n_values])]
+    _score(inputs[inputs.size - _HEADER - int(inputs[-1]) :], inputs[:n_values], rows, outputs)
+
+
+def log_likelihoods(payload: Floats, atoms: Floats, rows: Ints) -> Floats:
+    """Return, for each atom, the log likelihoods of `rows`, or of its own line of them."""
+    rows = np.atleast_2d(rows)
+    found = np.empty((len(atoms), rows.shape[1]))
+    _score_all(payload, np.ascontiguousarray(atoms), rows.astype(float, order="C"), found)
+    return found
+
+
+@entry_point
+def _score_all(payload: Floats, atoms: Floats, rows: Floats, found: Floats) -> None:
+    for index in range(len(atoms)):
+        _score(payload, atoms[index], rows[index % len(rows)], found[index])
+
+
+@summing
+def _score(payload: Floats, atom: Floats, rows: Floats, outputs: Floats) -> None:
+    header = payload[payload.size - _HEADER :]
+    n_inputs, n_members, width = int(header[1]), int(header[2]), int(header[3])
+    is_inside = True
+    for column in range(atom.size):
+        is_inside &= payload[column] <= atom[column] <= payload[atom.size + column]
+    for slot in range(rows.size):
+        outputs[slot] = 0.0 if is_inside else -np.inf
+    if not is_inside:
+        return
+    start = 2 * atom.size + FIELDS * n_inputs
+    singles = payload[start : payload.size - _HEADER].view(np.float32)
+    each = WIDTH * (2 * (n_inputs + 1) + 3 * (WIDTH + 1))
+    found, statistics = _stack(_ALL), singles[n_members * each :]
+    _run_networks(singles, payload[2 * atom.size : start], atom, n_members, each, found)
+    for member in range(n_members):
+        parts = found[member * WIDTH :]
+        if header[4]:
+            _add_densities(parts, statistics, width, rows, outputs)
+        else:
+            _add_contrasts(parts, statistics[member * (GAUSSIAN + LINEAR) :], width, rows, outputs)
+    for slot in range(rows.size):
+        outputs[slot] /= n_members
+
+
+@inlined
+def _run_networks(
+    weights: Singles, table: Floats, atom: Floats, n_members: int, each: int, found: Singles
+) -> None:
+    """Do as `network.forward` does, for every member."""
+    n_inputs = table.size // FIELDS
+    first, hidden = _stack(_ALL), _stack(WIDTH)
+    total, skip = _stack(WIDTH), each - WIDTH * (n_inputs + 1)
+    for unit in range(_ALL):
+        first[unit] = found[unit] = 0
+    for index in range(n_inputs + 1):
+        value = np.float32(read_input(table, index, atom) if index < n_inputs else 1.0)
+        for member in range(n_members):
+            _add(first[member * WIDTH :], value, weights[member * each + index * WIDTH :])
+            _add(found[member * WIDTH :], value, weights[member * each + skip + index * WIDTH :])
+    for member in range(n_members):
+        copy_into(total, first[member * WIDTH :])
+        for depth in range(3):
+            layer = weights[member * each + WIDTH * (n_inputs + 1 + depth * (WIDTH + 1)) :]
+            for unit in range(WIDTH):
+                x = total[unit]
+                hidden[unit] = _HALF * x * (_ONE + x / np.sqrt(_ONE + x * x))
+            copy_into(total, layer[WIDTH * WIDTH :])
+            for unit in range(WIDTH):
+                _add(total, hidden[unit], layer[unit * WIDTH :])
+        _add(found[member * WIDTH :], _ONE, total)
+
+
+@inlined
+def _add(total: Singles, factor: Any, row: Singles) -> None:
+    for unit in range(WIDTH):
+        total[unit] += factor * row[unit]
+
+
+@inlined
+def _add_contrasts(
+    parts: Singles, statistics: Singles, width: int, rows: Floats, outputs: Floats
+) -> None:
+    """Add the scores of `contrast.loss`. `parts` is overwritten."""
+    precisions, shared = parts[GAUSSIAN + LINEAR :], parts[2 * GAUSSIAN + LINEAR]
+    for index in range(GAUSSIAN):
+        log = np.float32(min(max(precisions[index], -contrast.SHARPEST), contrast.SHARPEST))
+        precisions[index], shared = math.exp(log), shared + log
+    for slot in range(rows.size):
+        own, total = statistics[int(rows[slot]) * width :], shared
+        for index in range(GAUSSIAN):
+            gap = (own[index] - parts[index]) * precisions[index]
+            total -= _HALF * gap * gap
+        for index in range(GAUSSIAN, GAUSSIAN + LINEAR):
+            total += own[index] * parts[index]
+        outputs[slot] += total
+
+
+@inlined
+def _add_densities(
+    parts: Singles, statistics: Singles, size: int, rows: Floats, outputs: Floats
+) -> None:
+    """Add what `density.loss` takes away. `parts` is overwritten."""
+    success = parts[COMPONENTS * (1 + size * (size + 3) // 2)]
+    shared = min(success, 0) - math.log1p(math.exp(-abs(success))) - _log_sum(parts)
+    for index in range(COMPONENTS * (1 + size), COMPONENTS * (1 + 2 * size)):
+        log_precision = min(max(parts[index], -SHARPEST), SHARPEST)
+        parts[index] = math.exp(np.float32(log_precision))
+        if index % COMPONENTS:
+            parts[index % COMPONENTS] += log_precision
+        else:
+            shared += log_precision
+    white = _stack(_WHITE)
+    terms = _stack(COMPONENTS)
+    for slot in range(rows.size):
+        terms[0] = _whiten(parts, 0, size, statistics[int(rows[slot]) * size :], white)
+        for component in range(1, COMPONENTS):
+            terms[component] = _whiten(parts, component, size, white, white[MOST_NUMBERS:])
+        outputs[slot] += shared + _log_sum(terms)
+
+
+@inlined
+def _whiten(parts: Singles, component: int, size: int, values: Singles, white: Singles) -> Any:
+    """Fill in a component's residuals, and return its log density."""
+    for row in range(size):
+        gap = values[row] - parts[COMPONENTS * (1 + row) + component]
+        white[row] = gap * parts[COMPONENTS * (1 + size + row) + component]
+    total = parts[component]
+    for row in range(size - 1, -1, -1):
+        for column in range(row):
+            factor = 1 + 2 * size + row * (row - 1) // 2 + column
+            white[row] += parts[COMPONENTS * factor + component] * white[column]
+        total -= _HALF * white[row] * white[row]
+    return total
+
+
+@inlined
+def _log_sum(terms: Singles) -> Any:
+    largest, total = terms[0], np.float32(0)
+    for index in range(1, COMPONENTS):
+        largest = max(largest, terms[index])
+    for index in range(COMPONENTS):
+        total += math.exp(max(terms[index] - largest, np.float32(-30)))
+    return largest + math.log(total)
+
+
+@intrinsic(prefer_literal=True)
+def _stack(typing: Any, size: Any) -> Any:
+    """Return a constant number of singles, which last as long as the caller."""
+    kind = numba.float32[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, count = context.make_array(kind)(context, builder), size.literal_value
+        data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), size=count)
+        shape, strides = [cgutils.intp_t(count)], [cgutils.intp_t(4)]
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=4, meminfo=None
+        )
+        return array._getvalue()
+
+    return (kind(size), generate) if isinstance(size, numba.types.IntegerLiteral) else None

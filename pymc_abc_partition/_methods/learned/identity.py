@@ -1,0 +1,108 @@
+"""Telling whether simulations, or a kernel, belong to a model.
+
+A simulator is known by what it returns for some atoms and seeds, and a base by its density at
+those atoms. So a comment or a new name changes nothing, and a changed constant does.
+"""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._methods.learned.archive import Arrays
+from pymc_abc_partition._methods.learned.describer import Describer, origin_of, shape_of
+from pymc_abc_partition._methods.learned.features import Recipe, describe_all
+from pymc_abc_partition._methods.learned.source import Source
+from pymc_abc_partition._model.mixture import Mixture
+
+_N_PROBES, _FEWEST_CHECKED, _CHECK_SECONDS = 24, 8, 1.0
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What simulations were made of, and how they were described.
+
+    Attributes
+    ----------
+    text
+        The simulator's name, the parameters' shapes, and the features' origin and input shape.
+    """
+
+    text: dict[str, Any]
+    recipe: Recipe
+    atoms: Floats
+    log_densities: Floats
+    features: Floats
+
+    @classmethod
+    def of(cls, mixture: Mixture, source: Source, describer: Describer) -> "Identity":
+        """Probe a mixture."""
+        base, function = mixture.base, mixture.kernel.simulator.function
+        atoms = base.flatten(base.examples)[:_N_PROBES]
+        text = {
+            "simulator": getattr(function, "__name__", type(function).__name__),
+            "parameters": _parameters(mixture),
+            "origin": describer.origin,
+            "shape": list(shape_of(mixture.data)),
+        }
+        features = np.array([_probe(mixture, describer, *item) for item in enumerate(atoms)])
+        return cls(text, describer.recipe, atoms, source.log_densities(atoms), features)
+
+    def describer_for(self, mixture: Mixture, source: Source, what: str, remedy: str) -> Describer:
+        """Return the describer of a mixture's data; or raise, if `what` is not this mixture's."""
+
+        def refuse(kind: str, reason: str) -> ValueError:
+            return ValueError(f"{what} belongs to another {kind}: {reason}; {remedy}")
+
+        text, data = self.text, mixture.data
+        if text["origin"] != (origin := origin_of(data)):
+            raise refuse("kind of data", f"it has {text['origin']}, and this model {origin}")
+        if text["shape"] != list(shape := shape_of(data)):
+            reason = f"it takes the shape {tuple(text['shape'])}, and this model gives {shape}"
+            raise refuse("kind of data", reason)
+        if text["parameters"] != (parameters := _parameters(mixture)):
+            old, new = map(name_parameters, (text["parameters"], parameters))
+            raise refuse("base", f"its parameters are {old}, and this model's are {new}")
+        found, describe = source.log_densities(self.atoms), mixture.kernel.simulator.describe
+        if (differs := ~np.isclose(found, self.log_densities, 1e-6, 1e-6, equal_nan=True)).any():
+            raise refuse("base", f"its density differs at {describe(self.atoms[differs.argmax()])}")
+        describer, deadline = Describer(data, self.recipe), time.monotonic() + _CHECK_SECONDS
+        for seed, (atom, expected) in enumerate(zip(self.atoms, self.features, strict=True)):
+            if seed >= _FEWEST_CHECKED and time.monotonic() > deadline:
+                break
+            found = _probe(mixture, describer, seed, atom)
+            tolerance = 1e-7 * np.nan_to_num(np.abs(expected)).max()
+            if not np.allclose(found, expected, 1e-5, tolerance, equal_nan=True):
+                reason = f"from one seed, they give different features for {describe(atom)}"
+                raise refuse("simulator, or other features", reason)
+        return describer
+
+    def stored(self) -> tuple[dict[str, Any], Arrays]:
+        """Return the text and the arrays of an archive."""
+        arrays = {"atoms": self.atoms, "log_densities": self.log_densities}
+        arrays |= {"features": self.features, "anchors": self.recipe.anchors}
+        text = {"identity": self.text, "recipe": self.recipe.kind}
+        return text, {f"identity/{name}": array for name, array in arrays.items()}
+
+    @classmethod
+    def restore(cls, text: dict[str, Any], arrays: Arrays) -> "Identity":
+        """Undo `stored`."""
+        recipe = Recipe(text["recipe"], arrays["identity/anchors"])
+        probes = (arrays[f"identity/{name}"] for name in ("atoms", "log_densities", "features"))
+        return cls(text["identity"], recipe, *probes)
+
+
+def name_parameters(parameters: list[Any]) -> str:
+    """Return the names, with the shapes of those that are arrays."""
+    return ", ".join(name + str(shape) * bool(shape) for name, shape in parameters)
+
+
+def _parameters(mixture: Mixture) -> list[Any]:
+    return [[name, list(shape)] for name, shape in mixture.base.shapes.items()]
+
+
+def _probe(mixture: Mixture, describer: Describer, seed: int, atom: Floats) -> Floats:
+    point = mixture.kernel.simulator.point(np.random.default_rng(seed), atom, describer.embedding)
+    return describe_all(describer.recipe, point[None])[0]
