@@ -5,7 +5,7 @@ Each simulation has its own seed, so nothing depends on the batches' sizes, whic
 
 import queue
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -45,7 +45,7 @@ class Batches:
         self._job, self._workers, self._size = job, workers, 1
         self._shared = b"" if workers is None else cloudpickle.dumps(job)
 
-    def simulate(self, plan: Round, deadline: float) -> Iterator[Batch]:
+    def simulate(self, plan: Round, deadline: float) -> Generator[Batch, None, None]:
         """Yield what the round still lacks. No batch is begun after the deadline."""
         n_workers = 1 if self._workers is None else self._workers.count()
         tasks = self._tasks(plan, n_workers, deadline)

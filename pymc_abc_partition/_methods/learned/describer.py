@@ -7,7 +7,12 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.data import Data
-from pymc_abc_partition._methods.learned.features import VALUES, Recipe, choose_recipe, describe_all
+from pymc_abc_partition._methods.learned.features import (
+    Recipe,
+    choose_recipe,
+    describe_all,
+    recipe_of_values,
+)
 from pymc_abc_partition._trace.partitions import spread_out
 from pymc_abc_partition.distances import Features
 from pymc_abc_partition.distances._distance import Embedding
@@ -30,11 +35,11 @@ class Describer:
 
     def __init__(self, data: Data, recipe: Recipe | None = None) -> None:
         self.origin, self.embedding = origin_of(data), _embedding(data)
+        points = self._points(data.values)
         if recipe is None:
             is_generic = self.origin == GENERIC
-            recipe = choose_recipe(data.values) if is_generic else Recipe(VALUES, np.empty(0))
-        self.recipe = recipe
-        self.observed = self(data.values)
+            recipe = choose_recipe(data.values) if is_generic else recipe_of_values(points)
+        self.recipe, self.observed = recipe, self._checked(recipe, points, "observed")
 
     @property
     def n_paired(self) -> int:
@@ -42,8 +47,22 @@ class Describer:
         size = self.embedding.points.shape[1]
         return size if size <= _MOST_PAIRED else 0
 
-    def __call__(self, observations: Any) -> Floats:
-        return describe_all(self.recipe, np.array([self.embedding(item) for item in observations]))
+    def describe_new(self, observations: Any) -> Floats:
+        """Return the features of other observations."""
+        return self._checked(self.recipe, self._points(observations), "new")
+
+    def _points(self, observations: Any) -> Floats:
+        return np.array([self.embedding(observation) for observation in observations])
+
+    @staticmethod
+    def _checked(recipe: Recipe, points: Floats, argument: str) -> Floats:
+        features = describe_all(recipe, points)
+        if (rows := np.flatnonzero(np.isnan(features[:, 0]))).size:
+            raise ValueError(
+                f"the features of row {rows[0]} of {argument} (counting from 0) are not finite; "
+                "leave it out"
+            )
+        return features
 
 
 def origin_of(data: Data) -> str:

@@ -18,25 +18,18 @@ from pymc_abc_partition._numba.decorators import entry_point, inlined, summing
 from pymc_abc_partition._methods.learned import contrast
 from pymc_abc_partition._methods.learned.contrast import GAUSSIAN, LINEAR
 from pymc_abc_partition._methods.learned.density import COMPONENTS, MOST_NUMBERS, SHARPEST
-from pymc_abc_partition._methods.learned.inputs import FIELDS, read_input
+from pymc_abc_partition._methods.learned.forward import ALL_UNITS, flatten, run, stack
+from pymc_abc_partition._methods.learned.inputs import FIELDS
 from pymc_abc_partition._methods.learned.network import WIDTH, Layers, Singles
 
-MOST_MEMBERS = 4
-_HEADER = 6
-_ALL, _WHITE = MOST_MEMBERS * WIDTH, 2 * MOST_NUMBERS
-_HALF, _ONE = np.float32(0.5), np.float32(1)
+_HEADER, _WHITE, _HALF = 6, 2 * MOST_NUMBERS, np.float32(0.5)
 
 
 def pack(
     bounds: Floats, table: Floats, members: list[Layers], statistics: Singles, is_density: bool
 ) -> Floats:
     """Return the payload for the networks of an atom, and these observations."""
-    padded = [
-        np.pad(layer, ((0, 0), (0, WIDTH - layer.shape[1]))).ravel()
-        for layers in members
-        for layer in layers
-    ]
-    singles = np.concatenate([*padded, statistics.ravel(), np.zeros(statistics.size % 2)])
+    singles = np.concatenate([flatten(members), statistics.ravel(), np.zeros(statistics.size % 2)])
     body = np.concatenate([bounds.ravel(), table.ravel(), singles.astype(np.float32).view(float)])
     sizes = bounds.shape[1], len(table), len(members), statistics.shape[1], is_density
     return np.concatenate([body, [*sizes, body.size]])
@@ -77,9 +70,8 @@ def _score(payload: Floats, atom: Floats, rows: Floats, outputs: Floats) -> None
         return
     start = 2 * atom.size + FIELDS * n_inputs
     singles = payload[start : payload.size - _HEADER].view(np.float32)
-    each = WIDTH * (2 * (n_inputs + 1) + 3 * (WIDTH + 1))
-    found, statistics = _stack(_ALL), singles[n_members * each :]
-    _run_networks(singles, payload[2 * atom.size : start], atom, n_members, each, found)
+    found = stack(ALL_UNITS)
+    statistics = singles[run(singles, payload[2 * atom.size : start], atom, n_members, found) :]
     for member in range(n_members):
         parts = found[member * WIDTH :]
         if header[4]:
@@ -88,40 +80,6 @@ def _score(payload: Floats, atom: Floats, rows: Floats, outputs: Floats) -> None
             _add_contrasts(parts, statistics[member * (GAUSSIAN + LINEAR) :], width, rows, outputs)
     for slot in range(rows.size):
         outputs[slot] /= n_members
-
-
-@inlined
-def _run_networks(
-    weights: Singles, table: Floats, atom: Floats, n_members: int, each: int, found: Singles
-) -> None:
-    """Do as `network.forward` does, for every member."""
-    n_inputs = table.size // FIELDS
-    first, hidden = _stack(_ALL), _stack(WIDTH)
-    total, skip = _stack(WIDTH), each - WIDTH * (n_inputs + 1)
-    for unit in range(_ALL):
-        first[unit] = found[unit] = 0
-    for index in range(n_inputs + 1):
-        value = np.float32(read_input(table, index, atom) if index < n_inputs else 1.0)
-        for member in range(n_members):
-            _add(first[member * WIDTH :], value, weights[member * each + index * WIDTH :])
-            _add(found[member * WIDTH :], value, weights[member * each + skip + index * WIDTH :])
-    for member in range(n_members):
-        copy_into(total, first[member * WIDTH :])
-        for depth in range(3):
-            layer = weights[member * each + WIDTH * (n_inputs + 1 + depth * (WIDTH + 1)) :]
-            for unit in range(WIDTH):
-                x = total[unit]
-                hidden[unit] = _HALF * x * (_ONE + x / np.sqrt(_ONE + x * x))
-            copy_into(total, layer[WIDTH * WIDTH :])
-            for unit in range(WIDTH):
-                _add(total, hidden[unit], layer[unit * WIDTH :])
-        _add(found[member * WIDTH :], _ONE, total)
-
-
-@inlined
-def _add(total: Singles, factor: Any, row: Singles) -> None:
-    for unit in range(WIDTH):
-        total[unit] += factor * row[unit]
 
 
 @inlined
@@ -157,8 +115,8 @@ def _add_densities(
             parts[index % COMPONENTS] += log_precision
         else:
             shared += log_precision
-    white = _stack(_WHITE)
-    terms = _stack(COMPONENTS)
+    white = stack(_WHITE)
+    terms = stack(COMPONENTS)
     for slot in range(rows.size):
         terms[0] = _whiten(parts, 0, size, statistics[int(rows[slot]) * size :], white)
         for component in range(1, COMPONENTS):
@@ -191,18 +149,3 @@ def _log_sum(terms: Singles) -> Any:
     return largest + math.log(total)
 
 
-@intrinsic(prefer_literal=True)
-def _stack(typing: Any, size: Any) -> Any:
-    """Return a constant number of singles, which last as long as the caller."""
-    kind = numba.float32[::1]
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, count = context.make_array(kind)(context, builder), size.literal_value
-        data = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), size=count)
-        shape, strides = [cgutils.intp_t(count)], [cgutils.intp_t(4)]
-        context.populate_array(
-            array, data=data, shape=shape, strides=strides, itemsize=4, meminfo=None
-        )
-        return array._getvalue()
-
-    return (kind(size), generate) if isinstance(size, numba.types.IntegerLiteral) else None

@@ -1,5 +1,6 @@
 """Which features an array has. Stored kernels depend on them, so a change needs a new format."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.graphs import describe_graph
 from pymc_abc_partition._methods.learned.sequences import anchor, describe_sequence
+from pymc_abc_partition._numba.decorators import allocating
 
 #: The values as they are; a table with a row for each time or trial; its transpose; a graph.
 VALUES, TABLE, TURNED, GRAPH = "values", "table", "turned table", "graph"
 _SHORTEST, _MOST_COLUMNS, _MOST_VALUES = 5, 6, 96
+_WIDEST_RATIO = 50
 
 
 class Recipe(NamedTuple):
@@ -22,6 +25,8 @@ class Recipe(NamedTuple):
     @property
     def compiled(self) -> tuple[Any, tuple[Any, ...]]:
         """A function of one finite, flattened observation, and its further arguments."""
+        if self.kind == VALUES:
+            return _describe_values, (self.anchors,)
         if self.kind == GRAPH:
             return describe_graph, ()
         return describe_sequence, (self.anchors, self.kind == TURNED)
@@ -34,7 +39,7 @@ def choose_recipe(observed: Floats) -> Recipe:
         return Recipe(GRAPH, np.empty(0))
     length = max(shape[0], shape[-1]) if shape else 1
     if length < _SHORTEST and flat.shape[1] <= _MOST_VALUES:
-        return Recipe(VALUES, np.empty(0))
+        return recipe_of_values(flat)
     if (n_columns := flat.shape[1] // length) > _MOST_COLUMNS:
         return Recipe(TABLE, anchor(flat.ravel())[None])
     if length == shape[0]:
@@ -44,16 +49,34 @@ def choose_recipe(observed: Floats) -> Recipe:
     return Recipe(TURNED, np.array([anchor(column.ravel()) for column in columns]))
 
 
+def recipe_of_values(flat: Floats) -> Recipe:
+    """Return the recipe that keeps the values, but takes logs of those that span many scales."""
+    floors = np.zeros(flat.shape[1])
+    for index, column in enumerate(flat.T):
+        if column.min() >= 0 and column.any():
+            low, high = np.quantile(column[column > 0], [0.05, 0.95])
+            floors[index] = low * (high > _WIDEST_RATIO * low)
+    return Recipe(VALUES, floors)
+
+
 def describe_all(recipe: Recipe, flat: Floats) -> Floats:
     """Return the features of each row of flattened observations; NaN if it is not finite."""
-    is_finite = np.isfinite(flat).all(axis=1, keepdims=True)
-    features = np.ascontiguousarray(np.where(is_finite, flat, 0.0))
-    if recipe.kind != VALUES:
-        function, arguments = recipe.compiled
-        with np.errstate(over="ignore"):  # These are on a known scale, and there are many.
-            features = np.array([function(row, *arguments) for row in features], np.float32)
-        is_finite &= np.isfinite(features).all(axis=1, keepdims=True)
-    return np.where(is_finite, features, np.nan)
+    (function, arguments), is_finite = recipe.compiled, np.isfinite(flat).all(axis=1)
+    rows = np.ascontiguousarray(np.where(is_finite[:, None], flat, 0.0))
+    kind = np.float64 if recipe.kind == VALUES else np.float32  # The others are many, and scaled.
+    with np.errstate(over="ignore"):
+        features = np.array([function(row, *arguments) for row in rows], kind)
+    features[~(is_finite & np.isfinite(features).all(axis=1))] = np.nan
+    return features
+
+
+@allocating
+def _describe_values(values: Floats, floors: Floats) -> Floats:
+    features = np.empty(values.size)
+    for index in range(values.size):
+        value, floor = values[index], floors[index]
+        features[index] = math.asinh(value / floor) if floor else value
+    return features
 
 
 def _are_graphs(observed: Floats) -> bool:

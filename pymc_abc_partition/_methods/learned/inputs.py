@@ -4,23 +4,25 @@ import math
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Floats
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._numba.decorators import entry_point, inlined
 from pymc_abc_partition._methods.learned.network import Singles
 from pymc_abc_partition._methods.learned.scaling import locate
 
+#: The columns of an atom that the simulator takes, and whether each is discrete.
+Columns = dict[int, bool]
 #: An input is a row: the atom's column, a kind, the kind's constant, a centre and a spread.
 FIELDS = 5
 _PLAIN, _LOG, _LOGIT, _EQUALS = range(4)
 _MOST_LEVELS, _TINY = 12, 1e-300
 
 
-def choose_inputs(atoms: Floats, is_discrete: Bools, typical: Floats) -> Floats:
+def choose_inputs(atoms: Floats, columns: Columns, typical: Floats) -> Floats:
     """Return the table of inputs for these atoms, scaled to suit the `typical` ones."""
     rows = [
         (column, kind, constant, 0.0, 1.0)
-        for column, values in enumerate(atoms.T)
-        for kind, constant in _kinds(values, is_discrete[column])
+        for column, is_discrete in columns.items()
+        for kind, constant in _kinds(atoms[:, column], is_discrete)
     ]
     table = np.array(rows, float)
     for row in table:
@@ -30,10 +32,20 @@ def choose_inputs(atoms: Floats, is_discrete: Bools, typical: Floats) -> Floats:
     return table
 
 
+def plain_inputs(count: int) -> Floats:
+    """Return the table that takes so many standardised values as they are."""
+    return np.array([(column, _PLAIN, 0, 0, 1) for column in range(count)], float)
+
+
+def main_inputs(table: Floats) -> list[int]:
+    """Return, for each column, the input on the scale that suits it best."""
+    return list({row[0]: index for index, row in enumerate(table) if row[1] != _EQUALS}.values())
+
+
 def read_inputs(table: Floats, atoms: Floats) -> Singles:
     """Return the inputs of each atom."""
     inputs = np.empty((len(atoms), len(table)), np.float32)
-    _read_all(table.ravel(), np.ascontiguousarray(atoms), inputs)
+    _read_all(table.ravel(), np.ascontiguousarray(atoms, float), inputs)
     return inputs
 
 

@@ -21,8 +21,8 @@ class Optimiser:
         self._states = [_Layer(layer) for layer in layers]
         self._n_steps, self._usual = 0, np.inf
 
-    def step(self, gradients: Layers, rate: float, decay: float) -> None:
-        """Take one step of size `rate`, and shrink the weights by `rate * decay`."""
+    def step(self, gradients: Layers, rate: float) -> None:
+        """Take one step of size `rate`."""
         length = float(np.sqrt(sum(np.vdot(gradient, gradient) for gradient in gradients)))
         if not 0 < length < np.inf:
             return
@@ -36,7 +36,7 @@ class Optimiser:
             state.observe(gradient)
             if is_due:
                 state.refresh()
-            state.move(gradient, size, 1 - rate * decay)
+            state.move(gradient, size)
 
 
 class _Layer:
@@ -61,10 +61,9 @@ class _Layer:
         for moment in self.moments:
             moment *= 0.5
 
-    def move(self, gradient: Singles, size: float, shrinkage: float) -> None:
+    def move(self, gradient: Singles, size: float) -> None:
         turned = self.left.T @ gradient @ self.right
         self.mean += (1 - _MOMENTUM) * (turned - self.mean)
         self.square += (1 - _MEMORY) * (turned * turned - self.square)
         direction = self.mean / (np.sqrt(self.square) + 1e-7)
-        self.weights *= shrinkage
         self.weights -= size * (self.left @ direction @ self.right.T)

@@ -4,31 +4,20 @@ A likelihood needs no correction for where its atoms came from, so the short cha
 converge. They only have to cover the places that the posterior will visit.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Floats, Ints
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.learned.evaluate import log_likelihoods
-import os
+from pymc_abc_partition._methods.learned.source import Source
+
 #: The most observations that one round attends to.
 MOST_TARGETS = 200
-_POOL, _WALKERS, _BURN, _THIN = 10_000, 4, 40, 4
+_POOL, _WALKERS, _BURN, _THIN = 10_000, 4, 30, 3
 #: An observation alone is tempered, which widens its posterior; a group counts as so many.
-_LONE_POWER, _GROUP_POWER, _GROUP_SIZE = float(os.environ.get("LP",0.6)), float(os.environ.get("GP",3)), 12
+_LONE_POWER, _GROUP_POWER, _GROUP_SIZE = 0.6, 3.0, 12
 _EM_STEPS = 20
-
-
-class Source(Protocol):
-    """The base. A *place* is an atom's coordinates, followed by its hyperparameters."""
-
-    is_discrete: Bools
-
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
-        """Return atoms and their places."""
-
-    def evaluate(self, places: Floats) -> tuple[Floats, Floats]:
-        """Return the atoms at these places, and their log densities."""
 
 
 class _Targets(NamedTuple):
@@ -83,7 +72,7 @@ def _walk(
     """Run Metropolis chains side by side; return `size` of their atoms, and their last places."""
     count, width = len(places), len(spreads)
     atoms, now = source.evaluate(places)
-    now, kept = now + targets(payload, atoms), []
+    now, kept = np.fmax(now + targets(payload, atoms), -np.inf), []
     for step in range(_BURN + _THIN * -(-size // count)):
         if step % 2:  # The gap between two walkers of one target runs along its ridges.
             order = rng.permuted(np.arange(count).reshape(-1, _WALKERS), axis=1)
@@ -97,7 +86,7 @@ def _walk(
         others, then = source.evaluate(proposed)
         with np.errstate(invalid="ignore"):
             then = then + targets(payload, others)
-            moved = then - now > -rng.standard_exponential(count)
+            moved = (then - now > -rng.standard_exponential(count)) & (then < np.inf)
         places[moved], atoms[moved], now[moved] = proposed[moved], others[moved], then[moved]
         if step >= _BURN and (step + 1 - _BURN) % _THIN == 0:
             kept.append(atoms.copy())

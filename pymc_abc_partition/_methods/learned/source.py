@@ -1,6 +1,5 @@
 """Where atoms come from: the base, with its hyperparameters drawn from their own priors."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,7 +45,7 @@ class Source:
 
     def evaluate(self, places: Floats) -> tuple[Floats, Floats]:
         """Return the atoms at these places, and their log densities."""
-        found, rng = np.empty((len(places), 1 + self._base.size)), self._unused
+        found, rng = np.empty((len(places), 1 + self._base.size)), np.random.default_rng(0)
         callback, _alive = bind(self._coordinates.evaluate, rng, places.shape[1], found.shape[1])
         _call_all(callback, rng, np.ascontiguousarray(places), found)
         return found[:, 1:], found[:, 0]
@@ -55,10 +54,6 @@ class Source:
         """Return the atoms' log densities, at the initial hyperparameters."""
         coordinates = self._coordinates.locate(atoms, self._initial)
         return self.evaluate(self._place(coordinates, self._initial))[1]
-
-    @cached_property
-    def _unused(self) -> np.random.Generator:
-        return np.random.default_rng(0)
 
     def _place(self, coordinates: Floats, setting: dict[Any, Any]) -> Floats:
         packed = pack(list(setting.values()))

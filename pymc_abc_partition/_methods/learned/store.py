@@ -33,6 +33,12 @@ class Round:
         self.is_done = np.zeros(len(atoms), bool)
         self.features: NDArray[Any] | None = None
 
+    @property
+    def counts(self) -> tuple[int, int]:
+        """How many simulations have been made, and how many of them failed."""
+        failed = 0 if self.features is None else np.isnan(self.features[self.is_done, 0]).sum()
+        return int(self.is_done.sum()), int(failed)
+
     def fill(self, rows: Ints, features: NDArray[Any]) -> None:
         """Record some simulations."""
         if self.features is None:

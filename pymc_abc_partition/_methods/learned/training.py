@@ -8,11 +8,11 @@ import numpy as np
 from pymc_abc_partition._arrays import Bools, Ints
 from pymc_abc_partition._methods.learned.network import Layers, Singles
 from pymc_abc_partition._methods.learned.optimiser import Optimiser
-import os
+
 Loss = Callable[[list[Layers], Singles, Singles, Bools, bool], tuple[float, Layers]]
-BATCH = int(os.environ.get("B",256))
-_RATE, _DECAY, _WARMUP = float(os.environ.get("LR",0.02)), float(os.environ.get("WD",0.0)), 20
-_N_CHECKS = 12
+BATCH = 256
+_RATE, _WARMUP = 0.02, 20
+_N_CHECKS = 8
 
 
 class Examples(NamedTuple):
@@ -34,32 +34,32 @@ def train(
     examples: Examples,
     held_out: Examples,
     n_steps: int,
+    tick: Callable[[], None],
 ) -> list[Layers]:
-    """Return the running average of the weights that did best on the held-out simulations."""
+    """Return the running average of the weights that did best on `held_out`. Each step ticks."""
     layers = [layer for network in networks for layer in network]
     averages = [[layer.copy() for layer in network] for network in networks]
     averaged = [layer for network in averages for layer in network]
     optimiser, best, least = Optimiser(layers), averages, np.inf
     count, size = len(examples.inputs), min(BATCH, len(examples.inputs))
     order = np.empty(0, np.int64)
-    log=[]
     for step in range(1, n_steps + 1):
         if len(order) < size:
             order = rng.permutation(count)
         batch, order = examples.take(order[:size]), order[size:]
         rate = _RATE * min(step / _WARMUP, 1 - (step - 1) / n_steps)
-        optimiser.step(loss(networks, *batch, True)[1], rate, _DECAY)
+        optimiser.step(loss(networks, *batch, True)[1], rate)
         for average, layer in zip(averaged, layers, strict=True):
             average += min(1.0, 10 / step) * (layer - average)
+        tick()
         if (n_steps - step) % max(n_steps // _N_CHECKS, 1) == 0:
-            value = mean_loss(loss, averages, held_out); log.append(round(value,4))
+            value = _mean_loss(loss, averages, held_out)
             if value < least:
                 best, least = [[layer.copy() for layer in part] for part in averages], value
-    if os.environ.get("V"): print(log)
     return best
 
 
-def mean_loss(loss: Loss, networks: list[Layers], examples: Examples) -> float:
+def _mean_loss(loss: Loss, networks: list[Layers], examples: Examples) -> float:
     """Return the mean loss, over batches of the size that training uses."""
     count = len(examples.inputs)
     batches = np.array_split(np.arange(count), -(-count // BATCH))

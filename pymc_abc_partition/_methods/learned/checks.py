@@ -1,0 +1,106 @@
+"""The checks of a run with a learned kernel."""
+
+import math
+
+import numpy as np
+from scipy.stats import kstest
+
+from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
+from pymc_abc_partition._methods.learned.constants import DISAGREEMENT, NOVELTY, read_kernel
+from pymc_abc_partition._methods.learned.kernel import Parts, Record
+from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace
+from pymc_abc_partition._trace.partitions import Draws
+
+_DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
+_MISFIT, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
+_MOST_NOVEL, _MOST_AT_EDGE, _MOST_FAILURES, _MOST_NAMED = 0.05, 0.25, 0.1, 8
+_MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
+
+
+def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
+    """Return the checks, by name, causes before their effects."""
+    parts = read_kernel(trace)._parts
+    return {
+        "fit": _fit(trace),
+        "simulations": _failures(parts.record),
+        "budget": _budget(trace, parts.record),
+        "calibration": _calibration(parts.record),
+        "range": _range(trace, parts),
+    }
+
+
+def _fit(trace: MixtureTrace) -> Check:
+    novelty = trace.require("constant_data", NOVELTY).values
+    rows = np.argsort(-novelty)[: (novelty > MOST_NOVELTY).sum()]
+    if not rows.size:
+        return Check(True, "every observation is like some of the simulations")
+    ok = rows.size <= _MOST_NOVEL * len(novelty)
+    return Check(
+        ok,
+        f"{rows.size} of {len(novelty)} observations are unlike any simulation: "
+        + _name(trace, rows, len(novelty)),
+        "The kernel can only guess at observations that the simulator does not make. Look at "
+        "them, and at plot_synthetic; then mend the simulator, widen base, or leave them out. If "
+        "the kernel was learned for other data, learn one for these.",
+        is_doubtful=ok,
+    )
+
+
+def _failures(record: Record) -> Check:
+    made, failed = record.counts[:, -1]
+    return Check(
+        bool(failed <= _MOST_FAILURES * made),
+        f"{100 * failed / made:.2g}% of the last round returned NaN or infinity"
+        if failed
+        else "none of the last round failed",
+        "Many simulations fail, which pushes the posterior away from the parameters that cause "
+        "it. Mend the function, or keep those parameters out of base.",
+    )
+
+
+def _budget(trace: MixtureTrace, record: Record) -> Check:
+    gap = float(trace.require("constant_data", DISAGREEMENT).values.mean())
+    return Check(
+        gap <= _MOST_DISAGREEMENT,
+        f"kernels from two halves of the {record.counts[0].sum():,} simulations differ by "
+        f"{gap:.2g} nats for an observation; under {_DOUBTFUL_DISAGREEMENT} is good",
+        f"There are too few simulations to pin the likelihood down. {_MORE}",
+        is_doubtful=_DOUBTFUL_DISAGREEMENT < gap <= _MOST_DISAGREEMENT,
+    )
+
+
+def _calibration(record: Record) -> Check:
+    ranks = record.ranks
+    half, most = (100 * (ranks < level).mean() for level in (0.5, 0.9))
+    return Check(
+        bool(kstest(ranks, "uniform").statistic <= _MISFIT + _NOISE / math.sqrt(len(ranks))),
+        f"on {len(ranks):,} fresh simulations, 50% and 90% regions hold the true parameters "
+        f"{half:.0f}% and {most:.0f}% of the time",
+        f"The kernel does not fit simulations that it has not seen. {_MORE} Or give the mixture "
+        "a few informative distances.Features.",
+    )
+
+
+def _range(trace: MixtureTrace, parts: Parts) -> Check:
+    advice = f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
+    parameters, start = trace.parameters(), 0
+    for name, shape in parts.identity.text["parameters"]:
+        low, high = parts.record.inner_bounds[:, start : (start := start + math.prod(shape))]
+        if name in parameters:
+            values = parameters[name].reshape(*parameters[name].shape[:2], -1)
+            shares = ((values < low) | (values > high)).mean(axis=0).max(axis=1)
+            if (rows := np.flatnonzero(shares > _MOST_AT_EDGE)).size:
+                ok = rows.size <= _MOST_NOVEL * len(shares)
+                who = _name(trace, rows, len(shares))
+                finding = f"{name} presses on the edge of the simulated values, for {who}"
+                return Check(ok, finding, advice, is_doubtful=ok)
+    return Check(True, "the posterior lies among the simulated parameters")
+
+
+def _name(trace: MixtureTrace, rows: np.ndarray, n: int) -> str:
+    """Return the observations' names; or their numbers, if the trace was cut to some of them."""
+    index = trace.labels[trace.labels.dims[-1]].values
+    names = (index if len(index) == n else np.arange(n))[rows[:_MOST_NAMED]]
+    rest = rows.size - len(names)
+    return ", ".join(map(str, names)) + f" and {rest} more" * bool(rest)

@@ -1,0 +1,42 @@
+"""What a trace keeps of its kernel, so that it can be checked and continued from a file."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._methods.learned.archive import Arrays
+from pymc_abc_partition._methods.learned.assessment import disagreement
+from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace
+
+SUFFIXES = KERNEL, NOVELTY, DISAGREEMENT = "kernel_file", "kernel_novelty", "kernel_disagreement"
+
+
+def constants_of(kernel: LearnedKernel, features: Floats) -> Arrays:
+    """Return the kernel's file, and two measures of each observation."""
+    parts = kernel._parts
+    return {
+        KERNEL: np.frombuffer(kernel._encode(), np.uint8),
+        NOVELTY: parts.neighbourhood.novelty(parts.ensemble, features),
+        DISAGREEMENT: disagreement(parts.halves, parts.record.atoms, features),
+    }
+
+
+def register(model: pm.Model, name: str, constants: Arrays) -> None:
+    """Make them data of the model, which is the only way into a trace's `constant_data`."""
+    for suffix, value in constants.items():
+        variable = model.root.named_vars.get(key := f"{name}_{suffix}")
+        if variable is None:
+            variable = pytensor.shared(value, key, shape=(None,))
+            variable.tag.is_of_kernel = True
+            model.root.register_data_var(variable)
+        elif not getattr(variable.tag, "is_of_kernel", False):
+            raise ValueError(f"LearnedStep needs the name {key!r}, which the model has; rename that")
+        variable.set_value(value)
+
+
+def read_kernel(trace: MixtureTrace) -> LearnedKernel:
+    """Return the kernel that a trace was sampled with."""
+    content = trace.require("constant_data", KERNEL).values.astype(np.uint8).tobytes()
+    return LearnedKernel._decode(content, f"the trace's {trace.name}_{KERNEL}", "sample again")

@@ -1,0 +1,187 @@
+"""`learn_kernel`: simulate, train, and return a kernel."""
+
+import logging
+import math
+import os
+import time
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pymc as pm
+from threadpoolctl import threadpool_limits
+
+from pymc_abc_partition._checks import check_count, read_number
+from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._methods.learned.archive import read_path
+from pymc_abc_partition._methods.learned.batches import Batches, Job
+from pymc_abc_partition._methods.learned.describer import GENERIC, Describer
+from pymc_abc_partition._methods.learned.ensemble import Task
+from pymc_abc_partition._methods.learned.finish import FEWEST_MADE, finish
+from pymc_abc_partition._methods.learned.identity import Identity
+from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.progress import show
+from pymc_abc_partition._methods.learned.rounds import Rounds
+from pymc_abc_partition._methods.learned.source import Source
+from pymc_abc_partition._methods.learned.store import Store
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._trace.fitted import read_model
+from pymc_abc_partition._workers import Workers
+
+DEFAULT_SIMULATIONS, _FEWEST_SIMULATIONS = 100_000, 200
+_log = logging.getLogger("pymc")
+#: The simulations of calls without a folder that were cut short.
+_UNFINISHED: WeakKeyDictionary[Mixture, Store] = WeakKeyDictionary()
+
+
+def learn_kernel(
+    simulations: int = DEFAULT_SIMULATIONS,
+    *,
+    max_seconds: float | None = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    random_seed: Any = 0,
+    progressbar: bool = True,
+    model: pm.Model | None = None,
+    var_name: str | None = None,
+) -> LearnedKernel:
+    """Learn the likelihood of a mixture's simulator, for :class:`LearnedStep` to sample with.
+
+    A quarter of the simulations come from the base. Three more rounds go where the observations
+    are likely. Each simulation is reduced to features: those of a ``Features`` distance, if the
+    mixture has one, or else generic ones. Small networks then learn the features' likelihood.
+
+    Parameters
+    ----------
+    simulations
+        Calls to the simulator, counting those already in `store`. About 50 more check it.
+    max_seconds
+        Begin no simulation after so long, and train on what there is. The rounds share the time.
+    executor
+        A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, which is given batches
+        of simulations. The kernel does not depend on it.
+    store
+        A folder, in which each batch is saved as soon as it is made. After an interruption the
+        same call goes on from there, and a larger `simulations` adds to it.
+    random_seed
+        An integer or a NumPy generator. It is fixed by default.
+    progressbar
+        Whether to show progress and the time left.
+    model
+        By default the current one.
+    var_name
+        Which mixture, if the model has several.
+
+    Returns
+    -------
+    LearnedKernel
+
+    See Also
+    --------
+    LearnedStep, LearnedKernel, distances.Learned
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     kernel = learn_kernel(20_000, store="simulations")
+    ...     idata = pm.sample(step=LearnedStep(kernel=kernel))
+    """
+    options = Options(simulations, max_seconds, executor, store, random_seed, progressbar)
+    model = read_model(model)
+    mixtures = {mixture.name: mixture for mixture in find_mixtures(model, None)}
+    if var_name not in mixtures and (var_name is not None or len(mixtures) > 1):
+        raise ValueError(f"var_name must be one of the mixtures {list(mixtures)}, got {var_name!r}")
+    binding = Binding(model, mixtures[var_name or next(iter(mixtures))])
+    return learn(binding.mixture, Source(model, binding), options)[0]
+
+
+@dataclass
+class Options:
+    """The arguments of `learn_kernel`, checked."""
+
+    simulations: int = DEFAULT_SIMULATIONS
+    max_seconds: float | None = None
+    executor: Any = None
+    store: Any = None
+    random_seed: Any = 0
+    progressbar: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("simulations", self.simulations, _FEWEST_SIMULATIONS)
+        if self.max_seconds is not None and not read_number("max_seconds", self.max_seconds) > 0:
+            raise ValueError(f"max_seconds must be positive or None, got {self.max_seconds!r}")
+        self.workers = None if self.executor is None else Workers(self.executor)
+        self.folder = None if self.store is None else read_path("store", self.store)
+        try:
+            self.seed = int(np.random.default_rng(self.random_seed).integers(2**63))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"random_seed must be an integer >= 0 or a generator, got {self.random_seed!r}"
+            ) from error
+
+
+def learn(mixture: Mixture, source: Source, options: Options) -> tuple[LearnedKernel, Describer]:
+    """Return a mixture's kernel, and the describer of its data."""
+    end = time.monotonic() + (options.max_seconds or math.inf)
+    store, describer = _open(mixture, source, options)
+    task, budget = _task(mixture, describer), int(options.simulations)
+    try:
+        # Threads only slow such small matrices, and their number would change the rounding.
+        with threadpool_limits(1):
+            if len(store) < budget:
+                simulator = SimulatorCallback(mixture.kernel.simulator, describer.embedding)
+                batches = Batches(Job(simulator, describer.recipe), options.workers)
+                with show("Simulating", len(store), budget, options.progressbar) as advance:
+                    Rounds(store, source, task, options.seed).fill(batches, budget, end, advance)
+            _check_enough(store, options)
+            parts = finish(np.random.default_rng([options.seed, 0]), store, task, options.progressbar)
+    except BaseException as error:
+        if store.folder is None:
+            _UNFINISHED[mixture] = store
+        where = store.folder or "memory, until this model is gone (store= keeps them on disk)"
+        error.add_note(f"{len(store):,} simulations are kept in {where}; the same call goes on.")
+        raise
+    return LearnedKernel(parts, describer.embedding), describer
+
+
+def _open(mixture: Mixture, source: Source, options: Options) -> tuple[Store, Describer]:
+    if options.folder is None and (store := _UNFINISHED.pop(mixture, None)) and store.identity:
+        try:
+            return store, store.identity.describer_for(mixture, source, "it", "")
+        except ValueError:
+            _log.info("The simulator or the base has changed, so earlier simulations are not used")
+    store = Store(options.folder)
+    if store.identity is None:
+        describer = Describer(mixture.data)
+        store.begin(Identity.of(mixture, source, describer))
+        return store, describer
+    what, remedy = f"store {store.folder}", "name another folder, or delete this one"
+    describer = store.identity.describer_for(mixture, source, what, remedy)
+    store.load()
+    _log.info("%s has %s simulations, which are all used", store.folder, f"{len(store):,}")
+    return store, describer
+
+
+def _task(mixture: Mixture, describer: Describer) -> Task:
+    columns = {
+        index: kind is np.int64
+        for _, column, _, kind in mixture.kernel.simulator.layout
+        for index in range(column.start, column.stop)
+    }
+    are_values = describer.origin == GENERIC
+    return Task(describer.observed, columns or {0: False}, describer.n_paired, are_values)
+
+
+def _check_enough(store: Store, options: Options) -> None:
+    made, failed = np.reshape([item.counts for item in store.rounds], (-1, 2)).sum(0).astype(int)
+    if made - failed < FEWEST_MADE:
+        budget = "simulations" if made >= options.simulations else "max_seconds"
+        remedy = "mend the simulator, or narrow base" if 2 * failed > made else f"raise {budget}"
+        raise RuntimeError(
+            f"{made:,} simulations were made, of which {failed:,} returned NaN or infinity, and "
+            f"learning needs {FEWEST_MADE} that did not; {remedy}"
+        )
+    if made < options.simulations:
+        _log.info("max_seconds allowed %s of %s simulations", f"{made:,}", f"{options.simulations:,}")

@@ -1,0 +1,168 @@
+"""`LearnedStep`: Gibbs sampling with a learned likelihood."""
+
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_abc_partition._checks import read_count_or_auto
+from pymc_abc_partition._kernel.likelihood import Likelihood
+from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, _OnInstances
+from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
+from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
+from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
+from pymc_abc_partition._methods.learned.describer import Describer
+from pymc_abc_partition._methods.learned.evaluate import evaluate
+from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, Options, learn
+from pymc_abc_partition._methods.learned.source import Source
+from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._warn import warn_user
+
+_OTHER_KERNEL = "pass the model that it was learned for, or learn another"
+
+
+class LearnedStep(MixtureStep):
+    """Sample a mixture by Gibbs sampling, with a likelihood learned from simulations.
+
+    All the simulations are made before sampling, so their number does not grow with the data or
+    the draws. The posterior is approximate in two ways that R-hat cannot see: features may lose
+    information, and the networks err. :func:`diagnose` has checks for this method.
+
+    The trace keeps the kernel, so :func:`resume` and :func:`predict` need no new simulations.
+
+    Parameters
+    ----------
+    vars
+        The mixtures to sample; by default all of the model's.
+    kernel
+        A :class:`LearnedKernel`. By default one is learned now.
+    simulations, max_seconds, executor, store, random_seed, progressbar
+        For :func:`learn_kernel`, if no `kernel` is given.
+    sweeps
+        Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5.
+    model
+        By default the current one.
+    rng, initial_point, compile_kwargs, blocked
+        Passed by PyMC to every step method. Seed a run with ``pm.sample(random_seed=...)``.
+
+    See Also
+    --------
+    learn_kernel, ABCPartitionStep, MarginalStep
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     idata = pm.sample(step=LearnedStep())
+    >>> print(diagnose(idata))  # doctest: +SKIP
+    """
+
+    name = "learned"
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        kernel: LearnedKernel | None = None,
+        simulations: int = DEFAULT_SIMULATIONS,
+        max_seconds: float | None = None,
+        executor: Any = None,
+        store: str | os.PathLike[str] | None = None,
+        random_seed: Any = 0,
+        progressbar: bool = True,
+        sweeps: int | str = "auto",
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Any = None,
+        compile_kwargs: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        self._sweeps = read_count_or_auto("sweeps", sweeps)
+        options = Options(simulations, max_seconds, executor, store, random_seed, progressbar)
+        self._model = pm.modelcontext(model)
+        _check_options(kernel, options, len(find_mixtures(self._model, vars)))
+        self._given: tuple[LearnedKernel | None, Options] = kernel, options
+        super().__init__(vars, model, rng, blocked)
+        # The step is pickled for other processes, with the arguments that PyMC remembers.
+        del self._given
+        for argument in ("kernel", "executor"):
+            self.__getnewargs_ex__()[1].pop(argument, None)
+
+    @_OnInstances
+    def stats_dtypes(self) -> list[dict[str, Any]]:
+        """The statistics' types. PyMC asks as a run begins, perhaps after another step's."""
+        for plan in self._plans:
+            assert isinstance(plan, LearnedPlan)
+            register(self._model, plan.binding.mixture.name, plan.constants)
+        return super().stats_dtypes
+
+    def _plan(self, binding: Binding) -> "LearnedPlan":
+        (kernel, options), mixture = self._given, binding.mixture
+        source = Source(self._model, binding)
+        if kernel is None:
+            kernel, describer = learn(mixture, source, options)
+        else:
+            identity = kernel._parts.identity
+            describer = identity.describer_for(mixture, source, "kernel", _OTHER_KERNEL)
+        sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, 5))
+        plan = LearnedPlan(binding, kernel, describer, sweeps)
+        register(self._model, mixture.name, plan.constants)
+        return plan
+
+
+class LearnedPlan(GibbsPlan):
+    """Gibbs sampling, and the `constants` that its traces keep."""
+
+    method = "learned"
+
+    def __init__(
+        self, binding: Binding, kernel: LearnedKernel, describer: Describer, sweeps: int
+    ) -> None:
+        features = describer.observed
+        self.constants = constants_of(kernel, features)
+        payload = kernel._parts.ensemble.payload(features)
+        super().__init__(binding, partial(_likelihood, payload, len(features)), sweeps=sweeps)
+
+
+def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
+    """Return a step with the kernel and the options of an earlier run."""
+    trace = fitted.trace
+    sweeps = int(trace.last("sweeps")[0])
+    return LearnedStep(fitted.model[trace.name], kernel=read_kernel(trace), sweeps=sweeps)
+
+
+def likelihood_of(fitted: Fitted, observations: Any) -> Likelihood:
+    """Return the learned likelihood of new observations."""
+    parts = read_kernel(fitted.trace)._parts
+    features = Describer(fitted.mixture.data, parts.identity.recipe).describe_new(observations)
+    novelty = parts.neighbourhood.novelty(parts.ensemble, features)
+    if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
+        warn_user(
+            f"{rows.size} of the new observations are unlike any simulation that the kernel was "
+            f"learned from (the first is row {rows[0]}), so their probabilities are guesses"
+        )
+    return _likelihood(parts.ensemble.payload(features), len(features))
+
+
+def _likelihood(payload: Any, n_rows: int) -> Likelihood:
+    return Likelihood(evaluate, payload, n_rows)
+
+
+def _check_options(kernel: Any, options: Options, n_mixtures: int) -> None:
+    if kernel is not None and not isinstance(kernel, LearnedKernel):
+        raise TypeError(
+            f"kernel must be a LearnedKernel or None, got {kernel!r}; open a file with "
+            "LearnedKernel.load(path)"
+        )
+    given = [name for name in ("max_seconds", "executor", "store") if getattr(options, name)]
+    given += ["simulations"] * (options.simulations != DEFAULT_SIMULATIONS)
+    if kernel is not None and given:
+        raise TypeError(f"{given[0]} would be ignored beside kernel; pass it to learn_kernel")
+    if n_mixtures > 1 and (kernel is not None or options.store is not None):
+        raise ValueError(
+            f"a kernel or a store serves one mixture, and this step has {n_mixtures}; make a "
+            "LearnedStep(mixture, ...) for each, and give pm.sample the list"
+        )
