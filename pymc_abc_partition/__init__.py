@@ -11,6 +11,9 @@ from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
 from pymc_abc_partition._methods.gibbs.step import MarginalStep
 from pymc_abc_partition._model import predictive as _predictive
+from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.learn import learn_kernel
+from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
@@ -33,6 +36,8 @@ from pymc_abc_partition._summaries.table import summary
 __all__ = [
     "ABCPartitionStep",
     "AdaptiveThreshold",
+    "LearnedKernel",
+    "LearnedStep",
     "MarginalStep",
     "PartitionMixture",
     "PitmanYorMixture",
@@ -42,6 +47,7 @@ __all__ = [
     "distances",
     "epsilon_sensitivity",
     "expected_loss",
+    "learn_kernel",
     "medoids",
     "membership",
     "plot_clusters",

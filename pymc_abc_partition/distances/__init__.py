@@ -4,7 +4,8 @@ from pymc_abc_partition.distances._custom import Custom
 from pymc_abc_partition.distances._euclidean import Euclidean
 from pymc_abc_partition.distances._features import Features
 from pymc_abc_partition.distances._hilbert import Hilbert
+from pymc_abc_partition.distances._learned import Learned
 from pymc_abc_partition.distances._series import Series
 from pymc_abc_partition.distances._spectral import Spectral
 
-__all__ = ["Custom", "Euclidean", "Features", "Hilbert", "Series", "Spectral"]
+__all__ = ["Custom", "Euclidean", "Features", "Hilbert", "Learned", "Series", "Spectral"]
