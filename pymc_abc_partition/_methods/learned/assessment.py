@@ -3,19 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from numpy.typing import NDArray
 from scipy.special import log_softmax
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.ensemble import Ensemble, Simulations
 from pymc_abc_partition._methods.learned.evaluate import log_likelihoods
 from pymc_abc_partition._methods.learned.network import Singles
-from pymc_abc_partition._methods.learned.reduction import weighted_moments, whitening
 
 #: An observation with more novelty than this is unlike any simulation.
 MOST_NOVELTY = 1.25
-_MOST_FITTED, _MOST_KEPT, _MOST_SCORED = 20_000, 1000, 4000
-_RIDGE, _RARE, _LEAST_GAP = 1e-3, 0.999, 0.25
+_NEIGHBOURS, _RARE, _LEAST_SPREAD, _LARGEST_RESIDUAL = 30, 0.995, 0.15, 4.0
 _LEAST_LOG, _AT_ONCE = -1e30, 1000
 
 
@@ -49,42 +47,54 @@ def _log_posteriors(ensemble: Ensemble, atoms: Floats, features: Floats) -> Floa
     return log_softmax(np.fmax(logs.T, _LEAST_LOG), axis=1)
 
 
-class Neighbourhood(NamedTuple):
-    """Where the simulations near the data lie, in two ways that miss different things.
+def tamed(ensemble: Ensemble, features: Floats) -> Singles:
+    """Return the features on a common scale."""
+    return ensemble.reduction.expand(features)[:, : features.shape[1]]
 
-    The Mahalanobis distance of all the features sees a kind of observation that the simulator
-    never makes. The gap to the nearest of some `summaries` sees a place that it never reached.
 
-    Attributes
-    ----------
-    axes
-        Whiten the features; the last row is a shift.
-    limits
-        The two distances that one simulation in a thousand exceeds.
+class References(NamedTuple):
+    """Some simulations from near the data, with `tamed` features in half precision.
+
+    An observation is compared with those whose atoms make it likeliest. Its *residuals* are its
+    features less their mean, over their spread.
     """
 
-    axes: Singles
-    summaries: Singles
-    limits: Floats
+    atoms: Floats
+    features: NDArray[np.float16]
+    usual: Floats  # their own residuals' means
+    limit: Floats  # the size of residuals that few of them exceed
 
     @classmethod
-    def of(cls, rng: np.random.Generator, ensemble: Ensemble, features: Floats) -> "Neighbourhood":
-        """Describe finite simulations."""
-        count = min(len(features) // 3, _MOST_SCORED)
-        scored, fitted = np.split(rng.permutation(len(features))[: count + _MOST_FITTED], [count])
-        terms = ensemble.reduction.expand(features[fitted])
-        means, covariance = weighted_moments([terms], np.ones(len(terms), np.float32))
-        axes = whitening(covariance, _RIDGE + 1 / len(terms))
-        axes = np.vstack([axes, -means @ axes]).astype(np.float32)
-        plain = cls(axes, ensemble.reduction(features[fitted[:_MOST_KEPT]]), np.ones(2))
-        limits = np.quantile(plain._distances(ensemble, features[scored]), _RARE, axis=1)
-        return plain._replace(limits=np.maximum(limits, _LEAST_GAP))
+    def of(cls, ensemble: Ensemble, made: Simulations) -> "References":
+        """Keep these simulations, and compare each with the others."""
+        features = tamed(ensemble, made.features).astype(np.float16)
+        plain = cls(made.atoms, features, np.zeros(features.shape[1]), np.ones(()))
+        residuals = plain._residuals(ensemble, made.features, are_own=True)
+        limit = np.array(max(np.quantile(_sizes(residuals), _RARE), 1.0))
+        return plain._replace(usual=_means(residuals), limit=limit)
 
-    def novelty(self, ensemble: Ensemble, features: Floats) -> Floats:
-        """Return each observation's larger distance, as a multiple of its limit."""
-        return (self._distances(ensemble, features) / self.limits[:, None]).max(axis=0)
+    def compare(self, ensemble: Ensemble, features: Floats) -> tuple[Floats, Floats]:
+        """Return each observation's novelty, in units of `limit`; and each feature's misfit."""
+        parts = (features[at : at + _AT_ONCE] for at in range(0, len(features), _AT_ONCE))
+        residuals = np.concatenate([self._residuals(ensemble, part, False) for part in parts])
+        return _sizes(residuals) / self.limit, _means(residuals) - self.usual
 
-    def _distances(self, ensemble: Ensemble, features: Floats) -> Floats:
-        white = ensemble.reduction._replace(axes=self.axes)(features)
-        gaps = KDTree(self.summaries).query(ensemble.reduction(features))[0]
-        return np.array([np.linalg.norm(white, axis=1), gaps])
+    def _residuals(self, ensemble: Ensemble, features: Floats, are_own: bool) -> Floats:
+        logs, known = _log_posteriors(ensemble, self.atoms, features), self.features.astype(float)
+        if are_own:
+            np.fill_diagonal(logs, -np.inf)
+        weights = np.zeros(logs.shape)
+        nearest = np.argpartition(-logs, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
+        np.put_along_axis(weights, nearest, 1 / _NEIGHBOURS, axis=1)
+        means = weights @ known
+        variances = np.abs(weights @ known**2 - means**2) + _LEAST_SPREAD**2
+        return (tamed(ensemble, features) - means) / np.sqrt(variances)
+
+
+def _sizes(residuals: Floats) -> Floats:
+    """A norm that heeds one large residual as well as many moderate ones."""
+    return (residuals**4).mean(axis=1) ** 0.25
+
+
+def _means(residuals: Floats) -> Floats:
+    return np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL).mean(axis=0)

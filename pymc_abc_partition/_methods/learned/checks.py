@@ -6,14 +6,15 @@ import numpy as np
 from scipy.stats import kstest
 
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
-from pymc_abc_partition._methods.learned.constants import DISAGREEMENT, NOVELTY, read_kernel
+from pymc_abc_partition._methods.learned.constants import DISAGREEMENT, MISFIT, NOVELTY, read_kernel
 from pymc_abc_partition._methods.learned.kernel import Parts, Record
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws
 
 _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
-_MISFIT, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
+_MOST_SHIFT, _CHANCE_SHIFT = 0.6, 3.5
+_MOST_BIAS, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
 _MOST_NOVEL, _MOST_AT_EDGE, _MOST_FAILURES, _MOST_NAMED = 0.05, 0.25, 0.1, 8
 _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
 
@@ -23,6 +24,7 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     parts = read_kernel(trace)._parts
     return {
         "fit": _fit(trace),
+        "observations": _observations(trace),
         "simulations": _failures(parts.record),
         "budget": _budget(trace, parts.record),
         "calibration": _calibration(parts.record),
@@ -31,6 +33,18 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
 
 
 def _fit(trace: MixtureTrace) -> Check:
+    misfit, novelty = (trace.require("constant_data", key).values for key in (MISFIT, NOVELTY))
+    worst = float(np.abs(misfit).max())
+    return Check(
+        worst <= _MOST_SHIFT + _CHANCE_SHIFT / math.sqrt(len(novelty)),
+        f"the data's features lie up to {worst:.2g} standard deviations from those simulated with "
+        "like parameters",
+        "The simulator does not make data like yours, so clusters may only make up for what it "
+        "lacks. Compare the two in plot_synthetic, and mend the simulator or widen base.",
+    )
+
+
+def _observations(trace: MixtureTrace) -> Check:
     novelty = trace.require("constant_data", NOVELTY).values
     rows = np.argsort(-novelty)[: (novelty > MOST_NOVELTY).sum()]
     if not rows.size:
@@ -40,9 +54,9 @@ def _fit(trace: MixtureTrace) -> Check:
         ok,
         f"{rows.size} of {len(novelty)} observations are unlike any simulation: "
         + _name(trace, rows, len(novelty)),
-        "The kernel can only guess at observations that the simulator does not make. Look at "
-        "them, and at plot_synthetic; then mend the simulator, widen base, or leave them out. If "
-        "the kernel was learned for other data, learn one for these.",
+        "The kernel can only guess at observations that the simulator does not make. Mend the "
+        "simulator, widen base, or leave them out. If the kernel was learned for other data, "
+        "learn one for these.",
         is_doubtful=ok,
     )
 
@@ -74,7 +88,7 @@ def _calibration(record: Record) -> Check:
     ranks = record.ranks
     half, most = (100 * (ranks < level).mean() for level in (0.5, 0.9))
     return Check(
-        bool(kstest(ranks, "uniform").statistic <= _MISFIT + _NOISE / math.sqrt(len(ranks))),
+        bool(kstest(ranks, "uniform").statistic <= _MOST_BIAS + _NOISE / math.sqrt(len(ranks))),
         f"on {len(ranks):,} fresh simulations, 50% and 90% regions hold the true parameters "
         f"{half:.0f}% and {most:.0f}% of the time",
         f"The kernel does not fit simulations that it has not seen. {_MORE} Or give the mixture "

@@ -10,16 +10,19 @@ from pymc_abc_partition._methods.learned.assessment import disagreement
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
-SUFFIXES = KERNEL, NOVELTY, DISAGREEMENT = "kernel_file", "kernel_novelty", "kernel_disagreement"
+KERNEL, DISAGREEMENT = "kernel_file", "kernel_disagreement"
+NOVELTY, MISFIT = "kernel_novelty", "kernel_misfit"
 
 
 def constants_of(kernel: LearnedKernel, features: Floats) -> Arrays:
-    """Return the kernel's file, and two measures of each observation."""
+    """Return the kernel's file, and how well it suits the data with these features."""
     parts = kernel._parts
+    novelty, misfit = parts.references.compare(parts.ensemble, features)
     return {
         KERNEL: np.frombuffer(kernel._encode(), np.uint8),
-        NOVELTY: parts.neighbourhood.novelty(parts.ensemble, features),
-        DISAGREEMENT: disagreement(parts.halves, parts.record.atoms, features),
+        NOVELTY: novelty,
+        MISFIT: misfit,
+        DISAGREEMENT: disagreement(parts.halves, parts.references.atoms, features),
     }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_abc_partition._methods.learned.assessment import Neighbourhood, posterior_ranks
+from pymc_abc_partition._methods.learned.assessment import References, posterior_ranks
 from pymc_abc_partition._methods.learned.ensemble import Simulations, Task, bounds_of, fit
 from pymc_abc_partition._methods.learned.forward import MOST_MEMBERS
 from pymc_abc_partition._methods.learned.kernel import Parts, Record
@@ -12,7 +12,7 @@ from pymc_abc_partition._methods.learned.store import Store
 
 #: No network is fitted to fewer successful simulations.
 FEWEST_MADE = 100
-_SHARE_FRESH, _MOST_FRESH, _MOST_ATOMS, _MOST_NEAR, _BEYOND = 0.04, 1500, 1000, 50_000, 5
+_SHARE_FRESH, _MOST_FRESH, _MOST_KEPT, _MOST_NEAR, _BEYOND = 0.04, 1500, 1500, 50_000, 5
 
 
 def count_steps(n_simulations: int) -> int:
@@ -42,9 +42,8 @@ def finish(rng: np.random.Generator, store: Store, task: Task, is_shown: bool) -
     ensemble, *halves = (item._replace(bounds=bounds) for item in (ensemble, *halves))
     record = Record(
         counts=np.array([item.counts for item in store.rounds if item.is_done.any()]).T,
-        atoms=every.atoms[rng.permutation(near)[:_MOST_ATOMS]],
         inner_bounds=bounds_of(every.atoms[made], task.columns, _BEYOND),
         ranks=posterior_ranks(rng, ensemble, every.take(is_fresh)),
     )
-    neighbourhood = Neighbourhood.of(rng, ensemble, every.features[near])
-    return Parts(store.identity, ensemble, halves, means, neighbourhood, record)
+    references = References.of(ensemble, every.take(rng.permutation(near)[:_MOST_KEPT]))
+    return Parts(store.identity, ensemble, halves, means, references, record)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned import archive
-from pymc_abc_partition._methods.learned.assessment import Neighbourhood
+from pymc_abc_partition._methods.learned.assessment import References
 from pymc_abc_partition._methods.learned.describer import GENERIC
 from pymc_abc_partition._methods.learned.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.identity import Identity, name_parameters
@@ -26,8 +26,6 @@ class Record(NamedTuple):
     ----------
     counts
         How many were made in each round, and below, how many of those failed.
-    atoms
-        Some from near the data.
     inner_bounds
         Few simulations lie outside them.
     ranks
@@ -35,7 +33,6 @@ class Record(NamedTuple):
     """
 
     counts: Floats
-    atoms: Floats
     inner_bounds: Floats
     ranks: Floats
 
@@ -47,7 +44,7 @@ class Parts(NamedTuple):
     ensemble: Ensemble
     halves: list[Ensemble]
     means: Layers
-    neighbourhood: Neighbourhood
+    references: References
     record: Record
 
 
@@ -113,7 +110,7 @@ class LearnedKernel:
         for name, ensemble in zip(_ENSEMBLES, (parts.ensemble, *parts.halves), strict=True):
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
-        arrays |= archive.prefixed("neighbourhood", parts.neighbourhood._asdict())
+        arrays |= archive.prefixed("references", parts.references._asdict())
         return archive.encode(_KIND, text, arrays | archive.prefixed("record", parts.record._asdict()))
 
     @classmethod
@@ -121,9 +118,9 @@ class LearnedKernel:
         text, arrays = archive.decode(_KIND, content, name, remedy)
         ensemble, *halves = (Ensemble.restore(each, arrays) for each in _ENSEMBLES)
         means = [arrays[f"means/{index}"] for index in range(len(ensemble.members[0][0]))]
-        around = Neighbourhood(*(arrays[f"neighbourhood/{key}"] for key in Neighbourhood._fields))
+        nearby = References(*(arrays[f"references/{key}"] for key in References._fields))
         record = Record(*(arrays[f"record/{key}"] for key in Record._fields))
-        return cls(Parts(Identity.restore(text, arrays), ensemble, halves, means, around, record))
+        return cls(Parts(Identity.restore(text, arrays), ensemble, halves, means, nearby, record))
 
     @property
     def _takes_objects(self) -> bool:

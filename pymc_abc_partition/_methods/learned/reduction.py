@@ -57,7 +57,7 @@ def fit_reduction(
     # Simulations far from the data would otherwise decide the fit.
     weights = 1 / (1 + ((terms[:, : features.shape[1]] ** 2).mean(axis=1) / 2) ** 2)
     count, width = weights.sum() ** 2 / (weights**2).sum(), terms.shape[1]
-    means, moments = weighted_moments([terms, _functions(rng, inputs)], weights)
+    means, moments = _weighted_moments([terms, _functions(rng, inputs)], weights)
     own = moments[:width, :width]
     cross = moments[:width, width:] @ whitening(moments[width:, width:], 1e-4)
     _, correlations, targets = np.linalg.svd(whitening(own, _RIDGE / count).T @ cross, False)
@@ -70,7 +70,7 @@ def fit_reduction(
     return whole._replace(axes=np.vstack([axes, -means[:width] @ axes]).astype(np.float32))
 
 
-def weighted_moments(blocks: list[Singles], weights: Singles) -> tuple[Floats, Floats]:
+def _weighted_moments(blocks: list[Singles], weights: Singles) -> tuple[Floats, Floats]:
     """Return the means and the covariance of the columns of all the blocks."""
     first, second = 0.0, 0.0
     for at in range(0, len(weights), _AT_ONCE):

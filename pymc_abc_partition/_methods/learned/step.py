@@ -138,7 +138,7 @@ def likelihood_of(fitted: Fitted, observations: Any) -> Likelihood:
     """Return the learned likelihood of new observations."""
     parts = read_kernel(fitted.trace)._parts
     features = Describer(fitted.mixture.data, parts.identity.recipe).describe_new(observations)
-    novelty = parts.neighbourhood.novelty(parts.ensemble, features)
+    novelty = parts.references.compare(parts.ensemble, features)[0]
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
         warn_user(
             f"{rows.size} of the new observations are unlike any simulation that the kernel was "

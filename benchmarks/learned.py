@@ -1,0 +1,113 @@
+"""`LearnedStep` against exact answers: a Markdown table of medians over data sets.
+
+Each result is appended to `--results` as it is made, and is not made again.
+"""
+
+import argparse
+import json
+import logging
+import time
+from functools import cache
+from pathlib import Path
+
+import cases
+import exact
+import numpy as np
+import pandas as pd
+import pymc as pm
+from held_out import HELD_OUT
+from structured import TUNED
+
+import pymc_abc_partition as pap
+
+CASES = TUNED | HELD_OUT | cases.CASES
+GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": cases.CASES}
+QUIET = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
+METHODS = ("learned", "ABC", "ABC, Series", "ABC, Learned")
+
+
+@cache
+def data_and_answer(name, seed):
+    y = CASES[name].data(np.random.default_rng(seed))
+    return y, exact.summarise(CASES[name].exact_labels(y, seed=seed))
+
+
+def model_of(case, y, distance=None):
+    with pm.Model() as model:
+        pap.PitmanYorMixture("cluster", case.simulate, case.base(), y, distance=distance)
+    return model
+
+
+def sample(case, y, method, simulations, seed):
+    """Return a trace. For ABC, `simulations=0` is the default run, which has no budget."""
+    distance = pap.distances.Series() if method == "ABC, Series" else None
+    if method == "ABC, Learned":
+        kernel = pap.learn_kernel(model=model_of(case, y), random_seed=seed, progressbar=False)
+        distance = pap.distances.Learned(kernel)
+    with model_of(case, y, distance):
+        if method == "learned":
+            step = pap.LearnedStep(simulations=simulations, random_seed=seed, progressbar=False)
+            return pm.sample(step=step, random_seed=seed, **QUIET)
+        if simulations:
+            return pap.sample(max_simulations=simulations, random_seed=seed, progressbar=False)
+        return pm.sample(random_seed=seed, **QUIET)
+
+
+def measure(name, method, simulations, seed):
+    (y, answer), start = data_and_answer(name, seed), time.process_time()
+    trace = sample(CASES[name], y, method, simulations, seed)
+    seconds, report = time.process_time() - start, pap.diagnose(trace)
+    similarity, variation = exact.errors(exact.summarise(trace.posterior["cluster"].values), answer)
+    cautions = [key for key, check in report.checks.items() if check.is_doubtful]
+    found = {"similarity": similarity, "variation": variation, "seconds": seconds}
+    return found | {"problems": report.problems, "cautions": cautions}
+
+
+def read(path):
+    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+
+
+def run(path, **key):
+    """Return one result, from the file if it is there."""
+    for row in read(path):
+        if key.items() <= row.items():
+            return row
+    row = key | measure(**key)
+    with path.open("a") as file:
+        print(json.dumps(row), file=file)
+    return row
+
+
+def print_table(rows):
+    print("| Data | Method | Simulations | Data sets | Error (worst) | CPU s | `diagnose` fails |")
+    print("|---" * 7 + "|")
+    for key, group in pd.DataFrame(rows).groupby(["name", "method", "simulations"], sort=False):
+        errors = group[["similarity", "variation"]]
+        error = "{:.3f} / {:.2f} ({:.3f} / {:.2f})".format(*errors.median(), *errors.max())
+        failed = ", ".join(sorted({item for items in group["problems"] for item in items}))
+        failed = f"{group['problems'].map(bool).sum()}: {failed}" if failed else "0"
+        cells = *key[:2], f"{key[2]:,}", len(group), error, round(group["seconds"].median()), failed
+        print("|", " | ".join(map(str, cells)), "|")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*GROUPS, *CASES], default=list(GROUPS))
+    parser.add_argument("--method", choices=METHODS, default="learned")
+    parser.add_argument("--simulations", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--data-sets", type=int, default=5)
+    parser.add_argument("--results", type=Path, default=Path("learned.jsonl"))
+    options = parser.parse_args()
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    rows = [
+        run(options.results, name=name, method=options.method, simulations=size, seed=seed)
+        for choice in options.only
+        for name in GROUPS.get(choice, [choice])
+        for seed in range(options.data_sets)
+        for size in options.simulations
+    ]
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()
