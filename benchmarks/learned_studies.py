@@ -91,7 +91,7 @@ def simulate_slowly(rng, mu):
 
 
 def dask(data_sets):
-    """Simulations a second, alone and on 8 Dask workers; planning the rounds is included."""
+    """Simulations a second on 8 Dask workers, the planning of rounds included, and alone."""
     from distributed import Client
 
     from pymc_abc_partition._methods.learned.rounds import Rounds

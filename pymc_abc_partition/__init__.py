@@ -10,10 +10,10 @@ from pymc_abc_partition._diagnosis.diagnosis import diagnose
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
 from pymc_abc_partition._methods.gibbs.step import MarginalStep
-from pymc_abc_partition._model import predictive as _predictive
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
+from pymc_abc_partition._model import predictive as _predictive
 from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon

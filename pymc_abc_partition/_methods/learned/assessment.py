@@ -37,7 +37,9 @@ def disagreement(halves: list[Ensemble], atoms: Floats, features: Floats) -> Flo
     """
     parts = []
     for at in range(0, len(features), _AT_ONCE):
-        first, second = (_log_posteriors(half, atoms, features[at : at + _AT_ONCE]) for half in halves)
+        first, second = (
+            _log_posteriors(half, atoms, features[at : at + _AT_ONCE]) for half in halves
+        )
         parts.append(4 * (1 - np.exp((first + second) / 2).sum(axis=1)))
     return np.concatenate(parts)
 

@@ -97,7 +97,9 @@ def _calibration(record: Record) -> Check:
 
 
 def _range(trace: MixtureTrace, parts: Parts) -> Check:
-    advice = f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
+    advice = (
+        f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
+    )
     parameters, start = trace.parameters(), 0
     for name, shape in parts.identity.text["parameters"]:
         low, high = parts.record.inner_bounds[:, start : (start := start + math.prod(shape))]

@@ -35,7 +35,9 @@ def register(model: pm.Model, name: str, constants: Arrays) -> None:
             variable.tag.is_of_kernel = True
             model.root.register_data_var(variable)
         elif not getattr(variable.tag, "is_of_kernel", False):
-            raise ValueError(f"LearnedStep needs the name {key!r}, which the model has; rename that")
+            raise ValueError(
+                f"LearnedStep needs the name {key!r}, which the model has; rename that"
+            )
         variable.set_value(value)
 
 

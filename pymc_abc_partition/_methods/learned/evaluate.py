@@ -8,19 +8,16 @@ to a float. The header comes last because only the end of `inputs` is at a known
 import math
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
-from pymc_abc_partition._numba.decorators import entry_point, inlined, summing
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.learned import contrast
 from pymc_abc_partition._methods.learned.contrast import GAUSSIAN, LINEAR
 from pymc_abc_partition._methods.learned.density import COMPONENTS, MOST_NUMBERS, SHARPEST
 from pymc_abc_partition._methods.learned.forward import ALL_UNITS, flatten, run, stack
 from pymc_abc_partition._methods.learned.inputs import FIELDS
 from pymc_abc_partition._methods.learned.network import WIDTH, Layers, Singles
+from pymc_abc_partition._numba.decorators import entry_point, inlined, summing
 
 _HEADER, _WHITE, _HALF = 6, 2 * MOST_NUMBERS, np.float32(0.5)
 
@@ -147,5 +144,3 @@ def _log_sum(terms: Singles) -> Any:
     for index in range(COMPONENTS):
         total += math.exp(max(terms[index] - largest, np.float32(-30)))
     return largest + math.log(total)
-
-

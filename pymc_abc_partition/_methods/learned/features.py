@@ -45,8 +45,8 @@ def choose_recipe(observed: Floats) -> Recipe:
     if length == shape[0]:
         columns = flat.reshape(-1, n_columns).T
         return Recipe(TABLE, np.array([anchor(column) for column in columns]))
-    columns = flat.reshape(len(flat), n_columns, length).swapaxes(0, 1)
-    return Recipe(TURNED, np.array([anchor(column.ravel()) for column in columns]))
+    tables = flat.reshape(len(flat), n_columns, length).swapaxes(0, 1)
+    return Recipe(TURNED, np.array([anchor(table.ravel()) for table in tables]))
 
 
 def recipe_of_values(flat: Floats) -> Recipe:
@@ -63,7 +63,7 @@ def describe_all(recipe: Recipe, flat: Floats) -> Floats:
     """Return the features of each row of flattened observations; NaN if it is not finite."""
     (function, arguments), is_finite = recipe.compiled, np.isfinite(flat).all(axis=1)
     rows = np.ascontiguousarray(np.where(is_finite[:, None], flat, 0.0))
-    kind = np.float64 if recipe.kind == VALUES else np.float32  # The others are many, and scaled.
+    kind: Any = float if recipe.kind == VALUES else np.float32  # The others are many, and scaled.
     with np.errstate(over="ignore"):
         features = np.array([function(row, *arguments) for row in rows], kind)
     features[~(is_finite & np.isfinite(features).all(axis=1))] = np.nan

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._numba.decorators import allocating, compiled
 from pymc_abc_partition._methods.learned.sums import mean, product, put, put_places, sort_into
+from pymc_abc_partition._numba.decorators import allocating, compiled
 
 _DEGREES, _PARTNERS, _QUANTILES, _STEPS, _BLOCKS, _NAMED = 12, 5, 9, 5, 8, 32
 _ROOM = 256

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._numba.decorators import entry_point, inlined
 from pymc_abc_partition._methods.learned.network import Singles
 from pymc_abc_partition._methods.learned.scaling import locate
+from pymc_abc_partition._numba.decorators import entry_point, inlined
 
 #: The columns of an atom that the simulator takes, and whether each is discrete.
 Columns = dict[int, bool]

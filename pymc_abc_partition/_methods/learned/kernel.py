@@ -38,7 +38,7 @@ class Record(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """All that a kernel's file holds. `halves` were fitted to disjoint halves of the simulations."""
+    """All that a kernel's file holds. `halves` come from disjoint halves of the simulations."""
 
     identity: Identity
     ensemble: Ensemble
@@ -111,7 +111,9 @@ class LearnedKernel:
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
         arrays |= archive.prefixed("references", parts.references._asdict())
-        return archive.encode(_KIND, text, arrays | archive.prefixed("record", parts.record._asdict()))
+        return archive.encode(
+            _KIND, text, arrays | archive.prefixed("record", parts.record._asdict())
+        )
 
     @classmethod
     def _decode(cls, content: bytes, name: Any, remedy: str) -> "LearnedKernel":

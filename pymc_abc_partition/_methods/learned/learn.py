@@ -136,7 +136,9 @@ def learn(mixture: Mixture, source: Source, options: Options) -> tuple[LearnedKe
                 with show("Simulating", len(store), budget, options.progressbar) as advance:
                     Rounds(store, source, task, options.seed).fill(batches, budget, end, advance)
             _check_enough(store, options)
-            parts = finish(np.random.default_rng([options.seed, 0]), store, task, options.progressbar)
+            parts = finish(
+                np.random.default_rng([options.seed, 0]), store, task, options.progressbar
+            )
     except BaseException as error:
         if store.folder is None:
             _UNFINISHED[mixture] = store
@@ -184,4 +186,6 @@ def _check_enough(store: Store, options: Options) -> None:
             f"learning needs {FEWEST_MADE} that did not; {remedy}"
         )
     if made < options.simulations:
-        _log.info("max_seconds allowed %s of %s simulations", f"{made:,}", f"{options.simulations:,}")
+        _log.info(
+            "max_seconds allowed %s of %s simulations", f"{made:,}", f"{options.simulations:,}"
+        )

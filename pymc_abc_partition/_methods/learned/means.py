@@ -18,7 +18,7 @@ from pymc_abc_partition._methods.learned.training import Examples, train
 from pymc_abc_partition._numba.decorators import allocating
 from pymc_abc_partition.distances._distance import Embedding
 
-#: A direction in which the means vary by less than this share of a posterior's variance is left out.
+#: A direction is left out if the means vary along it by less than this share of a posterior.
 _WEAKEST = 0.1
 
 

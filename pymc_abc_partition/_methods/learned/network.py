@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
+#: In single precision. NumPy's annotations lose that at each division.
+Singles = NDArray[Any]
 #: Hidden layers, then the output layer, then the skip from the input. A last row is a bias.
 Layers = list[Singles]
 #: Of every hidden layer, and the most outputs. Compiled code relies on it.

@@ -39,7 +39,9 @@ class Reduction(NamedTuple):
 
     def __call__(self, features: NDArray[Any]) -> Singles:
         parts = (features[at : at + _AT_ONCE] for at in range(0, len(features), _AT_ONCE))
-        return np.concatenate([self.expand(part) @ self.axes[:-1] for part in parts]) + self.axes[-1]
+        return (
+            np.concatenate([self.expand(part) @ self.axes[:-1] for part in parts]) + self.axes[-1]
+        )
 
 
 def keep_all(typical: Floats, n_paired: int = 0) -> Reduction:

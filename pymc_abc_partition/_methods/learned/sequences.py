@@ -13,10 +13,10 @@ import math
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._numba.decorators import allocating, compiled
 from pymc_abc_partition._methods.learned import shapes
-from pymc_abc_partition._methods.learned.sums import SMALL, expand, mean, product, put, put_places
 from pymc_abc_partition._methods.learned.scaling import locate
+from pymc_abc_partition._methods.learned.sums import SMALL, expand, mean, product, put, put_places
+from pymc_abc_partition._numba.decorators import allocating, compiled
 
 _DEGREE, _PAIRED, _MOST_PLACES = 8, 5, 96
 #: No column, with its pairs, has more features than this.

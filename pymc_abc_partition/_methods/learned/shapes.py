@@ -3,7 +3,6 @@
 import math
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._numba.decorators import compiled
 from pymc_abc_partition._methods.learned.sums import (
     SMALL,
     expand,
@@ -13,6 +12,7 @@ from pymc_abc_partition._methods.learned.sums import (
     put,
     sort_into,
 )
+from pymc_abc_partition._numba.decorators import compiled
 
 #: Of the work space, each as long as the column.
 ROWS = 7

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
@@ -96,19 +97,21 @@ class LearnedStep(MixtureStep):
         """The statistics' types. PyMC asks as a run begins, perhaps after another step's."""
         for plan in self._plans:
             assert isinstance(plan, LearnedPlan)
+            plan.refuse_changes()
             register(self._model, plan.binding.mixture.name, plan.constants)
         return super().stats_dtypes
 
     def _plan(self, binding: Binding) -> "LearnedPlan":
         (kernel, options), mixture = self._given, binding.mixture
         source = Source(self._model, binding)
+        binding.fix_base()
         if kernel is None:
             kernel, describer = learn(mixture, source, options)
         else:
             identity = kernel._parts.identity
             describer = identity.describer_for(mixture, source, "kernel", _OTHER_KERNEL)
         sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, 5))
-        plan = LearnedPlan(binding, kernel, describer, sweeps)
+        plan = LearnedPlan(binding, source, kernel, describer.observed, sweeps)
         register(self._model, mixture.name, plan.constants)
         return plan
 
@@ -119,18 +122,23 @@ class LearnedPlan(GibbsPlan):
     method = "learned"
 
     def __init__(
-        self, binding: Binding, kernel: LearnedKernel, describer: Describer, sweeps: int
+        self, binding: Binding, source: Source, kernel: LearnedKernel, features: Floats, sweeps: int
     ) -> None:
-        features = describer.observed
+        self._identity, self._source = kernel._parts.identity, source
         self.constants = constants_of(kernel, features)
         payload = kernel._parts.ensemble.payload(features)
         super().__init__(binding, partial(_likelihood, payload, len(features)), sweeps=sweeps)
+
+    def refuse_changes(self) -> None:
+        """Raise if the simulator or the base is no longer the kernel's."""
+        what, remedy = "this step's kernel now", "make a new step"
+        self._identity.describer_for(self.binding.mixture, self._source, what, remedy)
 
 
 def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
     """Return a step with the kernel and the options of an earlier run."""
     trace = fitted.trace
-    sweeps = int(trace.last("sweeps")[0])
+    sweeps = int(trace.setting("sweeps"))
     return LearnedStep(fitted.model[trace.name], kernel=read_kernel(trace), sweeps=sweeps)
 
 
@@ -147,7 +155,7 @@ def likelihood_of(fitted: Fitted, observations: Any) -> Likelihood:
     return _likelihood(parts.ensemble.payload(features), len(features))
 
 
-def _likelihood(payload: Any, n_rows: int) -> Likelihood:
+def _likelihood(payload: Floats, n_rows: int) -> Likelihood:
     return Likelihood(evaluate, payload, n_rows)
 
 
