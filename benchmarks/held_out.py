@@ -1,4 +1,4 @@
-"""Cases like those of `structured`, which were first run after the method was fixed."""
+"""Cases like those of `structured`, on which nothing was tuned."""
 
 import math
 
@@ -7,22 +7,6 @@ import numpy as np
 from structured import LENGTH, Case
 
 TIMES = np.arange(20.0)
-
-
-def simulate_arch(rng, floor, echo):
-    series, last = np.empty(LENGTH), 0.0
-    for time in range(LENGTH):
-        last = series[time] = rng.normal() * np.sqrt(floor + echo * last**2)
-    return series
-
-
-@numba.njit(fastmath=True)
-def arch_score(atom, squares):
-    product, total = 1.0, 0.0
-    for time in range(LENGTH):
-        variance = atom[0] + atom[1] * squares[time]
-        product, total = product * variance, total + squares[time + 1] / variance
-    return -0.5 * (math.log(product) + total)
 
 
 def simulate_states(rng, stay, onward):
@@ -77,14 +61,6 @@ def wait_natural(atom):
 
 
 HELD_OUT = {
-    "ARCH(1) series": Case(
-        simulate_arch,
-        {"floor": ("LogNormal", 0, 0.8), "echo": ("Uniform", 0, 0.95)},
-        [(0.4, 0.7), (1.2, 0.1), (3, 0.4)],
-        lambda y: np.append(0, y**2),
-        numba.njit(lambda atom: atom),
-        arch_score,
-    ),
     "chains of three states": Case(
         simulate_states,
         {"stay": ("Uniform", 0.05, 0.95), "onward": ("Uniform", 0.02, 0.98)},

@@ -25,7 +25,7 @@ def gibbs(rows, priors, natural, score, *, seed, draws=20_000, thin=3, strength=
 
 
 @numba.njit
-def _atom(table, coordinates):
+def atom_at(table, coordinates):
     atom = table[:, 1] + table[:, 2] * coordinates
     for index, (kind, low, high) in enumerate(table):
         if kind == 1:
@@ -37,9 +37,9 @@ def _atom(table, coordinates):
 
 @numba.njit
 def _alone(rows, table, natural, score, pool, rng):
-    naturals = np.empty((len(pool), natural(_atom(table, pool[0])).size))
+    naturals = np.empty((len(pool), natural(atom_at(table, pool[0])).size))
     for index in range(len(pool)):
-        naturals[index] = natural(_atom(table, pool[index]))
+        naturals[index] = natural(atom_at(table, pool[index]))
     alone, lone = np.empty(len(rows)), np.empty((len(rows), KEPT), np.int64)
     for item, row in enumerate(rows):
         logs = np.array([score(each, row) for each in naturals])
@@ -55,7 +55,7 @@ def _run(rows, table, natural, score, pool, alone, lone, settings, rng):
     labels, sizes = np.full(n, -1), np.zeros(n + 1)
     n_clusters = 0
     places, weights = np.zeros((n + 1, len(table))), np.zeros(n + 1)
-    naturals = np.zeros((n + 1, natural(_atom(table, pool[0])).size))
+    naturals = np.zeros((n + 1, natural(atom_at(table, pool[0])).size))
     kept = np.zeros((draws, n), np.int16)
     for sweep in range(draws * thin):
         for item in range(n):
@@ -79,7 +79,7 @@ def _run(rows, table, natural, score, pool, alone, lone, settings, rng):
             if new == n_clusters:
                 n_clusters += 1
                 places[new] = pool[lone[item, int(rng.random() * KEPT)]]
-                naturals[new] = natural(_atom(table, places[new]))
+                naturals[new] = natural(atom_at(table, places[new]))
             labels[item] = new
             sizes[new] += 1
         for label in range(n_clusters):
@@ -97,7 +97,7 @@ def _walk(rows, table, natural, score, members, place, current, rng):
     for _ in range(3):
         step = 1.5 * 10 ** -rng.random() / math.sqrt(len(members))
         proposed = place + step * rng.standard_normal(place.size)
-        other, then = natural(_atom(table, proposed)), -0.5 * (proposed**2).sum()
+        other, then = natural(atom_at(table, proposed)), -0.5 * (proposed**2).sum()
         for item in members:
             then += score(other, rows[item])
         if math.log(rng.random()) < then - now:

@@ -168,6 +168,22 @@ def graph_natural(atom):
     return np.array([-math.log(total), atom[0], atom[1]])
 
 
+def simulate_arch(rng, floor, echo):
+    series, last = np.empty(LENGTH), 0.0
+    for time in range(LENGTH):
+        last = series[time] = rng.normal() * np.sqrt(floor + echo * last**2)
+    return series
+
+
+@numba.njit(fastmath=True)
+def arch_score(atom, squares):
+    product, total = 1.0, 0.0
+    for time in range(LENGTH):
+        variance = atom[0] + atom[1] * squares[time]
+        product, total = product * variance, total + squares[time + 1] / variance
+    return -0.5 * (math.log(product) + total)
+
+
 #: The cases on which the method's constants were chosen.
 TUNED = {
     "AR(1) series": Case(
@@ -199,6 +215,14 @@ TUNED = {
         [(1, 0.6), (2.2, 0.15), (3, 0.4)],
         count_statistics,
         count_natural,
+    ),
+    "ARCH(1) series": Case(
+        simulate_arch,
+        {"floor": ("LogNormal", 0, 0.8), "echo": ("Uniform", 0, 0.95)},
+        [(0.4, 0.7), (1.2, 0.1), (3, 0.4)],
+        lambda y: np.append(0, y**2),
+        numba.njit(lambda atom: atom),
+        arch_score,
     ),
     "graphs with triangles": Case(
         simulate_graph,

@@ -40,7 +40,8 @@ def announce(make_target: TargetMaker, n_sweeps: float, has_pilot: bool) -> None
     if (pilot + chain) * (each := simulation_seconds(make_target)) > _WORTH_SAYING:
         _log.info(
             "A simulation for %r takes %.2g ms. Expect %sabout %s for each chain of 1,000 tuning "
-            "and 1,000 kept draws; pap.sample(max_seconds=...) sets a budget",
+            "and 1,000 kept draws; pap.sample(max_seconds=...) sets a budget, and "
+            "pm.sample(step=pap.LearnedStep()) needs only 100,000 simulations in all",
             name,
             1000 * each,
             f"about {duration(pilot * each)} to find epsilon, then " if has_pilot else "",

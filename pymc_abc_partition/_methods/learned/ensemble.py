@@ -14,7 +14,7 @@ from pymc_abc_partition._methods.learned.network import Layers, forward
 from pymc_abc_partition._methods.learned.reduction import Reduction, fit_reduction, keep_all
 from pymc_abc_partition._methods.learned.training import Examples, train
 
-_TYPICAL, _MOST_HELD_OUT, _MOST_REDUCED = 2000, 3000, 200_000
+_FEWEST_TYPICAL, _TYPICAL, _MOST_HELD_OUT, _MOST_REDUCED = 45, 2000, 3000, 200_000
 _FEWEST_DISTINCT, _LEAST_VARIANCE = 0.98, 1e-6
 
 
@@ -115,7 +115,8 @@ def fit(
     typical = simulations.take(made[-_TYPICAL:])
     table = choose_inputs(atoms, task.columns, typical.atoms)
     inputs, way = read_inputs(table, atoms), _choose_way(task, typical.features)
-    near = np.concatenate([task.observed[:_TYPICAL], typical.features[-len(task.observed) :]])
+    recent = typical.features[-max(len(task.observed), _FEWEST_TYPICAL) :]
+    near = np.concatenate([task.observed[:_TYPICAL], recent])
     if task.observed.shape[1] <= density.MOST_NUMBERS:
         reduction = keep_all(near)
     else:

@@ -18,7 +18,10 @@ from pymc_abc_partition._methods.learned.scaling import locate
 from pymc_abc_partition._methods.learned.sums import SMALL, expand, mean, product, put, put_places
 from pymc_abc_partition._numba.decorators import allocating, compiled
 
-_DEGREE, _PAIRED, _MOST_PLACES = 8, 5, 96
+#: A column's basis has these rows: its values, standardised; those on its own scale; the squares of
+#: those; the logs of the squares, near enough; and eight bounded polynomials.
+_PLAIN, _WARPED, _SQUARE, _LOG, _BOUNDED, _ROWS = 0, 1, 2, 3, 4, 12
+_MOST_PLACES = 96
 #: No column, with its pairs, has more features than this.
 _ROOM = 384
 
@@ -38,23 +41,25 @@ def describe_sequence(values: Floats, anchors: Floats, is_turned: bool) -> Float
     """Return the features of a flattened table. The last ones are its values, or local means."""
     n_columns = len(anchors)
     length, out = values.size // n_columns, np.empty(n_columns * _ROOM)
-    # A column's rows: its values, standardised; those on its own scale; polynomials of those.
-    bases, work = np.empty((n_columns, _DEGREE + 2, length)), np.empty((shapes.ROWS, length))
+    bases, work = np.empty((n_columns, _ROWS, length)), np.empty((shapes.ROWS, length))
     out[0] = 0
     for column in range(n_columns):
         basis = bases[column]
         for time in range(length):
             value = values[column * length + time if is_turned else time * n_columns + column]
-            basis[0, time], basis[1, time] = _standardise(value, anchors[column])
-        expand(basis[1], basis[2:])
+            basis[_PLAIN, time], value = _standardise(value, anchors[column])
+            basis[_WARPED, time], basis[_SQUARE, time] = value, value * value
+            basis[_LOG, time] = math.log(0.2 + value * value)
+        expand(basis[_WARPED], basis[_BOUNDED:])
         _put_anchored(out, basis)
-        shapes.put_quantiles(out, basis[1], work[0])
-        shapes.put_memory(out, basis[1], work)
-        shapes.put_timing(out, basis[0], basis[1])
+        _put_feedback(out, basis[_SQUARE], work[0])
+        shapes.put_quantiles(out, basis[_WARPED], work[0])
+        shapes.put_memory(out, basis[_WARPED], work)
+        shapes.put_timing(out, basis[_PLAIN], basis[_WARPED])
         for other in range(column):
             _put_crossed(out, basis, bases[other])
     for column in range(n_columns):
-        put_places(out, bases[column, 1], _MOST_PLACES // n_columns)
+        put_places(out, bases[column, _WARPED], _MOST_PLACES // n_columns)
     return out[1 : int(out[0]) + 1]
 
 
@@ -65,7 +70,7 @@ def _standardise(value: float, anchor: Floats) -> tuple[float, float]:
         ratio = min(abs(value) / anchor[2], 1e100)
         warped = math.copysign(math.log(ratio + math.sqrt(1 + ratio * ratio)), value)
     plain, warped = (value - anchor[0]) / anchor[1], (warped - anchor[3]) / anchor[4]
-    return min(max(plain, -1e15), 1e15), min(max(warped, -1e15), 1e15)
+    return min(max(plain, -1e9), 1e9), min(max(warped, -1e9), 1e9)
 
 
 @compiled
@@ -73,26 +78,41 @@ def _put_anchored(out: Floats, basis: Floats) -> None:
     """Means over values and over neighbours, and the values at both ends."""
     for row in range(len(basis)):
         put(out, mean(basis[row]))
-    for row in range(_PAIRED):
-        for other in range(_PAIRED):
-            put(out, product(basis[row, 1:], basis[other]))
-    for row, other in ((0, 0), (0, 1), (1, 1)):
-        put(out, product(basis[row], basis[other]))
-    for row in range(1, 4):
+    # Where a value's mean or spread depends on the last, that matters in more detail than it does.
+    for row in range(_BOUNDED + 3):
+        for other in range(_ROWS - 2 if row <= _SQUARE else _BOUNDED + 3):
+            if row != _LOG and (row <= _SQUARE or other not in (_SQUARE, _LOG)):
+                put(out, product(basis[row, 1:], basis[other]))
+    for row in (_PLAIN, _WARPED):
+        put(out, product(basis[_PLAIN], basis[row]))
+    for row in (_WARPED, _BOUNDED, _BOUNDED + 1):
         for lag in range(2, 4):
             put(out, product(basis[row, lag:], basis[row]))
     for time in (0, -1):
-        put(out, basis[1, time])
-        put(out, basis[1, time] * basis[1, time])
+        put(out, basis[_WARPED, time])
+        put(out, basis[_WARPED, time] * basis[_WARPED, time])
+
+
+@compiled
+def _put_feedback(out: Floats, squares: Floats, work: Floats) -> None:
+    """The profile likelihood, and its parts, of a variance that grows with the last square."""
+    for floor in (0.2, 1.0, 5.0):
+        logs = 0.0
+        for time in range(squares.size):
+            work[time] = 1 / (floor + squares[time])
+            logs -= math.log(work[time]) * (time + 1 < squares.size) / (squares.size - 1)
+        scale = math.log(product(squares[1:], work) + SMALL * SMALL)
+        for value in (scale, logs, scale + logs):
+            put(out, value)
 
 
 @compiled
 def _put_crossed(out: Floats, basis: Floats, other: Floats) -> None:
     """How two columns go together, in one row and a row apart."""
-    for row in range(1, _PAIRED):
-        for column in range(1, _PAIRED):
+    for row in (_WARPED, _SQUARE, _BOUNDED, _BOUNDED + 1):
+        for column in (_WARPED, _SQUARE, _BOUNDED, _BOUNDED + 1):
             put(out, product(basis[row], other[column]))
-    left, right = basis[1], other[1]
+    left, right = basis[_WARPED], other[_WARPED]
     both = mean(left) * mean(right)
     scale = math.sqrt(abs(product(left, left) - mean(left) * mean(left))) + SMALL
     scale *= math.sqrt(abs(product(right, right) - mean(right) * mean(right))) + SMALL

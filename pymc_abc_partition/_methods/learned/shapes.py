@@ -54,8 +54,13 @@ def put_memory(out: Floats, values: Floats, work: Floats) -> None:
             if lag in (1, 2, 4, 8):
                 put(out, product(sizes[lag:], sizes))
                 put(out, log_gap(values[lag:], values))
+    put(out, math.log(abs(1 - product(white[1:], white) ** 2.0) + SMALL))
     put(out, product(sizes[1:], signs))
     put(out, product(signs[1:], sizes))
+    for time in range(values.size):
+        work[3, time] = white[time] * white[time]
+    for row in (1, 2, 4):
+        put(out, product(work[3, 1:], work[row]))
     _put_spectrum(out, white, work[1], work[2], work[3])
 
 
