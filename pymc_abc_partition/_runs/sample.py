@@ -17,11 +17,10 @@ from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
-from pymc_abc_partition._methods.abc.forecast import duration
+from pymc_abc_partition._progress import Narrator, duration
 from pymc_abc_partition._runs.chain import Job, Result, Status, Task, run_chain
 from pymc_abc_partition._runs.paced_step import PacedStep
 from pymc_abc_partition._runs.processes import in_processes
-from pymc_abc_partition._runs.progress import Narrator
 from pymc_abc_partition._trace.chains import choose_chains
 from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition._workers import Workers

@@ -14,11 +14,12 @@ from laws import normal_base, simulate_normal
 from repeats import assert_same
 
 import pymc_abc_partition as pap
+from pymc_abc_partition import _progress as progress
 from pymc_abc_partition._mcmc import memory
 from pymc_abc_partition._methods.abc import budgeted_step
 from pymc_abc_partition._methods.abc.chain import Chain
 from pymc_abc_partition._methods.abc.threshold import descent, pilot
-from pymc_abc_partition._runs import chain, progress
+from pymc_abc_partition._runs import chain
 from pymc_abc_partition._runs import sample as sample_module
 
 OPTIONS = {"epsilon": 0.6, "sweeps": 2}

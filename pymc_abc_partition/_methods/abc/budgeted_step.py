@@ -9,7 +9,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._methods.abc.forecast import Listener, duration, simulation_seconds
+from pymc_abc_partition._methods.abc.forecast import Listener, simulation_seconds
 from pymc_abc_partition._methods.abc.plan import LocalPlan
 from pymc_abc_partition._methods.abc.settings import sweep_simulations
 from pymc_abc_partition._methods.abc.simulation import BudgetSpent
@@ -17,6 +17,7 @@ from pymc_abc_partition._methods.abc.start import pool_size
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.pilot import PilotClock, pilot_simulations
+from pymc_abc_partition._progress import duration
 
 TUNING_SHARE = 0.25
 _LEAST_SWEEPS = 60  # of a chain, and of the pilot

@@ -6,6 +6,7 @@ from typing import Protocol
 from pymc_abc_partition._methods.abc.settings import sweep_simulations
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.pilot import pilot_simulations
+from pymc_abc_partition._progress import duration
 
 _log = logging.getLogger("pymc")
 _WORTH_SAYING = 120  # seconds
@@ -47,11 +48,3 @@ def announce(make_target: TargetMaker, n_sweeps: float, has_pilot: bool) -> None
             f"about {duration(pilot * each)} to find epsilon, then " if has_pilot else "",
             duration(chain * each),
         )
-
-
-def duration(seconds: float) -> str:
-    """Return a time in words."""
-    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} seconds" if seconds >= 1.5 else "a second"

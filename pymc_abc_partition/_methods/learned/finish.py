@@ -32,7 +32,7 @@ def finish(rng: np.random.Generator, store: Store, task: Task, is_shown: bool) -
     order = order[~is_fresh[order]]
     near = made[len(made) // 4 :][-_MOST_NEAR:]
     n_steps, n_short = count_steps(count), count_steps(count // 4)
-    with show("Training", 0, MOST_MEMBERS * n_steps + 3 * n_short, is_shown) as tick:
+    with show("Training networks", 0, MOST_MEMBERS * n_steps + 3 * n_short, is_shown) as tick:
         ensemble = fit(rng, task, every.take(~is_fresh), MOST_MEMBERS, n_steps, tick)
         halves = [
             fit(rng, task, every.take(np.sort(order[half::2])), 1, n_short, tick) for half in (0, 1)

@@ -95,7 +95,7 @@ def test_workers_do_not_change_the_kernel_and_a_seed_does(made, learn):
     assert learn(model, random_seed=1)._encode() != whole._encode()
 
 
-def test_the_rounds_share_max_seconds(made, monkeypatch, capsys):
+def test_the_rounds_share_max_seconds(made, monkeypatch, caplog):
     clock = type("Clock", (), {"monotonic": itertools.count().__next__, "perf_counter": float})
     for module in (learn, rounds, batches):
         monkeypatch.setattr(module, "time", clock)
@@ -105,8 +105,8 @@ def test_the_rounds_share_max_seconds(made, monkeypatch, capsys):
     assert len(counts) >= 4
     assert counts[:4].min() > 100
     assert counts.sum() < 1200
-    assert "Simulating" in (shown := capsys.readouterr().err)
-    assert "Training" in shown
+    assert "Simulating" in caplog.text
+    assert "Training" in caplog.text
 
 
 def simulate_wider(rng, mu, sigma):
@@ -123,7 +123,10 @@ def test_another_model_is_refused_with_the_reason(made, build, learn, y):
     for changes, reason in [
         ({"simulator": simulate_wider}, "another simulator"),
         ({"base": base}, "another base: its density differs"),
-        ({"base": {"mu": base["mu"]}, "simulator": simulate_rarely}, "its parameters are sigma, mu"),
+        (
+            {"base": {"mu": base["mu"]}, "simulator": simulate_rarely},
+            "its parameters are sigma, mu",
+        ),
         ({"simulator": simulate_two, "observed": y.reshape(-1, 2)}, "takes the shape"),
         ({"distance": pap.distances.Features(abs)}, "it has generic features"),
     ]:

@@ -6,8 +6,6 @@ from typing import Any
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from pymc_abc_partition._methods.abc.forecast import duration
-
 _log = logging.getLogger("pymc")
 _REFRESH, _MEASURED = 0.2, 1.0  # seconds between redrawings, and before a pace is known
 _DOUBLING = 2  # Where no bar can be redrawn, a line is logged each time the wait has grown so much.
@@ -74,3 +72,11 @@ class Narrator:
             self._bar.update(self._task, description=self._detail)
             self._bar.stop()
             self._bar = None
+
+
+def duration(seconds: float) -> str:
+    """Return a time in words."""
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} seconds" if seconds >= 1.5 else "a second"
