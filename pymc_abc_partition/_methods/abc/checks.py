@@ -30,7 +30,7 @@ ADVICE = Advice(
     "more draws hardly raise the ESS, the likely cause is a simulator whose output jumps when a "
     "parameter moves and the seed does not, as one of counts does (rng.poisson, rng.binomial): "
     "then only tiny steps are accepted. Make each count from one uniform number, by its quantile "
-    "function, or give the mixture a logp and use MarginalStep."
+    "function; or use LearnedStep; or give the mixture a logp and use MarginalStep."
 )
 
 

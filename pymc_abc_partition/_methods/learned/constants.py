@@ -32,9 +32,8 @@ def register(model: pm.Model, name: str, constants: Arrays) -> None:
         variable = model.root.named_vars.get(key := f"{name}_{suffix}")
         if variable is None:
             variable = pytensor.shared(value, key, shape=(None,))
-            variable.tag.is_of_kernel = True
             model.root.register_data_var(variable)
-        elif not getattr(variable.tag, "is_of_kernel", False):
+        elif variable not in model.root.data_vars:
             raise ValueError(
                 f"LearnedStep needs the name {key!r}, which the model has; rename that"
             )

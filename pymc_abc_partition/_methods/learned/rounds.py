@@ -15,6 +15,8 @@ from pymc_abc_partition._methods.learned.source import Source
 from pymc_abc_partition._methods.learned.store import Round, Store
 
 _N_ROUNDS, _MOST_PILOT, _MOST_PILOT_STEPS = 4, 30_000, 400
+#: A round is planned whole, and `max_seconds` may come with a budget that is never meant to be met.
+_LARGEST_ROUND = 250_000
 #: In a later round, so that every observation's marginal likelihood keeps improving.
 _SHARE_OF_BASE = 0.05
 #: If so many have failed and none succeeded, the rest of the budget is not spent on them.
@@ -38,7 +40,7 @@ class Rounds:
         while len(store) < budget and time.monotonic() < end:
             if plan is None or plan.is_done.all() or plan is not last:
                 n_left = plan.n_left if plan is not None and plan.n_left else _N_ROUNDS
-                size = -(-(budget - len(store)) // n_left)
+                size = min(-(-(budget - len(store)) // n_left), _LARGEST_ROUND)
                 store.add_round(plan := self._plan(size, budget, n_left - 1, n_made))
             now, last = time.monotonic(), None
             with closing(batches.simulate(plan, now + (end - now) / (plan.n_left + 1))) as made:

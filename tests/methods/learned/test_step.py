@@ -104,6 +104,15 @@ def test_a_trace_has_its_own_steps_kernel(build, learn, sample):
     assert stored.tobytes() == kernels[0]._encode() != kernels[1]._encode()
 
 
+def test_a_mixture_in_a_named_model_is_sampled_by_pap_sample(y):
+    with pm.Model("inner") as model:
+        pap.PitmanYorMixture("cluster", simulate_normal, normal_base(), y)
+        step = pap.LearnedStep(simulations=1000, progressbar=False)
+    trace = pap.sample(30, tune=30, chains=2, step=step, model=model, random_seed=0)
+    assert index(trace, y > 0) == 1
+    assert "budget" in pap.diagnose(trace).checks
+
+
 def simulate_choice(rng, centre, kind):
     return rng.normal(0, 0.3, 4) + np.concatenate((centre, centre)) * (1, -1, 0)[kind]
 
