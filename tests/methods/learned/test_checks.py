@@ -41,7 +41,7 @@ def test_observations_that_the_simulator_cannot_make_are_named(build, learn, run
     model = build(simulator=simulate_positive, base={"mu": pm.Normal.dist(0, 0.5)}, observed=y)
     check = pap.diagnose(run(model, learn(model, 2000))).checks["observations"]
     assert not check.ok
-    assert check.finding.endswith("unlike any simulation: c, q")
+    assert set(check.finding.partition("simulation: ")[2].split(", ")) == {"c", "q"}
 
 
 def test_a_kernel_for_other_data_says_that_it_never_went_there(build, learn, run, y):
