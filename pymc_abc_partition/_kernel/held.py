@@ -106,6 +106,8 @@ def _reachable(functions: Iterable[Any]) -> list[Any]:
 
 
 def _is_installed(name: str | None) -> bool:
+    if name == "__main__":  # Its file is a launcher's in one process, and absent in another.
+        return False
     file = getattr(sys.modules.get(name or ""), "__file__", None) or ""
     return file.startswith(_INSTALLED) or (name or "").split(".")[0] == __name__.split(".")[0]
 

@@ -43,7 +43,10 @@ def p_values(binding, epsilon, is_paired, sweeps):
         for _ in range(10):
             run.advance()
         run.freeze()
-        drawn, values, _ = map(np.array, zip(*(run.advance() for _ in range(N_DRAWS)), strict=True))
+        snapshots = [run.advance() for _ in range(N_DRAWS)]
+        drawn, values = (
+            np.array([getattr(each, name) for each in snapshots]) for name in ("labels", "values")
+        )
         found, true = statistics(drawn, values[..., 0], y), statistics(labels[None], rates[None], y)
         ranks.append((found < true).sum(axis=1) + rng.integers((found == true).sum(axis=1) + 1))
     counts = [np.bincount(column // 2, minlength=10) for column in np.transpose(ranks)]
