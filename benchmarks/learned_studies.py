@@ -91,7 +91,7 @@ def simulate_slowly(rng, mu):
 
 
 def dask(data_sets):
-    """Simulations a second on 8 Dask workers, the planning of rounds included, and alone."""
+    """Simulations a second on 8 Dask workers, in threads; planning the rounds is included."""
     from distributed import Client
 
     from pymc_abc_partition._methods.learned.rounds import Rounds
@@ -102,10 +102,10 @@ def dask(data_sets):
         print(f"{budget:,}: {budget / (time.perf_counter() - start):.0f} a second", flush=True)
 
     Rounds.fill, y = timed, np.random.default_rng(0).normal(np.repeat([-3, 3], 50))
-    local = {"n_workers": 8, "threads_per_worker": 1, "dashboard_address": None}
-    with pm.Model(), Client(host="127.0.0.1", **local) as client:
+    local = {"n_workers": 8, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
+    with pm.Model(), Client(host="127.0.0.1", protocol="tcp", **local) as client:
         pap.PitmanYorMixture("cluster", simulate_slowly, {"mu": pm.Normal.dist(0, 5)}, y)
-        pap.learn_kernel(400, executor=client, progressbar=False)  # The workers import PyMC.
+        pap.learn_kernel(400, executor=client, progressbar=False)  # This loads compiled code.
         pap.learn_kernel(25_000, executor=client, progressbar=False)
     print(f"alone, at most {1 / min(_seconds() for _ in range(20)):.0f} a second")
 
