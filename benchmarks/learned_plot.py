@@ -34,10 +34,9 @@ def main():
     for ax, (measure, title) in zip(axes, MEASURES.items(), strict=True):
         for method, group in pd.DataFrame(rows).groupby("method", sort=False):
             medians = group.groupby("simulations")[measure].median()
-            [line] = ax.loglog(medians, "o-", label=LABELS[method])
+            [line] = ax.semilogx(medians, "o-", label=LABELS[method])
             ax.plot(group["simulations"], group[measure], ".", color=line.get_color(), alpha=0.35)
-        ax.set(title=title, xlabel="Simulations")
-        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set(title=title, xlabel="Simulations", ylim=(0, None))
         ax.grid(alpha=0.3)
     axes[0].legend(frameon=False)
     figure.savefig(options.output, dpi=110)
