@@ -24,6 +24,11 @@ def logp(y, mu):
     return -2 * (y - mu) ** 2
 
 
+def wide_logp(y, mu):
+    """Beside an outcome, rejection sampling would accept almost nothing under `logp`."""
+    return -((y - mu) ** 2) / 4
+
+
 def seat(rng, strength, discount):
     """Draw a partition for each strength and discount."""
     labels, rows = np.zeros((len(strength), len(Y)), int), np.arange(len(strength))
@@ -35,7 +40,7 @@ def seat(rng, strength, discount):
     return labels
 
 
-def reject(solver, draw, size):
+def reject(solver, draw, size, logp=logp):
     """`draw(rng, size)` gives labels, atoms, other variables, and a chance of acceptance."""
     problem = Problem(Y, EPSILON.get(solver), simulate, None, None, solver=solver)
     rng, kept, batch = np.random.default_rng(1), [], 50_000
@@ -101,7 +106,7 @@ def test_random_hyperparameters(sample, solver):
 def regression():
     with pm.Model() as model:
         base = {"mu": pm.Normal.dist(0, 1), "effect": pm.Normal.dist(0, 1)}
-        labels = pap.PitmanYorMixture("z", simulate, base, Y, logp=logp)
+        labels = pap.PitmanYorMixture("z", simulate, base, Y, logp=wide_logp)
         mean = pm.Normal("slope", 0, 0.5) * model["z_mu"] + model["z_effect"]
         pm.Normal("outcome", mean, 1.2, observed=pm.Data("values", OUTCOME))
         pm.Potential("apart", -1.0 * pm.math.eq(labels[1], 0) - 0.5 * model["z_entropy"])
@@ -121,7 +126,7 @@ def regression_law(solver, is_informed=True):
         labels = seat(rng, np.ones(size), np.full(size, 0.2))
         return labels, rng.normal(size=(2, size, len(Y))), [slope], chance
 
-    return reject(solver, draw, 1500 if solver == "density" else 5000)
+    return reject(solver, draw, 5000, wide_logp)
 
 
 @pytest.mark.parametrize("solver", one_quick([*EPSILON, "density"], 1))
