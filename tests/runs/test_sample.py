@@ -156,10 +156,11 @@ def test_ctrl_c_keeps_the_draws(model, cores, monkeypatch, request):
     [(lambda: 1 / 0, "simulator raised ZeroDivisionError"), (lambda: os._exit(3), "exit code 3")],
 )
 def test_a_failure_in_a_process_is_explained(build, fail, message):
-    home = os.getpid()
+    home, calls = os.getpid(), itertools.count()
 
-    def fragile(rng, **values):
-        return rng.normal(values["mu"], values["sigma"]) if os.getpid() == home else fail()
+    def fragile(rng, **values):  # It passes the checks at a chain's start, and then fails.
+        is_broken = os.getpid() != home and next(calls) > 500
+        return fail() if is_broken else rng.normal(values["mu"], values["sigma"])
 
     with pytest.raises(RuntimeError, match=message):
         pap.sample(model=build(simulator=fragile), cores=2, abc_partition=OPTIONS, **SHORT)
