@@ -156,6 +156,7 @@ def test_labelled_simulations_and_rows_are_lined_up(fitted, sample):
     np.testing.assert_array_equal(read_observed(ranked), [[1, 2], [3, 4]])
 
 
+@pytest.mark.slow
 def test_a_model_with_tied_rows_in_another_order_is_refused(build, sample):
     trace = sample(
         build(observed=pd.Series([1.0, 1, 5], list("abc"))), abc_partition={"epsilon": 1}

@@ -82,6 +82,7 @@ def test_the_data_are_copied():
     assert not np.shares_memory(read_observed(series), series.to_numpy())
 
 
+@pytest.mark.slow
 def test_a_single_column_gives_the_same_trace_with_its_names(build, sample):
     def run(observed):
         model = build(observed=observed)
@@ -226,6 +227,7 @@ def test_data_without_spread_are_one_cluster(build, sample, observed):
     assert "epsilon" in pap.diagnose(trace).checks
 
 
+@pytest.mark.slow
 def test_tied_counts_keep_the_groups(build, sample):
     counts = np.array([0, 1, 1, 2, 1, 0, 1, 1, 22, 25, 25, 28, 25, 22])
     model = build(
@@ -236,6 +238,7 @@ def test_tied_counts_keep_the_groups(build, sample):
     np.testing.assert_array_equal(pap.point_estimate(sample(model, 100)), counts > 10)
 
 
+@pytest.mark.slow
 def test_an_outlier_beyond_the_base_is_reported(build, sample, y):
     with pytest.warns(UserWarning, match="1 extreme outlier: row 20 .*Leave such rows out"):
         model = build(observed=np.append(y, 1e6))

@@ -36,6 +36,7 @@ def test_a_good_run_passes(gaussian):
     assert pap.diagnose(gaussian[2].sel(chain=[0])).ok
 
 
+@pytest.mark.slow
 def test_a_good_run_with_a_constant_number_of_clusters_passes(build, sample):
     y = np.random.default_rng(0).normal(np.repeat([-4, 4], 15), 0.5)
     trace = sample(build(observed=y, strength=1e-9, discount=0), 200, tune=200, chains=2)

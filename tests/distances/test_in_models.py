@@ -90,6 +90,7 @@ def test_graphs_are_clustered_compiled_and_read_without_the_model(
     ).values.tolist() == [1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distance", [None, Hilbert()])
 def test_series_run_compiled_and_report_their_distance(build, sample, distance):
     series, simulate = pd.DataFrame(papers_data(0)[0][:8]), pap.simulators.levy_volatility(50)

@@ -74,6 +74,7 @@ def test_a_fixed_signature_still_takes_the_generator():
     assert_as_numpy(lambda rng: fixed(rng), [()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_compiled", [True, False])
 def test_nan_in_a_helper_is_rejected(build, sample, y, is_compiled):
     def simulate(rng, a):

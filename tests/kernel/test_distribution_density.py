@@ -37,6 +37,7 @@ def mixture(build, distribution, values, observed):
     return mixture_of(build(simulator=distribution, base=base, observed=observed)["cluster"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["normal", *(pytest.param(name, marks=pytest.mark.slow) for name in list(NUMBERS)[1:])]
 )

@@ -36,6 +36,7 @@ def compiled_trace(build, sample):
     return sample(build(), **FIXED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAME_AS_NORMAL)
 def test_every_form_of_one_simulator_gives_one_trace(build, sample, compiled_trace, name):
     trace = sample(build(simulator=SAME_AS_NORMAL[name]), **FIXED)
@@ -50,6 +51,7 @@ def test_one_note_says_that_a_simulator_runs_in_python(build, sample, caplog, si
     assert caplog.text.count("runs in Python") == notes
 
 
+@pytest.mark.slow
 def test_a_simulator_cannot_alter_an_atom(build, sample):
     def simulate(rng, mu):
         mu += rng.normal(0, 0.1, 2)
@@ -124,6 +126,7 @@ def seldom_raises(rng, mu, sigma):
     return rng.normal(mu, sigma)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cores", [1, 2])
 @pytest.mark.parametrize("simulator", [seldom_raises, in_python(seldom_raises)])
 def test_an_exception_stops_the_run_with_traceback_and_parameters(build, sample, simulator, cores):
@@ -135,6 +138,7 @@ def test_an_exception_stops_the_run_with_traceback_and_parameters(build, sample,
     )
 
 
+@pytest.mark.slow
 def test_a_shape_that_changes_during_the_run_is_an_error(build, sample):
     def simulate(rng, mu):
         return mu + rng.normal(0, 1, 3 if rng.random() < 2e-5 else 2)

@@ -36,6 +36,7 @@ def test_predictive_draws_follow_the_data_and_plot(larger, y):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_prior_draws_use_the_hyperparameters(larger):
     prior = pm.sample_prior_predictive(400, larger[0], random_seed=0).prior
     spread, mu, strength, count = (

@@ -53,6 +53,7 @@ def test_dims_of_the_wrong_length():
         add(dims="bird")
 
 
+@pytest.mark.slow
 def test_log_density_is_the_prior(build):
     model = build(observed=np.zeros(4), strength=STRENGTH, discount=DISCOUNT)
     logp = model.compile_logp(vars=[model[f"cluster{end}"] for end in ("", "_mu", "_sigma")])

@@ -54,6 +54,7 @@ def test_a_copy_with_other_rows_is_refused(fitted, y):
         pm.sample_prior_predictive(2, copy)
 
 
+@pytest.mark.slow
 def test_a_setting_can_be_fixed_in_a_copy_and_nothing_warns(build):
     with warnings.catch_warnings(record=True) as caught:
         copy = pm.do(build(), {"cluster_strength": 1e9})

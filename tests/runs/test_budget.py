@@ -53,6 +53,7 @@ def test_bad_options(build, options, error, message):
         pap.sample(**options)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_the_simulator_does_not_read_costs_no_simulation(build, sample):
     def simulations(n_unread):
         base = {"mu": pm.Normal.dist(0, 3), "unread": pm.Normal.dist(shape=n_unread)}

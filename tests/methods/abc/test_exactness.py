@@ -45,6 +45,7 @@ def test_the_check_fails_without_the_jacobian(sample, monkeypatch):
     assert discrepancy(sampled_features(sample, problem), rejection_features(problem)) > DIFFERS
 
 
+@pytest.mark.slow
 def test_the_check_fails_at_another_threshold(sample):
     problem = PROBLEMS["1d"]
     looser = dataclasses.replace(problem, epsilon=2 * problem.epsilon)

@@ -163,6 +163,7 @@ def test_algorithm_8_keeps_the_posterior(name):
     assert after_move(PROBLEMS[name], auxiliary)[0] < AGREES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", MOVES)
 def test_bad_guides_cost_no_accuracy(move):
     def spoil(state):
@@ -183,6 +184,7 @@ def tilted(evaluate):
     return wrong
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", MOVES)
 def test_the_check_fails_for_a_wrong_ratio(move):
     def change(prior):

@@ -177,6 +177,7 @@ def test_an_error_in_the_density_names_the_parameters(sample):
         sample(model, 500, step=pap.MarginalStep(model=model))
 
 
+@pytest.mark.slow
 def test_groups_are_found_under_a_base_that_misses_them_by_far(sample):
     y = np.random.default_rng(0).normal(np.repeat([5.0, 5.1, 5.2], 150), 0.005)
     vague = {"mu": pm.Normal.dist(0, 1e4), "s2": pm.LogNormal.dist(0, 8)}

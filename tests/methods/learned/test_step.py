@@ -61,6 +61,7 @@ def simulate_failing_pairs(rng, mu):
     return values if rng.random() < 1 / (1 + np.exp(-mu)) else values * np.nan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "data"),
     [

@@ -86,6 +86,7 @@ def test_a_larger_budget_adds_to_a_store(made, learn, counts, tmp_path):
     assert sum(counts) == 400
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_kernel_and_a_seed_does(made, learn):
     model, _, whole = made
     with ThreadPoolExecutor(3) as pool:
