@@ -61,7 +61,8 @@ def recipe_of_values(flat: Floats) -> Recipe:
 
 def describe_all(recipe: Recipe, flat: Floats) -> Floats:
     """Return the features of each row of flattened observations; NaN if it is not finite."""
-    (function, arguments), is_finite = recipe.compiled, np.isfinite(flat).all(axis=1)
+    function, arguments = recipe.compiled
+    is_finite = np.asarray(np.isfinite(flat).all(axis=1))
     rows = np.ascontiguousarray(np.where(is_finite[:, None], flat, 0.0))
     kind: Any = float if recipe.kind == VALUES else np.float32  # The others are many, and scaled.
     with np.errstate(over="ignore"):
