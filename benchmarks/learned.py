@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 import cases
+import designed
 import exact
 import numpy as np
 import pandas as pd
@@ -20,10 +21,11 @@ from structured import TUNED
 
 import pymc_abc_partition as pap
 
-CASES = TUNED | HELD_OUT | cases.CASES
-GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": cases.CASES}
+DESIGNED = designed.TUNED | designed.HELD_OUT
+CASES = TUNED | HELD_OUT | cases.CASES | DESIGNED
+GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": cases.CASES, "designs": DESIGNED}
 QUIET = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
-METHODS = ("learned", "ABC", "ABC, Series", "ABC, Learned")
+METHODS = ("learned", "Gibbs", "ABC", "ABC, Series", "ABC, Learned")
 
 
 @cache
@@ -33,8 +35,9 @@ def data_and_answer(name, seed):
 
 
 def model_of(case, y, distance=None):
+    given = case.arguments(y) if hasattr(case, "arguments") else {"observed": y}
     with pm.Model() as model:
-        pap.PitmanYorMixture("cluster", case.simulate, case.base(), y, distance=distance)
+        pap.PitmanYorMixture("cluster", case.simulate, case.base(), distance=distance, **given)
     return model
 
 
@@ -50,7 +53,8 @@ def sample(case, y, method, simulations, seed):
             return pm.sample(step=step, random_seed=seed, **QUIET)
         if simulations:
             return pap.sample(max_simulations=simulations, random_seed=seed, progressbar=False)
-        return pm.sample(random_seed=seed, **QUIET)
+        step = pap.MarginalStep() if method == "Gibbs" else pap.ABCPartitionStep()
+        return pm.sample(step=step, random_seed=seed, **QUIET)
 
 
 def measure(name, method, simulations, seed):
@@ -60,6 +64,10 @@ def measure(name, method, simulations, seed):
     similarity, variation = exact.errors(exact.summarise(trace.posterior["cluster"].values), answer)
     cautions = [key for key, check in report.checks.items() if check.is_doubtful]
     found = {"similarity": similarity, "variation": variation, "seconds": seconds}
+    if "cluster_sigma" in trace.posterior and trace.posterior["cluster_sigma"].ndim == 2:
+        scales, known = trace.posterior["cluster_sigma"].values, CASES[name].exact_draws(y, seed)[1]
+        shift, spread = (scales.mean() - known.mean()) / known.std(), scales.std() / known.std()
+        found |= {"shared_shift": abs(shift), "shared_spread": spread}
     return found | {"problems": report.problems, "cautions": cautions}
 
 
@@ -88,6 +96,9 @@ def print_table(rows):
         failed = f"{group['problems'].map(bool).sum()}: {failed}" if failed else "0"
         cells = *key[:2], f"{key[2]:,}", len(group), error, round(group["seconds"].median()), failed
         print("|", " | ".join(map(str, cells)), "|")
+    if shared := [row for row in rows if "shared_shift" in row]:
+        shift, spread = pd.DataFrame(shared)[["shared_shift", "shared_spread"]].median()
+        print(f"The shared scale is {shift:.2f} standard deviations off, and {spread:.2f} as wide")
 
 
 def main():

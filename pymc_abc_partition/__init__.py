@@ -68,5 +68,5 @@ __all__ = [
 __version__ = "0.1.0"
 
 # First in the list, because PyMC gives a variable to the first of equally competent steps.
-_STEP_METHODS.insert(0, ABCPartitionStep)
+_STEP_METHODS[:0] = LearnedStep, ABCPartitionStep
 _predictive.watch()

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Bools, Floats
-from pymc_abc_partition._data.tables import as_pandas
+from pymc_abc_partition._data.tables import as_pandas, grouping_column
 
 _ROWS_SHOWN, _COLUMNS_SHOWN = 10, 5
 _NUMBER, _MISSING, _OTHER = "number", "missing", "objects that are not numbers"
@@ -79,16 +79,35 @@ def read_cells(data: Any) -> NDArray[Any]:
     return cells
 
 
-def as_finite_floats(cells: NDArray[Any], source: Any, argument: str) -> Floats:
+def as_finite_floats(
+    cells: NDArray[Any], source: Any, argument: str, allows_missing: bool = False
+) -> Floats:
     """Return the cells as floats. Errors use the names that their `source` has for them."""
     if cells.dtype == object:
         cells = _as_floats(cells, source, argument)
-    if (is_missing := ~np.isfinite(cells)).any():
+    if (is_bad := np.isinf(cells) if allows_missing else ~np.isfinite(cells)).any():
+        kinds = "infinite" if allows_missing else "NaN, infinite, missing or masked"
+        gaps = ", or give the mixture allow_missing=True" * bool(np.isnan(cells[is_bad]).any())
         raise ValueError(
-            f"{argument} has NaN, infinite, missing or masked values in "
-            f"{locate(is_missing, source)} (counting from 0); drop those rows or fill them in"
+            f"{argument} has {kinds} values in {locate(is_bad, source)} (counting from 0); drop "
+            f"those rows or fill them in{gaps}"
         )
     return np.ascontiguousarray(cells)
+
+
+def first_fault(cells: NDArray[Any], allows_missing: bool) -> tuple[int, str, str] | None:
+    """Return the first row with a cell that is no finite number, what it is, and a remedy or ""."""
+    if cells.dtype == object:
+        kinds = _kinds_of(cells)
+        for kind, remedy in _REMEDIES.items():
+            if (places := np.argwhere(kinds == kind)).size:
+                return int(places[0, 0]), f"{kind}, like {_show(cells[*places[0]])},", remedy
+        cells = np.where(kinds == _MISSING, np.nan, cells).astype(float)
+    is_missing = np.isnan(cells) & (not allows_missing)
+    for what, is_bad in (("an infinite value", np.isinf(cells)), ("a missing value", is_missing)):
+        if (places := np.argwhere(is_bad)).size:
+            return int(places[0, 0]), what, ""
+    return None
 
 
 def locate(is_bad: Bools, source: Any) -> str:
@@ -126,13 +145,23 @@ def _name_rows(is_bad: Bools, index: pd.Index | None) -> str:
     return f"row{'s' * (rows.size > 1)} {', '.join(shown)}{more}"
 
 
-def _as_floats(cells: NDArray[Any], source: Any, argument: str) -> Floats:
+def _kinds_of(cells: NDArray[Any]) -> NDArray[Any]:
     kind_of = {
         found: next(kind for kind, types in _KINDS.items() if issubclass(found, types))
         for found in set(map(type, cells.flat))
     }
-    kinds = np.array([kind_of[type(cell)] for cell in cells.flat], object).reshape(cells.shape)
-    if wrong := [kind for kind in _REMEDIES if kind in kind_of.values()]:
+    return np.array([kind_of[type(cell)] for cell in cells.flat], object).reshape(cells.shape)
+
+
+def _as_floats(cells: NDArray[Any], source: Any, argument: str) -> Floats:
+    kinds = _kinds_of(cells)
+    if wrong := [kind for kind in _REMEDIES if (kinds == kind).any()]:
+        if (key := grouping_column(source)) is not None:
+            raise TypeError(
+                f"{argument} looks like a long table, with several rows for each {key!r}. To "
+                f"cluster those, pass {argument}.groupby({key!r})[columns], and other columns as "
+                "covariates=; to cluster the rows, select the columns that hold numbers"
+            )
         faults = "; and ".join(
             f"{kind}, like {_show(cells[kinds == kind][0])}, in {locate(kinds == kind, source)}"
             for kind in wrong

@@ -1,11 +1,10 @@
 """A mixture's observations."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from pymc_abc_partition._data.observed import read_objects, read_observed
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition.distances._distance import Distance, Embedding
 
 
@@ -15,22 +14,34 @@ class Data:
     Attributes
     ----------
     values
-        An array; or a list, if `has_objects`.
+        An array; or a list, if they are ragged or `has_objects`.
     shape
-        One observation's shape.
+        One observation's shape. It begins with `ANY_LENGTH` if they are ragged.
     """
 
-    def __init__(self, observed: Any, distance: Distance, has_objects: bool) -> None:
+    def __init__(self, observations: Observations, distance: Distance, has_objects: bool) -> None:
+        self.observations, (self.values, self.designs) = observations, observations
         self.distance, self.has_objects = distance, has_objects
-        self.values: Any = (read_objects if has_objects else read_observed)(observed)
-        self.shape: tuple[int, ...] = () if has_objects else np.shape(self.values)[1:]
+        self.shape = shape_of(observations, has_objects)
         for row, observation in enumerate(self.values):
             distance._check(observation, f"row {row} of observed")
 
     @cached_property
     def embedding(self) -> Embedding:
         """Turns an observation into a point."""
-        return self.distance._bind(self.values)
+        return self.distance._bind_designed(self.observations)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the observations are arrays of one shape, with nothing missing."""
+        designs = self.designs
+        return not (self.has_objects or (designs and (designs.is_ragged or designs.has_gaps)))
 
     def __len__(self) -> int:
         return len(self.values)
+
+
+def shape_of(observations: Observations, has_objects: bool = False) -> tuple[int, ...]:
+    """Return one observation's shape."""
+    values, designs = observations
+    return () if has_objects else np.shape(values)[1:] if designs is None else designs.shape

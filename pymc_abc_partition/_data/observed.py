@@ -23,7 +23,9 @@ from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._warn import warn_user
 
 
-def read_observed(observed: Any, argument: str = "observed") -> Floats:
+def read_observed(
+    observed: Any, argument: str = "observed", allows_missing: bool = False
+) -> Floats:
     """Return a copy of the data as finite floats, one observation along the first axis."""
     if isinstance(observed, Variable):
         raise TypeError(
@@ -55,21 +57,13 @@ def read_observed(observed: Any, argument: str = "observed") -> Floats:
             f"{argument} has no {missing} (its shape is {cells.shape}); "
             "pass at least one observation"
         )
-    return as_finite_floats(cells, observed, argument)
-
-
-def array_shape(observed: Any) -> tuple[int, ...] | None:
-    """Return the data's shape, or None if they are objects or will be refused."""
-    try:
-        return read_observed(observed).shape
-    except (TypeError, ValueError):
-        return None
+    return as_finite_floats(cells, observed, argument, allows_missing)
 
 
 def read_objects(observed: Any, argument: str = "observed") -> list[Any]:
     """Return the observations as a list, whatever they are."""
     observed = as_pandas(observed, argument)
-    items = _list_rows(observed, argument)
+    items = list_rows(observed, argument)
     # Only these mark what is missing. In a plain list, None may be an observation like another.
     is_missing = np.zeros(1, bool)
     if isinstance(observed, pd.Series | pd.DataFrame | xr.DataArray):
@@ -84,9 +78,9 @@ def read_objects(observed: Any, argument: str = "observed") -> list[Any]:
     return items
 
 
-def read_coordinates(observed: Any, ndim: int) -> list[NDArray[Any] | None]:
+def read_coordinates(axes: list[Axis], ndim: int) -> list[NDArray[Any] | None]:
     """Return the names along each axis of the data, where it has them."""
-    indexes = [axis.index for axis in axes_of(as_pandas(observed))]
+    indexes = [axis.index for axis in axes]
     return [*map(_storable, indexes[:ndim]), *[None] * (ndim - len(indexes))]
 
 
@@ -105,7 +99,8 @@ def read_axes(observed: Any) -> list[Axis]:
     ]
 
 
-def _list_rows(observed: Any, argument: str) -> list[Any]:
+def list_rows(observed: Any, argument: str) -> list[Any]:
+    """Return the observations of any container."""
     if isinstance(observed, pd.DataFrame | xr.DataArray):
         observed = observed.to_numpy()
     if (
@@ -125,13 +120,13 @@ def _stack(observed: Any, argument: str) -> Any:
     holds_objects = isinstance(dtype, np.dtype) and dtype.kind == "O" and observed.ndim == 1
     if not (holds_objects or isinstance(observed, list | tuple | Mapping) or is_graph(observed)):
         return observed
-    items = [densify(item) for item in _list_rows(observed, argument)]
+    items = [densify(item) for item in list_rows(observed, argument)]
     if axes := read_axes(items):
         items = [line_up_observation(item, axes, None) for item in items]
     if isinstance(observed, Mapping) and all(np.ndim(item) == 1 for item in items):
         raise TypeError(
             f"{argument} is a dictionary of vectors, which may be columns or observations; pass a "
-            "DataFrame with one observation a row"
+            "DataFrame with one observation a row, or pd.Series(the dictionary)"
         )
     shapes = [
         np.asarray(item, object).shape if isinstance(item, list) else np.shape(item)
@@ -140,8 +135,8 @@ def _stack(observed: Any, argument: str) -> Any:
     for row, shape in enumerate(shapes):
         if shape != shapes[0]:
             raise TypeError(
-                f"{argument} has shape {shape} in row {row} but {shapes[0]} in row 0, and all must "
-                "have the simulator's. Cut series to one length, and give graphs the same nodes; "
+                f"{argument} has shape {shape} in row {row} but {shapes[0]} in row 0, and only their "
+                "lengths may differ. Give tables the same columns, and graphs the same nodes; "
                 "or use Features or Custom, with a simulator whose output varies likewise"
             )
     return items

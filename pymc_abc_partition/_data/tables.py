@@ -6,6 +6,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+# A column with fewer names, like sex or species, is more likely a known label.
+_FEWEST_GROUPS = 4
+
 
 def as_pandas(data: Any, argument: str = "observed") -> Any:
     """Convert a polars table or column, refuse tables with no clear rows, and leave all else."""
@@ -26,3 +29,15 @@ def as_pandas(data: Any, argument: str = "observed") -> Any:
         dtype = "category" if data.dtype in (polars.Categorical, polars.Enum) else None
         return pd.Series(data.to_list(), dtype=dtype, name=data.name or None)
     return data
+
+
+def grouping_column(table: Any) -> Any:
+    """Return the column of a long table that seems to say whose each row is, or None."""
+    if not isinstance(table, pd.DataFrame) or not table.columns.is_unique:
+        return None
+    for name, column in table.items():
+        is_text = isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "OSUT"
+        if is_text and pd.api.types.infer_dtype(column) in ("string", "categorical"):
+            if _FEWEST_GROUPS <= column.nunique() <= len(column) // 2:
+                return name
+    return None

@@ -1,14 +1,16 @@
 """A user's function of a cluster's parameters: which it takes, and how it is called."""
 
+import copy
 import inspect
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 
 _LEAST_TRIALS = 6
@@ -18,12 +20,15 @@ _TRIAL_SECONDS = 0.5
 class AtomFunction:
     """Calls `function(first, **parameters)` with the parameters in a flat atom.
 
+    With `designs`, an atom is followed by the number of the observation that the call stands for,
+    and the function is also passed the `covariates` that it names.
+
     Attributes
     ----------
     role, form, first
         For messages: the argument that it was passed as, its usual name, its first argument.
     arguments
-        The names that are passed.
+        The names of the parameters that are passed.
     layout
         Each one's name, columns in an atom, shape and type.
     fixed
@@ -39,9 +44,13 @@ class AtomFunction:
     #: Arguments that we may fill in ourselves.
     reserved: tuple[str, ...] = ()
 
-    def __init__(self, function: Callable[..., Any], base: BaseMeasure) -> None:
-        self.function, self.base = function, base
-        self.arguments = self._read_arguments(list(base.shapes))
+    def __init__(
+        self, function: Callable[..., Any], base: BaseMeasure, designs: Designs | None = None
+    ) -> None:
+        self.function, self.base, self.designs = function, base, designs
+        names = self._read_arguments([*base.shapes, *(designs.covariates if designs else ())])
+        self.arguments = [name for name in names if name in base.shapes]
+        self.covariates = [name for name in names if name not in base.shapes]
         kinds = {
             item.name: np.int64 if item.is_discrete else np.float64 for item in base.parameters
         }
@@ -52,14 +61,41 @@ class AtomFunction:
 
     @property
     def size(self) -> int:
-        """How many values an observation has."""
+        """How many values an observation has, on average."""
+        if self.designs is not None and self.designs.is_ragged:
+            return math.ceil(self.designs.lengths.mean()) * math.prod(self.shape[1:])
         return math.prod(self.shape)
+
+    @property
+    def n_designs(self) -> int:
+        """How many designs there are; 1 stands for none."""
+        return 1 if self.designs is None else len(self.designs)
+
+    def within(self, designs: Designs | None) -> Self:
+        """Return the same function, for other observations with the same covariates."""
+        other = copy.copy(self)
+        other.designs = designs
+        return other
+
+    def place(self, atoms: Floats, indexes: Any) -> Floats:
+        """Return one atom or many, to be called for the observations with these numbers."""
+        if self.designs is None:
+            return atoms
+        return np.concatenate([atoms, np.asarray(indexes, float)[..., None]], axis=-1)
+
+    def index_of(self, atom: Floats) -> int:
+        """Return the number of the observation that an atom is for; 0 without designs."""
+        return 0 if self.designs is None else int(atom[self.base.size])
+
+    def shape_at(self, atom: Floats) -> tuple[int, ...]:
+        """Return that observation's shape."""
+        return self.shape if self.designs is None else self.designs.shape_of(self.index_of(atom))
 
     def call(self, first: Any, atom: Floats) -> Any:
         """Return the function's output, or raise an error that names the parameters."""
         try:
             with np.errstate(all="ignore"):
-                return self.function(first, **self.keywords(atom), **self.fixed)
+                return self.function(first, **self.keywords(atom))
         except Exception as error:
             raise self.failure(atom, error) from error
 
@@ -71,10 +107,17 @@ class AtomFunction:
         for seed, atom in enumerate(self.base.flatten(self.base.examples)):
             if seed >= least and time.monotonic() > deadline:
                 return
-            yield seed, atom
+            # Far apart, so that a few trials meet several kinds of design.
+            yield seed, self.place(atom, seed * 7919 % self.n_designs)
 
     def keywords(self, atom: Floats) -> dict[str, Any]:
         """Return the function's arguments: NumPy scalars, and arrays of its own."""
+        keywords = self._parameters(atom) | self.fixed
+        if (designs := self.designs) is not None:
+            keywords |= {name: designs.read(name, self.index_of(atom)) for name in self.covariates}
+        return keywords
+
+    def _parameters(self, atom: Floats) -> dict[str, Any]:
         return {
             name: atom[column].reshape(shape).astype(kind) if shape else kind(atom[column.start])
             for name, column, shape, kind in self.layout
@@ -89,8 +132,11 @@ class AtomFunction:
 
     def describe(self, atom: Floats) -> str:
         """Return the arguments as text."""
-        keywords = self.keywords(atom).items()
-        return ", ".join(f"{name}={value.tolist()}" for name, value in keywords) or "no parameters"
+        keywords = self._parameters(atom).items()
+        text = ", ".join(f"{name}={value.tolist()}" for name, value in keywords) or "no parameters"
+        if self.designs is not None and len(atom) > self.base.size:
+            text += f" and the design of observation {self.index_of(atom)} (counting from 0)"
+        return text
 
     def _read_arguments(self, available: list[str]) -> list[str]:
         role, form = self.role, f"{self.form}({self.first.split()[-1]}, {', '.join(available)})"
@@ -112,8 +158,8 @@ class AtomFunction:
             if name not in (*available, *self.reserved) and item.default is item.empty:
                 raise ValueError(
                     f"{role} needs the argument {name!r}, which base lacks (it has {available}); "
-                    "add it to base, or give it a default value. It is never passed a variable of "
-                    "the model, but an entry of base may depend on one"
+                    "add it to base if each cluster has its own, to shared= if all have the same, "
+                    "or to covariates= if it is known. It is never passed a variable of the model"
                 )
             if name in available and item.kind is item.POSITIONAL_ONLY:
                 raise TypeError(f"{role} must take {name!r} by name, like {form}")

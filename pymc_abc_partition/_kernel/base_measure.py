@@ -23,12 +23,12 @@ _N_EXAMPLES = 256
 
 
 class BaseMeasure:
-    """The user's `base`, checked. An atom is its parameters flattened into one row of floats.
+    """The user's `shared` and `base`, checked. An atom is both, flattened into one row of floats.
 
     Attributes
     ----------
     parameters
-        Parents before children.
+        The `shared` ones and then the clusters' `own`, parents before children.
     outer
         The model's variable or data that each hyperparameter's symbol stands for.
     examples
@@ -36,14 +36,18 @@ class BaseMeasure:
     columns
         Where each parameter lies in an atom.
     size
-        An atom's length.
+        An atom's length. The first `n_shared` values are the same in all clusters.
     """
 
-    def __init__(self, base: Mapping[str, Any], model: pm.Model) -> None:
-        _check_entries(base, model.basic_RVs)
-        outer = outer_variables(list(base.values()), model.basic_RVs)
+    def __init__(
+        self, base: Mapping[str, Any], model: pm.Model, shared: Mapping[str, Any] | None = None
+    ) -> None:
+        shared = {} if shared is None else shared
+        _check_entries(base, shared, model.basic_RVs)
+        outer = outer_variables([*shared.values(), *base.values()], model.basic_RVs)
         self.outer = {variable.type(variable.name): variable for variable in outer}
-        self.parameters = _read_parameters(base, self.outer)
+        self.parameters = _read_parameters(base, shared, self.outer)
+        self.shared, self.own = self.parameters[: len(shared)], self.parameters[len(shared) :]
         for parameter in self.parameters:
             _check_density(parameter)
         initial = dict(zip(self.outer, Context(model, outer).read(), strict=True))
@@ -51,20 +55,28 @@ class BaseMeasure:
         self.shapes = {name: draws.shape[1:] for name, draws in self.examples.items()}
         self.columns = dict(zip(self.shapes, consecutive_slices(self.shapes), strict=True))
         self.size = sum(map(math.prod, self.shapes.values()))
+        self.n_shared = self.columns[self.own[0].name].start
         for parameter in self.parameters:
             _check_examples(parameter, self.examples[parameter.name])
 
     def draw(
-        self, rng: np.random.Generator, size: int, hyperparameters: Hyperparameters
+        self,
+        rng: np.random.Generator,
+        size: int,
+        hyperparameters: Hyperparameters,
+        shared: Floats | None = None,
     ) -> ParameterValues:
-        """Draw `size` values of each parameter."""
+        """Draw `size` values of each parameter, but for the `shared` values if they are given."""
         draws: ParameterValues = {}
-        for parameter in self.parameters:
+        if shared is not None and self.shared:
+            known = self.unflatten(np.resize(shared, (1, self.size)))
+            draws = {item.name: known[item.name].repeat(size, axis=0) for item in self.shared}
+        for parameter in self.parameters[len(draws) :]:
             try:
                 draws[parameter.name] = parameter.draw(rng, size, draws, hyperparameters)
             except (ValueError, NotImplementedError) as error:
                 raise ValueError(
-                    f"cannot draw from base[{parameter.name!r}]: {str(error).splitlines()[0]}; "
+                    f"cannot draw from {parameter.title}: {str(error).splitlines()[0]}; "
                     "use a proper distribution, with arguments in its range"
                 ) from error
         return draws
@@ -74,6 +86,17 @@ class BaseMeasure:
         return np.hstack(
             [draws[name].reshape(len(draws[name]), -1) for name in self.shapes], dtype=float
         )
+
+    def atoms_of(self, variables: ParameterValues) -> Floats:
+        """Return each observation's atom, given the mixture's variables in one draw."""
+        n = len(variables[self.own[0].name])
+        shared = {item.name: np.asarray(variables[item.name])[None] for item in self.shared}
+        return self.flatten(variables | {name: item.repeat(n, 0) for name, item in shared.items()})
+
+    def variables_of(self, atoms: Floats) -> ParameterValues:
+        """Undo `atoms_of`."""
+        values = self.unflatten(atoms)
+        return values | {item.name: values[item.name][0, ...] for item in self.shared}
 
     def unflatten(self, atoms: Floats) -> ParameterValues:
         """Return each parameter's values, given one atom a row."""
@@ -96,35 +119,54 @@ def _is_random(variable: Any) -> bool:
     )
 
 
-def _check_entries(base: Mapping[str, Any], model_variables: list[Any]) -> None:
+def _check_entries(base: Any, shared: Any, model_variables: list[Any]) -> None:
     example = '{"mu": pm.Normal.dist(0, 5)}'
-    if not isinstance(base, Mapping) or not all(isinstance(name, str) for name in base):
-        raise TypeError(f"base must map names to distributions, like {example}; got {base!r}")
+    titles: dict[Any, str] = {}
+    for argument, entries in (("base", base), ("shared", shared)):
+        if not isinstance(entries, Mapping) or not all(isinstance(name, str) for name in entries):
+            raise TypeError(
+                f"{argument} must map names to distributions, like {example}; got {entries!r}"
+            )
+        for name, entry in entries.items():
+            _check_entry(title := f"{argument}[{name!r}]", name, entry, model_variables)
+            if titles.setdefault(entry, title) != title:
+                raise ValueError(
+                    f"{titles[entry]} and {title} are one object, so they would always be equal; "
+                    "call .dist() once for each"
+                )
     if not base:
         raise ValueError(f"base is empty; give it at least one parameter, like {example}")
-    names: dict[Any, str] = {}
-    for name, entry in base.items():
-        if not isinstance(entry, Variable) or not _is_random(entry):
-            raise TypeError(
-                f"base[{name!r}] must be a PyMC distribution made with .dist(), like {example}; "
-                f"got {entry!r}. Put constants and arithmetic in the simulator"
-            )
-        if entry in model_variables:
-            raise TypeError(
-                f"base[{name!r}] is the model's variable {entry.name!r}; "
-                f"make it with .dist() and no name instead, like {example}"
-            )
-        if names.setdefault(entry, name) != name:
+    for name, entry in shared.items():
+        if name in base:
+            raise ValueError(f"{name!r} is in both base and shared; leave it in one of them")
+        if own := [key for key, item in base.items() if item in set(ancestors([entry]))]:
             raise ValueError(
-                f"base[{names[entry]!r}] and base[{name!r}] are one object, so they would always "
-                "be equal; call .dist() once for each"
+                f"shared[{name!r}] depends on base[{own[0]!r}], which differs between clusters; "
+                "only the reverse is possible"
             )
 
 
-def _read_parameters(base: Mapping[str, Any], outer: dict[Any, Any]) -> list[Parameter]:
+def _check_entry(title: str, name: str, entry: Any, model_variables: list[Any]) -> None:
+    if not isinstance(entry, Variable) or not _is_random(entry):
+        raise TypeError(
+            f"{title} must be a PyMC distribution made with .dist(), like pm.Normal.dist(0, 5); "
+            f"got {entry!r}. Put constants and arithmetic in the simulator"
+        )
+    if entry in model_variables:
+        raise TypeError(
+            f"{title} is the model's variable {entry.name!r}. For one value that all clusters "
+            f"share, take it out of the model and pass shared={{{name!r}: its .dist()}}; for a "
+            "value in each cluster, put its .dist() in base"
+        )
+
+
+def _read_parameters(
+    base: Mapping[str, Any], shared: Mapping[str, Any], outer: dict[Any, Any]
+) -> list[Parameter]:
     parameters: dict[Any, Parameter] = {}
+    base = {**shared, **base}
     lineage = {name: set(ancestors([entry])) & set(base.values()) for name, entry in base.items()}
-    for name in sorted(base, key=lambda name: len(lineage[name])):
+    for name in sorted(base, key=lambda name: (name not in shared, len(lineage[name]))):
         entry = base[name]
         symbols = {rv: parameter.symbol for rv, parameter in parameters.items()}
         symbols |= {variable: symbol for symbol, variable in outer.items()}
@@ -133,7 +175,7 @@ def _read_parameters(base: Mapping[str, Any], outer: dict[Any, Any]) -> list[Par
         parents = tuple(item for item in parameters.values() if item.symbol in inputs)
         hyperparameters = tuple(symbol for symbol in outer if symbol in inputs)
         parameters[entry] = Parameter(
-            name, entry.type(name), distribution, parents, hyperparameters
+            name, entry.type(name), distribution, parents, hyperparameters, name in shared
         )
     return list(parameters.values())
 
@@ -143,18 +185,18 @@ def _check_density(parameter: Parameter) -> None:
         density = parameter.log_density
     except NotImplementedError as error:
         raise ValueError(
-            f"base[{parameter.name!r}] has no log density; use a distribution that pm.logp takes"
+            f"{parameter.title} has no log density; use a distribution that pm.logp takes"
         ) from error
     if any(_is_random(variable) for variable in ancestors([density])):
         raise ValueError(
-            f"base[{parameter.name!r}] depends on a distribution that is not in base; "
+            f"{parameter.title} depends on a distribution that is not in base; "
             "add that one to base under a name of its own (the simulator need not take it)"
         )
 
 
 def _check_examples(parameter: Parameter, examples: NDArray[Any]) -> None:
     if np.isnan(examples).any():
-        raise ValueError(f"base[{parameter.name!r}] draws NaN; check its arguments")
+        raise ValueError(f"{parameter.title} draws NaN; check its arguments")
     if parameter.is_discrete or parameter.transform is not None:
         return
     # A walk can leave a point mass but never step onto it, so it would drain it.
@@ -162,7 +204,7 @@ def _check_examples(parameter: Parameter, examples: NDArray[Any]) -> None:
         values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
         if counts.max(initial=0) > 2:
             raise ValueError(
-                f"base[{parameter.name!r}] is continuous but has a point mass at "
+                f"{parameter.title} is continuous but has a point mass at "
                 f"{values[counts.argmax()]:g}; use a distribution without one, and clip it or "
                 "switch it with a discrete parameter in the simulator"
             )

@@ -25,34 +25,49 @@ class Coordinates:
 
     Attributes
     ----------
+    is_discrete
+        Which are integers. The clusters' own come first, and the last `n_shared` are shared.
     is_anchored
         Whether the map is the same for all hyperparameters, as it is unless they set a bound.
+    has_shared_bound
+        Whether a shared parameter sets a bound of the clusters' own.
     """
 
     def __init__(self, base: BaseMeasure, initial: Hyperparameters) -> None:
         self._base, self._initial = base, initial
         examples = self._transform(base.examples, initial)
-        self._shapes = {name: array.shape[1:] for name, array in examples.items()}
+        self._order = [*base.own, *base.shared]
+        self._shapes = {item.name: examples[item.name].shape[1:] for item in self._order}
         self.is_discrete = np.concatenate(
-            [np.full(examples[item.name][0].size, item.is_discrete) for item in base.parameters]
+            [np.full(examples[item.name][0].size, item.is_discrete) for item in self._order]
         )
-        self.is_normalised = all(_is_normalised(parameter) for parameter in base.parameters)
+        self.n_shared = sum(examples[item.name][0].size for item in base.shared)
+        self.is_normalised = all(_is_normalised(parameter) for parameter in base.own)
+        read = set(ancestors(self._forward_graphs()[len(base.shared) :]))
+        self.has_shared_bound = any(item.symbol in read for item in base.shared)
         self.is_anchored = set(base.outer).isdisjoint(ancestors(self._forward_graphs()))
 
     def draw(
-        self, rng: np.random.Generator, size: int, hyperparameters: Hyperparameters
+        self,
+        rng: np.random.Generator,
+        size: int,
+        hyperparameters: Hyperparameters,
+        shared: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """Draw atoms from the base; return their values and their coordinates."""
-        base, draws = self._base, self._base.draw(rng, size, hyperparameters)
-        return base.flatten(draws), base.flatten(self._transform(draws, hyperparameters))
+        """Draw atoms, given the `shared` values or with their own; return values and coordinates."""
+        base, draws = self._base, self._base.draw(rng, size, hyperparameters, shared)
+        return base.flatten(draws), self._flatten(self._transform(draws, hyperparameters))
 
     def locate(self, values: Floats, hyperparameters: Hyperparameters) -> Floats:
         """Return the coordinates of atoms."""
-        return self._base.flatten(self._transform(self._base.unflatten(values), hyperparameters))
+        return self._flatten(self._transform(self._base.unflatten(values), hyperparameters))
 
     @cached_property
     def evaluate(self) -> ArrayFunction:
-        """Maps coordinates, then packed hyperparameters, to the log density and the values."""
+        """Maps coordinates, then packed hyperparameters, to the log density and the values.
+
+        That density is given the shared parameters. Theirs comes last.
+        """
         size, examples = self.is_discrete.size, list(self._initial.values())
         inputs = pt.dvector(shape=(size + pack(examples).size,))
         given = unpack(inputs[size:], list(self._initial), examples)
@@ -64,27 +79,32 @@ class Coordinates:
 
     def _evaluation(self, coordinates: Any, hyperparameters: dict[Any, Any]) -> Any:
         values = dict(hyperparameters)
-        total = pt.constant(0.0, dtype="float64")
-        columns = consecutive_slices(self._shapes)
-        for parameter, column in zip(self._base.parameters, columns, strict=True):
+        totals = [pt.constant(0.0, dtype="float64")] * 2
+        columns = dict(zip(self._shapes, consecutive_slices(self._shapes), strict=True))
+        for parameter in self._base.parameters:
             symbol, transform = parameter.symbol, parameter.transform
+            column = columns[parameter.name]
             shape = self._shapes[parameter.name]
             value = coordinates[column].reshape(shape) if shape else coordinates[column.start]
             if transform is not None:
                 arguments = parameter.distribution.owner.inputs
                 graphs = [transform.backward(value, *arguments), log_jacobian(parameter, value)]
                 value, jacobian = graph_replace(graphs, values, strict=False)
-                total += jacobian
+                totals[parameter.is_shared] += jacobian
             values[symbol] = symbol.type.filter_variable(value.astype(symbol.dtype))
             term = graph_replace(parameter.log_density, values, strict=False)
-            total += term
+            totals[parameter.is_shared] += term
             if parameter.is_discrete:
                 # Children may use it as an index, so they must not see it out of its range.
                 example = self._base.examples[parameter.name][0]
                 safe = pt.switch(term > -np.inf, values[symbol], example)
                 values[symbol] = symbol.type.filter_variable(safe)
-        parts = (total, *(values[parameter.symbol] for parameter in self._base.parameters))
+        parts = (totals[0], *(values[item.symbol] for item in self._base.parameters), totals[1])
         return pt.concatenate([part.astype("float64").ravel() for part in parts])
+
+    def _flatten(self, coordinates: ParameterValues) -> Floats:
+        parts = (coordinates[item.name] for item in self._order)
+        return np.hstack([part.reshape(len(part), -1) for part in parts], dtype=float)
 
     def _transform(
         self, draws: ParameterValues, hyperparameters: Hyperparameters

@@ -19,12 +19,14 @@ class Density(AtomFunction):
     def __init__(self, function: Callable[..., Any], base: BaseMeasure, data: Data) -> None:
         if data.has_objects:
             raise TypeError("logp needs observations that are arrays of one shape; leave it out")
-        super().__init__(function, base)
+        super().__init__(function, base, data.designs)
         self.shape = data.shape
         self.evaluate(data.values[0], next(self.trials())[1])
 
     def evaluate(self, y: Any, atom: Floats) -> float:
         """Return the log density, or raise an error that names the parameters."""
+        if self.designs is not None and not self.designs.n_present[self.index_of(atom)]:
+            return 0.0
         output = self.call(y.copy(), atom)
         if isinstance(output, float):
             return output

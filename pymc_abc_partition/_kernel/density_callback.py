@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.data import Data
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
@@ -24,6 +24,13 @@ def call(rng, inputs, outputs):
         start = np.uint64(first + np.int64(inputs[np.uint64({n_values} + 1 + index)]) * {size})
         outputs[np.uint64(index)] = as_number({output})
 """
+_DESIGNED_LOOP = """
+def call(rng, inputs, outputs):
+    for place in range(np.int64(inputs[{n_values}])):
+        index = np.int64(inputs[{n_values} + 1 + place])
+        start, stop = starts[index], starts[index + 1]
+        outputs[place] = as_number({output}) if n_present[index] else 0.0
+"""
 _N_EXAMPLES = 3
 
 
@@ -32,13 +39,13 @@ class DensityCallback(MaybeCompiled):
 
     _source: Density
 
-    def __init__(self, density: Density, data: Data) -> None:
-        self._examples = data.values
-        super().__init__(density)
+    def __init__(self, density: Density, observations: Observations) -> None:
+        self._observations, self._examples = observations, observations.values
+        super().__init__(density.within(observations.designs))
 
-    def likelihood(self, observations: Floats) -> Likelihood:
-        """Return the log density of these observations."""
-        return Likelihood(self.function, observations.ravel(), len(observations), self._raise)
+    def likelihood(self) -> Likelihood:
+        """Return the log density of the observations."""
+        return Likelihood(self.function, self._examples.ravel(), len(self._examples), self._raise)
 
     def _compile(self) -> ArrayFunction:
         source, y = self._source, "inputs[start]"
@@ -95,6 +102,52 @@ class DensityCallback(MaybeCompiled):
         for y in ys:
             self._source.evaluate(y, atom)
         raise self._source.failure(atom, error) from error
+
+
+class _DesignedDensity(DensityCallback):
+    """Holds the observations beside their designs, and so needs no payload."""
+
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.function, np.empty(0), len(self._examples), self._raise)
+
+    def _compile(self) -> ArrayFunction:
+        source, (values, designs) = self._source, self._observations
+        assert designs is not None
+        output = self._call_text("rows[start:stop].copy()" if source.shape else "rows[index]")
+        return self._compile_text(
+            _DESIGNED_LOOP.format(n_values=source.base.size, output=output),
+            as_number=_as_number,
+            rows=np.concatenate(values) if source.shape else values,
+            n_present=designs.n_present,
+            **self._design_arrays(),
+        )
+
+    def _interpret(self) -> ArrayFunction:
+        def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:
+            found = self._evaluate(inputs)
+            outputs[: len(found)] = found
+
+        return evaluate
+
+    def _evaluate(self, inputs: Floats) -> Floats:
+        source, size = self._source, self._source.base.size
+        indexes = inputs[size + 1 : size + 1 + int(inputs[size])].astype(np.int64)
+        pairs = ((self._examples[index], source.place(inputs[:size], index)) for index in indexes)
+        return np.array([source.evaluate(*pair) for pair in pairs])
+
+    def _trial(self, seed: int, atom: Floats) -> tuple[Floats, Floats]:
+        inputs = np.insert(atom, self._source.base.size, 1)
+        return inputs, self._evaluate(inputs)
+
+    def _raise(self, inputs: Floats, error: Exception) -> NoReturn:
+        self._evaluate(inputs)
+        raise self._source.failure(inputs[: self._source.base.size], error) from error
+
+
+def bind_density(density: Density, observations: Observations) -> DensityCallback:
+    """Return the kind of callback that the observations call for."""
+    kind = DensityCallback if observations.designs is None else _DesignedDensity
+    return kind(density, observations)
 
 
 def _as_number(output: Any) -> float:

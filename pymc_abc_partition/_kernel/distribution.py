@@ -19,6 +19,7 @@ from pytensor.tensor.random.basic import CauchyRV
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
+from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.distribution_density import (
@@ -34,21 +35,25 @@ _N_CASES = 16
 
 
 class DistributionSimulator:
-    """Draws from `distribution.dist(**parameters)`, with those parameters of `base` it names.
+    """Draws from `distribution.dist(**parameters)`, with the parameters and covariates it names.
 
     Parameters out of their range give NaN. PyTensor's compiled draws have code of their own, so
     they are used only if they have the law of those that it makes with NumPy and SciPy.
     """
 
-    def __init__(self, distribution: Any, base: BaseMeasure) -> None:
+    def __init__(self, distribution: Any, base: BaseMeasure, designs: Designs | None) -> None:
         self._name, items = distribution.__name__, inspect.signature(distribution.dist).parameters
         known = [name for name, item in items.items() if item.kind is not item.VAR_KEYWORD]
+        examples = dict(base.examples)
+        if designs is not None and not designs.is_ragged:
+            some = np.arange(len(next(iter(examples.values())))) % len(designs)
+            examples |= {name: designs.read_many(name, some) for name in designs.covariates}
         self._symbols = {
-            item.name: pt.tensor(
-                item.name, dtype="int64" if item.is_discrete else "float64", shape=shape
+            name: pt.tensor(
+                name, dtype="float64" if item.dtype.kind == "f" else "int64", shape=item.shape[1:]
             )
-            for item, shape in zip(base.parameters, base.shapes.values(), strict=True)
-            if item.name in known
+            for name, item in examples.items()
+            if name in known
         }
         try:
             if not self._symbols:
@@ -61,7 +66,7 @@ class DistributionSimulator:
                 f"{list(base.shapes)} ({error}); name base's entries after the arguments"
             ) from error
         self.__signature__ = signature_of(("rng", *self._symbols))
-        self._examples = [base.examples[key].astype(s.dtype) for key, s in self._symbols.items()]
+        self._examples = [examples[key].astype(s.dtype) for key, s in self._symbols.items()]
 
     def __call__(self, rng: np.random.Generator, **parameters: Any) -> Any:
         return self._forms[0](rng, **parameters)

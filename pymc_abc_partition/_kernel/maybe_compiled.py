@@ -31,16 +31,17 @@ class MaybeCompiled(ABC):
     that it has the same function before its first use.
     """
 
-    def __init__(self, source: AtomFunction, what: str = "it") -> None:
+    def __init__(self, source: AtomFunction, what: str = "it", is_wanted: bool = True) -> None:
         self._source, reason = source, None
+        self._compiled: Any = None
         try:
-            self._compiled: Any = self._compile()
-            if not all(self._agrees(*trial) for trial in source.trials()):
+            self._compiled = self._compile() if is_wanted else None
+            if is_wanted and not all(self._agrees(*trial) for trial in source.trials()):
                 reason = "its compiled form gives other results"
         except Exception as error:  # numba raises many kinds, and each means the same here.
             lines = [line for line in str(error).splitlines() if line and "Failed in" not in line]
             reason = f"numba cannot compile {what} ({lines[0].strip() if lines else repr(error)})"
-        self.is_compiled = reason is None
+        self.is_compiled = is_wanted and reason is None
         if reason:
             _log.info("The %s runs in Python, which is slower, because %s", source.role, reason)
         self._is_unchecked_copy = False
@@ -127,15 +128,32 @@ class MaybeCompiled(ABC):
         self._compiled(np.random.default_rng(seed), inputs, found := np.empty_like(expected))
         return _are_close(found, expected)
 
-    def _call_text(self, first: str) -> str:
+    def _call_text(self, first: str, *more: str) -> str:
         """Write out the call, since numba cannot unpack a dictionary into keywords."""
         arguments = [first]
         for name, column, shape, kind in self._source.layout:
             if not name.isidentifier():
                 raise TypeError(f"{name!r} is not a Python name")
             arguments.append(f"{name}={extract(column, shape, kind is np.int64)}")
+        arguments += [f"{name}={self._design_text(name)}" for name in self._source.covariates]
         arguments += [f"{name}={value!r}" for name, value in self._source.fixed.items()]
+        arguments += more
         return f"function({', '.join(arguments)})"
+
+    def _design_text(self, name: str) -> str:
+        """Write out a column of the design `index`, whose rows run from `start` to `stop`."""
+        assert self._source.designs is not None
+        values, by_row = self._source.designs.column(name)
+        entry = f"{_global_name(name)}[{'start:stop' if by_row else 'index'}]"
+        return entry + ".copy()" * (by_row or values.ndim > 1)
+
+    def _design_arrays(self, *more: str) -> dict[str, Any]:
+        """Return what that text reads."""
+        designs = self._source.designs
+        assert designs is not None
+        names = (*self._source.covariates, *more)
+        arrays = {_global_name(name): designs.column(name).values for name in names}
+        return arrays | {"starts": designs.starts}
 
     def _compile_text(self, text: str, **names: Any) -> ArrayFunction:
         # Our ready-made simulators are objects, so that they pickle, and hold a plain function.
@@ -147,6 +165,10 @@ class MaybeCompiled(ABC):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
             return numba.njit(SIGNATURE)(namespace["call"])
+
+
+def _global_name(column: str) -> str:
+    return f"column_{column.encode().hex()}"
 
 
 def _are_close(found: Floats, expected: Floats) -> bool:

@@ -29,7 +29,8 @@ class Parameter:
     """A named parameter of the clusters.
 
     `distribution` is written in terms of its `parents`' symbols, not their random variables,
-    and of `hyperparameters`: symbols for the model's variables and data that it reads.
+    and of `hyperparameters`: symbols for the model's variables and data that it reads. If it
+    `is_shared`, it has one value for all clusters.
     """
 
     name: str
@@ -37,6 +38,12 @@ class Parameter:
     distribution: Any
     parents: tuple["Parameter", ...]
     hyperparameters: tuple[Any, ...]
+    is_shared: bool = False
+
+    @property
+    def title(self) -> str:
+        """How messages call it."""
+        return f"{'shared' if self.is_shared else 'base'}[{self.name!r}]"
 
     @property
     def is_discrete(self) -> bool:

@@ -2,14 +2,17 @@
 
 import inspect
 import itertools
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.data import Data
+from pymc_abc_partition._data.designs import ANY_LENGTH, Designs
 from pymc_abc_partition._data.graphs import densify
 from pymc_abc_partition._data.names import Axis, line_up_observation
 from pymc_abc_partition._kernel.atom_function import AtomFunction
@@ -23,7 +26,7 @@ _N_SHAPE_TRIALS = 8
 class Simulator(AtomFunction):
     """Calls `function(rng, **parameters)`, and makes its output comparable with the data.
 
-    `data_shape` is that of all the data, or None if they are no array.
+    `shape` is that of an observation, or None if the data are no arrays of one kind.
 
     Attributes
     ----------
@@ -31,25 +34,37 @@ class Simulator(AtomFunction):
         Whether it returns other things than arrays of one shape, as the distance may allow.
     is_wrapped
         Whether the function returns a batch of one observation, as for `pm.Simulator`.
+    takes_shape
+        Whether it is passed the observation's shape as `size`.
     """
 
     role, form, first = "simulator", "simulate", "the generator rng"
     reserved = ("size",)
+    is_batched = False
 
     def __init__(
         self,
         function: Callable[..., Any],
         base: BaseMeasure,
-        data_shape: tuple[int, ...] | None,
+        shape: tuple[int, ...] | None,
         allows_objects: bool,
+        designs: Designs | None = None,
     ) -> None:
-        super().__init__(function, base)
-        self.is_wrapped = False
+        super().__init__(function, base, designs)
+        self.is_wrapped = self.takes_shape = self.has_objects = False
         self.axes: list[Axis] = []
-        self._choose_size(data_shape, next(self.trials())[1])
+        self.shape = shape or ()
+        if self.names_size:
+            self._choose_size(shape is not None, next(self.trials())[1])
         shapes = {_shape_of(output) for output, _ in self._first_outputs()}
         self.has_objects = allows_objects and (None in shapes or len(shapes) > 1)
-        self.shape = () if self.has_objects or data_shape is None else data_shape[1:]
+        self.shape = () if self.has_objects else self.shape
+
+    @property
+    def names_size(self) -> bool:
+        """Whether it has an argument `size` that is ours to fill in."""
+        is_taken = "size" in (*self.arguments, *self.covariates)
+        return "size" in inspect.signature(self.function).parameters and not is_taken
 
     def check(self, data: Data) -> None:
         """Raise unless its output can be compared with these data."""
@@ -60,6 +75,10 @@ class Simulator(AtomFunction):
         if hasattr(self.function, "_check_observed"):
             self.function._check_observed(data.values)
         self._check_randomness(data.embedding)
+
+    def keywords(self, atom: Floats) -> dict[str, Any]:
+        keywords = super().keywords(atom)
+        return keywords | {"size": self.shape_at(atom)} if self.takes_shape else keywords
 
     def call(self, first: Any, atom: Floats) -> Any:
         """Return the function's output. Compiled code that it calls checks what it draws."""
@@ -75,25 +94,35 @@ class Simulator(AtomFunction):
         """Return one observation, or raise an error that names the parameters."""
         return self.read_output(self.call(rng, atom), atom)
 
+    def simulate_all(self, rng: np.random.Generator, atoms: Floats) -> list[Any]:
+        """Return an observation for each atom."""
+        return [self.simulate(rng, atom) for atom in atoms]
+
+    def replicate(self, rng: np.random.Generator, atoms: Floats) -> list[Any]:
+        """Do the same for whole data sets, end to end: each atom is for the next observation."""
+        return self.simulate_all(rng, self.place(atoms, np.arange(len(atoms)) % self.n_designs))
+
     def point(self, rng: np.random.Generator, atom: Floats, embedding: Embedding) -> Floats:
         """Simulate one observation, and return its point."""
         observation = self.simulate(rng, atom)
         try:
-            return self.embed(observation, embedding)
+            return self.embed(observation, atom, embedding)
         except Exception as error:
             raise RuntimeError(
                 f"distance raised {type(error).__name__} ({error}) on a simulation for "
                 f"{self.describe(atom)}; it must take whatever the simulator returns"
             ) from error
 
-    def embed(self, observation: Any, embedding: Embedding) -> Floats:
-        """Return an observation's point, which is NaN if the observation is not finite."""
-        if self.has_objects or np.isfinite(observation).all():
-            return embedding(observation)
+    def embed(self, observation: Any, atom: Floats, embedding: Embedding) -> Floats:
+        """Return a simulation's point, which is NaN unless all but its gaps are finite."""
+        designs, index = self.designs, self.index_of(atom)
+        n_wanted = np.size(observation) if designs is None else designs.n_present[index]
+        if self.has_objects or np.isfinite(observation).sum() == n_wanted:
+            return embedding.at(observation, designs, index)
         return np.full(embedding.points.shape[1], np.nan)
 
     def read_output(self, output: Any, atom: Floats, n_rows: int | None = None) -> Any:
-        """Check what the simulator returned, and give it the form of a row of the data."""
+        """Check what the simulator returned, and give it the form and the gaps of the data."""
         if self.has_objects:
             return output
         output = line_up_observation(densify(output), self.axes, "the simulator's output")
@@ -102,39 +131,65 @@ class Simulator(AtomFunction):
                 f"simulator returned {output!r} for {self.describe(atom)}; it must return a real "
                 "number, an array of them or a graph, unless distance is Features or Custom"
             )
-        if shape != (1,) * self.is_wrapped + self.shape and not (np.size(output) == self.size == 1):
-            is_turned = len(self.shape) == 1 and shape == (n_rows,)
-            remedy = "transpose observed" if is_turned else "it must return exactly one observation"
+        wanted, designs = self.shape_at(atom), self.designs
+        if not self._fits(shape, (1,) * self.is_wrapped + wanted):
             raise ValueError(
                 f"simulator returned shape {shape} for {self.describe(atom)}, but one row "
-                f"of observed has shape {self.shape}; {remedy}"
+                f"of observed has shape {wanted}; {self._remedy(shape, n_rows)}"
             )
-        return np.array(output, float, order="C").reshape(self.shape)[()]
+        observation = np.array(output, float, order="C").reshape(wanted)
+        if designs is not None and designs.has_gaps:
+            observation[designs.gaps_of(self.index_of(atom))] = np.nan
+        return observation[()]
+
+    def _fits(self, shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
+        """One number fits in any shape; and with designs, one column with or without its axis."""
+        is_column = self.designs is not None and (shape == (*wanted, 1) or (*shape, 1) == wanted)
+        return shape == wanted or is_column or math.prod(shape) == math.prod(wanted) == 1
+
+    def _remedy(self, shape: tuple[int, ...], n_rows: int | None) -> str:
+        if self.shape[:1] == (ANY_LENGTH,):
+            return "give it the argument size, which is that shape, or a covariate for each row"
+        if len(self.shape) == 1 and shape == (n_rows,):
+            return "transpose observed"
+        remedy = "it must return exactly one observation"
+        if shape and len(self.shape) < 2 and n_rows and n_rows >= 2 * shape[0]:
+            remedy += ". If observed is a long table, pass observed.groupby(key)[columns]"
+        return remedy
 
     def _first_outputs(self) -> list[tuple[Any, Floats]]:
         trials = itertools.islice(self.trials(), _N_SHAPE_TRIALS)
         return [(self.call(np.random.default_rng(seed), atom), atom) for seed, atom in trials]
 
-    def _choose_size(self, data_shape: tuple[int, ...] | None, atom: Floats) -> None:
-        """If the function takes `size`, find the one for which it makes one observation."""
-        argument = inspect.signature(self.function).parameters.get("size")
-        if argument is None or "size" in self.arguments:
-            return
+    def _choose_size(self, has_shape: bool, atom: Floats) -> None:
+        """Pass the shape; unless `size` is meant as for `pm.Simulator`, which shows in the output."""
+        argument = inspect.signature(self.function).parameters["size"]
         choices: list[dict[str, Any]] = [{}] * (argument.default is not argument.empty)
         choices.append({"size": None})
-        if data_shape is None:
+        if not has_shape:
             self.fixed = choices[0]
             return
-        shape = data_shape[1:]
+        shape, self.takes_shape = self.shape_at(atom), True
+        own = self._try(atom)
+        fits = own is not None and self._fits(own.shape, shape)
+        if self.designs is not None and shape and (fits or self.designs.is_ragged):
+            return
+        self.takes_shape = False
         for choice in (*choices, {"size": (1, *shape)}, {"size": (1,)}):
             self.fixed = choice
-            with suppress(RuntimeError):
-                found = _shape_of(densify(self.call(np.random.default_rng(0), atom)))
-                if found in (shape, (1, *shape)):
-                    self.is_wrapped = found != shape
+            if (found := self._try(atom)) is not None and found.shape in (shape, (1, *shape)):
+                if not (fits and shape and np.array_equal(np.ravel(own), found.ravel(), True)):
+                    self.is_wrapped = found.shape != shape
                     return
-        # None fits. The checks that follow will say what the likeliest one returns.
-        self.fixed = {"size": (1, *shape)} if argument.default is argument.empty else {}
+                break
+        # If none fits, the checks that follow will say what the likeliest one returns.
+        self.fixed, self.takes_shape = {}, fits or argument.default is argument.empty
+
+    def _try(self, atom: Floats) -> NDArray[Any] | None:
+        with suppress(RuntimeError):
+            output = densify(self.call(np.random.default_rng(0), atom))
+            return None if _shape_of(output) is None else np.asarray(output)
+        return None
 
     def _check_randomness(self, embedding: Embedding) -> None:
         """Insist that the output is random, and a function of `rng` and the parameters."""

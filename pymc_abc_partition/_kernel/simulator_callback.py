@@ -1,14 +1,17 @@
 """The simulator, as samplers call it."""
 
 import itertools
+import math
 import time
 from contextlib import suppress
-from functools import partial
 from typing import Any, NoReturn
 
+import numba
 import numpy as np
+from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._data.designs import ANY_LENGTH
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._kernel.simulator import Simulator
@@ -31,6 +34,20 @@ def call(rng, inputs, outputs):
     else:
         outputs.fill(np.nan)
 """
+_DESIGNED = """
+def call(rng, inputs, outputs):
+    index = np.int64(inputs[{n_values}])
+    start, stop = starts[index], starts[index + 1]
+    made = np.empty((stop - start) * {width})
+    store_rows({output}, made, stop - start)
+    for cell in range(made.size):
+        if {is_gap}:
+            made[cell] = np.nan
+        elif not np.isfinite(made[cell]):
+            outputs.fill(np.nan)
+            return
+    store({point}, outputs, outputs.shape)
+"""
 
 
 class SimulatorCallback(MaybeCompiled):
@@ -40,7 +57,15 @@ class SimulatorCallback(MaybeCompiled):
 
     def __init__(self, simulator: Simulator, embedding: Embedding) -> None:
         self.embedding, self._is_flat = embedding, isinstance(embedding, Flattening)
-        super().__init__(simulator, "it" if self._is_flat else "it or the distance")
+        what = "it" if self._is_flat else "it or the distance"
+        super().__init__(simulator, what, is_wanted=not simulator.is_batched)
+
+    @property
+    def simulator(self) -> Simulator:
+        """The simulator in Python, once it is known to be the right one."""
+        if self._is_unchecked_copy:
+            self.refuse_changes()
+        return self._source
 
     def seconds(self) -> float:
         """Return about how long a simulation takes."""
@@ -66,28 +91,69 @@ class SimulatorCallback(MaybeCompiled):
         source, shape = self._source, self._source.shape
         if source.has_objects:
             raise TypeError("it returns objects")
-        embed, output = self.embedding.compile(), self._call_text("checked(rng)")
+        written = str(shape).replace(str(ANY_LENGTH), "stop - start")
+        sizes = [f"size={written}"] * source.takes_shape
+        embed, output = self.embedding.compile(), self._call_text("checked(rng)", *sizes)
         output += "[0]" * source.is_wrapped
-        observation = f"made.reshape({shape})" if shape else "made[0]"
-        text = _STORING if embed is None else _EMBEDDING
-        text = text.format(output=output, shape=shape, size=source.size, observation=observation)
-        return self._compile_text(text, embed=embed)
+        observation = f"made.reshape({written})" if shape else "made[0]"
+        if (designs := source.designs) is None:
+            text = _STORING if embed is None else _EMBEDDING
+            fields = {"shape": shape, "size": source.size, "observation": observation}
+            return self._compile_text(text.format(output=output, **fields), embed=embed)
+        reads, width = self.embedding.reads, math.prod(shape[1:])
+        given = ", ".join([observation, *map(self._design_text, reads)])
+        text = _DESIGNED.format(
+            n_values=source.base.size,
+            width=width,
+            output=output,
+            is_gap=f"gaps[start * {width} + cell]" if designs.has_gaps else "False",
+            point="made" if embed is None else f"embed({given})",
+        )
+        gaps = None if designs.gaps is None else designs.gaps.ravel()
+        arrays = self._design_arrays(*reads)
+        return self._compile_text(text, embed=embed, gaps=gaps, store_rows=_store_rows, **arrays)
 
     def _interpret(self) -> ArrayFunction:
         source = self._source
         function, keywords, read_output = source.function, source.keywords, source.read_output
-        function = partial(function, **source.fixed) if source.fixed else function
-        is_number = self._is_flat and source.size == 1
-        embed: Any = np.ravel if self._is_flat else partial(source.embed, embedding=self.embedding)
+        is_flat, embedding = self._is_flat, self.embedding
+        is_number = is_flat and source.size == 1
 
         def simulate(rng: np.random.Generator, atom: Floats, point: Floats) -> None:
-            output = function(CheckedGenerator(rng.bit_generator), **keywords(atom))
+            if source.is_batched:
+                output = source.call(rng, atom)
+            else:
+                output = function(CheckedGenerator(rng.bit_generator), **keywords(atom))
             if is_number and isinstance(output, float | int):
                 point[0] = output
+            elif is_flat:
+                point[:] = np.ravel(read_output(output, atom))
             else:
-                point[:] = embed(read_output(output, atom))
+                point[:] = source.embed(read_output(output, atom), atom, embedding)
 
         return simulate
 
     def _trial(self, seed: int, atom: Floats) -> tuple[Floats, Floats]:
         return atom, self._source.point(np.random.default_rng(seed), atom, self.embedding)
+
+
+def _store_rows(output: Any, made: Floats, n_rows: int) -> None:
+    raise TypeError("_store_rows can be called from compiled code only")
+
+
+@overload(_store_rows)
+def _choose_store(output, made, n_rows):  # type: ignore[no-untyped-def]
+    def store_number(output, made, n_rows):  # type: ignore[no-untyped-def]
+        if made.size != 1:
+            raise ValueError("its output has the wrong shape")
+        made[0] = output
+
+    def store_array(output, made, n_rows):  # type: ignore[no-untyped-def]
+        array = np.asarray(output)
+        if array.size != made.size or (array.size > 1 and (array.shape + (1,))[0] != n_rows):  # noqa: RUF005
+            raise ValueError("its output has the wrong shape")
+        for index, value in enumerate(array.flat):
+            made[index] = value
+
+    is_number = isinstance(output, numba.types.Number | numba.types.Boolean)
+    return store_number if is_number else store_array

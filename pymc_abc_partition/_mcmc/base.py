@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Bools, Ints, copy_into
-from pymc_abc_partition._mcmc.prior import Atoms
+from pymc_abc_partition._mcmc.clusters import Clusters
+from pymc_abc_partition._mcmc.prior import Atoms, Shared
 from pymc_abc_partition._numba.callback import Callback, call
 from pymc_abc_partition._numba.decorators import compiled
 
@@ -13,10 +14,11 @@ from pymc_abc_partition._numba.decorators import compiled
 class Base(NamedTuple):
     """The base measure: its density, and a stock of draws from it."""
 
-    evaluate: Callback  # of an atom's coordinates, then the hyperparameters
+    evaluate: Callback  # of an atom's coordinates, the shared ones, and the hyperparameters
     restock: Callback  # its outputs are the stock: values, then coordinates, atom after atom
     used: Ints  # how many of those outputs have been taken
     is_discrete: Bools
+    shared: Shared  # its coordinates are a view of `evaluate`'s inputs
 
 
 @compiled
@@ -28,6 +30,7 @@ def draw_atom(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) ->
         base.used[0] = 0
     middle = base.used[0] + atoms.values.shape[1]
     copy_into(atoms.values[label], stock[base.used[0] :])
+    copy_into(atoms.values[label, : base.shared.values.size], base.shared.values)
     copy_into(atoms.coordinates[label], stock[middle:])
     base.used[0] = middle + atoms.coordinates.shape[1]
 
@@ -46,3 +49,18 @@ def complete_atom(base: Base, atoms: Atoms, label: int, rng: np.random.Generator
     density = log_density(base, atoms, label, rng)
     copy_into(atoms.values[label], base.evaluate.outputs[1:])
     return density
+
+
+@compiled
+def follow_shared(base: Base, clusters: Clusters, rng: np.random.Generator) -> float:
+    """Bring all up to date with the shared coordinates; return the log prior of them and the atoms.
+
+    The atoms keep their own coordinates.
+    """
+    total = 0.0
+    for label in clusters.order[: clusters.number[0]]:
+        total += complete_atom(base, clusters.atoms, label, rng)
+    copy_into(base.shared.values, base.evaluate.outputs[1:])
+    if base.shared.is_parent:
+        base.used[0] = base.restock.outputs.size
+    return total + base.evaluate.outputs[-1]

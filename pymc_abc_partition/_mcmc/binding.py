@@ -1,6 +1,6 @@
 """A mixture of a PyMC model, translated into a sampler's terms and back."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,15 @@ from pytensor.graph.traversal import ancestors
 from pytensor.sparse import SparseTensorType
 from pytensor.tensor import TensorType
 
-from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.context import Context, Point
 from pymc_abc_partition._kernel.coordinates import Coordinates
-from pymc_abc_partition._kernel.density_callback import DensityCallback
+from pymc_abc_partition._kernel.density_callback import DensityCallback, bind_density
 from pymc_abc_partition._kernel.parameter import Hyperparameters
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._kernel.tensors import pack
 from pymc_abc_partition._mcmc.clusters import renumbered
-from pymc_abc_partition._mcmc.prior import Atoms, Prior
+from pymc_abc_partition._mcmc.prior import Atoms, Prior, Shared, spreads_of
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.outcome_graph import OutcomeGraph
@@ -70,10 +70,15 @@ class Binding:
         self._labels, *self._parameters = (variable.owner for variable in variables[:-1])
         outer: dict[Any, Any] = {}
         for node in self._parameters:
-            outer |= node.op.split(node.op.dist_params(node)[1:])[1]
+            outer |= node.op.split(node.op.given(node))[1]
         self.settings = Context(model, self._labels.op.dist_params(self._labels))
         self.hyperparameters = Context(model, [outer[symbol] for symbol in mixture.base.outer])
         self._coordinates = Coordinates(mixture.base, self._read_hyperparameters(None))
+        if self._coordinates.has_shared_bound and self.outcomes.names:
+            raise NotImplementedError(
+                f"{self.outcomes.names[0]!r} depends on the mixture {mixture.name!r}, whose base "
+                "has a shared parameter for a bound; make that entry a share of the bound instead"
+            )
         contexts = (self.settings, self.hyperparameters, self.outcomes.context)
         self.varies = any(context.is_random for context in contexts)
         # Compiled outcomes are passed dense data, but hold sparse data as constants.
@@ -90,31 +95,68 @@ class Binding:
     def density(self) -> DensityCallback:
         """The density, compiled if it can be. The mixture must have one."""
         assert self.mixture.kernel.density is not None
-        return DensityCallback(self.mixture.kernel.density, self.mixture.data)
+        return bind_density(self.mixture.kernel.density, self.mixture.data.observations)
 
     def prior(self, point: Point | None = None) -> Prior:
         """Return the prior, given the hyperparameters."""
         partitions = self._labels.op.prior(*self.settings.read(point))
         return self.prior_given(partitions, self._read_hyperparameters(point))
 
-    def prior_given(self, partitions: PartitionPrior, outer: Hyperparameters) -> Prior:
-        """Return the same from the hyperparameters' values."""
-        coordinates = self._coordinates
+    def prior_given(
+        self, partitions: PartitionPrior, outer: Hyperparameters, atom: Floats | None = None
+    ) -> Prior:
+        """Return the same from the hyperparameters' values, and those that an atom shares."""
+        coordinates, base, shared = self._coordinates, self.mixture.base, self._shared
+        size = len(coordinates.is_discrete) - coordinates.n_shared
+        if base.shared and (atom is not None or not coordinates.is_anchored):
+            values = (shared.values if atom is None else atom[: base.n_shared]).copy()
+            whole = np.concatenate([values, base.flatten(base.examples)[0, base.n_shared :]])
+            found = coordinates.locate(whole[None], outer)[0, size:]
+            shared = shared._replace(values=values, coordinates=found)
+
+        def draw_atoms(rng: np.random.Generator, count: int) -> Atoms:
+            values, positions = coordinates.draw(rng, count, outer, shared.values)
+            return Atoms(values, np.ascontiguousarray(positions[:, :size]))
+
         return Prior(
             partitions=partitions,
-            n_values=self.mixture.base.size,
-            draw_atoms=lambda rng, size: Atoms(*coordinates.draw(rng, size, outer)),
+            n_values=base.size,
+            draw_atoms=draw_atoms,
             evaluate_base=coordinates.evaluate,
             hyperparameters=pack(list(outer.values())),
-            locate=lambda values: coordinates.locate(values, outer),
+            locate=lambda values: np.ascontiguousarray(coordinates.locate(values, outer)[:, :size]),
             is_anchored=coordinates.is_anchored,
-            is_discrete=coordinates.is_discrete,
+            is_discrete=coordinates.is_discrete[:size],
             is_normalised=coordinates.is_normalised,
+            shared=shared,
+            given=partial(self.prior_given, partitions, outer),
+            draw_shared=lambda rng, count: base.flatten(base.draw(rng, count, outer))[
+                :, : base.n_shared
+            ],
+        )
+
+    @cached_property
+    def _shared(self) -> Shared:
+        """The shared parameters, at the most central of the base's examples."""
+        coordinates, base = self._coordinates, self.mixture.base
+        atoms, size = (
+            base.flatten(base.examples),
+            len(coordinates.is_discrete) - coordinates.n_shared,
+        )
+        positions = coordinates.locate(atoms, self._read_hyperparameters(None))[:, size:]
+        spreads = spreads_of(positions)
+        row = np.nanargmin((np.abs(positions - np.median(positions, 0)) / spreads).sum(axis=1))
+        return Shared(
+            values=atoms[row, : base.n_shared].copy(),
+            coordinates=positions[row].copy(),
+            is_discrete=coordinates.is_discrete[size:].copy(),
+            spreads=spreads,
+            is_parent=any(parent.is_shared for item in base.own for parent in item.parents),
         )
 
     def to_point(self, snapshot: Snapshot) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
-        parameters = self.mixture.base.unflatten(snapshot.values).values()
+        parameters = self.mixture.base.variables_of(snapshot.values).values()
         arrays = [
             snapshot.labels.astype(self.value_vars[0].dtype),
             *parameters,
@@ -178,13 +220,16 @@ class Binding:
             parameter, value = node.op.parameter, point[variable.name]
             inputs = (outer[symbol] for symbol in parameter.hyperparameters)
             parents = (defaults[parent] for parent in parameter.parents)
-            defaults[parameter] = node.op.first_value(labels, *parents, *inputs)
+            first = () if parameter.is_shared else (labels,)
+            defaults[parameter] = node.op.first_value(*first, *parents, *inputs)
             # Under random hyperparameters the default is one value, but it is not known which.
-            expected = value[:1] if self.hyperparameters.is_random else defaults[parameter]
+            expected = defaults[parameter]
+            if self.hyperparameters.is_random:
+                expected = value if parameter.is_shared else value[:1]
             if (value != expected).any():
                 raise NotImplementedError(
                     f"{variable.name!r} was set by initvals or by another step method, and "
-                    "ABCPartitionStep and MarginalStep would ignore that; give initvals the labels "
+                    "the mixture's own step would ignore that; give initvals the labels "
                     "alone, or continue a run with resume()"
                 )
 
@@ -208,7 +253,8 @@ def _check_data(model: pm.Model, mixture: Mixture) -> None:
             continue
         held = extract_obs_data(model.rvs_to_values[variable])
         kinds = (np.float64, np.float32)
-        if not any(np.array_equal(held, mixture.data.values.astype(kind)) for kind in kinds):
+        own = mixture.data.observations.stacked
+        if not any(np.array_equal(held, own.astype(kind), equal_nan=True) for kind in kinds):
             raise NotImplementedError(
                 f"{variable.name!r} was given other data in a copy of the model; build the model "
                 "again, or give the mixture a pm.Data and call pm.set_data on the original"
@@ -224,11 +270,19 @@ def _warn_of_unused(model: pm.Model, mixture: Mixture, variables: list[Any]) -> 
     for parameter, variable in zip(parameters, variables[1:], strict=False):
         if parameter.name not in used and variable not in read:
             warn_user(
-                f"base[{parameter.name!r}] is used by neither the simulator, another entry nor "
+                f"{parameter.title} is used by neither the simulator, another entry nor "
                 f"an outcome, so {variable.name!r} will only show its prior; name it as an "
                 f"argument of the simulator, which takes {mixture.kernel.simulator.arguments}, "
                 "or leave it out"
             )
+    designs, read = mixture.data.designs, set(mixture.data.embedding.reads)
+    if unused := [
+        name for name in (designs.covariates if designs else ()) if name not in used | read
+    ]:
+        warn_user(
+            f"the covariates {unused} are not arguments of the simulator, so they have no effect "
+            "on what it makes; name them there, or leave them out"
+        )
 
 
 def _shared(graphs: list[Any], kind: type) -> list[Any]:

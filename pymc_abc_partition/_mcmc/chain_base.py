@@ -18,7 +18,7 @@ from pymc_abc_partition._numba.callback import ArrayFunction, Callback, bind
 from pymc_abc_partition._numba.reference import Reference
 from pymc_abc_partition.priors._urn import Urn
 
-# Atoms drawn from the base at once. Those left over are lost when the hyperparameters change.
+# Atoms drawn from the base at once. Those left over are lost when what it depends on changes.
 _STOCK, _PERISHABLE_STOCK = 4096, 256
 
 
@@ -65,11 +65,24 @@ class ChainBase(ABC):
         if prior.partitions != old.partitions:
             self.state = self.state._replace(urn=self._create_urn())
         if not np.array_equal(prior.hyperparameters, old.hyperparameters):
-            base.evaluate.inputs[len(prior.is_discrete) :] = prior.hyperparameters
+            _fill_end(base.evaluate.inputs, prior.hyperparameters)
             base.used[0] = base.restock.outputs.size
             if not prior.is_anchored:
                 labels = clusters.order[: clusters.number[0]]
                 clusters.atoms.coordinates[labels] = prior.locate(clusters.atoms.values[labels])
+                self.set_shared(base.shared.values)
+
+    @property
+    def present_prior(self) -> Prior:
+        """The prior, given the chain's own shared values."""
+        return self.prior.given(self.state.base.shared.values)
+
+    def set_shared(self, atom: Floats) -> None:
+        """Take the shared values that an atom begins with. The atoms are left as they are."""
+        base = self.state.base
+        if base.shared.values.size:
+            base.shared.values[:], base.shared.coordinates[:] = self.prior.given(atom).shared[:2]
+            base.used[0] = base.restock.outputs.size
 
     def set_outcomes(self, functions: OutcomeFunctions) -> None:
         """Go on under other values of the variables that the outcomes read."""
@@ -116,20 +129,26 @@ class ChainBase(ABC):
 
     def _create_base(self, stream: Stream) -> Base:
         def restock(rng: np.random.Generator, _: Floats, stock: Floats) -> None:
-            stock[:] = np.hstack(self.prior.draw_atoms(rng, n_atoms)).ravel()
+            now = self.present_prior if shared.is_parent else self.prior
+            stock[:] = np.hstack(now.draw_atoms(rng, n_atoms)).ravel()
 
         prior = self.prior
-        n_atoms = _PERISHABLE_STOCK if prior.hyperparameters.size else _STOCK
+        n_atoms = (
+            _PERISHABLE_STOCK if prior.hyperparameters.size or prior.shared.is_parent else _STOCK
+        )
         n_values, n_coordinates = prior.n_values, len(prior.is_discrete)
-        stock_size, n_inputs = n_atoms * (n_values + n_coordinates), n_coordinates
-        n_inputs += prior.hyperparameters.size
-        evaluate = self._bind(prior.evaluate_base, stream, n_inputs, 1 + n_values)
-        evaluate.inputs[n_coordinates:] = prior.hyperparameters
+        stock_size, rest = n_atoms * (n_values + n_coordinates), prior.shared.coordinates
+        rest = np.concatenate([rest, prior.hyperparameters])
+        evaluate = self._bind(prior.evaluate_base, stream, n_coordinates + rest.size, 2 + n_values)
+        evaluate.inputs[n_coordinates:] = rest
+        view = evaluate.inputs[n_coordinates:][: prior.shared.coordinates.size]
+        shared = prior.shared._replace(values=prior.shared.values.copy(), coordinates=view)
         return Base(
             evaluate=evaluate,
             restock=self._bind(restock, stream, 0, stock_size),
             used=np.array([stock_size]),
             is_discrete=prior.is_discrete,
+            shared=shared,
         )
 
 

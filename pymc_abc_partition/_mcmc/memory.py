@@ -27,7 +27,8 @@ def check_memory(
         return
     kept, sizes = caller.get("var_names"), {}
     for mixture in mixtures:
-        shapes = {f"{mixture.name}_{name}": shape for name, shape in mixture.base.shapes.items()}
+        base = mixture.base
+        shapes = {f"{mixture.name}_{item.name}": base.shapes[item.name] for item in base.own}
         for name, shape in (shapes | {mixture.name: ()}).items():
             if kept is None or name in kept:
                 sizes[name] = (

@@ -18,9 +18,19 @@ class Atoms(NamedTuple):
     coordinates: Floats  # unconstrained, for random walks
 
 
+class Shared(NamedTuple):
+    """The parameters that all clusters share. Every atom's values begin with theirs."""
+
+    values: Floats
+    coordinates: Floats
+    is_discrete: Bools
+    spreads: Floats  # of the coordinates, in the prior
+    is_parent: bool  # whether the base depends on them
+
+
 @dataclass(frozen=True)
 class Prior:
-    """prior(partition) x base(atoms).
+    """prior(partition) x base(atoms), given some values of the `shared` parameters.
 
     Attributes
     ----------
@@ -29,8 +39,8 @@ class Prior:
     draw_atoms
         Draws a number of atoms from the base.
     evaluate_base
-        Maps an atom's coordinates, then `hyperparameters`, to their log density, followed by the
-        atom's values.
+        Maps an atom's coordinates, the shared ones and `hyperparameters` to the atom's log density,
+        its values, and the shared parameters' log density.
     locate
         Maps atoms' values to their coordinates.
     is_anchored
@@ -39,6 +49,10 @@ class Prior:
         Which coordinates are integers.
     is_normalised
         Whether the density is known to integrate to 1, as splitting and merging require.
+    given
+        Returns the same prior for other shared values: those that an atom begins with.
+    draw_shared
+        Draws a number of shared values from their prior.
     """
 
     partitions: PartitionPrior
@@ -50,8 +64,18 @@ class Prior:
     is_anchored: bool
     is_discrete: Bools
     is_normalised: bool
+    shared: Shared
+    given: Callable[[Floats], "Prior"]
+    draw_shared: Callable[[np.random.Generator, int], Floats]
 
 
 def first_labels(prior: PartitionPrior, observed: Floats) -> Ints:
     """Put each observation alone, or if the prior forbids that, group neighbours as it allows."""
     return prior._finest(len(observed))[np.argsort(np.argsort(observed[:, 0], kind="stable"))]
+
+
+def spreads_of(coordinates: Floats) -> Floats:
+    """Return each column's interquartile range, or 1 where that is of no use."""
+    with np.errstate(invalid="ignore"):
+        spreads = np.subtract(*np.quantile(coordinates, [0.75, 0.25], axis=0, method="lower"))
+    return np.where(np.isfinite(spreads) & (spreads > 0), spreads, 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import Base, complete_atom, draw_atom, log_density
 from pymc_abc_partition._mcmc.clusters import Clusters, copy_atom, vacant_label
-from pymc_abc_partition._mcmc.prior import Prior
+from pymc_abc_partition._mcmc.prior import Prior, spreads_of
 from pymc_abc_partition._mcmc.streams import below
 from pymc_abc_partition._numba.decorators import compiled, inlined
 
@@ -32,11 +32,8 @@ def create_walk(scales: Floats) -> Walk:
 
 
 def base_spreads(prior: Prior, rng: np.random.Generator) -> Floats:
-    """Return each coordinate's interquartile range in the base, or 1 where that is of no use."""
-    coordinates = prior.draw_atoms(rng, 256).coordinates
-    with np.errstate(invalid="ignore"):
-        spreads = np.subtract(*np.quantile(coordinates, [0.75, 0.25], axis=0, method="lower"))
-    return np.where(np.isfinite(spreads) & (spreads > 0), spreads, 1.0)
+    """Return the spread of each of an atom's coordinates in the base."""
+    return spreads_of(prior.draw_atoms(rng, 256).coordinates)
 
 
 def adapt_walk(walk: Walk, spreads: Floats, n_adaptations: int, rate: float = _RATE) -> None:
@@ -47,6 +44,13 @@ def adapt_walk(walk: Walk, spreads: Floats, n_adaptations: int, rate: float = _R
     scales *= np.exp(gain * (accepted - rate * tried) / np.sqrt(np.maximum(tried, 1)))
     np.clip(scales, *np.outer(_SCALE_RANGE, spreads), out=scales)
     tally[:] = 0
+
+
+@inlined
+def draw_step(scale: float, is_discrete: bool, rng: np.random.Generator) -> float:
+    """Draw a symmetric step."""
+    step = scale * math.exp(_SPREAD * rng.standard_normal()) * rng.standard_normal()
+    return math.copysign(math.floor(abs(step)) + 1, step) if is_discrete else step
 
 
 @compiled
@@ -60,9 +64,7 @@ def step_atom(
     atoms = clusters.atoms
     old, new = clusters.order[below(rng, clusters.number[0])], vacant_label(clusters, 0)
     scale = walk.scales[coordinate] / math.sqrt(clusters.sizes[old])
-    step = scale * math.exp(_SPREAD * rng.standard_normal()) * rng.standard_normal()
-    if base.is_discrete[coordinate]:
-        step = math.copysign(math.floor(abs(step)) + 1, step)
+    step = draw_step(scale, base.is_discrete[coordinate], rng)
     copy_atom(atoms, new, atoms, old)
     atoms.coordinates[new, coordinate] += step
     return old, complete_atom(base, atoms, new, rng) - log_density(base, atoms, old, rng)

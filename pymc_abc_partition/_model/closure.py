@@ -15,6 +15,7 @@ def refuse_random_variables(role: str, function: Any, random: list[Any]) -> None
         if variable in random:
             raise TypeError(
                 f"{role} reads the model's random variable {variable.name!r}, but it is given "
-                "numbers, and only those of base. Give each cluster its own value in base, whose "
-                f"distribution may depend on {variable.name!r}, and take that as an argument"
+                "numbers. For one value that all clusters share, pass its .dist() in shared=; or "
+                f"give each cluster its own in base, which may depend on {variable.name!r}. Take "
+                "either as an argument"
             )

@@ -10,17 +10,15 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from pymc_abc_partition._data.data import Data
-from pymc_abc_partition._data.observed import array_shape
+from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.context import Context
-from pymc_abc_partition._kernel.distribution import DistributionSimulator, is_distribution
-from pymc_abc_partition._kernel.simulator import Simulator
+from pymc_abc_partition._kernel.distribution import is_distribution
 from pymc_abc_partition._kernel.tensors import outer_variables
 from pymc_abc_partition._model.closure import refuse_random_variables
 from pymc_abc_partition._model.mixture import Kernel, Mixture
+from pymc_abc_partition._model.reading import Options, read_kernel
 from pymc_abc_partition._model.registration import register
-from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
@@ -37,6 +35,10 @@ def PitmanYorMixture(
     distance: Distance | None = None,
     logp: Callable[..., float] | None = None,
     dims: str | Sequence[str] | None = None,
+    covariates: Any = None,
+    shared: Mapping[str, Any] | None = None,
+    allow_missing: bool = False,
+    batched: bool = False,
 ) -> pt.TensorVariable:
     r"""Add to the current model a Pitman-Yor mixture whose kernel can only be simulated.
 
@@ -45,7 +47,8 @@ def PitmanYorMixture(
         \rho \sim \mathrm{PY}(\vartheta, \sigma), \quad \theta_j \sim G_0, \quad
         y_i \sim \mathrm{simulator}(\theta_j) \text{ for } i \text{ in cluster } j \text{ of } \rho
 
-    ``pm.sample()`` assigns it to :class:`ABCPartitionStep`.
+    ``pm.sample()`` assigns it to :class:`ABCPartitionStep`; or to :class:`LearnedStep` if it has
+    `covariates`, `shared`, `allow_missing` or `batched`, or observations of unequal lengths.
 
     Parameters
     ----------
@@ -54,8 +57,9 @@ def PitmanYorMixture(
     simulator
         ``simulator(rng, **parameters)`` returns one observation, and takes all its randomness
         from the NumPy generator ``rng``. It is passed those parameters of `base` that it names.
-        It may also be written for ``pm.Simulator``, with a ``size``; or be a PyMC distribution
-        class, like ``pm.StudentT``, whose arguments `base` names.
+        If it names ``size``, that is the shape of the observation that it stands for. It may also
+        be written for ``pm.Simulator``; or be a PyMC distribution class, like ``pm.StudentT``,
+        whose arguments `base` names.
     base
         The prior :math:`G_0` of one cluster's parameters: names, and PyMC distributions made
         with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other and
@@ -65,20 +69,35 @@ def PitmanYorMixture(
         pandas, polars or xarray object become the trace's coordinates. Or a list, dictionary or
         Series of graphs (networkx's, or dense or sparse matrices); or of any objects, with a
         ``Features`` or ``Custom`` distance. Or a ``pm.Data``, which may be set again later.
+        Observations may differ in length: pass a list or a mapping of arrays or frames, or a
+        pandas or polars groupby of a long table. Within a group, rows keep the table's order.
     strength
         :math:`\vartheta > -\sigma`. More gives more clusters. A number, or a model's variable.
     discount
         :math:`0 \le \sigma < 1`. More gives more small clusters; 0 is the Dirichlet process.
         A number, or a model's variable.
     distance
-        The cost between two observations; by default ``distances.Euclidean()``, or the one
-        that suits a ready-made simulator.
+        The cost between two observations; by default ``distances.Euclidean()``, the one that
+        suits a ready-made simulator, or ``distances.Table()`` for trials and series with designs.
     logp
         ``logp(y, **parameters)``, the log density of one observation. Only :class:`MarginalStep`
         uses it, and nothing checks that it is the simulator's. A distribution class brings its own.
     dims
         The name of the observations' dimension, or of each axis of `observed`. By default
         ``f"{name}_obs"``.
+    covariates
+        What is known of each observation beforehand: a mapping from names to a number or an array
+        for each, a data frame with a row for each, or a groupby with a row for each of theirs.
+        Labelled ones are lined up by name. The simulator, `logp` and a ``Features`` function are
+        passed those that they name. Booleans become 0.0 and 1.0.
+    shared
+        Like `base`, but each parameter has one value for all clusters. `base` may depend on them.
+    allow_missing
+        Whether NaN in an observation is missing at random. The same cells of its simulations are
+        blanked, and `logp` and a ``Features`` function are given the NaN.
+    batched
+        Whether the simulator is passed each argument with a leading axis, and returns that many
+        observations. They are all of one length.
 
     Returns
     -------
@@ -101,7 +120,8 @@ def PitmanYorMixture(
     given = {"strength": strength, "discount": discount}
     variables = {key: value for key, value in given.items() if isinstance(value, Variable)}
     prior = PitmanYor(**(given | _initial_settings(variables)))
-    return _add(name, simulator, base, observed, prior, variables, distance, logp, dims)
+    options = Options(covariates, shared, allow_missing, batched)
+    return _add(name, simulator, base, observed, prior, variables, distance, logp, dims, options)
 
 
 def PartitionMixture(
@@ -114,12 +134,16 @@ def PartitionMixture(
     distance: Distance | None = None,
     logp: Callable[..., float] | None = None,
     dims: str | Sequence[str] | None = None,
+    covariates: Any = None,
+    shared: Mapping[str, Any] | None = None,
+    allow_missing: bool = False,
+    batched: bool = False,
 ) -> pt.TensorVariable:
     """Add to the current model a mixture with any exchangeable prior on its partition.
 
     Parameters
     ----------
-    name, simulator, base, observed, distance, logp, dims
+    name, simulator, base, observed, distance, logp, dims, covariates, shared, allow_missing, batched
         As for :func:`PitmanYorMixture`.
     prior
         ``priors.PitmanYor(...)``, ``priors.MixtureOfFiniteMixtures(...)``, or an instance of
@@ -130,7 +154,8 @@ def PartitionMixture(
     TensorVariable
         Each observation's cluster, numbered from 0 in order of first appearance.
     """
-    return _add(name, simulator, base, observed, prior, {}, distance, logp, dims)
+    options = Options(covariates, shared, allow_missing, batched)
+    return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options)
 
 
 def _add(
@@ -143,30 +168,29 @@ def _add(
     distance: Distance | None,
     logp: Callable[..., float] | None,
     dims: str | Sequence[str] | None,
+    options: Options,
 ) -> pt.TensorVariable:
     """Check everything, and only then touch the model. `settings` are the prior's variables."""
     model = pm.modelcontext(None)
     if not isinstance(name, str):
         raise TypeError(f'name must be a string, like "cluster"; got {name!r}')
-    distance = getattr(simulator, "_distance", Euclidean()) if distance is None else distance
-    if not isinstance(distance, Distance):
-        raise TypeError(
-            "distance must be None or one of distances, like distances.Euclidean(); wrap a "
-            f"function in distances.Features or distances.Custom. Got {distance!r}"
-        )
-    measure = BaseMeasure(base, model.root)
-    if is_distribution(simulator):
-        simulator = DistributionSimulator(simulator, measure)
-    for role, function in (("simulator", simulator), ("logp", logp)):
-        refuse_random_variables(role, function, model.root.free_RVs)
+    measure = BaseMeasure(base, model.root, options.shared)
+    if not is_distribution(simulator):
+        refuse_random_variables("simulator", simulator, model.root.free_RVs)
+    refuse_random_variables("logp", logp, model.root.free_RVs)
     source = observed if isinstance(observed, SharedVariable) else None
+    if source is not None and (options.covariates is not None or options.allow_missing):
+        raise TypeError(
+            f"observed is the pm.Data {source.name!r}, and covariates and gaps would not follow "
+            "when it is set; pass its values, and use predict() for new observations"
+        )
     values = observed if source is None else source.get_value()
-    checked = Simulator(simulator, measure, array_shape(values), distance._takes_objects)
-    checked.check(data := Data(values, distance, checked.has_objects))
+    checked, data, names = read_kernel(simulator, measure, values, distance, options)
     _check_prior(prior, len(data))
     kernel = Kernel(checked, logp, data)
     mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source)
-    return register(model, name, mixture, settings, dims, values)
+    mixture.is_plain = options.is_plain and data.designs is None and not is_groupby(values)
+    return register(model, name, mixture, settings, dims, names)
 
 
 def _initial_settings(variables: dict[str, Any]) -> dict[str, float]:

@@ -8,20 +8,20 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._data.index_text import write_index
 from pymc_abc_partition._data.names import (
     Axis,
     as_coordinate,
-    axes_of,
     find_names,
     is_misplaced,
     is_numbered,
     show,
 )
-from pymc_abc_partition._data.observed import read_axes, read_coordinates
-from pymc_abc_partition._data.tables import as_pandas
+from pymc_abc_partition._data.observed import read_coordinates
+from pymc_abc_partition._data.study import Names
 from pymc_abc_partition._model.mixture import Mixture
-from pymc_abc_partition._trace.formats import pack_text
+from pymc_abc_partition._trace.formats import COVARIATE, ROW_OWNERS, pack_text
 from pymc_abc_partition._warn import warn_user
 
 _WILL_NOT_ALIGN = (
@@ -34,11 +34,21 @@ def register_dims(
     name: str,
     dims: str | Sequence[str] | None,
     mixture: Mixture,
-    observed: Any,
+    names: Names,
 ) -> tuple[str, ...]:
-    """Return a name for each axis of the data. Coordinates that the model has are kept."""
+    """Return a name for each axis of the data. Coordinates that the model has are kept.
+
+    If observations differ in length, the second axis runs over the rows of them all.
+    """
     source, shape = mixture.source, (len(mixture.data), *mixture.data.shape)
-    coordinates = read_coordinates(observed, len(shape))
+    (own, columns, _), designs = names, mixture.data.designs
+    coordinates, axes = (
+        read_coordinates(own, len(shape)),
+        axis_names(model, f"{name}_observed", shape[1:]),
+    )
+    if designs is not None and designs.is_ragged:
+        shape, coordinates[1] = (shape[0], int(designs.starts[-1]), *shape[2:]), None
+        axes = (model.name_for(f"{name}_row"), *axes[1:])
     if dims is None and source is not None:
         dims = model.named_vars_to_dims.get(source.name)
     if dims is None:
@@ -48,12 +58,12 @@ def register_dims(
         raise ValueError(
             f"dims must name the first axis of observed, or all {len(shape)}; got {dims!r}"
         )
-    given += axis_names(model, f"{name}_observed", shape[len(given) :])
-    own, columns = axes_of(as_pandas(observed)), read_axes(observed)
+    given += axes[len(given) - 1 :]
     for axis, (dim, length) in enumerate(zip(given, shape, strict=True)):
         if dim in model.dim_lengths:
             _check_dim(model, dim, length, own[axis].index if axis < len(own) else None)
-    mixture.kernel.simulator.name_axes(_name_columns(model, given[1:], shape[1:], columns))
+    lengths = tuple(max(length, 0) for length in mixture.data.shape)
+    mixture.kernel.simulator.name_axes(_name_columns(model, given[1:], lengths, columns))
     for axis, (dim, length, values) in enumerate(zip(given, shape, coordinates, strict=True)):
         if dim not in model.dim_lengths:
             model.add_coord(dim, values, length=length if source is None else source.shape[axis])
@@ -61,7 +71,33 @@ def register_dims(
         _add_constant(model, f"{name}_obs_position", np.arange(shape[0], dtype=np.int32), given[:1])
     if own and not is_numbered(own[0].index):
         _keep_index(model, name, own[0].index, given[0])
+    if names.quantity is not None:
+        _add_constant(model, f"{name}_observed_name", pack_text(str(names.quantity)), None)
+    if designs is not None:
+        _register_designs(model, name, designs, given)
     return given
+
+
+def design_names(mixture: Mixture) -> list[str]:
+    """Return the suffixes of the constants that hold a mixture's designs."""
+    if (designs := mixture.data.designs) is None:
+        return []
+    return [ROW_OWNERS] * designs.is_ragged + [COVARIATE + name for name in designs.covariates]
+
+
+def _register_designs(model: pm.Model, name: str, designs: Designs, dims: tuple[str, ...]) -> None:
+    if designs.is_ragged:
+        owners = np.repeat(np.arange(len(designs), dtype=np.int32), designs.lengths)
+        _add_constant(model, f"{name}_{ROW_OWNERS}", owners, dims[1:2])
+    for key, (values, by_row) in designs.covariates.items():
+        title, shape, first = f"{name}_{COVARIATE}{key}", values.shape[1:], dims[:1]
+        if by_row and designs.is_ragged:
+            first = dims[1:2]
+        elif by_row:
+            values, first = values.reshape(len(designs), -1, *shape), dims[:2]
+        for dim, length in zip(own := axis_names(model, title, shape), shape, strict=True):
+            model.add_coord(dim, length=length)
+        _add_constant(model, title, values, (*first, *own))
 
 
 def axis_names(model: pm.Model, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:

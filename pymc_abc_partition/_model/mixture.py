@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._data.data import Data
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
@@ -32,19 +33,24 @@ class Kernel:
         logp = own if logp is None else logp
         #: Whether the density is surely normalised, as one that the simulator brings is.
         self.is_normalised = logp is own
-        self.arguments = set(simulator.arguments)
+        self.arguments = {*simulator.arguments, *simulator.covariates}
         if logp is not None:
             self.density = density = Density(logp, simulator.base, data)
-            self.arguments.update(density.arguments)
+            self.arguments.update(density.arguments, density.covariates)
 
     @cached_property
     def density(self) -> Density | None:
         """That of a distribution class is built only when it is asked for."""
         function = self.simulator.function
-        if not isinstance(function, DistributionSimulator):
+        if not isinstance(function, DistributionSimulator) or self._has_gaps_in_rows:
             return None
         logp = function.density(self._data.shape)
         return None if logp is None else Density(logp, self.simulator.base, self._data)
+
+    @property
+    def _has_gaps_in_rows(self) -> bool:
+        """PyMC cannot integrate part of an observation out."""
+        return self.simulator.size > 1 and not self._data.is_complete
 
 
 class Mixture:
@@ -58,7 +64,11 @@ class Mixture:
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
     recorded
         The `pm.Data` that hold its `constants`.
+    is_plain
+        Whether `pm.sample` leaves it to ABC: it has no designs, groups, shared values or batches.
     """
+
+    is_plain = True
 
     def __init__(
         self,
@@ -85,7 +95,9 @@ class Mixture:
                     f"mixture {self.name!r} was made for {old.shape}; build a new model"
                 )
             if not np.array_equal(values, old.values):
-                self.kernel.simulator.check(new := Data(values, old.distance, old.has_objects))
+                self.kernel.simulator.check(
+                    new := Data(Observations(values), old.distance, old.has_objects)
+                )
                 self._data = new
         return self._data
 
@@ -93,7 +105,9 @@ class Mixture:
         """Follow new data and a changed function of the distance, in the trace's constants too."""
         self.recorded.refuse_changes(model)
         if _is_stale(data := self.data):
-            self.kernel.simulator.check(new := Data(data.values, data.distance, data.has_objects))
+            self.kernel.simulator.check(
+                new := Data(data.observations, data.distance, data.has_objects)
+            )
             self._data = new
         if self._recorded_for is not self._data:
             self.recorded.update(model, self.constants())
@@ -104,7 +118,7 @@ class Mixture:
         constants = self.prior._settings() | {"format_version": FORMAT_VERSION}
         if not isinstance(self.prior, PitmanYor):
             constants["prior_n_clusters"] = self.prior.n_clusters_pmf(len(self.data))
-        if not isinstance(self.data.distance, Euclidean):
+        if not (isinstance(self.data.distance, Euclidean) and self.data.is_complete):
             embedding = self.data.embedding
             constants |= {"embedding": embedding.points, "block": embedding.block}
         return constants
@@ -120,7 +134,8 @@ def _is_stale(data: Data) -> bool:
         return False
     for row in np.random.default_rng(0).permutation(len(data)):
         try:
-            if not np.allclose(embedding(data.values[row]), embedding.points[row], 1e-9, 1e-12):
+            point = embedding.at(data.values[row], data.designs, row)
+            if not np.allclose(point, embedding.points[row], 1e-9, 1e-12):
                 return True
         except ValueError:  # There are more features, or fewer.
             return True

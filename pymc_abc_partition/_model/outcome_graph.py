@@ -52,13 +52,21 @@ class OutcomeGraph:
     """
 
     def __init__(self, model: pm.Model, mixture: Mixture, variables: list[Any]) -> None:
-        self._mixture, self._own = mixture, [model.rvs_to_values[item] for item in variables]
+        count, values = len(mixture.base.shared), [model.rvs_to_values[item] for item in variables]
+        self._mixture, self._own = mixture, [values[0], *values[1 + count :]]
         below = [
             item
             for item in (*model.basic_RVs, *model.potentials)
             if mixture_of(item) is not mixture and _reads(item, variables)
         ]
         densities = model.logp(below, sum=False) if below else []
+        for item, density in zip(below, densities, strict=True):
+            if _reads(density, values[1 : 1 + count]):
+                raise NotImplementedError(
+                    f"{item.name!r} depends on a shared parameter of {mixture.name!r}, which only "
+                    "its simulator, its logp and its base may; make that term part of the "
+                    "observations"
+                )
         # A grandchild's term counts only if a transform ties its parent to the mixture.
         terms = {
             item.name: density
@@ -94,8 +102,8 @@ class OutcomeGraph:
         base, inputs, rows = self._mixture.base, pt.dvector(), self._rows
         examples, start = self._row_context.read(), base.size + 1
         asked = inputs[start : start + inputs[base.size].astype("int64")].astype("int64")
-        atom = [np.empty((1, *shape)) for shape in base.shapes.values()]
-        given = unpack(inputs, list(self._atoms.values()), atom)
+        atom = [np.empty((1, *base.shapes[item.name])) for item in base.own]
+        given = unpack(inputs[base.n_shared :], list(self._atoms.values()), atom)
         start += len(self._mixture.data)
         for symbol, example in zip(rows.by_row.values(), examples, strict=False):
             width = example[0].size
@@ -115,7 +123,7 @@ class OutcomeGraph:
         inputs = pt.dvector(shape=(n * (1 + base.size) + pack(examples).size,))
         labels = inputs[:n].astype("int64")
         values = [labels]
-        for name, column in base.columns.items():
+        for name, column in list(base.columns.items())[len(base.shared) :]:
             part = inputs[n * (1 + column.start) : n * (1 + column.stop)]
             shape = base.shapes[name]
             values.append(part.reshape((-1, n)).T.reshape((n, *shape)) if shape else part)
@@ -138,7 +146,7 @@ class OutcomeGraph:
                 "as pm.Simulator and minibatches do; move that part into the mixture's simulator"
             )
         labels, base = mixture.prior._finest(len(mixture.data)), mixture.base
-        parameters = [examples[:1].repeat(len(labels), 0) for examples in base.examples.values()]
+        parameters = [base.examples[item.name][:1].repeat(len(labels), 0) for item in base.own]
         inputs = [variable.type() for variable in (*self._own, *self._others)]
         replaced = graph_replace(
             term, dict(zip((*self._own, *self._others), inputs, strict=True)), strict=False

@@ -62,7 +62,7 @@ def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
         return
     now = extract_obs_data(model.rvs_to_values[variable])
     if is_redrawn:
-        if len(now) != len(mixture.data):
+        if len(now) != len(mixture.data) and not mixture.data.observations.is_ragged:
             raise NotImplementedError(
                 f"{name!r} has {len(now)} rows in this copy of the model and {len(mixture.data)} "
                 "in the original, which the mixture follows; build the model again, or call "
@@ -70,8 +70,10 @@ def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
             )
         return
     fitted = (caller["observed_data"] or {}).get(name)
-    if len(caller["_trace"][0][labels.name]) != len(now) or (
-        fitted is not None and not np.allclose(fitted, now, 1e-6, 0)
+    n = len(mixture.data) if mixture.data.observations.is_ragged else len(now)
+    if len(caller["_trace"][0][labels.name]) != n or (
+        fitted is not None
+        and not (fitted.shape == now.shape and np.allclose(fitted, now, 1e-6, 0, True))
     ):
         raise ValueError(
             f"{name!r} has other data than the trace was fitted to, and the trace's labels belong "

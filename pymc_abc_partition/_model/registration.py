@@ -7,10 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_abc_partition._compat import ignore_object_mode_warning
-from pymc_abc_partition._model.dims import axis_names, register_dims
+from pymc_abc_partition._data.study import Names
+from pymc_abc_partition._model.dims import axis_names, design_names, register_dims
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.mixture import Mixture
-from pymc_abc_partition._model.variables import EntropyRV, ObservedRV, ParameterRV
+from pymc_abc_partition._model.variables import EntropyRV, ObservedRV, ParameterRV, SharedRV
 from pymc_abc_partition.priors import PitmanYor
 
 _OWN_SUFFIXES = ("n_clusters", "entropy", "observed")
@@ -22,14 +23,15 @@ def register(
     mixture: Mixture,
     settings: dict[str, Any],
     dims: str | Sequence[str] | None,
-    observed: Any,
+    names: Names,
 ) -> pt.TensorVariable:
     """Return the labels. `settings` are those of the prior's that are variables."""
     base, constants = mixture.base, mixture.constants()
     # The user's own variable may have the very name that we would record it under.
     named = {key for key, item in settings.items() if item.name == f"{mixture.name}_{key}"}
-    _check_names(model, name, list(base.shapes), (*_OWN_SUFFIXES, *(constants.keys() - named)))
-    axes = register_dims(model, name, dims, mixture, observed)
+    own = (*_OWN_SUFFIXES, *(constants.keys() - named), *design_names(mixture))
+    _check_names(model, name, list(base.shapes), own)
+    axes = register_dims(model, name, dims, mixture, names)
     for key in constants:
         if key not in settings:
             settings = settings | {key: pm.Data(f"{name}_{key}", constants[key])}
@@ -46,18 +48,26 @@ def register(
         parents = [parameters[parent.name] for parent in parameter.parents]
         outer = [base.outer[symbol] for symbol in parameter.hyperparameters]
         suffixed, shape = f"{name}_{parameter.name}", base.shapes[parameter.name]
+        own = axis_names(model, suffixed, shape)
+        if parameter.is_shared:
+            variable = SharedRV.build(mixture, *parents, *outer, parameter=parameter)
+        else:
+            variable = ParameterRV.build(mixture, labels, *parents, *outer, parameter=parameter)
+            own = (axes[0], *own)
         parameters[parameter.name] = model.register_rv(
-            ParameterRV.build(mixture, labels, *parents, *outer, parameter=parameter),
-            suffixed,
-            dims=(axes[0], *axis_names(model, suffixed, shape)),
-            default_transform=None,
+            variable, suffixed, dims=own or None, default_transform=None
         )
     pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
     model.register_rv(EntropyRV.build(mixture, labels), f"{name}_entropy", default_transform=None)
     if not mixture.data.has_objects:
-        data = mixture.data.values if mixture.source is None else mixture.source
+        observations = mixture.data.observations
+        data = observations.stacked if mixture.source is None else mixture.source
+        if observations.designs is not None and observations.designs.has_gaps:
+            data = pt.constant(data)  # PyMC would impute the gaps of an array.
         simulated = ObservedRV.build(mixture, *parameters.values())
-        model.register_rv(simulated, f"{name}_observed", observed=data, dims=axes)
+        model.register_rv(
+            simulated, f"{name}_observed", observed=data, dims=axes[observations.is_ragged :]
+        )
     ignore_object_mode_warning()
     return labels
 

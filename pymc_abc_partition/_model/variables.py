@@ -21,6 +21,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._compat import calling_frame
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.parameter import Parameter
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._numba.decorators import entry_point
@@ -81,8 +82,9 @@ class MixtureRV(RandomVariable):
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> list[Any]:
         # Were the data an input, predictive sampling would take the labels to have gone stale.
-        core = self.ndims_params[0] if dist_params else 0
-        n = dist_params[0].shape[-core] if core else _Count(self.mixture)()
+        first = len(self.mixture.base.shared) * isinstance(self, ObservedRV)
+        core = self.ndims_params[first] if dist_params else 0
+        n = dist_params[first].shape[-core] if core else _Count(self.mixture)()
         return [n if length == "n" else int(length) for length in self.output_sig]
 
 
@@ -101,7 +103,12 @@ class ParameterRV(MixtureRV):
         labels, *others = inputs
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         parents, outer = self.split(others)
-        given = {parent.name: values[first] for parent, values in parents.items()}
+        given = {
+            item.name: np.asarray(values)[None].repeat(len(first), 0)
+            if item.is_shared
+            else values[first]
+            for item, values in parents.items()
+        }
         return self.parameter.draw(rng, len(first), given, outer)[inverse]
 
     def first_value(self, *inputs: Any) -> Any:
@@ -123,6 +130,39 @@ class ParameterRV(MixtureRV):
         outer = dict(zip(symbols, inputs[len(parents) :], strict=True))
         return dict(zip(parents, inputs, strict=False)), outer
 
+    def given(self, node: Any) -> Sequence[Any]:
+        """Return the inputs of one of its nodes that `split` sorts."""
+        return self.dist_params(node)[1:]
+
+
+class SharedRV(ParameterRV):
+    """A parameter with one value for all clusters, given its parents and hyperparameters."""
+
+    name = "shared_parameter"
+    _print_name = ("SharedParameter", r"\operatorname{SharedParameter}")
+
+    @staticmethod
+    def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
+        return mixture.base.shapes[parameter.name], parameter.symbol.dtype
+
+    def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
+        parents, outer = self.split(inputs)
+        given = {parent.name: np.asarray(value)[None] for parent, value in parents.items()}
+        return self.parameter.draw(rng, 1, given, outer)[0, ...]
+
+    def first_value(self, *inputs: Any) -> Any:
+        return self.draw(np.random.default_rng(0), *inputs)
+
+    def log_density(self, value: Any, *inputs: Any) -> Any:
+        """Return the prior's log density."""
+        parents, outer = self.split(inputs)
+        values = parents | {self.parameter: _NoGradient()(value)}
+        symbols = {item.symbol: value for item, value in values.items()}
+        return vectorize_graph(self.parameter.log_density, symbols | outer)
+
+    def given(self, node: Any) -> Sequence[Any]:
+        return self.dist_params(node)
+
 
 class ObservedRV(MixtureRV):
     """The data, given each observation's parameters."""
@@ -132,12 +172,16 @@ class ObservedRV(MixtureRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return ("n", *mixture.data.shape), "float64"
+        designs, shape = mixture.data.designs, mixture.data.shape
+        if designs is not None and designs.is_ragged:
+            return (designs.starts[-1], *shape[1:]), "float64"
+        return ("n", *shape), "float64"
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
         simulator = self.mixture.kernel.simulator
         draws = dict(zip(simulator.base.shapes, inputs, strict=True))
-        return np.array([simulator.simulate(rng, atom) for atom in simulator.base.flatten(draws)])
+        made = simulator.replicate(rng, simulator.base.atoms_of(draws))
+        return Observations(made, simulator.designs).stacked
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         if calling_frame("pymc.logprob.basic", "logp") is not None:

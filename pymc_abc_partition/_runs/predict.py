@@ -13,8 +13,8 @@ from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._summaries.prediction import place_by_simulation
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.fitted import read_fitted
-from pymc_abc_partition._trace.new_data import line_up_new, read_new
-from pymc_abc_partition._trace.partitions import index_of, read_draws, spread_out
+from pymc_abc_partition._trace.new_data import read_new
+from pymc_abc_partition._trace.partitions import read_draws, spread_out
 from pymc_abc_partition._warn import warn_user
 
 _MOST_DRAWS = 1000
@@ -25,6 +25,7 @@ def predict(
     new: Any,
     labels: Any = None,
     *,
+    covariates: Any = None,
     model: pm.Model | None = None,
     var_name: str | None = None,
     n_simulations: int | str = "auto",
@@ -45,13 +46,16 @@ def predict(
         Observations like the data's, along the first axis. Each is placed without the others.
     labels
         The estimated clusters; by default the point estimate.
+    covariates
+        Those of the new observations, if the mixture has any, in any form that it takes.
     model
         The model that was sampled; by default the current one.
     var_name
         Which mixture, if the trace has several.
     n_simulations
         After ABC: calls to the simulator, shared by all the new observations. ``"auto"`` is
-        100,000, or 10,000 for objects and observations of more than 16 values.
+        100,000, or 10,000 for objects and observations of more than 16 values. If each has a
+        design of its own, each gets 1,000 at least.
     random_seed
         It is fixed by default.
 
@@ -63,7 +67,8 @@ def predict(
     """
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
     size = read_count_or_auto("n_simulations", n_simulations, least=100)
-    observations, kept = read_new(new, fitted), spread_out(len(draws.labels), _MOST_DRAWS)
+    observations, index = read_new(new, covariates, fitted)
+    kept = spread_out(len(draws.labels), _MOST_DRAWS)
     partition, rng = given_or_estimated(draws, labels), np.random.default_rng(random_seed)
     has_statistics = bool(fitted.trace.suffixes("sample_stats"))
     if has_statistics and (likelihood := method_of(fitted.trace).likelihood):
@@ -78,7 +83,6 @@ def predict(
             f"0 (the first is row {lost[0]}), so they are put in none of the clusters"
         )
         weights[lost, -1] = 1
-    index = index_of(line_up_new(new, fitted))
     rows = pd.RangeIndex(len(weights)) if index is None else index.to_flat_index()
     coords = [("new", rows.rename("new")), ("cluster", partition.names_and_none)]
     return xr.DataArray(weights / weights.sum(axis=1, keepdims=True), coords, name="probability")

@@ -17,6 +17,8 @@ from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
+from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS
+from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._progress import Narrator, duration
 from pymc_abc_partition._runs.chain import Job, Result, Status, Task, run_chain
 from pymc_abc_partition._runs.paced_step import PacedStep
@@ -73,6 +75,8 @@ def sample(
     **options
         For ``pm.sample``: ``abc_partition={...}`` sets the options of :class:`ABCPartitionStep`,
         and ``step`` may be of any method. Labels in ``initvals`` are lined up by their index.
+        A mixture that ``pm.sample`` gives to :class:`LearnedStep` goes to it here too, unless there
+        is an ``abc_partition``. It simulates on the executor, for half of `max_seconds` at most.
 
     Returns
     -------
@@ -100,7 +104,7 @@ def sample(
     limits = Limits(max_simulations, deadline, chains, n_turns, draws, tune)
     with Narrator(options.get("quiet", False) or not options.get("progressbar", True)) as narrator:
         narrator.say("Compiling: a few seconds, or about a minute the first time")
-        steps, own = _make_steps(model, options, limits, narrator)
+        steps, own = _make_steps(model, options, limits, narrator, executor)
         if max_seconds is not None:
             steps = [PacedStep.around(steps, model, options)]
         job = Job(model, steps, draws, own.affordable_tune if own else tune, deadline, options)
@@ -116,20 +120,40 @@ def sample(
 
 
 def _make_steps(
-    model: pm.Model, options: dict[str, Any], limits: Limits, narrator: Narrator
+    model: pm.Model, options: dict[str, Any], limits: Limits, narrator: Narrator, executor: Any
 ) -> tuple[list[Any], BudgetedStep | None]:
     """Return the user's steps and, also alone, one for the mixtures that they leave."""
     given, step_options = options.pop("step", None) or [], options.pop("abc_partition", {})
     steps = list(given) if isinstance(given, list | tuple) else [given]
     taken = {variable.name for step in steps for variable in step.vars}
     chosen = step_options.get("vars")
-    left = [model[item.name] for item in find_mixtures(model, chosen) if item.name not in taken]
+    mixtures = [item for item in find_mixtures(model, chosen) if item.name not in taken]
+    left = [model[item.name] for item in mixtures if item.is_plain or step_options]
+    learned = [model[item.name] for item in mixtures if not (item.is_plain or step_options)]
+    if learned:
+        own_options = _learned_options(limits, executor, options) | options.pop("learned", {})
+        narrator.end()
+        steps.append(LearnedStep(learned, model=model, **own_options))
     if not left:
         if step_options:
             raise TypeError("abc_partition would be ignored beside step; give the step its options")
         return steps, None
     own = BudgetedStep(limits, narrator, **step_options | {"vars": left, "model": model})
     return [*steps, own], own
+
+
+def _learned_options(limits: Limits, executor: Any, options: dict[str, Any]) -> dict[str, Any]:
+    if options.get("learned", {}).get("kernel") is not None:
+        return {}
+    is_shown = bool(options.get("progressbar", True)) and not options.get("quiet")
+    own: dict[str, Any] = {"executor": executor, "progressbar": is_shown}
+    if (count := limits.simulations) is not None:
+        count = int(count) if isinstance(count, float) and count.is_integer() else count
+        check_count("max_simulations", count)
+        own["simulations"] = min(count, DEFAULT_SIMULATIONS)
+    if limits.deadline < math.inf:
+        own["max_seconds"] = max(limits.deadline - time.time(), 1) / 2
+    return own
 
 
 def _describe(job: Job, limits: Limits, at_once: int) -> str:

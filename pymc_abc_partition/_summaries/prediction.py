@@ -1,11 +1,11 @@
 """Placing new observations, by simulation alone."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.partitions import Draws, Partition
 from pymc_abc_partition.distances._metric import LISTED, nearest
@@ -17,7 +17,7 @@ _SHARE_OF_NEW = 0.4
 # An observation this many times farther from the nearest simulation than that is from its own
 # neighbours lies where the model puts nothing.
 _OUT_OF_REACH = 3.0
-_AT_ONCE = 500
+_AT_ONCE, _FEWEST_A_DESIGN = 500, 1000
 
 
 def place_by_simulation(
@@ -25,7 +25,7 @@ def place_by_simulation(
     draws: Draws,
     kept: Ints,
     partition: Partition,
-    observations: Any,
+    observations: Observations,
     size: int | None,
     rng: np.random.Generator,
 ) -> Floats:
@@ -33,17 +33,24 @@ def place_by_simulation(
     simulator, embedding = fitted.mixture.kernel.simulator, fitted.mixture.data.embedding
     is_costly = simulator.has_objects or simulator.size > _MOST_CHEAP_VALUES
     if embedding.block == LISTED:  # Its points must list their costs to the new observations.
-        embedding = fitted.mixture.data.distance._bind(observations)
-    queries = np.array([embedding(observation) for observation in observations])
+        embedding = fitted.mixture.data.distance._bind(observations.values)
+    queries = embedding.of_all(observations)
     if (flawed := np.flatnonzero(~np.isfinite(queries).all(axis=1))).size:
         raise ValueError(f"the features of row {flawed[0]} of new are not finite; leave it out")
     size = size or (10_000 if is_costly else 100_000)
+    simulator = simulator.within(observations.designs)
+    size = max(size // simulator.n_designs, min(size, _FEWEST_A_DESIGN))
     atoms, companions, weights = _draw_next(fitted, draws, kept, size, rng)
-    points = np.array([simulator.embed(simulator.simulate(rng, atom), embedding) for atom in atoms])
-    usable = (np.abs(points) < FARTHEST).all(axis=1)
     columns = np.append(partition.codes, len(partition.names))[companions]
-    votes = np.eye(len(partition.names) + 1)[columns] * weights[:, None]
-    return _vote(points[usable], votes[usable], queries, embedding.block)
+    votes, shares = np.eye(len(partition.names) + 1)[columns] * weights[:, None], []
+    for index, some in enumerate(np.split(np.arange(len(queries)), simulator.n_designs)):
+        placed = simulator.place(atoms, np.full(len(atoms), index))
+        pairs = zip(simulator.simulate_all(rng, placed), placed, strict=True)
+        points = np.array([simulator.embed(*pair, embedding) for pair in pairs])
+        usable = (np.abs(points) < FARTHEST).all(axis=1)
+        own = points[:, some] if embedding.block == LISTED else points
+        shares.append(_vote(own[usable], votes[usable], queries[some], embedding.block))
+    return np.vstack(shares)
 
 
 def _draw_next(

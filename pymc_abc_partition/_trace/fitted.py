@@ -11,6 +11,7 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.names import find_names, is_misplaced, is_numbered, show
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._trace.formats import COVARIATE
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw, read_trace
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
@@ -26,6 +27,9 @@ class Fitted:
     def atoms(self, draws: Ints, observations: Ints) -> Floats:
         """Return the atom of each observation in the draw beside it, one a row."""
         base, parameters = self.mixture.base, self.trace.parameter_variables()
+        for item in base.shared:
+            if (variable := self.trace.get("posterior", item.name)) is not None:
+                parameters[item.name] = variable.expand_dims({"every": 1}, axis=2)
         if missing := [name for name in base.shapes if name not in parameters]:
             raise ValueError(
                 f"the trace has no {self.trace.name}_{missing[0]}, which the model has; "
@@ -41,7 +45,10 @@ class Fitted:
                     f"the trace's {variable.name} is not the model's, of shape {shape}, whole and "
                     "in order; pass the whole trace, and the model that was sampled"
                 )
-        values = {name: by_draw(parameters[name])[draws, observations] for name in base.shapes}
+        values = {
+            item.name: by_draw(parameters[item.name])[draws, observations * (not item.is_shared)]
+            for item in base.parameters
+        }
         return base.flatten(values)
 
     def priors(self, draws: Ints) -> list[PartitionPrior]:
@@ -55,11 +62,12 @@ class Fitted:
     def new_atoms(self, draws: Ints, rng: np.random.Generator) -> Floats:
         """Return an atom from the base for each of these draws, in increasing order of draw."""
         base = self.mixture.base
-        if not base.outer:
+        if not (base.outer or base.shared):
             return base.flatten(base.draw(rng, len(draws), {}))
         distinct, counts = np.unique(draws, return_counts=True)
-        pairs = zip(counts, self.hyperparameters(distinct), strict=True)
-        return np.vstack([base.flatten(base.draw(rng, count, given)) for count, given in pairs])
+        shared = self.atoms(distinct, np.zeros_like(distinct))[:, : base.n_shared]
+        cases = zip(counts, self.hyperparameters(distinct), shared, strict=True)
+        return np.vstack([base.flatten(base.draw(rng, *case)) for case in cases])
 
     def hyperparameters(self, draws: Ints) -> list[dict[Any, Any]]:
         """Return the values that the base reads, by symbol, in each of these draws."""
@@ -109,7 +117,30 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
             f"model's mixture {trace.name!r} has other data than the trace, or has its rows or "
             "columns in another order; pass the model that was sampled"
         )
+    _check_designs(trace, mixture)
     return Fitted(model, mixture, trace)
+
+
+def _check_designs(trace: MixtureTrace, mixture: Mixture) -> None:
+    designs = mixture.data.designs
+    own = (
+        {COVARIATE + name: item.values for name, item in designs.covariates.items()}
+        if designs
+        else {}
+    )
+    kept = {key for key in trace.suffixes("constant_data") if key.startswith(COVARIATE)}
+    for key in own.keys() | kept if "constant_data" in trace.groups else ():
+        if key not in own or key not in kept:
+            is_same = False
+        else:
+            is_same = np.array_equal(
+                trace.require("constant_data", key).values.ravel(), own[key].ravel()
+            )
+        if not is_same:
+            raise ValueError(
+                f"model's mixture {trace.name!r} and the trace differ in the covariate "
+                f"{key.removeprefix(COVARIATE)!r}; pass the model that was sampled"
+            )
 
 
 def _check_rows(trace: MixtureTrace, model: pm.Model, n: int) -> None:

@@ -8,6 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 FORMAT_VERSION = 2
+#: Among the constants: what a covariate's name follows; and, if observations differ in length and
+#: so lie end to end, the position of the one that each row belongs to.
+COVARIATE, ROW_OWNERS = "covariate_", "row_obs"
 
 
 def method_flag(method: str) -> str:

@@ -1,35 +1,67 @@
 """New observations, lined up with the data of a trace."""
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pymc_abc_partition._data.names import line_up_table
-from pymc_abc_partition._data.observed import read_objects, read_observed
+from pymc_abc_partition._data.data import shape_of
+from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
+from pymc_abc_partition._data.groups import is_groupby
+from pymc_abc_partition._data.names import line_up_table, order_rows, show
+from pymc_abc_partition._data.study import Names, read_object_study, read_study
 from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._trace.partitions import index_of
 
 
-def line_up_new(new: Any, fitted: Fitted) -> Any:
-    """Return the container with its observations first, and its columns in the data's order."""
-    if fitted.mixture.data.has_objects and isinstance(new, list | tuple):
-        return new
-    return line_up_table(as_pandas(new, "new"), fitted.mixture.kernel.simulator.axes, "new")
-
-
-def read_new(new: Any, fitted: Fitted) -> Any:
-    """Return the new observations in the data's form."""
-    new, data = line_up_new(new, fitted), fitted.mixture.data
+def read_new(new: Any, covariates: Any, fitted: Fitted) -> tuple[Observations, pd.Index | None]:
+    """Return the new observations in the data's form, and their names."""
+    data, axes = fitted.mixture.data, fitted.mixture.kernel.simulator.axes
+    if covariates is not None and not (data.designs and data.designs.covariates):
+        raise TypeError(f"the mixture {fitted.trace.name!r} has no covariates; leave them out")
+    if not (is_groupby(new) or (data.has_objects and isinstance(new, list | tuple))):
+        new = line_up_table(as_pandas(new, "new"), axes, "new")
     if data.has_objects:
-        return read_objects(new, "new")
-    array = read_observed([new] if np.isscalar(new) else new, "new")
-    if array.shape[1:] != data.shape and not array[0].size == math.prod(data.shape) == 1:
+        observations, names = read_object_study(new, covariates, "new", data.designs)
+    else:
+        allows_missing = data.designs is not None and data.designs.gaps is not None
+        new = [new] if np.isscalar(new) else new
+        observations, names = read_study(new, covariates, allows_missing, "new", data.designs)
+        observations = _in_shape(_with_columns(observations, names, axes), data.shape)
+        for row, observation in enumerate(observations.values):
+            data.distance._check(observation, f"row {row} of new")
+    return observations, names.own[0].index if is_groupby(new) else index_of(new)
+
+
+def _with_columns(observations: Observations, names: Names, axes: list[Any]) -> Observations:
+    """Put the columns of long tables in the data's order."""
+    if not len(names.own) == len(axes) + 1 == 3 or not names.columns:
+        return observations
+    given, wanted = names.own[2].index, axes[1].index
+    if len(given) != len(wanted) or (given.dtype.kind == "i") != (wanted.dtype.kind == "i"):
+        return observations
+    if set(given) != set(wanted):
+        raise ValueError(f"new has the columns {show(given)}, but the data had {show(wanted)}")
+    (values, designs), order = observations, order_rows(given, wanted, "new")
+    values = [item[:, order] for item in values]
+    if designs is not None and designs.gaps is not None:
+        designs = dataclasses.replace(designs, gaps=designs.gaps[:, order])
+    return Observations(values if observations.is_ragged else np.array(values), designs)
+
+
+def _in_shape(observations: Observations, shape: tuple[int, ...]) -> Observations:
+    (values, designs), found = observations, shape_of(observations)
+    if found == shape:
+        return observations
+    if observations.is_ragged or not math.prod(found) == math.prod(shape) == 1:
+        wanted = ("m", *("any length" if length == ANY_LENGTH else length for length in shape))
+        got = "unequal lengths, or other columns" if observations.is_ragged else values.shape
         raise ValueError(
-            f"new must have shape {('m', *data.shape)} for m observations like the data's, got "
-            f"{array.shape}; put a single observation in a list"
+            f"new must have shape {wanted} for m observations like the data's, got {got}; put a "
+            "single observation in a list"
         )
-    array = array.reshape(len(array), *data.shape)
-    for row, observation in enumerate(array):
-        data.distance._check(observation, f"row {row} of new")
-    return array
+    designs = designs and dataclasses.replace(designs, shape=shape)
+    return Observations(values.reshape(len(values), *shape), designs)

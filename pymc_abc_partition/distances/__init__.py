@@ -7,5 +7,6 @@ from pymc_abc_partition.distances._hilbert import Hilbert
 from pymc_abc_partition.distances._learned import Learned
 from pymc_abc_partition.distances._series import Series
 from pymc_abc_partition.distances._spectral import Spectral
+from pymc_abc_partition.distances._table import Table
 
-__all__ = ["Custom", "Euclidean", "Features", "Hilbert", "Learned", "Series", "Spectral"]
+__all__ = ["Custom", "Euclidean", "Features", "Hilbert", "Learned", "Series", "Spectral", "Table"]

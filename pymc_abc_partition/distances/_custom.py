@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._numba.decorators import users_function
 from pymc_abc_partition.distances._distance import Distance, Embedding
 from pymc_abc_partition.distances._metric import LISTED
@@ -33,6 +34,9 @@ class Custom(Distance):
         if not callable(self.cost):
             raise TypeError(f"cost must be a function of two observations, got {self.cost!r}")
 
+    def _bind_designed(self, observations: Observations) -> Embedding:
+        return self._bind(observations.values)
+
     def _bind(self, observed: Any) -> Embedding:
         embedding = _Listing(observed, LISTED, _list_costs, self.cost, observed)
         embedding.users_functions = (self.cost,)
@@ -45,7 +49,7 @@ class Custom(Distance):
 
 
 class _Listing(Embedding):
-    def compile(self) -> Callable[[Any], Floats]:
+    def compile(self) -> Callable[..., Floats]:
         cost, observed = users_function(self._arguments[0]), self._arguments[1]
         list_costs = numba.njit(_list_costs)
         return numba.njit(lambda simulated: list_costs(simulated, cost, observed))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
+from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._numba.decorators import allocating
 from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition.distances._distance import Distance, Embedding
 
@@ -22,8 +24,18 @@ class Euclidean(Distance):
     """The Euclidean distance between two observations, in the data's own units.
 
     Columns are not rescaled, so one with a much larger spread than the others dominates, and a
-    warning says so; ``Features(lambda row: row)`` rescales them.
+    warning says so; ``Features(lambda row: row)`` rescales them. Missing values are left out.
     """
+
+    def _bind_designed(self, observations: Observations) -> Embedding:
+        values, designs = observations
+        if designs is None or designs.is_ragged:
+            return super()._bind_designed(observations)
+        if not designs.has_gaps:
+            return Flattening(values, None, np.ravel)
+        flat = values.reshape(len(values), -1)
+        means = np.nansum(flat, axis=0) / np.maximum((~np.isnan(flat)).sum(axis=0), 1)
+        return Embedding(values, None, _fill, means)
 
     def _bind(self, observed: Floats) -> Embedding:
         if len(cells := np.argwhere(np.abs(observed) >= FARTHEST)):
@@ -44,6 +56,13 @@ class Flattening(Embedding):
 
     def compile(self) -> None:
         return None
+
+
+@allocating
+def _fill(observation: Floats, means: Floats) -> Floats:
+    """An observation and its simulations have the same gaps, so those add nothing to a cost."""
+    flat = np.asarray(observation).ravel()
+    return np.where(np.isnan(flat), means, flat)
 
 
 def _warn_of_outliers(table: Floats) -> None:

@@ -1,14 +1,18 @@
 """The distance between summaries of observations."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numba
 import numpy as np
+import pandas as pd
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._data.designs import Designs, Observations
+from pymc_abc_partition._data.names import is_text
 from pymc_abc_partition._numba.decorators import allocating, users_function
 from pymc_abc_partition.distances._distance import Distance, Embedding
 
@@ -23,7 +27,9 @@ class Features(Distance):
     Parameters
     ----------
     fn
-        Maps one observation, which may be any object, to a number or an array of them. It is
+        Maps one observation, which may be any object, to a number or an array of them; or to a
+        mapping or a Series, which names them for :func:`~pymc_abc_partition.plot_features`. It is
+        passed those of the mixture's covariates that it names, and NaN for missing values. It is
         compiled if numba can. A simulation whose features are not finite is rejected.
     components
         If given, keep only so many principal components of the observed, scaled features.
@@ -41,46 +47,117 @@ class Features(Distance):
             check_count("components", self.components)
 
     def _bind(self, observed: Any) -> Embedding:
-        embedding = Summaries(observed, self.components, self.fn)
+        return self._bind_designed(Observations(observed))
+
+    def _bind_designed(self, observations: Observations) -> Embedding:
+        reads = _covariates_named(self.fn, observations.designs)
+        embedding = _UsersSummaries(observations, self.components, self.fn, reads=reads)
         embedding.users_functions = (self.fn,)
         return embedding
 
 
 class Summaries(Embedding):
-    """The features `fn(observation, *extras)`, scaled and projected to suit the data."""
+    """The features `fn(observation, *given, *extras)`, scaled and projected to suit the data.
+
+    Attributes
+    ----------
+    names
+        Of the features, if `fn` gave them any.
+    """
+
+    names: list[str] | None = None
 
     def __init__(
-        self, observed: Any, components: int | None, fn: Callable[..., Any], *extras: float
+        self,
+        observed: Any,
+        components: int | None,
+        fn: Callable[..., Any],
+        *extras: Any,
+        reads: tuple[str, ...] = (),
     ) -> None:
-        self._fn, self._extras = fn, extras
-        rows = [self._summarise(observation) for observation in observed]
+        self._fn, self._extras, self.reads = fn, extras, reads
+        values, designs = observed if isinstance(observed, Observations) else (observed, None)
+        rows = [self.summarise(item, *self.given(designs, at)) for at, item in enumerate(values)]
         for number, row in enumerate(rows):
             if row.shape != rows[0].shape or not row.size or not np.isfinite(row).all():
+                gaps = ". It is given NaN for gaps" * bool(designs and designs.has_gaps)
                 raise ValueError(
                     f"the features of row {number} of observed are {row}; fn must give every "
                     f"observation as many finite numbers as the first ({rows[0].size}), at least 1"
+                    + gaps
                 )
-        super().__init__(observed, None, _project, *_fit_projection(np.array(rows), components))
+        self._function, self._arguments = _project, _fit_projection(np.array(rows), components)
+        self.points = np.array([_project(row, *self._arguments) for row in rows])
+        self.block = self.points.shape[1]
 
-    def __call__(self, observation: Any) -> Floats:
-        return super().__call__(self._summarise(observation))
+    def __call__(self, observation: Any, *given: Any) -> Floats:
+        return super().__call__(self.summarise(observation, *given))
 
-    def compile(self) -> Callable[[Any], Floats]:
+    def compile(self) -> Callable[..., Floats]:
         fn, extras, (centre, scales, axes) = users_function(self._fn), self._extras, self._arguments
 
-        def embed(observation: Any) -> Floats:
-            features = np.asarray(fn(observation, *extras), np.float64).ravel()
+        def embed(*given: Any) -> Floats:
+            features = np.asarray(fn(*(given + extras)), np.float64).ravel()
             return _project(features, centre, scales, axes)
 
         return numba.njit(embed)
 
-    def _summarise(self, observation: Any) -> Floats:
+    def summarise(self, observation: Any, *given: Any) -> Floats:
+        """Return the features in their own units."""
         own = observation.copy() if isinstance(observation, np.ndarray) else observation
         with np.errstate(all="ignore"):
-            output = self._fn(own, *self._extras)
+            output = self._call(own, given)
         if np.asarray(output).dtype.kind not in "biuf":
             raise TypeError(f"fn returned {output!r}; it must return a number or an array of them")
         return np.array(output, float).ravel()
+
+    def _call(self, observation: Any, given: tuple[Any, ...]) -> Any:
+        return self._fn(observation, *given, *self._extras)
+
+
+class _UsersSummaries(Summaries):
+    """Passes covariates by name, and takes features that come with names."""
+
+    def compile(self) -> Callable[..., Floats]:
+        if self.reads and list(self.reads) != _arguments(self._fn)[: len(self.reads)]:
+            raise TypeError("fn has other arguments before its covariates")
+        if self.names is None:
+            return super().compile()
+        fn, (centre, scales, axes) = users_function(self._fn), self._arguments
+
+        def embed(*given: Any) -> Floats:
+            features = np.array([float(value) for value in fn(*given).values()])
+            return _project(features, centre, scales, axes)
+
+        return numba.njit(embed)
+
+    def _call(self, observation: Any, given: tuple[Any, ...]) -> Any:
+        output = self._fn(observation, **dict(zip(self.reads, given, strict=True)))
+        if isinstance(output, pd.Series):  # By position: its index may be data, as of value_counts.
+            names = list(output.index) if is_text(output.index) else []
+            self.names = names if self.names in (None, names) else []
+        if not isinstance(output, Mapping):
+            return output
+        named = {str(key): value for key, value in output.items()}
+        self.names = self.names or list(named)
+        if named.keys() != set(self.names):
+            raise ValueError(
+                f"fn returned the features {list(named)}, and earlier {self.names}; it must always "
+                "return the same ones"
+            )
+        return [named[name] for name in self.names]
+
+
+def _arguments(fn: Callable[..., Any]) -> list[str]:
+    """Return the names after the observation."""
+    try:
+        return list(inspect.signature(fn).parameters)[1:]
+    except (TypeError, ValueError):
+        return []
+
+
+def _covariates_named(fn: Callable[..., Any], designs: Designs | None) -> tuple[str, ...]:
+    return tuple(name for name in _arguments(fn) if designs and name in designs.covariates)
 
 
 def _fit_projection(rows: Floats, components: int | None) -> tuple[Floats, Floats, Floats]:

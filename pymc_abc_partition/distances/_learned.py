@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition.distances._distance import Distance, Embedding
 
 
@@ -47,4 +48,7 @@ class Learned(Distance):
         return bool(self.kernel._takes_objects)
 
     def _bind(self, observed: Any) -> Embedding:
-        return self.kernel._embed(observed)
+        return self._bind_designed(Observations(observed))
+
+    def _bind_designed(self, observations: Observations) -> Embedding:
+        return self.kernel._embed(observations)

@@ -44,6 +44,7 @@ class BatchedChain(Chain):
     def run(self, sweep: Sweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
         def rehearse(copy: Reference, n_begun: int) -> None:
             turns = sweep.site + sweep.exchange + sweep.walk + sweep.redraw + sweep.split_merge
+            turns += sweep.shared
             left = max(sweep.site + sweep.exchange - (n_begun - 1) % turns - 1, 0)
             exchange = min(left, sweep.exchange)
             rest = Sweep(left - exchange, 0, 0, 0, exchange, sweep.shallowest, sweep.n_depths)
@@ -59,9 +60,13 @@ class BatchedChain(Chain):
         with self._expecting(rehearse):
             return super().probe(size)
 
-    def simulate(self, values: Floats, seeds: Ints) -> Floats:
-        self._fetch(list(zip(values, seeds.tolist(), strict=True)))
-        return super().simulate(values, seeds)
+    def _prepare(self, values: Floats, seeds: Ints, slots: Ints) -> None:
+        self._fetch(self._requests(values, seeds, slots))
+
+    def _requests(self, values: Floats, seeds: Ints, slots: Ints) -> list[_Request]:
+        if self.target.has_designs:
+            values = np.column_stack([values, slots[: len(values)]])
+        return list(zip(values, seeds.tolist(), strict=False))
 
     def _simulator(self) -> ArrayFunction:
         return self._look_up
@@ -86,7 +91,7 @@ class BatchedChain(Chain):
     def _present(self) -> list[_Request]:
         change, labels, *_ = self.state.proposal
         values = self.state.clusters.atoms.values[labels[: change.length[0]]]
-        return list(zip(values, change.seeds.tolist(), strict=False))
+        return self._requests(values, change.seeds, change.slots)
 
     def _coming(self) -> list[_Request]:
         if self._rehearse is None:
@@ -129,7 +134,8 @@ class BatchedChain(Chain):
             self._made.update(zip(wanted, self.target.batch(values, seeds), strict=True))
 
     def _key(self, request: _Request) -> tuple[bytes, int]:
-        return request[0][self.target.arguments].tobytes(), request[1]
+        (values, seed), target = request, self.target
+        return values[target.arguments].tobytes() + values[target.prior.n_values :].tobytes(), seed
 
     def _explain(self, error: Exception) -> None:
         if not isinstance(error, _OutOfStock | ExecutorError):

@@ -63,12 +63,16 @@ class Chain(ChainBase):
         self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
         super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
         stream = create_stream()
-        simulate = self._bind(self._simulator(), stream, prior.n_values, dimension)
+        simulate = self._bind(
+            self._simulator(), stream, prior.n_values + target.has_designs, dimension
+        )
         counts = np.zeros(2, np.int64)
         self._simulations = Simulations(
             simulate, stream, np.array([IDLE]), counts, target.arguments, target.budget
         )
-        slots, clusters, matching, change = self._arrange(begin(target, self.simulate, rng))
+        slots, clusters, matching, change = self._arrange(
+            start := begin(target, self.simulate, rng)
+        )
         proposal = Proposal(
             change, np.zeros_like(change.slots), create_stream(), rng.integers(N_SEEDS, size=1)
         )
@@ -87,6 +91,7 @@ class Chain(ChainBase):
             proposal=proposal,
             tally=np.zeros((len(MOVES), 2), np.int64),
         )
+        self.set_shared(start.atoms.values[0])
         self.set_outcomes(target.outcomes)
 
     @property
@@ -119,10 +124,13 @@ class Chain(ChainBase):
         self.enter(probe_reseeding, self.reference, totals)
         return totals
 
-    def simulate(self, values: Floats, seeds: Ints) -> Floats:
-        """Return the point of each atom and seed."""
-        points = np.empty((len(seeds), self.target.observed.shape[1]))
-        self.enter(simulate_points, self._simulations, np.ascontiguousarray(values), seeds, points)
+    def simulate(self, values: Floats, seeds: Ints, slots: Ints | None = None) -> Floats:
+        """Return the point of each atom and seed: with these slots' designs, or each in turn."""
+        n, dimension = self.target.observed.shape
+        slots = np.arange(len(seeds)) % n if slots is None else slots
+        values, points = np.ascontiguousarray(values), np.empty((len(seeds), dimension))
+        self._prepare(values, seeds, slots)
+        self.enter(simulate_points, self._simulations, values, seeds, slots, points)
         return points
 
     def read(self, slots: Ints | None = None) -> MatchedSnapshot:
@@ -136,8 +144,8 @@ class Chain(ChainBase):
         return MatchedSnapshot(renumbered(labels), values, seeds[slots], points)
 
     def measure(self, first: Floats, second: Floats) -> float:
-        """Return W_q between any two data sets of one size."""
-        matching = create_matching(first, self.target.q, self.target.block)
+        """Return W_q between any two data sets of one size. With designs, they are paired."""
+        matching = create_matching(first, self.target.q, self.target.block, self.target.has_designs)
         self.enter(set_points, matching, change_of_all(np.arange(len(second)), second))
         return self.target.distance(matching.total[0], len(second))
 
@@ -147,7 +155,11 @@ class Chain(ChainBase):
         self.state = self.state._replace(
             slots=slots, points=change.points, clusters=clusters, matching=matching
         )
+        self.set_shared(start.atoms.values[0])
         self.set_outcomes(self.target.outcomes)
+
+    def _prepare(self, values: Floats, seeds: Ints, slots: Ints) -> None:
+        """Hear of simulations that are about to be asked for."""
 
     def _simulator(self) -> ArrayFunction:
         return self.target.simulate

@@ -10,6 +10,7 @@ from pymc_abc_partition._methods.abc.matching import accept, propose, undo
 from pymc_abc_partition._methods.abc.moves.atom import propose_redraw, propose_walk
 from pymc_abc_partition._methods.abc.moves.exchange import find_place, propose_exchange
 from pymc_abc_partition._methods.abc.moves.proposal import assign, begin, carry_out, keep_points
+from pymc_abc_partition._methods.abc.moves.shared import propose_shared, take_back_shared
 from pymc_abc_partition._methods.abc.moves.site import propose_site
 from pymc_abc_partition._methods.abc.moves.split_merge import propose_split_merge
 from pymc_abc_partition._methods.abc.outcomes import consult_outcomes
@@ -29,6 +30,7 @@ class Sweep(NamedTuple):
     exchange: int = 0
     shallowest: int = 0  # of the depths at which an exchange looks for its region
     n_depths: int = 1
+    shared: int = 0
 
 
 @entry_point
@@ -41,11 +43,13 @@ def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greed
     exchanges_end = sweep.site + sweep.exchange
     walks_end = exchanges_end + sweep.walk
     redraws_end = walks_end + sweep.redraw
+    splits_end, shared = redraws_end + sweep.split_merge, state.base.shared.coordinates
     for _ in range(n_sweeps):
         ceiling = max(limit, state.matching.total[0])
-        for turn in range(redraws_end + sweep.split_merge):
+        for turn in range(splits_end + sweep.shared):
             begin(state.proposal)
-            coordinate = depth = -1
+            coordinate = depth = axis = -1
+            origin = 0.0
             if is_greedy:
                 ceiling = max(limit, state.matching.total[0])
             if turn < sweep.site:
@@ -54,14 +58,20 @@ def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greed
                 move, log_ratio = EXCHANGE, propose_exchange(state)
                 depth = sweep.shallowest + below(state.proposal.stream.rng, sweep.n_depths)
             elif turn < walks_end:
-                coordinate = below(state.proposal.stream.rng, state.walk.scales.size)
+                coordinate = below(state.proposal.stream.rng, state.base.is_discrete.size)
                 move, log_ratio = ATOM, propose_walk(state, coordinate)
             elif turn < redraws_end:
                 move, log_ratio = ATOM, propose_redraw(state)
-            else:
+            elif turn < splits_end:
                 move, log_ratio = SPLIT_MERGE, propose_split_merge(state)
+            else:
+                axis = (turn - splits_end) % shared.size
+                coordinate, origin = state.base.is_discrete.size + axis, shared[axis]
+                move, log_ratio = ATOM, propose_shared(state, axis)
             if state.proposal.change.length[0] > 0:
-                accepted = _decide(state, log_ratio, ceiling, depth)
+                accepted = _decide(state, log_ratio, ceiling, depth, axis >= 0)
+                if axis >= 0 and not accepted:
+                    take_back_shared(state, axis, origin)
                 count_move(state.tally[move], accepted)
                 if coordinate >= 0:
                     count_move(state.walk.tally[coordinate], accepted)
@@ -82,7 +92,7 @@ def probe_reseeding(state: State, totals: Floats) -> None:
 
 
 @inlined
-def _decide(state: State, log_ratio: float, limit: float, depth: int) -> bool:
+def _decide(state: State, log_ratio: float, limit: float, depth: int, is_shared: bool) -> bool:
     """Accept or reject the proposal, cheap questions first. Only an exchange has a `depth`."""
     change, is_consulted = (
         state.proposal.change,
@@ -93,7 +103,7 @@ def _decide(state: State, log_ratio: float, limit: float, depth: int) -> bool:
         log_ratio > -math.inf if is_consulted else passes(state.proposal.stream.rng, log_ratio)
     ):
         return False
-    if not simulate_proposal(state) or (depth >= 0 and not find_place(state, depth)):
+    if not simulate_proposal(state, is_shared) or (depth >= 0 and not find_place(state, depth)):
         return False
     total = propose(state.matching, change, limit)
     if not (total <= limit and total < math.inf):
@@ -108,15 +118,19 @@ def _decide(state: State, log_ratio: float, limit: float, depth: int) -> bool:
 
 
 @inlined
-def simulate_proposal(state: State) -> bool:
+def simulate_proposal(state: State, is_shared: bool = False) -> bool:
     """Simulate the proposal's points; return whether all are finite."""
     change, values = state.proposal.change, state.clusters.atoms.values
     for row in range(change.length[0]):
         label = state.proposal.labels[row]
-        if _keeps_its_point(state, row):
+        if not is_shared and _keeps_its_point(state, row):
             copy_into(change.points[row], state.points[change.slots[row]])
         elif not simulate_point(
-            state.simulations, values[label], change.seeds[row], change.points[row]
+            state.simulations,
+            values[label],
+            change.seeds[row],
+            change.slots[row],
+            change.points[row],
         ):
             return False
     return True

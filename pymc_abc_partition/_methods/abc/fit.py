@@ -33,7 +33,8 @@ def measure_fit(
         most = _MOST_NUMBERS if observed.shape[1] == 1 else _MOST_VECTORS
         rows = rng.permutation(rows)[:most]
     seeds = rng.integers(N_SEEDS, size=2 * len(rows))
-    points = chain.simulate(np.tile(snapshot.values[rows], (2, 1)), seeds).reshape(2, len(rows), -1)
+    points = chain.simulate(np.tile(snapshot.values[rows], (2, 1)), seeds, np.tile(rows, 2))
+    points = points.reshape(2, len(rows), -1)
     is_usable = (np.abs(points) < FARTHEST).all(axis=2, keepdims=True)
     first, second = np.where(is_usable, points, synthetic[rows])
     return Fit(

@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.04
 def subsample_size(target: Target) -> int | None:
     """Return how many observations to fit first, or None if all can be at once."""
     n = len(target.observed)
-    is_direct = n <= _MOST_DIRECT or target.block == LISTED
+    is_direct = n <= _MOST_DIRECT or target.block == LISTED or target.has_designs
     return None if is_direct else max(_LEAST_SUBSAMPLE, n // _GROWTH)
 
 
@@ -35,7 +35,7 @@ def extend(
     snapshot: Snapshot, epsilon: float, target: Target, simulate: Simulate, rng: np.random.Generator
 ) -> Start:
     """Give each observation the cluster and seed of the nearest simulation from a snapshot."""
-    observed, prior = target.observed, target.prior
+    observed, prior = target.observed, target.prior.given(snapshot.values[0])
     known, fresh = snapshot.atoms(prior), prior.draw_atoms(rng, _BASE_POOL)
     atoms = Atoms(*map(np.vstack, zip(known, fresh, strict=True)))
     sizes = np.bincount(snapshot.labels)[snapshot.labels]

@@ -18,7 +18,7 @@ _MOST_SITES = 200  # Under an optimal matching each costs O(n) or more.
 class Settings(NamedTuple):
     """What all the chains of a run share."""
 
-    spreads: Floats  # of the base, by coordinate
+    spreads: Floats  # of the base, by coordinate, and then of the shared parameters
     sweep: Sweep
     stage: int  # a number of sweeps: the unit of tuning's patience
 
@@ -39,14 +39,18 @@ def default_sweep(target: Target) -> Sweep:
     if target.is_paired:  # Regions much narrower than a pair's cost would seldom hold both.
         deepest = min(deepest, 2 + 2 * target.observed.shape[1])
     shallowest = max(min(2, deepest - 1), deepest + 1 - _N_DEPTHS)
+    sites = min(-(-singles // 5), singles if target.is_paired else _MOST_SITES)
+    if target.has_designs:  # An exchange simulates before it knows its slot.
+        sites = singles
     return Sweep(
-        site=(sites := min(-(-singles // 5), singles if target.is_paired else _MOST_SITES)),
+        site=sites,
         walk=walks,
         redraw=1,
         split_merge=4 if n > 1 and target.prior.is_normalised else 0,
         exchange=singles - sites,
         shallowest=shallowest,
         n_depths=deepest + 1 - shallowest,
+        shared=len(target.prior.shared.coordinates),
     )
 
 
@@ -56,7 +60,7 @@ def sweep_simulations(target: Target) -> float:
     return (
         sweep.site
         + sweep.exchange
-        + len(target.observed) * (sweep.walk + sweep.split_merge / 3) / 4
+        + len(target.observed) * (sweep.walk + sweep.split_merge / 3 + 4 * sweep.shared) / 4
     )
 
 

@@ -14,15 +14,19 @@ class BudgetSpent(RuntimeError):
 
 
 @inlined
-def simulate_point(simulations: Simulations, values: Floats, seed: int, point: Floats) -> bool:
-    """Simulate into `point`; return whether it is finite."""
+def simulate_point(
+    simulations: Simulations, values: Floats, seed: int, slot: int, point: Floats
+) -> bool:
+    """Simulate into `point`, with the slot's design if there are any; return whether it is finite."""
     if simulations.counts[0] % 16 == 0:
         check_interrupt()
     if simulations.budget[0] <= 0:
         raise BudgetSpent("max_simulations ran out; raise it")
     simulations.budget[0] -= 1
     simulations.counts[0] += 1
-    copy_into(simulations.simulate.inputs, values)
+    inputs = simulations.simulate.inputs
+    inputs[-1] = slot  # Without designs, the last value takes its place.
+    copy_into(inputs[: values.size], values)
     restart(simulations.stream.words, seed)
     simulations.running_seed[0] = seed
     call(simulations.simulate, simulations.stream.rng)
@@ -36,7 +40,9 @@ def simulate_point(simulations: Simulations, values: Floats, seed: int, point: F
 
 
 @entry_point
-def simulate_points(simulations: Simulations, values: Floats, seeds: Ints, points: Floats) -> None:
+def simulate_points(
+    simulations: Simulations, values: Floats, seeds: Ints, slots: Ints, points: Floats
+) -> None:
     """Simulate one point for each row of `values`."""
     for row in range(seeds.size):
-        simulate_point(simulations, values[row], seeds[row], points[row])
+        simulate_point(simulations, values[row], seeds[row], slots[row], points[row])

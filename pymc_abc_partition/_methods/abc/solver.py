@@ -11,6 +11,14 @@ _MOST_LINEAR, _MOST_QUADRATIC = 1_000_000, 5000
 
 def choose_pairing(binding: Binding, solver: str, epsilon: float | None) -> bool:
     """Tell whether the local method is to pair, instead of matching optimally."""
+    if binding.mixture.data.designs is not None:
+        if solver == "exact":
+            raise ValueError(
+                f'solver="exact" does not go with {binding.mixture.name!r}: a simulation has one '
+                "observation's length, gaps and covariates, and can be compared with no other. "
+                "Leave solver out"
+            )
+        solver = "paired"
     if solver == "auto" and epsilon is None:
         n, block = len(binding.mixture.data), binding.mixture.data.embedding.block
         is_large = n > (_MOST_MATCHED_NUMBERS if _is_scalar(binding) else _MOST_MATCHED_VECTORS)

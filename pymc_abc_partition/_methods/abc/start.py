@@ -14,15 +14,15 @@ from pymc_abc_partition._mcmc.prior import Atoms, first_labels
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._methods.abc.target import Target
 from pymc_abc_partition._numba.hashing import N_SEEDS
-from pymc_abc_partition.distances._metric import nearest
+from pymc_abc_partition.distances._metric import nearest, paired_costs
 
 _POOL_PER_OBSERVATION = 20
 _LEAST_POOL = 2000
 # A given cluster's atom is the best of this many, each judged on so many simulations.
 _N_CANDIDATES, _N_JUDGED = 64, 32
 
-#: Maps atoms' values and seeds to points.
-Simulate = Callable[[Floats, Ints], Floats]
+#: Maps atoms' values and seeds, and perhaps slots, to points.
+Simulate = Callable[..., Floats]
 
 
 class Start(NamedTuple):
@@ -43,9 +43,11 @@ class Pool(NamedTuple):
 
 def find_start(target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
     """Return a start with as many clusters as the prior allows."""
+    labels = first_labels(target.prior.partitions, target.observed)
+    if target.has_designs:
+        return _with_designs(labels, target, simulate, rng)
     atoms, pool = pool_from_base(target, simulate, rng)
     closest = find_closest(target, pool, np.arange(len(target.observed)))[1]
-    labels = first_labels(target.prior.partitions, target.observed)
     sizes, order = np.bincount(labels), np.lexsort((target.observed[:, 0], labels))
     chosen = closest[order[sizes.cumsum() - (sizes + 1) // 2]]  # by each cluster's middle member
     return Start(labels, pool.seeds[chosen][labels], take(atoms, pool.rows[chosen]))
@@ -53,6 +55,8 @@ def find_start(target: Target, simulate: Simulate, rng: np.random.Generator) -> 
 
 def fit_start(labels: Ints, target: Target, simulate: Simulate, rng: np.random.Generator) -> Start:
     """Return a start whose partition of the observations is `labels`, numbered from 0."""
+    if target.has_designs:
+        return _with_designs(labels, target, simulate, rng)
     atoms, pool = pool_from_base(target, simulate, rng)
     chosen, seeds = np.empty(labels.max() + 1, np.int64), np.empty_like(labels)
     for label in range(len(chosen)):
@@ -103,10 +107,7 @@ def pool_from_base(
     atoms = target.prior.draw_atoms(rng, size)
     pool = create_pool(atoms, np.arange(size), simulate, rng)
     if pool.rows.size == 0:
-        raise RuntimeError(
-            f"all of {size} simulations from base returned NaN or infinity; "
-            "check the simulator, or narrow base to parameters for which it works"
-        )
+        raise _all_failed(f"all of {size} simulations")
     return atoms, pool
 
 
@@ -114,6 +115,40 @@ def find_closest(target: Target, pool: Pool, members: Ints) -> tuple[Floats, Int
     """Return the cost and the place in the pool of the simulation nearest to each member."""
     costs, places = nearest(target.observed, pool.points, target.block, 1, members)
     return costs[:, 0], places[:, 0]
+
+
+def _with_designs(
+    labels: Ints, target: Target, simulate: Simulate, rng: np.random.Generator
+) -> Start:
+    """No pool serves all observations, so each tries some atoms with its own design."""
+    n, count = len(labels), pool_size(target) // len(labels)
+    atoms, seeds = target.prior.draw_atoms(rng, count * (labels.max() + 1)), np.zeros(n, np.int64)
+    totals, tried = np.zeros((count, labels.max() + 1)), rng.integers(N_SEEDS, size=(count, n))
+    for turn, total in enumerate(totals):
+        costs = _own_costs(target, simulate(atoms.values[labels * count + turn], tried[turn]))
+        total += np.bincount(labels, costs)
+    best = totals.argmin(axis=0)
+    atoms, least = take(atoms, np.arange(len(best)) * count + best), np.full(n, np.inf)
+    turns = [tried[best[labels], np.arange(n)]]
+    turns += list(rng.integers(N_SEEDS, size=(count * (len(best) < n), n)))
+    for candidates in turns:
+        costs = _own_costs(target, simulate(atoms.values[labels], candidates))
+        seeds, least = np.where(costs < least, candidates, seeds), np.minimum(costs, least)
+    if (lost := np.flatnonzero(least >= FARTHEST)).size:
+        raise _all_failed(f"for observation {lost[0]} (counting from 0), all {count} simulations")
+    return Start(labels, seeds, atoms)
+
+
+def _own_costs(target: Target, points: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.fmin(paired_costs(target.observed, points, target.block), FARTHEST)
+
+
+def _all_failed(which: str) -> RuntimeError:
+    return RuntimeError(
+        f"{which} from base returned NaN or infinity; check the simulator, or narrow base to "
+        "parameters for which it works"
+    )
 
 
 def _add(pool: Pool, atoms: Atoms, size: int, simulate: Simulate, rng: np.random.Generator) -> Pool:

@@ -38,7 +38,8 @@ class ABCPartitionStep(MixtureStep):
 
     where :math:`W_q` is the :math:`q`-th root of the mean of cost :math:`^q` under the optimal
     matching of synthetic data :math:`s` to observations :math:`y`. That matching carries the
-    labels over. ``pm.sample()`` assigns this step by itself; make one only to set options.
+    labels over. ``pm.sample()`` assigns this step to a mixture that it does not give to
+    :class:`LearnedStep`.
 
     Parameters
     ----------
@@ -60,7 +61,8 @@ class ABCPartitionStep(MixtureStep):
         ``"exact"`` matching; or ``"paired"``, in which each observation keeps its own synthetic
         point, so that time grows linearly in n. ``"auto"`` pairs over 2,000 numbers or 400 other
         observations, and when other terms of the model depend on the mixture; but never if
-        `epsilon` is a number. The paper's methods cannot pair, and may use POT's entropic
+        `epsilon` is a number. Observations with covariates, gaps or unequal lengths are always
+        paired. The paper's methods cannot pair, and may use POT's entropic
         ``"sinkhorn"`` or ``"greenkhorn"``.
     sweeps
         Sweeps in one draw; a sweep proposes a new point for each observation. ``"auto"`` is 20
@@ -118,6 +120,11 @@ class ABCPartitionStep(MixtureStep):
             fixed = None if epsilon is None else float(epsilon)
             return self._local_plan(
                 self._target_maker(binding, choose_pairing(binding, self._solver, fixed)), fixed
+            )
+        if binding.mixture.data.designs is not None or binding.mixture.base.shared:
+            raise NotImplementedError(
+                f"method={self._method!r} takes neither covariates, gaps, unequal lengths nor "
+                f'shared parameters, and {binding.mixture.name!r} has some; use method="local"'
             )
         binding.refuse_outcomes(f"method={self._method!r}")
         check_size(binding, self._solver)

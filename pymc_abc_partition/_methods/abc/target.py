@@ -31,11 +31,13 @@ class Target:
     block
         The metric between such rows; see `distances._metric`.
     simulate
-        Maps an atom's values to one point, snapshot only the columns `arguments`.
+        Maps an atom's values to one point, reading only the columns `arguments`.
     size
         How many numbers a simulation makes: a measure of its cost that is the same everywhere.
     raise_failure
         Raises a helpful error, given the arguments with which `simulate` raised, and what.
+    has_designs
+        Whether `simulate` is also given the number of its slot. Then the target is paired.
     is_paired
         Whether each observation keeps its slot, instead of being matched optimally.
     budget
@@ -53,6 +55,7 @@ class Target:
     size: float
     raise_failure: Callable[[np.random.Generator, Floats, Exception], NoReturn]
     budget: Ints
+    has_designs: bool = False
     is_paired: bool = False
     outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
     batch: Callable[[Floats, Ints], list[Floats | None]] | None = None
@@ -97,6 +100,7 @@ class TargetMaker:
             size=math.inf if simulator.has_objects else simulator.size,
             raise_failure=binding.simulator.raise_failure,
             budget=self.budget,
+            has_designs=simulator.designs is not None,
             is_paired=self.is_paired,
             batch=self.remote,
             outcomes=binding.outcomes.functions(point),

@@ -36,6 +36,10 @@ class Tuner:
         self.n_sweeps = self._n_adaptations = 0
         is_large = subsample_size(target) is not None
         own = partial(_grow, settings, aim) if is_large else find_start
+        if target.prior.shared.values.size:  # Chains that agree should not have begun alike.
+            drawn = target.prior.draw_shared(rng, 5)
+            middle = np.abs(drawn - np.median(drawn, axis=0)).sum(axis=1).argmin()
+            target = dataclasses.replace(target, prior=target.prior.given(drawn[middle]))
         self.chain = create_chain(target, rng, settings.spreads, begin or own)
         if begin is None:
             (self._settle if is_large else self._approach)()

@@ -74,7 +74,7 @@ class GibbsChain(ChainBase):
         return np.flatnonzero(state.table.logs[state.labels, state.everyone] == -np.inf)
 
     def place(self, labels: Ints, atoms: Atoms) -> None:
-        """Move the chain to a given state."""
+        """Move the chain to a given state, whose shared values it must have already."""
         self.state = self.state._replace(
             labels=labels.copy(), clusters=create_clusters(labels, atoms)
         )

@@ -27,7 +27,7 @@ def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> 
     guides, (n, dimension) = chain.state.guides, chain.state.guides.centres.shape
     items = chain.state.everyone
     for size in (max(min(_POOLS[0], _MOST_SCORES // n), 64), _POOLS[1]):
-        pool = chain.prior.draw_atoms(rng, size)
+        pool = chain.present_prior.draw_atoms(rng, size)
         for some in _in_parts(items, size * dimension):
             logs = chain.score(pool.values, some).T
             guides.centres[some], guides.factors[some] = (

@@ -23,6 +23,9 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
         return op.log_density(*values)
     model, mixture = caller["umodel"], op.mixture
     density, binding = mixture.kernel.density, Binding(model, mixture)
+    if mixture.data.observations.is_ragged:  # The result has observations where the data have rows.
+        dims = model.named_vars_to_dims  # PyMC works on a copy of the model.
+        dims[f"{mixture.name}_observed"] = dims[mixture.name]
     if density is None or binding.outcomes.names:
         reason = "has no logp" if density is None else f"also explains {binding.outcomes.names}"
         warn_user(
@@ -58,15 +61,16 @@ class _LeaveOut(Op):
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         binding, point = self.binding, dict(zip(self._names, inputs, strict=True))
         mixture, prior = binding.mixture, binding.prior(point)
-        if self._predictive is None:
-            likelihood, rng = (
-                binding.density.likelihood(mixture.data.values),
-                np.random.default_rng(0),
-            )
-            self._predictive = Predictive(prior, likelihood, binding.hyperparameters.is_random, rng)
-        values = mixture.base.flatten(
+        values = mixture.base.atoms_of(
             {name: point[f"{mixture.name}_{name}"] for name in mixture.base.shapes}
         )
+        if self._predictive is None:
+            self._predictive = Predictive(
+                prior.given(values[0]),
+                binding.density.likelihood(),
+                binding.hyperparameters.is_random,
+                np.random.default_rng(0),
+            )
         outputs[0][0] = self._predictive.leave_out(prior, point[mixture.name], values)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
 from pymc_abc_partition._methods.gibbs.fitting import fit_guides, fit_shapes
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
+from pymc_abc_partition._methods.gibbs.shared import SharedMove, choose_shared
 from pymc_abc_partition._methods.gibbs.start import fit_start, grow_start
 from pymc_abc_partition._methods.gibbs.state import MOVES
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
@@ -29,6 +30,7 @@ _REFITS = (10, 50, 250)  # the tuning draws after which the guides are fitted ag
 # For this many draws the partition prior keeps its initial settings. A random strength would
 # follow the surplus clusters of the start, and then keep them alive.
 _HELD_DRAWS = 10
+_SWEEPS_A_SHARED_MOVE = 2
 
 
 class GibbsPlan:
@@ -93,10 +95,18 @@ class GibbsRun:
         if isinstance(size := plan.algorithm, int):
             atoms = Atoms(*(table[:1].repeat(size, 0) for table in chain.state.clusters.atoms))
             self._algorithm, self._auxiliary = Auxiliary(atoms, np.zeros(size)), size
+        self._shared = SharedMove(chain, rng) if chain.prior.shared.values.size else None
+        if saved is not None:
+            chain.set_shared(saved.snapshot.values[0])
+        elif self._shared is not None:
+            choose_shared(chain, rng)
         if (rows := fit_guides(chain, plan.spreads, rng)).size and saved is None:
+            designs = plan.binding.mixture.data.designs
             raise RuntimeError(
                 f"logp is -inf or NaN in rows {rows[:10].tolist()} of observed, or their outcomes "
                 "are impossible, for thousands of draws from base; check logp, or widen base"
+                + ". It must skip the NaN that stand for gaps"
+                * bool(designs and designs.has_gaps)
             )
         if saved is not None:
             chain.place(saved.snapshot.labels, saved.snapshot.atoms(chain.prior))
@@ -120,6 +130,8 @@ class GibbsRun:
     def freeze(self) -> None:
         """End tuning."""
         self._is_frozen, chain, binding = True, self.chain, self._plan.binding
+        if self._shared is not None:
+            self._shared.fit()
         if chain.impossible_rows.size or chain.state.outcomes.current[0] == -np.inf:
             self._settle(100)
         if (rows := chain.impossible_rows).size or chain.state.outcomes.current[0] == -np.inf:
@@ -133,14 +145,19 @@ class GibbsRun:
         """Make one draw."""
         chain, plan = self.chain, self._plan
         if self._is_frozen:
-            chain.run(self._algorithm, plan.n_sweeps)
+            self._run(plan.n_sweeps)
             return chain.read()
-        chain.run(self._algorithm, -(-plan.n_sweeps // _TUNING_DIVISOR))
+        self._run(-(-plan.n_sweeps // _TUNING_DIVISOR))
         self._n_draws += 1
+        if self._shared is not None:
+            self._shared.note()
+            if self._n_draws in _REFITS:
+                self._shared.fit()
         if self._auxiliary > 0:
             adapt_walk(chain.state.walk, plan.spreads, self._n_draws)
         elif self._auxiliary == GUIDED and self._n_draws in _REFITS:
-            if plan.binding.hyperparameters.is_random or plan.binding.outcomes.context.is_random:
+            contexts = plan.binding.hyperparameters, plan.binding.outcomes.context
+            if self._shared is not None or any(context.is_random for context in contexts):
                 fit_guides(chain, plan.spreads, self._rng)
                 chain.refresh()
             fit_shapes(chain, plan.spreads)
@@ -162,6 +179,14 @@ class GibbsRun:
         state.counts.fill(0)
         state.tally.fill(0)
         return statistics
+
+    def _run(self, n_sweeps: int) -> None:
+        if self._shared is None:
+            self.chain.run(self._algorithm, n_sweeps)
+            return
+        for done in range(0, n_sweeps, _SWEEPS_A_SHARED_MOVE):
+            self.chain.run(self._algorithm, min(n_sweeps - done, _SWEEPS_A_SHARED_MOVE))
+            self._shared.run(is_tuning=not self._is_frozen)
 
     def _settle(self, n_sweeps: int) -> None:
         self.chain.run(self._algorithm, n_sweeps)

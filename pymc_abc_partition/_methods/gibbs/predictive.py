@@ -28,6 +28,7 @@ class Predictive:
         self._chain = GibbsChain(GibbsTarget(prior, likelihood), rng, spreads)
         fit_guides(self._chain, spreads, rng)
         size = int(np.clip(_MOST_IN_ALL // likelihood.n_rows, _N_EACH, _N_ONCE))
+        is_base_random |= bool(prior.shared.values.size)
         self._marginals = None if is_base_random else log_marginals(self._chain, size)
 
     def logs(self, prior: Prior, values: Floats) -> Floats:
@@ -35,6 +36,7 @@ class Predictive:
         chain, marginals = self._chain, self._marginals
         if marginals is None:
             chain.set_prior(prior)
+            chain.set_shared(values[0])
             marginals = log_marginals(chain, _N_EACH)
         return np.vstack([chain.score(values, chain.state.everyone), marginals])
 
@@ -66,7 +68,9 @@ def place_by_likelihood(
         fitted.atoms(kept.repeat(counts), np.concatenate(first_rows)), np.cumsum(counts)
     )
     priors = list(map(binding.prior_given, fitted.priors(kept), fitted.hyperparameters(kept)))
-    predictive = Predictive(priors[0], likelihood, binding.hyperparameters.is_random, rng)
+    predictive = Predictive(
+        priors[0].given(atoms[0][0]), likelihood, binding.hyperparameters.is_random, rng
+    )
     totals, top = (
         np.zeros((likelihood.n_rows, len(partition.names) + 1)),
         np.full((likelihood.n_rows, 1), -1e300),

@@ -1,16 +1,15 @@
 """`MarginalStep`: exact sampling, for kernels with a density."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
 import pymc_abc_partition._methods.gibbs.log_likelihood  # noqa: F401
-from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.density import Density
-from pymc_abc_partition._kernel.density_callback import DensityCallback
+from pymc_abc_partition._kernel.density_callback import bind_density
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep
@@ -89,10 +88,9 @@ class MarginalStep(MixtureStep):
             )
         usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
         sweeps = self._sweeps or (usual if binding.density.is_compiled else 1)
-        likelihood = partial(binding.density.likelihood, mixture.data.values)
         return GibbsPlan(
             binding,
-            likelihood,
+            binding.density.likelihood,
             _conjugate(binding, density) if algorithm == 0 else algorithm,
             sweeps,
         )
@@ -101,7 +99,8 @@ class MarginalStep(MixtureStep):
 def _conjugate(binding: Binding, density: Density) -> Conjugate:
     binding.refuse_outcomes("auxiliary=0")
     values, conjugate = binding.mixture.data.values, None
-    if density.size == 1 and not binding.hyperparameters.is_random:
+    is_plain = density.designs is None and not binding.mixture.base.shared
+    if density.size == 1 and is_plain and not binding.hyperparameters.is_random:
         conjugate = find_conjugate(
             binding.prior(),
             values.ravel(),
@@ -127,11 +126,11 @@ def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
     )
 
 
-def likelihood_of(fitted: Fitted, observations: Floats) -> Likelihood:
+def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the density of new observations."""
     if (density := fitted.mixture.kernel.density) is None:
         raise ValueError(
             f"{fitted.trace.name!r} was sampled by MarginalStep, and model gives it no logp; pass "
             "the model that was sampled"
         )
-    return DensityCallback(density, fitted.mixture.data).likelihood(observations)
+    return bind_density(density, observations).likelihood()

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 from scipy.special import log_softmax
 
 from pymc_abc_partition._arrays import Floats
@@ -14,7 +15,7 @@ from pymc_abc_partition._methods.learned.network import Singles
 #: An observation with more novelty than this is unlike any simulation.
 MOST_NOVELTY = 1.25
 _NEIGHBOURS, _RARE, _LEAST_SPREAD, _LARGEST_RESIDUAL = 30, 0.995, 0.15, 4.0
-_LEAST_LOG, _AT_ONCE = -1e30, 1000
+_LEAST_LOG, _AT_ONCE, _DESIGN_SHARE = -1e30, 1000, 5
 
 
 def posterior_ranks(rng: np.random.Generator, ensemble: Ensemble, fresh: Simulations) -> Floats:
@@ -57,7 +58,8 @@ def tamed(ensemble: Ensemble, features: Floats) -> Singles:
 class References(NamedTuple):
     """Some simulations from near the data, with `tamed` features in half precision.
 
-    An observation is compared with those whose atoms make it likeliest. Its *residuals* are its
+    An observation is compared with those whose atoms make it likeliest, among those with the most
+    similar designs. Its *residuals* are its
     features less their mean, over their spread.
     """
 
@@ -70,7 +72,7 @@ class References(NamedTuple):
     def of(cls, ensemble: Ensemble, made: Simulations) -> "References":
         """Keep these simulations, and compare each with the others."""
         features = tamed(ensemble, made.features).astype(np.float16)
-        plain = cls(made.atoms, features, np.zeros(features.shape[1]), np.ones(()))
+        plain = cls(made.atoms, features, np.zeros(0), np.ones(()))
         residuals = plain._residuals(ensemble, made.features, are_own=True)
         limit = np.array(max(np.quantile(_sizes(residuals), _RARE), 1.0))
         return plain._replace(usual=_means(residuals), limit=limit)
@@ -85,12 +87,18 @@ class References(NamedTuple):
         logs, known = _log_posteriors(ensemble, self.atoms, features), self.features.astype(float)
         if are_own:
             np.fill_diagonal(logs, -np.inf)
+        own = tamed(ensemble, features)
+        if ensemble.n_extras:
+            gaps = cdist(*map(ensemble.design_summaries, (own, known)))
+            count = min(max(len(known) // _DESIGN_SHARE, 2 * _NEIGHBOURS), len(known) - 1)
+            logs[gaps > np.partition(gaps, count, axis=1)[:, count, None]] = -np.inf
         weights = np.zeros(logs.shape)
         nearest = np.argpartition(-logs, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
         np.put_along_axis(weights, nearest, 1 / _NEIGHBOURS, axis=1)
         means = weights @ known
         variances = np.abs(weights @ known**2 - means**2) + _LEAST_SPREAD**2
-        return (tamed(ensemble, features) - means) / np.sqrt(variances)
+        residuals = (own - means) / np.sqrt(variances) * ensemble.have_values(features)[:, None]
+        return residuals[:, ensemble.n_design :]
 
 
 def _sizes(residuals: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Making a round's simulations in batches, here or on an executor.
 
 Each simulation has its own seed, so nothing depends on the batches' sizes, which follow the clock.
+A batched simulator is given fixed *blocks* of a round, each with its own seed.
 """
 
 import queue
@@ -12,6 +13,7 @@ import cloudpickle
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._mcmc.streams import Stream, create_stream, restart, restart_from_python
 from pymc_abc_partition._methods.learned.features import Recipe, describe_all
@@ -21,6 +23,8 @@ from pymc_abc_partition._numba.decorators import entry_point
 from pymc_abc_partition._workers import Workers
 
 _BATCH_SECONDS, _MOST_SIMULATIONS, _MOST_VALUES = 0.5, 5000, 2**23
+# A block has one length, so where lengths differ a round needs many blocks.
+_LARGEST_BLOCK, _FEWEST_BLOCKS, _FEWEST_RAGGED_BLOCKS = 1000, 8, 150
 
 
 class Job(NamedTuple):
@@ -57,12 +61,12 @@ class Batches:
             yield batch
 
     def _tasks(self, plan: Round, n_workers: int, deadline: float) -> Iterator[tuple[Any, ...]]:
-        left = np.flatnonzero(~plan.is_done)
+        left, block = np.flatnonzero(~plan.is_done), _block_size(self._job, len(plan.atoms))
         while left.size and time.monotonic() < deadline:
             # The last batches shrink, so that the workers finish together.
             size = min(self._size, max(-(-left.size // n_workers), self._size // 8))
-            rows, left = left[:size], left[size:]
-            yield rows, plan.atoms[rows], plan.key + rows
+            rows, left = np.split(left, [-(-size // block) * block])
+            yield rows, plan.atoms[rows], plan.key, block
 
     def _remotely(self, workers: Workers, tasks: Iterator[tuple[Any, ...]]) -> Iterator[Batch]:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -91,7 +95,43 @@ class Batches:
             raise failure
 
 
-def _simulate(job: Job, rows: Ints, atoms: Floats, seeds: Ints) -> Batch:
+def _block_size(job: Job, n_simulations: int) -> int:
+    simulator = job.simulator.simulator
+    if not simulator.is_batched:
+        return 1
+    is_ragged = simulator.designs is not None and simulator.designs.is_ragged
+    size = n_simulations // (_FEWEST_RAGGED_BLOCKS if is_ragged else _FEWEST_BLOCKS)
+    return max(min(size, _LARGEST_BLOCK, _MOST_VALUES // simulator.size), 1)
+
+
+def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int) -> Ints:
+    """Take the designs that have any values in turn; within a block, those as long as its first."""
+    usable = np.flatnonzero(designs.n_present)
+    usable = usable[np.random.default_rng(key).permutation(len(usable))]
+    leads = usable[rows // block % len(usable)]
+    if block == 1:
+        return leads
+    usable = usable[np.argsort(designs.lengths[usable], kind="stable")]
+    lengths, wanted = designs.lengths[usable], designs.lengths[leads]
+    first, last = (np.searchsorted(lengths, wanted, side) for side in ("left", "right"))
+    return usable[first + rows % (last - first)]
+
+
+def _simulate(job: Job, rows: Ints, atoms: Floats, key: int, block: int) -> Batch:
+    simulator = job.simulator.simulator
+    if simulator.designs is not None:
+        atoms = simulator.place(atoms, _borrow_designs(simulator.designs, rows, key, block))
+    if not simulator.is_batched:
+        return _one_by_one(job, rows, atoms, key + rows)
+    start, points = time.perf_counter(), []
+    for at in range(0, len(rows), block):
+        some, rng = atoms[at : at + block], np.random.default_rng(key + rows[at])
+        for observation, atom in zip(simulator.simulate_all(rng, some), some, strict=True):
+            points.append(simulator.embed(observation, atom, job.simulator.embedding))
+    return Batch(rows, describe_all(job.recipe, np.array(points)), time.perf_counter() - start)
+
+
+def _one_by_one(job: Job, rows: Ints, atoms: Floats, seeds: Ints) -> Batch:
     stream, width = create_stream(), job.simulator.embedding.points.shape[1]
     callback, _alive = bind(job.simulator.function, stream.rng, atoms.shape[1], width)
     points, at = np.empty((len(atoms), width)), np.zeros(1, np.int64)

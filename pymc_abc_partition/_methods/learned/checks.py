@@ -9,7 +9,7 @@ from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import DISAGREEMENT, MISFIT, NOVELTY, read_kernel
 from pymc_abc_partition._methods.learned.kernel import Parts, Record
 from pymc_abc_partition._summaries.check import Check
-from pymc_abc_partition._trace.mixture_trace import MixtureTrace
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
 from pymc_abc_partition._trace.partitions import Draws
 
 _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
@@ -103,7 +103,13 @@ def _range(trace: MixtureTrace, parts: Parts) -> Check:
     parameters, start = trace.parameters(), 0
     for name, shape in parts.identity.text["parameters"]:
         low, high = parts.record.inner_bounds[:, start : (start := start + math.prod(shape))]
-        if name in parameters:
+        is_shared = name not in parameters and trace.get("posterior", name) is not None
+        if is_shared:
+            values = by_draw(trace.require("posterior", name))
+            values = values.reshape(len(values), -1)
+            if ((values < low) | (values > high)).mean(axis=0).max() > _MOST_AT_EDGE:
+                return Check(False, f"{name} presses on the edge of the simulated values", advice)
+        elif name in parameters:
             values = parameters[name].reshape(*parameters[name].shape[:2], -1)
             shares = ((values < low) | (values > high)).mean(axis=0).max(axis=1)
             if (rows := np.flatnonzero(shares > _MOST_AT_EDGE)).size:

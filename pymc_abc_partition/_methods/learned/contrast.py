@@ -5,6 +5,9 @@ is among the choices but never the answer, so the likelihood includes the chance
 
 Some statistics enter as Gaussians do, with a mean and a precision that depend on θ. Where an
 observation says much, η · t and b are large and nearly cancel; this way they do so by design.
+
+With designs, one observation may say a hundred times as much as another. So its network also gives
+a weight, which multiplies the whole log likelihood, as the number of trials does.
 """
 
 from typing import Any
@@ -22,14 +25,21 @@ SHARPEST = 6.0
 _LEAST_LOG = np.float32(-40)  # Far below this, products become subnormal numbers, which are slow.
 
 
-def create(rng: np.random.Generator, n_inputs: int, n_summaries: int) -> list[Layers]:
+def create(
+    rng: np.random.Generator, n_inputs: int, n_summaries: int, is_weighted: bool = False
+) -> list[Layers]:
     """Return the networks of an atom and of an observation.
 
     The first gives means, coefficients, log precisions and b; the second, the statistics.
     """
     of_atom = network.create(rng, n_inputs, 3, 2 * GAUSSIAN + LINEAR + 1)
-    of_observation = network.create(rng, n_summaries, 2, GAUSSIAN + LINEAR)
+    of_observation = network.create(rng, n_summaries, 2, GAUSSIAN + LINEAR + is_weighted)
     return [of_atom, of_observation]
+
+
+def weigh(output: Singles) -> Singles:
+    """Return an observation's weight, given its network's last output."""
+    return np.exp(np.clip(output, -SHARPEST, SHARPEST))
 
 
 def loss(
@@ -45,7 +55,10 @@ def loss(
     shift = shift + (logs - 0.5 * weights * means**2).sum(axis=0)
     natural = np.concatenate([weights * means, linear, -0.5 * weights, shift])
     found = network.forward(networks[1], summaries[made], tapes[1]).T
+    found, raw_weight = np.split(found, [GAUSSIAN + LINEAR])
     terms = np.concatenate([found, found[:GAUSSIAN] ** 2, np.ones_like(found[:1])])
+    if len(raw_weight):
+        terms *= weigh(raw_weight)
     scores, own = terms.T @ natural, (np.arange(len(made)), made)
     scores -= scores.max(axis=1, keepdims=True)
     right = scores[own]
@@ -61,6 +74,11 @@ def loss(
     squares = second - 2 * means * first + means**2 * whole
     first[:] = weights * (first - means * whole)
     second[:] = (whole - weights * squares) * (logs == raw)
+    of_weight = raw_weight
+    if len(raw_weight):
+        of_weight = (of_terms * terms).sum(axis=0, keepdims=True) * (np.abs(raw_weight) < SHARPEST)
+        of_terms *= terms[-1]
     of_terms[:GAUSSIAN] += 2 * found[:GAUSSIAN] * of_terms[-1 - GAUSSIAN : -1]
-    parts = map(network.backward, networks, tapes, (of_atom.T, of_terms[: len(found)].T))
+    of_found = np.concatenate([of_terms[: len(found)], of_weight])
+    parts = map(network.backward, networks, tapes, (of_atom.T, of_found.T))
     return value, [gradient for part in parts for gradient in part]

@@ -10,12 +10,17 @@ from pymc_abc_partition._methods.learned import contrast, density
 from pymc_abc_partition._methods.learned.archive import Arrays, prefixed
 from pymc_abc_partition._methods.learned.evaluate import pack
 from pymc_abc_partition._methods.learned.inputs import Columns, choose_inputs, read_inputs
-from pymc_abc_partition._methods.learned.network import Layers, forward
-from pymc_abc_partition._methods.learned.reduction import Reduction, fit_reduction, keep_all
+from pymc_abc_partition._methods.learned.network import Layers, Singles, forward
+from pymc_abc_partition._methods.learned.reduction import (
+    Reduction,
+    fit_reduction,
+    keep_all,
+    with_design,
+)
 from pymc_abc_partition._methods.learned.training import Examples, train
 
 _FEWEST_TYPICAL, _TYPICAL, _MOST_HELD_OUT, _MOST_REDUCED = 45, 2000, 3000, 200_000
-_FEWEST_DISTINCT, _LEAST_VARIANCE = 0.98, 1e-6
+_FEWEST_DISTINCT, _LEAST_VARIANCE, _MOST_FAILURES = 0.98, 1e-6, 0.02
 
 
 class Simulations(NamedTuple):
@@ -45,12 +50,15 @@ class Task(NamedTuple):
         How many of the last features are multiplied in pairs.
     are_values
         Whether the features are an observation's own values, rather than functions of them.
+    n_design
+        How many of the first features are the design's.
     """
 
     observed: Floats
     columns: Columns
     n_paired: int
     are_values: bool
+    n_design: int = 0
 
 
 class Ensemble(NamedTuple):
@@ -64,12 +72,16 @@ class Ensemble(NamedTuple):
         The inputs that an atom becomes.
     members
         Each has a network of an atom and, unless it is a density, one of an observation.
+    n_design, n_extras
+        How many of the first features, and how many of the last summaries, are the design's.
     """
 
     bounds: Floats
     table: Floats
     reduction: Reduction
     members: list[list[Layers]]
+    n_design: int = 0
+    n_extras: int = 0
 
     @property
     def is_density(self) -> bool:
@@ -79,15 +91,30 @@ class Ensemble(NamedTuple):
     def payload(self, features: Floats) -> Floats:
         """Return what `evaluate` needs for the observations with these features."""
         found = self.reduction(features)
+        weights = np.ones((len(found), len(self.members) * bool(self.n_design)))
         if not self.is_density:
-            found = np.hstack([forward(member[1], found) for member in self.members])
+            outputs = [forward(member[1], found) for member in self.members]
+            found = np.hstack([item[:, : contrast.GAUSSIAN + contrast.LINEAR] for item in outputs])
+            if self.n_design:
+                weights = contrast.weigh(np.column_stack([item[:, -1] for item in outputs]))
+        found = np.hstack([found, weights * self.have_values(features)[:, None]])
         networks = [member[0] for member in self.members]
-        return pack(self.bounds, self.table, networks, found, self.is_density)
+        return pack(self.bounds, self.table, networks, found, self.is_density, bool(self.n_design))
+
+    def have_values(self, features: Floats) -> Bools:
+        """Tell which observations are not missing whole."""
+        return features[:, 0] > 0 if self.n_design else np.ones(len(features), bool)
+
+    def design_summaries(self, tamed: Singles) -> Singles:
+        """Return where the designs lie, given features on a common scale."""
+        axes = self.reduction.axes[: self.n_design]
+        return tamed[:, : self.n_design] @ axes[:, axes.shape[1] - self.n_extras :]
 
     def stored(self, name: str) -> Arrays:
         """Return the arrays of an archive."""
         arrays = {"bounds": self.bounds, "table": self.table} | self.reduction._asdict()
         arrays["sizes"] = np.array([[len(layers) for layers in each] for each in self.members])
+        arrays["design"] = np.array([self.n_design, self.n_extras])
         layers = [layer for member in self.members for network in member for layer in network]
         return prefixed(name, arrays | {str(index): layer for index, layer in enumerate(layers)})
 
@@ -98,7 +125,8 @@ class Ensemble(NamedTuple):
         layers = (arrays[f"{name}/{index}"] for index in range(sizes.sum()))
         members = [[[next(layers) for _ in range(size)] for size in row] for row in sizes]
         reduction = Reduction(*(arrays[f"{name}/{field}"] for field in Reduction._fields))
-        return cls(arrays[f"{name}/bounds"], arrays[f"{name}/table"], reduction, members)
+        design = arrays.get(f"{name}/design", np.zeros(2, int)).tolist()
+        return cls(arrays[f"{name}/bounds"], arrays[f"{name}/table"], reduction, members, *design)
 
 
 def fit(
@@ -114,23 +142,39 @@ def fit(
     made = np.flatnonzero(is_made)
     typical = simulations.take(made[-_TYPICAL:])
     table = choose_inputs(atoms, task.columns, typical.atoms)
-    inputs, way = read_inputs(table, atoms), _choose_way(task, typical.features)
+    inputs, first = read_inputs(table, atoms), task.n_design
+    way = _choose_way(task, typical.features[:, first:])
     recent = typical.features[-max(len(task.observed), _FEWEST_TYPICAL) :]
     near = np.concatenate([task.observed[:_TYPICAL], recent])
-    if task.observed.shape[1] <= density.MOST_NUMBERS:
+    near = near[near[:, 0] > 0] if first else near
+    if task.observed.shape[1] - first <= density.MOST_NUMBERS:
         reduction = keep_all(near)
+        reduction = reduction._replace(axes=reduction.axes[:, first:].copy())
     else:
         rows = made[:: -(-len(made) // _MOST_REDUCED)]
         whole = keep_all(np.concatenate([near, typical.features]), task.n_paired)
         reduction = fit_reduction(rng, whole, simulations.features[rows], inputs[rows])
-    examples = Examples(inputs, reduction(simulations.features), is_made)
+    n_extras = 0
+    if first:
+        reduction, n_extras = with_design(reduction, typical.features[:, :first])
+    # A failure leaves no design behind, so a density could not learn how they depend on it.
+    way = contrast if n_extras and 1 - is_made.mean() > _MOST_FAILURES else way
+    summaries = reduction(simulations.features)
+    if way is density and n_extras:
+        summaries[~is_made, -n_extras:] = summaries[rng.choice(made, (~is_made).sum()), -n_extras:]
+        inputs, summaries = np.hstack([inputs, summaries[:, -n_extras:]]), summaries[:, :-n_extras]
+    examples, options = (
+        Examples(inputs, summaries, is_made),
+        [True] * (way is contrast and first > 0),
+    )
     order, held = rng.permutation(len(atoms)), min(len(atoms) // 10, _MOST_HELD_OUT)
     members = []
     for member in range(n_members):
         held_out, kept = map(examples.take, np.split(np.roll(order, member * held), [held]))
-        networks = way.create(rng, len(table), examples.summaries.shape[1])
+        networks = way.create(rng, inputs.shape[1], summaries.shape[1], *options)
         members.append(train(rng, way.loss, networks, kept, held_out, n_steps, tick))
-    return Ensemble(bounds_of(atoms[made], task.columns, 0), table, reduction, members)
+    bounds = bounds_of(atoms[made], task.columns, 0)
+    return Ensemble(bounds, table, reduction, members, first, n_extras)
 
 
 def bounds_of(atoms: Floats, columns: Columns, beyond: int) -> Floats:

@@ -3,6 +3,9 @@
 A payload holds, in this order: the atoms' bounds, the table of inputs, the networks' weights,
 each observation's statistics, and a header. Weights and statistics are in single precision, two
 to a float. The header comes last because only the end of `inputs` is at a known place.
+
+With designs, an observation's statistics end in a weight for each member. Those of a density have
+the design's summaries before that: they are inputs, so the networks run for each observation.
 """
 
 import math
@@ -14,22 +17,34 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.learned import contrast
 from pymc_abc_partition._methods.learned.contrast import GAUSSIAN, LINEAR
 from pymc_abc_partition._methods.learned.density import COMPONENTS, MOST_NUMBERS, SHARPEST
-from pymc_abc_partition._methods.learned.forward import ALL_UNITS, flatten, run, stack
+from pymc_abc_partition._methods.learned.forward import (
+    ALL_UNITS,
+    count_weights,
+    flatten,
+    run,
+    stack,
+)
 from pymc_abc_partition._methods.learned.inputs import FIELDS
 from pymc_abc_partition._methods.learned.network import WIDTH, Layers, Singles
 from pymc_abc_partition._numba.decorators import entry_point, inlined, summing
 
-_HEADER, _WHITE, _HALF = 6, 2 * MOST_NUMBERS, np.float32(0.5)
+_HEADER, _WHITE, _HALF = 8, 2 * MOST_NUMBERS, np.float32(0.5)
 
 
 def pack(
-    bounds: Floats, table: Floats, members: list[Layers], statistics: Singles, is_density: bool
+    bounds: Floats,
+    table: Floats,
+    members: list[Layers],
+    statistics: Singles,
+    is_density: bool,
+    is_weighted: bool,
 ) -> Floats:
     """Return the payload for the networks of an atom, and these observations."""
     singles = np.concatenate([flatten(members), statistics.ravel(), np.zeros(statistics.size % 2)])
     body = np.concatenate([bounds.ravel(), table.ravel(), singles.astype(np.float32).view(float)])
     sizes = bounds.shape[1], len(table), len(members), statistics.shape[1], is_density
-    return np.concatenate([body, [*sizes, body.size]])
+    n_extras = len(members[0][0]) - 1 - len(table)
+    return np.concatenate([body, [*sizes, is_weighted, n_extras, body.size]])
 
 
 @entry_point
@@ -67,21 +82,29 @@ def _score(payload: Floats, atom: Floats, rows: Floats, outputs: Floats) -> None
         return
     start = 2 * atom.size + FIELDS * n_inputs
     singles = payload[start : payload.size - _HEADER].view(np.float32)
-    found = stack(ALL_UNITS)
-    statistics = singles[run(singles, payload[2 * atom.size : start], atom, n_members, found) :]
-    for member in range(n_members):
-        parts = found[member * WIDTH :]
-        if header[4]:
-            _add_densities(parts, statistics, width, rows, outputs)
-        else:
-            _add_contrasts(parts, statistics[member * (GAUSSIAN + LINEAR) :], width, rows, outputs)
+    table, n_extras, found = payload[2 * atom.size : start], int(header[6]), stack(ALL_UNITS)
+    statistics = singles[n_members * count_weights(n_inputs + n_extras) :]
+    n_weights = n_members * int(header[5])
+    size, step = width - n_weights - n_extras, 1 if n_extras else max(rows.size, 1)
+    for first in range(0, rows.size, step):
+        some, sums = rows[first : first + step], outputs[first : first + step]
+        extras = statistics[int(some[0]) * width + size :][:n_extras]
+        run(singles, table, atom, extras, n_members, found)
+        for member in range(n_members):
+            parts, weights = found[member * WIDTH :], statistics[width - n_weights + member :]
+            weights = weights[: weights.size * (n_weights > 0)]
+            if header[4]:
+                _add_densities(parts, statistics, weights, width, size, some, sums)
+            else:
+                own = statistics[member * (GAUSSIAN + LINEAR) :]
+                _add_contrasts(parts, own, weights, width, some, sums)
     for slot in range(rows.size):
         outputs[slot] /= n_members
 
 
 @inlined
 def _add_contrasts(
-    parts: Singles, statistics: Singles, width: int, rows: Floats, outputs: Floats
+    parts: Singles, statistics: Singles, weights: Singles, width: int, rows: Floats, outputs: Floats
 ) -> None:
     """Add the scores of `contrast.loss`. `parts` is overwritten."""
     precisions, shared = parts[GAUSSIAN + LINEAR :], parts[2 * GAUSSIAN + LINEAR]
@@ -95,12 +118,18 @@ def _add_contrasts(
             total -= _HALF * gap * gap
         for index in range(GAUSSIAN, GAUSSIAN + LINEAR):
             total += own[index] * parts[index]
-        outputs[slot] += total
+        outputs[slot] += total * weights[int(rows[slot]) * width] if weights.size else total
 
 
 @inlined
 def _add_densities(
-    parts: Singles, statistics: Singles, size: int, rows: Floats, outputs: Floats
+    parts: Singles,
+    statistics: Singles,
+    weights: Singles,
+    width: int,
+    size: int,
+    rows: Floats,
+    outputs: Floats,
 ) -> None:
     """Add what `density.loss` takes away. `parts` is overwritten."""
     success = parts[COMPONENTS * (1 + size * (size + 3) // 2)]
@@ -115,10 +144,11 @@ def _add_densities(
     white = stack(_WHITE)
     terms = stack(COMPONENTS)
     for slot in range(rows.size):
-        terms[0] = _whiten(parts, 0, size, statistics[int(rows[slot]) * size :], white)
+        terms[0] = _whiten(parts, 0, size, statistics[int(rows[slot]) * width :], white)
         for component in range(1, COMPONENTS):
             terms[component] = _whiten(parts, component, size, white, white[MOST_NUMBERS:])
-        outputs[slot] += shared + _log_sum(terms)
+        if not weights.size or weights[int(rows[slot]) * width]:
+            outputs[slot] += shared + _log_sum(terms)
 
 
 @inlined

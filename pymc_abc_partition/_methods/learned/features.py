@@ -12,8 +12,17 @@ from pymc_abc_partition._numba.decorators import allocating
 
 #: The values as they are; a table with a row for each time or trial; its transpose; a graph.
 VALUES, TABLE, TURNED, GRAPH = "values", "table", "turned table", "graph"
+#: A table with gaps, covariates or any length; see `designed.py`.
+MANY_ROWS, FEW_ROWS = "many rows", "few rows"
 _SHORTEST, _MOST_COLUMNS, _MOST_VALUES = 5, 6, 96
 _WIDEST_RATIO = 50
+
+
+class Outline(NamedTuple):
+    """How to describe a design: each covariate's anchor, and how many columns may have gaps."""
+
+    anchors: Floats
+    width: int
 
 
 class Recipe(NamedTuple):
@@ -21,10 +30,13 @@ class Recipe(NamedTuple):
 
     kind: str
     anchors: Floats
+    outline: Outline | None = None
 
     @property
     def compiled(self) -> tuple[Any, tuple[Any, ...]]:
         """A function of one finite, flattened observation, and its further arguments."""
+        if self.outline is not None:  # Then the embedding has applied the recipe already.
+            return _as_they_are, ()
         if self.kind == VALUES:
             return _describe_values, (self.anchors,)
         if self.kind == GRAPH:
@@ -66,8 +78,14 @@ def describe_all(recipe: Recipe, flat: Floats) -> Floats:
     rows = np.ascontiguousarray(np.where(is_finite[:, None], flat, 0.0))
     kind: Any = float if recipe.kind == VALUES else np.float32  # The others are many, and scaled.
     with np.errstate(over="ignore"):
-        features = np.array([function(row, *arguments) for row in rows], kind)
+        found = rows if recipe.outline else [function(row, *arguments) for row in rows]
+        features = np.array(found, kind)
     features[~(is_finite & np.isfinite(features).all(axis=1))] = np.nan
+    return features
+
+
+@allocating
+def _as_they_are(features: Floats) -> Floats:
     return features
 
 

@@ -44,6 +44,9 @@ def finish(rng: np.random.Generator, store: Store, task: Task, is_shown: bool) -
         counts=np.array([item.counts for item in store.rounds if item.is_done.any()]).T,
         inner_bounds=bounds_of(every.atoms[made], task.columns, _BEYOND),
         ranks=posterior_ranks(rng, ensemble, every.take(is_fresh)),
+        design_bounds=np.array(
+            [edge(every.features[made, : task.n_design], 0) for edge in (np.min, np.max)], float
+        ),
     )
     references = References.of(ensemble, every.take(rng.permutation(near)[:_MOST_KEPT]))
     return Parts(store.identity, ensemble, halves, means, references, record)

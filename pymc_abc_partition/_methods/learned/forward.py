@@ -25,16 +25,23 @@ def flatten(members: list[Layers]) -> Singles:
 
 
 @summing
-def run(weights: Singles, table: Floats, atom: Floats, n_members: int, found: Singles) -> int:
-    """Fill in `WIDTH` outputs for each member, and return how many weights were read."""
-    n_inputs = table.size // FIELDS
-    each = WIDTH * (2 * (n_inputs + 1) + 3 * (WIDTH + 1))
+def run(
+    weights: Singles, table: Floats, atom: Floats, extras: Singles, n_members: int, found: Singles
+) -> None:
+    """Fill in `WIDTH` outputs for each member. `extras` are further inputs, after the atom's."""
+    n_read = table.size // FIELDS
+    n_inputs = n_read + extras.size
+    each = count_weights(n_inputs)
     first, hidden = stack(ALL_UNITS), stack(WIDTH)
     total, skip = stack(WIDTH), each - WIDTH * (n_inputs + 1)
     for unit in range(ALL_UNITS):
         first[unit] = found[unit] = 0
     for index in range(n_inputs + 1):
-        value = np.float32(read_input(table, index, atom) if index < n_inputs else 1.0)
+        value = _ONE
+        if index < n_read:
+            value = np.float32(read_input(table, index, atom))
+        elif index < n_inputs:
+            value = extras[index - n_read]
         for member in range(n_members):
             _add(first[member * WIDTH :], value, weights[member * each + index * WIDTH :])
             _add(found[member * WIDTH :], value, weights[member * each + skip + index * WIDTH :])
@@ -49,7 +56,12 @@ def run(weights: Singles, table: Floats, atom: Floats, n_members: int, found: Si
             for unit in range(WIDTH):
                 _add(total, hidden[unit], layer[unit * WIDTH :])
         _add(found[member * WIDTH :], _ONE, total)
-    return n_members * each
+
+
+@inlined
+def count_weights(n_inputs: int) -> int:
+    """Return how many weights a member has."""
+    return WIDTH * (2 * (n_inputs + 1) + 3 * (WIDTH + 1))
 
 
 @inlined

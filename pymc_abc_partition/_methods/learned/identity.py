@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._data.designs import Covariate, Designs
 from pymc_abc_partition._methods.learned.archive import Arrays
 from pymc_abc_partition._methods.learned.describer import Describer, origin_of, shape_of
-from pymc_abc_partition._methods.learned.features import Recipe, describe_all
+from pymc_abc_partition._methods.learned.features import Outline, Recipe, describe_all
 from pymc_abc_partition._methods.learned.source import Source
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._trace.partitions import spread_out
 
-_N_PROBES, _FEWEST_CHECKED, _CHECK_SECONDS = 24, 8, 1.0
+_N_PROBES, _N_DESIGNS, _FEWEST_CHECKED, _CHECK_SECONDS = 24, 4, 8, 1.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Identity:
     ----------
     text
         The simulator's name, the parameters' shapes, and the features' origin and input shape.
+    designs
+        A few of the data's, with which the atoms were simulated.
     """
 
     text: dict[str, Any]
@@ -35,6 +39,7 @@ class Identity:
     atoms: Floats
     log_densities: Floats
     features: Floats
+    designs: Designs | None = None
 
     @classmethod
     def of(cls, mixture: Mixture, source: Source, describer: Describer) -> "Identity":
@@ -47,8 +52,14 @@ class Identity:
             "origin": describer.origin,
             "shape": list(shape_of(mixture.data)),
         }
-        features = np.array([_probe(mixture, describer, *item) for item in enumerate(atoms)])
-        return cls(text, describer.recipe, atoms, source.log_densities(atoms), features)
+        if (designs := mixture.data.designs) is not None:
+            text["designs"] = kind_of(designs)
+            order = np.argsort(designs.n_present, kind="stable")[(designs.n_present == 0).sum() :]
+            designs = designs.take(order[spread_out(-(-3 * len(order) // 4), _N_DESIGNS)])
+        features = np.array(
+            [_probe(mixture, describer, designs, *item) for item in enumerate(atoms)]
+        )
+        return cls(text, describer.recipe, atoms, source.log_densities(atoms), features, designs)
 
     def describer_for(self, mixture: Mixture, source: Source, what: str, remedy: str) -> Describer:
         """Return the describer of a mixture's data; or raise, if `what` is not this mixture's."""
@@ -59,6 +70,9 @@ class Identity:
         text, data = self.text, mixture.data
         if text["origin"] != (origin := origin_of(data)):
             raise refuse("kind of data", f"it has {text['origin']}, and this model {origin}")
+        if text.get("designs") != (designs := kind_of(data.designs)):
+            old, new = map(name_designs, (text.get("designs"), designs))
+            raise refuse("kind of data", f"it has {old}, and this model {new}")
         if text["shape"] != list(shape := shape_of(data)):
             reason = f"it takes the shape {tuple(text['shape'])}, and this model gives {shape}"
             raise refuse("kind of data", reason)
@@ -72,7 +86,7 @@ class Identity:
         for seed, (atom, expected) in enumerate(zip(self.atoms, self.features, strict=True)):
             if seed >= _FEWEST_CHECKED and time.monotonic() > deadline:
                 break
-            found = _probe(mixture, describer, seed, atom)
+            found = _probe(mixture, describer, self.designs, seed, atom)
             tolerance = 1e-7 * np.nan_to_num(np.abs(expected)).max()
             if not np.allclose(found, expected, 1e-5, tolerance, equal_nan=True):
                 reason = f"from one seed, they give different features for {describe(atom)}"
@@ -83,7 +97,12 @@ class Identity:
         """Return the text and the arrays of an archive."""
         arrays = {"atoms": self.atoms, "log_densities": self.log_densities}
         arrays |= {"features": self.features, "anchors": self.recipe.anchors}
-        text = {"identity": self.text, "recipe": self.recipe.kind}
+        text: dict[str, Any] = {"identity": self.text, "recipe": self.recipe.kind}
+        if (designs := self.designs) is not None and (outline := self.recipe.outline) is not None:
+            text["outline"] = {"width": outline.width, "shape": designs.shape}
+            arrays |= {"outline": outline.anchors, "starts": designs.starts}
+            arrays |= {} if designs.gaps is None else {"gaps": designs.gaps}
+            arrays |= {f"covariates/{key}": item.values for key, item in designs.covariates.items()}
         return text, {f"identity/{name}": array for name, array in arrays.items()}
 
     @classmethod
@@ -91,7 +110,44 @@ class Identity:
         """Undo `stored`."""
         recipe = Recipe(text["recipe"], arrays["identity/anchors"])
         probes = (arrays[f"identity/{name}"] for name in ("atoms", "log_densities", "features"))
-        return cls(text["identity"], recipe, *probes)
+        if (kind := text["identity"].get("designs")) is None:
+            return cls(text["identity"], recipe, *probes)
+        covariates = {
+            name: Covariate(arrays[f"identity/covariates/{name}"], by_row)
+            for name, by_row, _ in kind["covariates"]
+        }
+        gaps = arrays["identity/gaps"] if kind["allow_missing"] else None
+        designs = Designs(
+            tuple(text["outline"]["shape"]), arrays["identity/starts"], gaps, covariates
+        )
+        outline = Outline(arrays["identity/outline"], text["outline"]["width"])
+        atoms, log_densities, features = probes
+        recipe = recipe._replace(outline=outline)
+        return cls(text["identity"], recipe, atoms, log_densities, features, designs)
+
+
+def name_designs(kind: dict[str, Any] | None) -> str:
+    """Say what the designs consist of."""
+    if kind is None:
+        return "no covariates, gaps or unequal lengths"
+    parts = [
+        name + str(shape) * bool(shape) + " by row" * by_row
+        for name, by_row, shape in kind["covariates"]
+    ]
+    parts += ["unequal lengths"] * kind["is_ragged"] + ["gaps"] * kind["allow_missing"]
+    return ", ".join(parts)
+
+
+def kind_of(designs: Designs | None) -> dict[str, Any] | None:
+    """Return what a kernel needs the designs of other data to have in common with its own."""
+    if designs is None:
+        return None
+    allow_missing = designs.gaps is not None
+    return {
+        "covariates": designs.layout,
+        "is_ragged": designs.is_ragged,
+        "allow_missing": allow_missing,
+    }
 
 
 def name_parameters(parameters: list[Any]) -> str:
@@ -103,6 +159,10 @@ def _parameters(mixture: Mixture) -> list[Any]:
     return [[name, list(shape)] for name, shape in mixture.base.shapes.items()]
 
 
-def _probe(mixture: Mixture, describer: Describer, seed: int, atom: Floats) -> Floats:
-    point = mixture.kernel.simulator.point(np.random.default_rng(seed), atom, describer.embedding)
+def _probe(
+    mixture: Mixture, describer: Describer, designs: Designs | None, seed: int, atom: Floats
+) -> Floats:
+    simulator = mixture.kernel.simulator.within(designs)
+    atom = simulator.place(atom, seed % simulator.n_designs)
+    point = simulator.point(np.random.default_rng(seed), atom, describer.embedding)
     return describe_all(describer.recipe, point[None])[0]

@@ -6,11 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._data.data import shape_of
+from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.assessment import References
 from pymc_abc_partition._methods.learned.describer import GENERIC
+from pymc_abc_partition._methods.learned.designed import Designed
 from pymc_abc_partition._methods.learned.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.identity import Identity, name_parameters
+from pymc_abc_partition._methods.learned.identity import (
+    Identity,
+    kind_of,
+    name_designs,
+    name_parameters,
+)
 from pymc_abc_partition._methods.learned.means import Means
 from pymc_abc_partition._methods.learned.network import Layers
 from pymc_abc_partition.distances._distance import Embedding
@@ -30,11 +38,14 @@ class Record(NamedTuple):
         Few simulations lie outside them.
     ranks
         Of the simulations that no network saw; see `posterior_ranks`.
+    design_bounds
+        The least and the greatest of each of the designs' features.
     """
 
     counts: Floats
     inner_bounds: Floats
     ranks: Floats
+    design_bounds: Floats
 
 
 class Parts(NamedTuple):
@@ -93,12 +104,14 @@ class LearnedKernel:
         identity, ensemble, record = self._parts.identity, self._parts.ensemble, self._parts.record
         text, (made, failed) = identity.text, record.counts.sum(axis=1)
         width = len(ensemble.reduction.centre)
-        given = f"an array of shape {tuple(text['shape'])}" if text["shape"] else "a number"
+        shape = str(tuple(text["shape"])).replace(str(ANY_LENGTH), "any")
+        given = f"an array of shape {shape}" if text["shape"] else "a number"
         origin = given if text["origin"] == GENERIC else text["origin"]
         lines = {
             "simulator": text["simulator"],
             "parameters": name_parameters(text["parameters"]),
             "features": f"{width}, from {origin}",
+            **({"designs": name_designs(text["designs"])} if "designs" in text else {}),
             "simulations": f"{made:,} in {record.counts.shape[1]} rounds, {failed:,} failed",
             "learned": "as a density" if ensemble.is_density else "by contrast",
         }
@@ -128,21 +141,30 @@ class LearnedKernel:
     def _takes_objects(self) -> bool:
         return bool(self._parts.identity.text["origin"] != GENERIC)
 
-    def _embed(self, observed: Any) -> Embedding:
+    def _embed(self, observed: Observations) -> Embedding:
         """Return the embedding of `distances.Learned`."""
         parts, first = self._parts, self._first
         text = parts.identity.text
+        if text.get("designs") != (kind := kind_of(observed.designs)):
+            raise ValueError(
+                f"kernel belongs to another kind of data: it has {name_designs(text.get('designs'))}"
+                f", and this mixture {name_designs(kind)}; learn a kernel for these data"
+            )
         if not self._takes_objects:
-            if observed.shape[1:] != (shape := tuple(text["shape"])):
+            if (found := shape_of(observed)) != (shape := tuple(text["shape"])):
                 raise ValueError(
                     f"kernel belongs to another kind of data: it takes the shape {shape}, and a "
-                    f"row of observed has {observed.shape[1:]}; learn a kernel for these data"
+                    f"row of observed has {found}; learn a kernel for these data"
                 )
-            first = Flattening(observed[:1], None, np.ravel)
+            first = Flattening(observed.values[:1], None, np.ravel)
         if first is None:
             raise ValueError(
                 f"kernel was learned from {text['origin']}, and a file holds no code; give "
                 "distances.Learned what learn_kernel returns, which is quick with its store"
+            )
+        if observed.designs is not None:
+            first = Designed(
+                observed, parts.identity.recipe, first if self._takes_objects else None
             )
         return Means(observed, first, parts.identity.recipe, parts.ensemble, parts.means)
 

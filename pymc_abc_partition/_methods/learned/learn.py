@@ -145,7 +145,7 @@ def learn(mixture: Mixture, source: Source, options: Options) -> tuple[LearnedKe
         where = store.folder or "memory, until this model is gone (store= keeps them on disk)"
         error.add_note(f"{len(store):,} simulations are kept in {where}; the same call goes on.")
         raise
-    return LearnedKernel(parts, describer.embedding), describer
+    return LearnedKernel(parts, describer.first), describer
 
 
 def _open(mixture: Mixture, source: Source, options: Options) -> tuple[Store, Describer]:
@@ -173,7 +173,13 @@ def _task(mixture: Mixture, describer: Describer) -> Task:
         for index in range(column.start, column.stop)
     }
     are_values = describer.origin == GENERIC
-    return Task(describer.observed, columns or {0: False}, describer.n_paired, are_values)
+    return Task(
+        describer.observed,
+        columns or {0: False},
+        describer.n_paired,
+        are_values,
+        len(describer.design_names),
+    )
 
 
 def _check_enough(store: Store, options: Options) -> None:

@@ -61,19 +61,21 @@ class Means(Embedding):
     def __init__(
         self, observed: Any, first: Embedding, recipe: Recipe, ensemble: Ensemble, layers: Layers
     ) -> None:
-        self._first, self._recipe = first, recipe
+        self._first, self._recipe, self.reads = first, recipe, first.reads
         table = plain_inputs(len(layers[0]) - 1).ravel()
         weights, count = flatten([layers]), layers[-1].shape[1]
         super().__init__(observed, None, _means, *ensemble.reduction, table, weights, count)
 
-    def __call__(self, observation: Any) -> Floats:
+    def __call__(self, observation: Any, *given: Any) -> Floats:
         describe, arguments = self._recipe.compiled
-        return super().__call__(describe(np.array(self._first(observation), float), *arguments))
+        return super().__call__(
+            describe(np.array(self._first(observation, *given), float), *arguments)
+        )
 
-    def compile(self) -> Callable[[Any], Floats]:
+    def compile(self) -> Callable[..., Floats]:
         first = self._first.compile() or numba.njit(lambda values: np.asarray(values).ravel())
         (describe, arguments), rest = self._recipe.compiled, self._arguments
-        return numba.njit(lambda item: _means(describe(first(item), *arguments), *rest))
+        return numba.njit(lambda *given: _means(describe(first(*given), *arguments), *rest))
 
 
 @allocating
@@ -93,7 +95,7 @@ def _means(
         for index in range(summaries.size):
             summaries[index] += terms[term] * axes[term, index]
     found, means = np.empty(ALL_UNITS, np.float32), np.empty(count)
-    run(weights, table, summaries, 1, found)
+    run(weights, table, summaries, found[:0], 1, found)
     for index in range(count):
         means[index] = found[index]
     return means

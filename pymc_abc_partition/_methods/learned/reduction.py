@@ -19,6 +19,8 @@ from pymc_abc_partition._numba.decorators import compiled, entry_point
 _FEWEST_SUMMARIES, _MOST_SUMMARIES, _N_FUNCTIONS = 4, 20, 64
 _RIDGE, _SPARSITY, _IRRELEVANT, _N_PASSES = 10.0, 2.0, 1e8, 30
 _AT_ONCE = 4096
+# A design's features have natural units, in which a variance under the least is of no account.
+_MOST_DESIGN_AXES, _LEAST_DESIGN_VARIANCE, _SMALL_DESIGN_VARIANCE = 8, 1e-3, 0.02
 
 
 class Reduction(NamedTuple):
@@ -70,6 +72,23 @@ def fit_reduction(
     # Weak summaries are kept small, so that the networks start by ignoring them.
     axes *= squares / np.sqrt((axes * (own @ axes)).sum(axis=0) + 1e-8)
     return whole._replace(axes=np.vstack([axes, -means[:width] @ axes]).astype(np.float32))
+
+
+def with_design(reduction: Reduction, designs: Floats) -> tuple[Reduction, int]:
+    """Append the principal components of the first features, which are these designs'; count them."""
+    size = designs.shape[1]
+    part = keep_all(designs)._replace(
+        centre=reduction.centre[:size], spread=reduction.spread[:size]
+    )
+    terms = part.expand(designs)
+    variances, turn = np.linalg.eigh(np.atleast_2d(np.cov((terms * part.spread).T)))
+    kept = np.flatnonzero(variances > _LEAST_DESIGN_VARIANCE)[::-1][:_MOST_DESIGN_AXES]
+    axes = np.zeros((len(reduction.axes), len(kept)), np.float32)
+    axes[:size] = (
+        part.spread[:, None] * turn[:, kept] / np.sqrt(variances[kept] + _SMALL_DESIGN_VARIANCE)
+    )
+    axes[-1] = -terms.mean(axis=0) @ axes[:size]
+    return reduction._replace(axes=np.hstack([reduction.axes, axes])), len(kept)
 
 
 def _weighted_moments(blocks: list[Singles], weights: Singles) -> tuple[Floats, Floats]:

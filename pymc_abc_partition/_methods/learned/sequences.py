@@ -20,7 +20,7 @@ from pymc_abc_partition._numba.decorators import allocating, compiled
 
 #: A column's basis has these rows: its values, standardised; those on its own scale; the squares of
 #: those; the logs of the squares, near enough; and eight bounded polynomials.
-_PLAIN, _WARPED, _SQUARE, _LOG, _BOUNDED, _ROWS = 0, 1, 2, 3, 4, 12
+PLAIN, WARPED, SQUARE, LOG, BOUNDED, ROWS = 0, 1, 2, 3, 4, 12
 _MOST_PLACES = 96
 #: No column, with its pairs, has more features than this.
 _ROOM = 384
@@ -41,30 +41,37 @@ def describe_sequence(values: Floats, anchors: Floats, is_turned: bool) -> Float
     """Return the features of a flattened table. The last ones are its values, or local means."""
     n_columns = len(anchors)
     length, out = values.size // n_columns, np.empty(n_columns * _ROOM)
-    bases, work = np.empty((n_columns, _ROWS, length)), np.empty((shapes.ROWS, length))
+    bases, work = np.empty((n_columns, ROWS, length)), np.empty((shapes.ROWS, length))
     out[0] = 0
     for column in range(n_columns):
         basis = bases[column]
         for time in range(length):
             value = values[column * length + time if is_turned else time * n_columns + column]
-            basis[_PLAIN, time], value = _standardise(value, anchors[column])
-            basis[_WARPED, time], basis[_SQUARE, time] = value, value * value
-            basis[_LOG, time] = math.log(0.2 + value * value)
-        expand(basis[_WARPED], basis[_BOUNDED:])
-        _put_anchored(out, basis)
-        _put_feedback(out, basis[_SQUARE], work[0])
-        shapes.put_quantiles(out, basis[_WARPED], work[0])
-        shapes.put_memory(out, basis[_WARPED], work)
-        shapes.put_timing(out, basis[_PLAIN], basis[_WARPED])
+            fill_basis(basis, time, value, anchors[column])
+        expand(basis[WARPED], basis[BOUNDED:])
+        put_anchored(out, basis)
+        put_feedback(out, basis[SQUARE], work[0])
+        shapes.put_quantiles(out, basis[WARPED], work[0])
+        shapes.put_memory(out, basis[WARPED], work)
+        shapes.put_timing(out, basis[PLAIN], basis[WARPED])
         for other in range(column):
-            _put_crossed(out, basis, bases[other])
+            put_crossed(out, basis, bases[other])
     for column in range(n_columns):
-        put_places(out, bases[column, _WARPED], _MOST_PLACES // n_columns)
+        put_places(out, bases[column, WARPED], _MOST_PLACES // n_columns)
     return out[1 : int(out[0]) + 1]
 
 
 @compiled
-def _standardise(value: float, anchor: Floats) -> tuple[float, float]:
+def fill_basis(basis: Floats, time: int, value: float, anchor: Floats) -> None:
+    """Write one value's rows, but for the polynomials."""
+    basis[PLAIN, time], value = standardise(value, anchor)
+    basis[WARPED, time], basis[SQUARE, time] = value, value * value
+    basis[LOG, time] = math.log(0.2 + value * value)
+
+
+@compiled
+def standardise(value: float, anchor: Floats) -> tuple[float, float]:
+    """Return a value in the anchor's units: as it is, and on the column's own scale."""
     value = warped = min(max(value, -1e100), 1e100)
     if anchor[2]:
         ratio = min(abs(value) / anchor[2], 1e100)
@@ -74,27 +81,27 @@ def _standardise(value: float, anchor: Floats) -> tuple[float, float]:
 
 
 @compiled
-def _put_anchored(out: Floats, basis: Floats) -> None:
+def put_anchored(out: Floats, basis: Floats) -> None:
     """Means over values and over neighbours, and the values at both ends."""
     for row in range(len(basis)):
         put(out, mean(basis[row]))
     # Where a value's mean or spread depends on the last, that matters in more detail than it does.
-    for row in range(_BOUNDED + 3):
-        for other in range(_ROWS - 2 if row <= _SQUARE else _BOUNDED + 3):
-            if row != _LOG and (row <= _SQUARE or other not in (_SQUARE, _LOG)):
+    for row in range(BOUNDED + 3):
+        for other in range(ROWS - 2 if row <= SQUARE else BOUNDED + 3):
+            if row != LOG and (row <= SQUARE or other not in (SQUARE, LOG)):
                 put(out, product(basis[row, 1:], basis[other]))
-    for row in (_PLAIN, _WARPED):
-        put(out, product(basis[_PLAIN], basis[row]))
-    for row in (_WARPED, _BOUNDED, _BOUNDED + 1):
+    for row in (PLAIN, WARPED):
+        put(out, product(basis[PLAIN], basis[row]))
+    for row in (WARPED, BOUNDED, BOUNDED + 1):
         for lag in range(2, 4):
             put(out, product(basis[row, lag:], basis[row]))
     for time in (0, -1):
-        put(out, basis[_WARPED, time])
-        put(out, basis[_WARPED, time] * basis[_WARPED, time])
+        put(out, basis[WARPED, time])
+        put(out, basis[WARPED, time] * basis[WARPED, time])
 
 
 @compiled
-def _put_feedback(out: Floats, squares: Floats, work: Floats) -> None:
+def put_feedback(out: Floats, squares: Floats, work: Floats) -> None:
     """The profile likelihood, and its parts, of a variance that grows with the last square."""
     for floor in (0.2, 1.0, 5.0):
         logs = 0.0
@@ -107,12 +114,12 @@ def _put_feedback(out: Floats, squares: Floats, work: Floats) -> None:
 
 
 @compiled
-def _put_crossed(out: Floats, basis: Floats, other: Floats) -> None:
+def put_crossed(out: Floats, basis: Floats, other: Floats) -> None:
     """How two columns go together, in one row and a row apart."""
-    for row in (_WARPED, _SQUARE, _BOUNDED, _BOUNDED + 1):
-        for column in (_WARPED, _SQUARE, _BOUNDED, _BOUNDED + 1):
+    for row in (WARPED, SQUARE, BOUNDED, BOUNDED + 1):
+        for column in (WARPED, SQUARE, BOUNDED, BOUNDED + 1):
             put(out, product(basis[row], other[column]))
-    left, right = basis[_WARPED], other[_WARPED]
+    left, right = basis[WARPED], other[WARPED]
     both = mean(left) * mean(right)
     scale = math.sqrt(abs(product(left, left) - mean(left) * mean(left))) + SMALL
     scale *= math.sqrt(abs(product(right, right) - mean(right) * mean(right))) + SMALL

@@ -16,7 +16,7 @@ _N_SETTINGS = 64
 
 
 class Source:
-    """The base. A *place* is an atom's coordinates, followed by its hyperparameters.
+    """The base. A *place* is an atom's coordinates, shared ones too, followed by its hyperparameters.
 
     Attributes
     ----------
@@ -45,10 +45,10 @@ class Source:
 
     def evaluate(self, places: Floats) -> tuple[Floats, Floats]:
         """Return the atoms at these places, and their log densities."""
-        found, rng = np.empty((len(places), 1 + self._base.size)), np.random.default_rng(0)
+        found, rng = np.empty((len(places), 2 + self._base.size)), np.random.default_rng(0)
         callback, _alive = bind(self._coordinates.evaluate, rng, places.shape[1], found.shape[1])
         _call_all(callback, rng, np.ascontiguousarray(places), found)
-        return found[:, 1:], found[:, 0]
+        return found[:, 1:-1], found[:, 0] + found[:, -1]
 
     def log_densities(self, atoms: Floats) -> Floats:
         """Return the atoms' log densities, at the initial hyperparameters."""

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods.compound import Competence
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
+from pymc_abc_partition._compat import calling_frame
+from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, _OnInstances
@@ -20,10 +23,12 @@ from pymc_abc_partition._methods.learned.evaluate import evaluate
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, Options, learn
 from pymc_abc_partition._methods.learned.source import Source
+from pymc_abc_partition._model.variables import mixture_of
 from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._warn import warn_user
 
 _OTHER_KERNEL = "pass the model that it was learned for, or learn another"
+_DESIGN_MARGIN = 0.15
 
 
 class LearnedStep(MixtureStep):
@@ -33,6 +38,8 @@ class LearnedStep(MixtureStep):
     the draws. The posterior is approximate in two ways that R-hat cannot see: features may lose
     information, and the networks err. :func:`diagnose` has checks for this method.
 
+    ``pm.sample()`` assigns this step to a mixture with covariates, shared parameters, missing
+    values, a batched simulator or unequal lengths; ``pm.sample(learned={...})`` sets its options.
     The trace keeps the kernel, so :func:`resume` and :func:`predict` need no new simulations.
 
     Parameters
@@ -82,6 +89,8 @@ class LearnedStep(MixtureStep):
         blocked: bool = True,
     ) -> None:
         self._sweeps = read_count_or_auto("sweeps", sweeps)
+        if caller := calling_frame("pymc.sampling.mcmc", "sample"):  # It is making this step.
+            progressbar &= bool(caller.get("progressbar", True)) and not caller.get("quiet")
         options = Options(simulations, max_seconds, executor, store, random_seed, progressbar)
         self._model = pm.modelcontext(model)
         _check_options(kernel, options, len(find_mixtures(self._model, vars)))
@@ -91,6 +100,12 @@ class LearnedStep(MixtureStep):
         del self._given
         for argument in ("kernel", "executor"):
             self.__getnewargs_ex__()[1].pop(argument, None)
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        """Claim the mixtures that are not plain."""
+        mixture = mixture_of(var)
+        return Competence.IDEAL if mixture and not mixture.is_plain else Competence.INCOMPATIBLE
 
     @_OnInstances
     def stats_dtypes(self) -> list[dict[str, Any]]:
@@ -110,6 +125,7 @@ class LearnedStep(MixtureStep):
         else:
             identity = kernel._parts.identity
             describer = identity.describer_for(mixture, source, "kernel", _OTHER_KERNEL)
+        _warn_of_designs(kernel, describer, describer.observed, "observations")
         sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, 5))
         plan = LearnedPlan(binding, source, kernel, describer.observed, sweeps)
         register(self._model, mixture.name, plan.constants)
@@ -142,10 +158,12 @@ def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
     return LearnedStep(fitted.model[trace.name], kernel=read_kernel(trace), sweeps=sweeps)
 
 
-def likelihood_of(fitted: Fitted, observations: Any) -> Likelihood:
+def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
-    parts = read_kernel(fitted.trace)._parts
-    features = Describer(fitted.mixture.data, parts.identity.recipe).describe_new(observations)
+    parts = (kernel := read_kernel(fitted.trace))._parts
+    describer = Describer(fitted.mixture.data, parts.identity.recipe)
+    features = describer.describe_new(observations)
+    _warn_of_designs(kernel, describer, features, "new observations")
     novelty = parts.references.compare(parts.ensemble, features)[0]
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
         warn_user(
@@ -153,6 +171,21 @@ def likelihood_of(fitted: Fitted, observations: Any) -> Likelihood:
             f"learned from (the first is row {rows[0]}), so their probabilities are guesses"
         )
     return _likelihood(parts.ensemble.payload(features), len(features))
+
+
+def _warn_of_designs(
+    kernel: LearnedKernel, describer: Describer, features: Floats, what: str
+) -> None:
+    ensemble, (low, high) = kernel._parts.ensemble, kernel._parts.record.design_bounds
+    margin, designs = _DESIGN_MARGIN * (1 + high - low), features[:, : ensemble.n_design]
+    is_outside = (designs < low - margin) | (designs > high + margin)
+    if (cells := np.argwhere(is_outside & ensemble.have_values(features)[:, None])).size:
+        warn_user(
+            f"{len(set(cells[:, 0]))} of the {what} have a design unlike any that the kernel was "
+            f"trained on (the first is row {cells[0, 0]}, in its "
+            f"{describer.design_names[cells[0, 1]]}), so their likelihoods are guesses; learn a "
+            "kernel for data that have such designs"
+        )
 
 
 def _likelihood(payload: Floats, n_rows: int) -> Likelihood:

@@ -66,7 +66,8 @@ def choose_settings(
     seeds share a target.
     """
     target, rng = dataclasses.replace(target, outcomes=OutcomeFunctions()), np.random.default_rng(0)
-    settings = default_settings(target, base_spreads(target.prior, rng))
+    spreads = np.append(base_spreads(target.prior, rng), target.prior.shared.spreads)
+    settings = default_settings(target, spreads)
     if target.has_budget:
         spare = _SHARE_OF_BUDGET * target.budget[0] - pool_size(target)
         affordable = spare / (sweep_simulations(target) + N_PROBES) / (2 + _MEASURED_STAGES + 2)
@@ -88,7 +89,7 @@ def choose_settings(
 def pilot_simulations(target: Target) -> float:
     """Return about how many simulations the pilots make, given no budget."""
     n, stage = len(target.observed), default_settings(target, np.empty(0)).stage
-    share = min(_MOST_PAIRS / n, 1) if target.is_paired else 1
+    share = min(_MOST_PAIRS / n, 1) if target.is_paired and not target.has_designs else 1
     return (
         _N_PILOTS * share * (pool_size(target) + _USUAL_STAGES * stage * sweep_simulations(target))
     )
@@ -99,7 +100,7 @@ def _pilot(
 ) -> float:
     """Follow the threshold until it and the number of clusters stop falling; take its median."""
     reserve = (1 - _SHARE_OF_BUDGET / 2) * target.budget[0]
-    if target.is_paired and target.block != LISTED:
+    if target.is_paired and target.block != LISTED and not target.has_designs:
         target = subsample(target, _MOST_PAIRS, rng)
     tuner = Tuner(target, settings._replace(sweep=default_sweep(target)), aim, rng)
     if len(target.observed) == 1:  # Its noise and the threshold would chase each other to 0.

@@ -45,7 +45,7 @@ def find_conjugate(
 def _log_densities(prior: Prior, coordinates: Floats) -> Floats:
     evaluate = prior.evaluate_base  # Only compiled code may call it.
     call = numba.njit(lambda rng, inputs, outputs: evaluate(rng, inputs, outputs))
-    rng, outputs = np.random.default_rng(0), np.empty((len(coordinates), 1 + prior.n_values))
+    rng, outputs = np.random.default_rng(0), np.empty((len(coordinates), 2 + prior.n_values))
     for row, output in zip(coordinates, outputs, strict=True):
         call(rng, row.copy(), output)
     return outputs[:, 0]

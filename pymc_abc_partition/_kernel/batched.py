@@ -1,0 +1,101 @@
+"""A simulator that makes many observations in one call."""
+
+import inspect
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
+from pymc_abc_partition._kernel.simulator import Simulator
+
+# An unlikely length for any other axis, so that the two are not mistaken for each other.
+_TRIAL_BATCH = 13
+
+
+class BatchedSimulator(Simulator):
+    """Passes each argument with a leading axis. A batch has observations of one length.
+
+    Attributes
+    ----------
+    counts_batch
+        Whether `size` begins with the batch's length.
+    """
+
+    is_batched = True
+    counts_batch = False
+
+    def call(self, first: Any, atom: Floats) -> Any:
+        return self._call_batch(first, atom[None])[0]
+
+    def check(self, data: Any) -> None:
+        super().check(data)
+        self.check_batch()
+
+    def check_batch(self) -> None:
+        """Raise unless a batch of one atom gives observations that each have their own noise."""
+        for _, atom in self.trials():
+            batch = self.simulate_all(np.random.default_rng(0), np.tile(atom, (_TRIAL_BATCH, 1)))
+            if self.has_objects or not all(np.array_equal(batch[0], item, True) for item in batch):
+                return
+        raise ValueError(
+            "simulator is batched, and gave the same observation for every member of a batch; "
+            "draw noise for each, as rng.normal(mu[:, None], 1, (len(mu), 50)) does"
+        )
+
+    def simulate_all(self, rng: np.random.Generator, atoms: Floats) -> list[Any]:
+        lengths, found = np.zeros(len(atoms), np.int64), [None] * len(atoms)
+        if self.designs is not None:
+            lengths = self.designs.lengths[atoms[:, self.base.size].astype(np.int64)]
+        for length in np.unique(lengths):
+            rows = np.flatnonzero(lengths == length)
+            for row, output in zip(rows, self._call_batch(rng, atoms[rows]), strict=True):
+                found[row] = self.read_output(output, atoms[row])
+        return found
+
+    def _call_batch(self, rng: np.random.Generator, atoms: Floats) -> Any:
+        count, first = len(atoms), atoms[0]
+        keywords: dict[str, Any] = self.fixed | {
+            name: atoms[:, column].reshape(count, *shape).astype(kind)
+            for name, column, shape, kind in self.layout
+        }
+        if (designs := self.designs) is not None:
+            indexes = atoms[:, self.base.size].astype(np.int64)
+            keywords |= {name: designs.read_many(name, indexes) for name in self.covariates}
+        if self.takes_shape:
+            keywords["size"] = (count,) * self.counts_batch + self.shape_at(first)
+        try:
+            with np.errstate(all="ignore"):
+                output = self.function(CheckedGenerator(rng.bit_generator), **keywords)
+        except Exception as error:
+            raise RuntimeError(
+                f"simulator raised {type(error).__name__} ({error}) for a batch of {count} that "
+                f"begins with {self.describe(first)}; with batched=True each argument has a "
+                "leading axis. Return NaN for parameters that are to be rejected"
+            ) from error
+        output = np.asarray(output) if hasattr(output, "__array__") else output
+        if not (isinstance(output, list | tuple) or getattr(output, "ndim", 0)):
+            found = repr(output)
+        elif len(output) != count:
+            found = f"shape {output.shape}" if isinstance(output, np.ndarray) else len(output)
+        else:
+            return output
+        raise ValueError(
+            f"simulator returned {found} for a batch of {count}; with batched=True it must return "
+            "that many observations, along the first axis"
+        )
+
+    def _choose_size(self, has_shape: bool, atom: Floats) -> None:
+        """Pass an observation's shape; or the whole output's, if only that gives a batch."""
+        if not has_shape:
+            argument = inspect.signature(self.function).parameters["size"]
+            self.fixed = {"size": None} if argument.default is argument.empty else {}
+            return
+        self.takes_shape, atoms = True, np.tile(atom, (_TRIAL_BATCH, 1))
+        # Both may run, but noise in the shape of one observation would be shared by the batch.
+        for counts_batch in (True, False):
+            self.counts_batch = counts_batch
+            with suppress(RuntimeError, ValueError, TypeError):
+                self.simulate_all(np.random.default_rng(0), atoms)
+                return
