@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. All that starts with `_` is pri
 from pymc.step_methods import STEP_METHODS as _STEP_METHODS
 
 from pymc_abc_partition import distances, priors, simulators
+from pymc_abc_partition._diagnosis import after_sampling as _after_sampling
 from pymc_abc_partition._diagnosis.diagnosis import diagnose
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
@@ -70,3 +71,4 @@ __version__ = "0.1.0"
 # First in the list, because PyMC gives a variable to the first of equally competent steps.
 _STEP_METHODS.insert(0, ABCPartitionStep)
 _predictive.watch()
+_after_sampling.watch()

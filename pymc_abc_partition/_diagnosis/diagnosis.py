@@ -1,48 +1,14 @@
-"""Whether to trust a run: the report."""
+"""Whether to trust a run: which checks it gets."""
 
-import textwrap
-from dataclasses import dataclass
 from typing import Any
 
 from pymc_abc_partition._diagnosis import mixing, parameters
+from pymc_abc_partition._diagnosis.report import Diagnosis
+from pymc_abc_partition._diagnosis.sizes import check_sizes
 from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._summaries.check import Advice, Check
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
-
-_WIDTH = 88
-
-
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
-    """A report that prints. `checks` maps names to objects with `ok`, `finding` and `advice`."""
-
-    name: str
-    checks: dict[str, Check]
-
-    @property
-    def ok(self) -> bool:
-        """Whether all the checks passed."""
-        return not self.problems
-
-    @property
-    def problems(self) -> list[str]:
-        """The names of the checks that failed."""
-        return [name for name, check in self.checks.items() if not check.ok]
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __repr__(self) -> str:
-        notable = [check for check in self.checks.values() if check.is_doubtful or not check.ok]
-        verdict = "usable, with a caution" if notable else "no problem found"
-        lines = [f"{self.name}: {verdict if self.ok else 'do not trust this run'}"]
-        for name, check in self.checks.items():
-            mark = "note" if check.is_doubtful else "ok" if check.ok else "FAIL"
-            lines += _wrap(check.finding, f"  {mark:<5}{name:<13}")
-        for advice in dict.fromkeys(check.advice for check in notable):
-            lines += _wrap(advice, "- ")
-        return "\n".join(lines)
 
 
 def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
@@ -61,10 +27,24 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     Returns
     -------
     Diagnosis
-        Print it. ``ok`` is the verdict, and ``problems`` names the checks that failed, of
-        ``reached``, ``epsilon``, ``fit``, ``resolution``, ``simulations``, ``acceptance``,
-        ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``; or ``method``,
-        if the trace joins runs of several.
+        Print it; a notebook shows it as a table. ``ok`` is the verdict. ``problems`` names the
+        checks that failed, and ``cautions`` those that passed with a note. ``checks`` has them
+        all by name, each with its ``finding`` and ``advice``.
+
+    Notes
+    -----
+    The checks depend on the method:
+
+    - ``ABCPartitionStep``: ``reached``, ``epsilon``, ``fit``, ``resolution``, ``simulations`` and
+      ``acceptance``. Any distance but the Euclidean gets the caution ``features``, and the
+      Euclidean on more than two values gets ``dimensions``.
+    - ``LearnedStep``: ``fit``, ``observations``, ``simulations``, ``budget``, ``calibration`` and
+      ``range``.
+    - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``.
+    - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
+      ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``.
+
+    A trace that joins runs of several methods fails ``method``.
     """
     trace, draws = read_trace(idata, var_name), read_draws(idata, var_name)
     if len(methods := trace.methods) > 1:
@@ -73,12 +53,9 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     else:
         method = method_of(trace)
         checks, advice = method.check(trace, draws), method.advice
+    checks["sizes"] = check_sizes(draws)
     if obstacle := mixing.find_obstacle(draws.chains, trace.is_ordered):
         return Diagnosis(trace.name, checks | {"chains": obstacle})
     checks |= mixing.run_checks(draws.chains, advice.partition)
     checks |= parameters.run_checks(trace, draws, advice.parameters)
     return Diagnosis(trace.name, checks)
-
-
-def _wrap(text: str, start: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, initial_indent=start, subsequent_indent=" " * len(start))

@@ -44,13 +44,18 @@ class _Figure(NamedTuple):
 
 def run_checks(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Check]:
     """Return the checks, by name. `advice` is the method's, for parameters that do not mix."""
-    checks = {}
-    if trace.parameter_variables():
-        checks["parameters"] = _judge(list(_of_clusters(trace, draws)), advice)
+    checks = check_clusters(trace, draws, advice)
     if others := trace.other_variables():
         figures = [item for pair in others.items() for item in _of_variable(*pair, draws.n)]
         checks["variables"] = _judge(figures, _OTHERS_ADVICE)
     return checks
+
+
+def check_clusters(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Check]:
+    """Return the check of the clusters' parameters alone, if the trace has any."""
+    if not trace.parameter_variables():
+        return {}
+    return {"parameters": _judge(list(_of_clusters(trace, draws)), advice)}
 
 
 def _judge(figures: list[_Figure], advice: str) -> Check:

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from pymc_abc_partition._plots import canvas
+from pymc_abc_partition._plots.known import Known
 from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import read_trace
@@ -19,6 +20,7 @@ def plot_clusters(
     idata: Any,
     labels: Any = None,
     *,
+    known: Any = None,
     kind: str = "auto",
     var_name: str | None = None,
     ax: Axes | None = None,
@@ -31,6 +33,9 @@ def plot_clusters(
         A trace.
     labels
         The estimated clusters; by default the point estimate.
+    known
+        Labels that you know, as text or integers, to show as shapes: of the points, or beyond the
+        ends of the series. A Series is lined up by its index.
     kind
         ``"numbers"`` are drawn against their probability of membership. ``"points"`` (on two
         principal components if they have more columns) and ``"series"`` are paler where it is
@@ -49,7 +54,9 @@ def plot_clusters(
     palette = [canvas.colour(rank) for rank in by_size.argsort()]
     colours = to_rgba_array(palette)[partition.codes]
     faded = np.column_stack([colours[:, :3], sure**2])
+    marks = None if known is None else Known.read(known, draws)
     ax = canvas.axes(ax)
+    first = len(ax.collections)
     if kind == "numbers":
         ax.scatter(data[:, 0], sure, s=20, c=colours, alpha=0.8)
         ax.vlines(data[:, 0], 0, 0.04, colors=colours, linewidth=0.8)
@@ -72,5 +79,7 @@ def plot_clusters(
         entries[f"{len(sizes) - canvas.N_COLOURS} more"] = palette[by_size[-1]]
     handles = [Line2D([], [], marker="o", linestyle="", color=shade) for shade in entries.values()]
     title = "cluster" if kind == "numbers" else "cluster\n(pale: unsure)"
-    ax.legend(handles, entries, title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    shapes = marks.shape(ax, ax.collections[first]) if marks else []
+    texts = [*entries, *(str(shape.get_label()) for shape in shapes)]
+    ax.legend(handles + shapes, texts, title=title, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -14,7 +14,8 @@ from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain, read
 def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw epsilon, and each chain's distance between observed and synthetic data.
 
-    Tuning is shown too if the trace has it: ``pm.sample(discard_tuned_samples=False)``.
+    Tuning is shown too if the trace has it: ``pm.sample(discard_tuned_samples=False)``. If epsilon
+    is constant, the axis spans only the distances, which lie just under it.
 
     Parameters
     ----------
@@ -36,15 +37,23 @@ def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = N
         distances = np.hstack([by_chain(tuning[f"{trace.name}_distance"]), distances])
         turns = np.append(np.arange(-tuning.sizes["draw"], 0), turns)
     ax = axes(ax)
+    is_constant = bool((thresholds == thresholds[0, 0]).all())
+    # Just under a constant threshold, lines would be one blot.
+    style: dict[str, Any] = {"ls": "", "marker": ".", "ms": 2.5} if is_constant else {"lw": 0.6}
     for rank, (chain, distance) in enumerate(zip(chains, distances, strict=True)):
-        ax.plot(turns, distance, color=colour(rank), lw=0.6, alpha=0.7, label=f"chain {chain}")
-    ax.plot(turns, thresholds.T, "k--", lw=1.2)[0].set_label("epsilon")
+        ax.plot(turns, distance, color=colour(rank), alpha=0.7, label=f"chain {chain}", **style)
+    title = f"epsilon = {thresholds[0, 0]:.3g}" if is_constant else "epsilon"
+    ax.plot(turns, thresholds.T, "k--", lw=1.2)[0].set_label(title)
     if turns[0] < 0:
         ax.axvspan(turns[0], 0, color="0.92", zorder=0, label="tuning")
     ax.set(xlabel="draw", ylabel="distance to the data")
-    heights = np.append(thresholds, distances)
-    ax.set_ylim(0, 1.1 * heights.max(initial=0, where=np.isfinite(heights)) or 1)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    if is_constant:  # The distances may fill under 1% of the way from 0.
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], 0) if thresholds[0, 0] else None)
+    else:
+        heights = np.append(thresholds, distances)
+        ax.set_ylim(0, 1.1 * heights.max(initial=0, where=np.isfinite(heights)) or 1)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=4)
     return ax
 
 

@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._trace.partitions import Labels, index_of, read_draws, read_partition
+from pymc_abc_partition._trace.partitions import (
+    Labels,
+    index_of,
+    read_draws,
+    read_known,
+    read_partition,
+)
 
 
 def expected_loss(x: Any, labels: Any, loss: str = "vi", *, var_name: str | None = None) -> float:
@@ -42,7 +48,7 @@ def compare_partitions(a: Any, b: Any) -> pd.Series:
     Parameters
     ----------
     a, b
-        An integer for each observation.
+        A label for each observation: integers or text. Two Series are lined up by their index.
 
     Returns
     -------
@@ -51,9 +57,9 @@ def compare_partitions(a: Any, b: Any) -> pd.Series:
         ``adjusted_rand_index`` (Hubert and Arabie 1985), 1 if they are equal and about 0 if
         they are unrelated; and ``binder``, the number of pairs on which they disagree.
     """
-    first = read_partition(a, "a", None, None)
+    first = read_known(a, "a", None, None)
     n = len(first.codes)
-    second = read_partition(b, "b", n, index_of(a))
+    second = read_known(b, "b", n, index_of(a))
     vi, binder = (losses(first.codes[None], second.codes, loss)[0] for loss in ("vi", "binder"))
     pairs = size_terms("binder", n)
     in_a, in_b = pairs[first.sizes].sum(), pairs[second.sizes].sum()

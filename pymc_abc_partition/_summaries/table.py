@@ -10,6 +10,7 @@ from pymc_abc_partition._summaries.cluster_parameters import entries, representa
 from pymc_abc_partition._summaries.convergence import Convergence, convergence
 from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
+from pymc_abc_partition._summaries.summary_frame import SummaryFrame
 from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 
@@ -40,7 +41,8 @@ def summary(
         :func:`membership`); and for a parameter ``mu``, its posterior ``mu_mean``,
         ``mu_lower`` and ``mu_upper``. A vector has those of ``mu[0]``, ``mu[1]``, ... After all
         these come each one's ``mu_r_hat`` and bulk ``mu_ess``, which are NaN for a constant, or
-        for draws that are too few or no longer in their chains.
+        for draws that are too few or no longer in their chains. To fit a terminal, it prints with
+        a line for each parameter of a cluster; ``to_string()`` gives the columns side by side.
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)
@@ -61,4 +63,4 @@ def summary(
             ]
             mixing[f"{title}_r_hat"], mixing[f"{title}_ess"] = np.transpose(found)
         columns |= mixing
-    return pd.DataFrame(columns, index=partition.names)
+    return SummaryFrame(columns, index=partition.names)

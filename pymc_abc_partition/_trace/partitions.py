@@ -1,6 +1,7 @@
 """Reading partitions from traces and arrays, and labelling results like them."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -105,15 +106,32 @@ def read_draws(x: Any, var_name: str | None) -> Draws:
 
 def read_partition(labels: Any, argument: str, n: int | None, index: pd.Index | None) -> Partition:
     """Return the partition in `labels`, of `n` observations, in the order of `index`."""
-    array = _as_array(labels, argument)
-    if array.ndim != 1 or n not in (None, len(array)):
-        raise ValueError(
-            f"{argument} must have one label for each of the {n or 'n'} observations, "
-            f"got shape {array.shape}"
-        )
-    array = array[order_rows(index_of(labels), index, argument)]
+    array = _line_up(labels, argument, n, index)
     names, codes = np.unique(_as_integers(array, argument), return_inverse=True)
     return Partition(codes, pd.Index(names, name="cluster"))
+
+
+def read_known(labels: Any, argument: str, n: int | None, index: pd.Index | None) -> Partition:
+    """Do the same for labels that the user knows, which may be text. `names` has their title."""
+    if isinstance(labels, list | tuple):  # NumPy would turn a NaN among text into "nan".
+        labels = np.array(labels, object)
+    array = _line_up(labels, argument, n, index)
+    if (is_missing := pd.isna(array)).any():
+        raise ValueError(
+            f"{argument} lacks {is_missing.sum()} of its {len(array)} labels; give those "
+            f'observations one, as with pd.Series({argument}).fillna("unknown")'
+        )
+    values = array.astype(object)
+    for row, value in enumerate(values):
+        if isinstance(value, Real) and value % 1 == 0 and not isinstance(value, bool):
+            values[row] = int(value)  # type: ignore[call-overload]
+        elif not isinstance(value, str | bytes | bool | np.bool_):
+            raise ValueError(
+                f"{argument} must hold integer labels or text, got {value!r}; "
+                "if such values name groups, convert them with astype(str)"
+            )
+    codes, names = pd.factorize(values, sort=True)
+    return Partition(codes, pd.Index(names, name=getattr(labels, "name", None)))
 
 
 def index_of(rows: Any) -> pd.Index | None:
@@ -126,6 +144,16 @@ def index_of(rows: Any) -> pd.Index | None:
 def spread_out(n: int, most: int) -> Ints:
     """Return up to `most` of the positions 0, ..., n - 1, evenly spaced."""
     return np.linspace(0, n - 1, min(n, most)).round().astype(np.int64)
+
+
+def _line_up(labels: Any, argument: str, n: int | None, index: pd.Index | None) -> NDArray[Any]:
+    array = _as_array(labels, argument)
+    if array.ndim != 1 or n not in (None, len(array)):
+        raise ValueError(
+            f"{argument} must have one label for each of the {n or 'n'} observations, "
+            f"got shape {array.shape}"
+        )
+    return array[order_rows(index_of(labels), index, argument)]
 
 
 def _as_array(labels: Any, argument: str) -> NDArray[Any]:

@@ -81,3 +81,43 @@ def test_epsilon_is_shown_with_tuning(gaussian):
     turns, distances = pap.plot_epsilon(trace).lines[1].get_data()
     assert (turns[0], turns[-1]) == (-1000, 999)
     np.testing.assert_array_equal(distances[1000:], trace.sample_stats["cluster_distance"][1])
+
+
+def test_a_constant_epsilon_leaves_the_distances_room(gaussian):
+    trace = gaussian[2].isel(draw=slice(1, None), missing_dims="ignore")
+    ax, distances = pap.plot_epsilon(trace), trace.sample_stats["cluster_distance"].values
+    assert np.ptp(distances) > 0.8 * np.ptp(ax.get_ylim())
+    assert ax.get_legend().get_texts()[-1].get_text().startswith("epsilon = 0.")
+
+
+@pytest.mark.parametrize("n", [45, 60])
+def test_rows_are_named_if_they_fit(gaussian, n):
+    few = gaussian[2].posterior["cluster"][:, :20, :n]
+    names = pap.plot_similarity(few).get_yticklabels()
+    assert len(names) == n
+    assert names[0].get_fontsize() >= 7
+    pitch = -np.diff([name.get_window_extent().y0 for name in names]) * 72 / names[0].figure.dpi
+    assert pitch.min() > names[0].get_fontsize()
+    assert not pap.plot_similarity(few, ax=plt.subplots(figsize=(3, 3))[1]).get_yticklabels()
+
+
+def test_known_labels_go_with_their_rows(gaussian):
+    y, trace = gaussian[0], gaussian[2].isel(draw=slice(20), missing_dims="ignore")
+    known = (y > 0).map({True: "$high^$", False: "low"}).rename("side").iloc[::-1]
+    ax = pap.plot_similarity(trace, y > 0, known=known)
+    strip, legend = ax.images[1].get_array()[:, 0], ax.get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == [r"\$high^\$", "low"]
+    assert legend.get_title().get_text() == "side"
+    is_high = (strip == legend.get_patches()[0].get_facecolor()).all(axis=1)
+    np.testing.assert_array_equal(is_high, np.sort(y > 0))
+    paths = pap.plot_clusters(trace, y > 0, known=known).collections[0].get_paths()
+    np.testing.assert_array_equal([len(path) > 4 for path in paths], y > 0)  # circles, triangles
+    with pytest.raises(ValueError, match="known must have one label for each of the 100"):
+        pap.plot_clusters(trace, y > 0, known=["a", "b"])
+
+
+def test_series_end_in_their_known_label_and_rare_labels_share_a_mark(vectors):
+    rows, _, trace = vectors
+    ax = pap.plot_clusters(trace, known=np.arange(12))
+    np.testing.assert_allclose(ax.collections[1].get_offsets()[:, 1], rows[:, -1])
+    assert [text.get_text() for text in ax.get_legend().get_texts()][-2:] == ["8", "3 more"]

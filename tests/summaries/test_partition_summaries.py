@@ -108,3 +108,14 @@ def test_labelled_draws_give_labelled_results():
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_partitions_are_compared_whatever_their_labels_are():
+    expected, text = pap.compare_partitions([0, 0, 1, 1, 1], [0, 0, 0, 1, 2]), list("aaabc")
+    for other in (text, np.array(text), pd.Categorical(text), [1.0, 1, 1, "1", "unknown"]):
+        pd.testing.assert_series_equal(pap.compare_partitions(list("xxyyy"), other), expected)
+    named = pd.Series(text, list("vwxyz"), dtype="string")
+    assert pap.compare_partitions(named, named.iloc[::-1])["vi"] == 0
+    for gaps in (["a", np.nan], ["a", None], pd.Series(["a", pd.NA], dtype="string")):
+        with pytest.raises(ValueError, match=r"b lacks 1 of its 2 labels.*fillna"):
+            pap.compare_partitions([0, 1], gaps)

@@ -1,5 +1,7 @@
 """Checks that the law which the chains explore is near the exact posterior."""
 
+import math
+
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
@@ -18,6 +20,20 @@ _MOST_OFTEN_FAR, _FAR, _DOUBTFULLY_FAR = 0.95, 1.1, 1.5
 _MOST_BLUR, _LEAST_BLURRED_SIZE = 0.5, 8
 _LEAST_REPLICATES, _LEAST_DRAWS_FOR_FLOOR = 5, 30
 _MOST_MEMBERS = 1000  # from which a cluster's width is measured
+_FEW_DIMENSIONS = 2
+_FEATURES_ADVICE = (
+    "What the features miss is lost, and needless ones blur the rest. No check can see either, and "
+    "the similarities can be far off while the chains mix well. To cross-check, sample again with "
+    "step=LearnedStep(), or with distance=distances.Learned(kernel) and a kernel from "
+    "learn_kernel(), and compare the results. Both start from your own Features or Custom "
+    "distance, if you gave one, so try other features too."
+)
+_DIMENSIONS_ADVICE = (
+    "With this many dimensions epsilon is comparable to the clusters' width. Distinct groups are "
+    "found, but close ones are merged and the similarities are too pale. Run "
+    "epsilon_sensitivity(), cross-check with step=LearnedStep(), or reduce each observation to a "
+    "few informative numbers, as distances.Learned does."
+)
 _UNMEASURED = Check(
     True,
     "not judged: too few of the draws in which it is measured are left",
@@ -54,12 +70,25 @@ def check_target(trace: MixtureTrace, draws: Draws, reached: Check) -> dict[str,
     checks = {"reached": reached, "epsilon": _tightness(trace), "fit": _fit(trace)}
     if all(check.ok for check in checks.values()) and trace.rows is not None:
         checks["resolution"] = _resolution(trace, draws)
-    return checks | {"simulations": _simulations(trace, draws)}
+    return checks | _approximation(trace) | {"simulations": _simulations(trace, draws)}
 
 
 def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
     """Return how often a new seed for one synthetic point is accepted, and the run's aim."""
     return _mean(trace.statistic("reseed_acceptance_rate")), _mean(trace.last("reseed_aim"))
+
+
+def _approximation(trace: MixtureTrace) -> dict[str, Check]:
+    """Return a caution where the run can be off by more than any figure of the trace shows."""
+    if trace.is_embedded:
+        finding = "the posterior is given only the features that the distance compares"
+        return {"features": Check(True, finding, _FEATURES_ADVICE, is_doubtful=True)}
+    observed = trace.get("observed_data", "observed")
+    width = 0 if observed is None else math.prod(observed.shape[1:])
+    if width <= _FEW_DIMENSIONS or trace.statistic("epsilon").max() == 0:
+        return {}
+    finding = f"observations of {width} values are matched only roughly"
+    return {"dimensions": Check(True, finding, _DIMENSIONS_ADVICE, is_doubtful=True)}
 
 
 def _acceptance(trace: MixtureTrace) -> Check:
@@ -107,7 +136,8 @@ def check_reached(trace: MixtureTrace) -> Check:
 
 def _tightness(trace: MixtureTrace) -> Check:
     if trace.statistic("epsilon").max() == 0:
-        return Check(True, "0, so the target is the exact posterior")
+        given = " given the features" if trace.is_embedded else ""
+        return Check(True, f"0, so the target is the exact posterior{given}")
     rate, aim = reseed_rates(trace)
     if np.isnan(rate):
         return _UNMEASURED
@@ -161,7 +191,8 @@ def _never_matched(trace: MixtureTrace) -> Ints:
     costs = trace.statistic("cost")
     typical = np.median(costs, axis=(0, 1))
     has_floor = (costs.min(axis=(0, 1)) > typical / 2) & (typical > typical.mean())
-    return np.flatnonzero(trace.by_row(has_floor, 0) & (trace.points()[0].shape[1] <= 2))
+    is_narrow = trace.points()[0].shape[1] <= _FEW_DIMENSIONS
+    return np.flatnonzero(trace.by_row(has_floor, 0) & is_narrow)
 
 
 def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
@@ -183,13 +214,8 @@ def _resolution(trace: MixtureTrace, draws: Draws) -> Check:
     if blurs[worst] <= _MOST_BLUR:
         return Check(True, finding)
     # In many dimensions no threshold within reach does better, so this is a caution only.
-    if points.shape[1] > 2 and blurs[worst] <= 1.25:
-        advice = (
-            "With this many dimensions epsilon is comparable to the clusters' width. Distinct "
-            "groups are found, but close ones are merged and the similarities are too pale. Run "
-            "epsilon_sensitivity(), and reduce each observation to a few informative numbers."
-        )
-        return Check(True, finding, advice, is_doubtful=True)
+    if points.shape[1] > _FEW_DIMENSIONS and blurs[worst] <= 1.25:
+        return Check(True, finding, _DIMENSIONS_ADVICE, is_doubtful=True)
     advice = (
         "Epsilon is too large for a narrow cluster, which may hide several. Lower it, or "
         "transform the data and the simulator's output (a logarithm, say) to even out the widths."

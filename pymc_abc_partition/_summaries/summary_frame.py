@@ -1,0 +1,85 @@
+"""The table of `summary`, which is shown with a line for each parameter of a cluster."""
+
+import html
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_abc_partition._arrays import Floats
+
+_OF_CLUSTER = ("size", "certainty")
+_ESTIMATES, _MIXING = ("mean", "lower", "upper"), ("r_hat", "ess")
+_MOST_DIGITS, _MOST_DECIMALS = 8, 6
+
+
+class SummaryFrame(pd.DataFrame):
+    """A `DataFrame` that differs only in how it is shown.
+
+    With five columns a parameter it is too wide for a terminal, and pandas would hide the middle.
+    Once its columns are changed it is shown like any other.
+    """
+
+    @property
+    def _constructor(self) -> Any:
+        return SummaryFrame
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A saved table should open where this package is not installed.
+        return pd.DataFrame, (pd.DataFrame(self),)
+
+    def __repr__(self) -> str:
+        if (lines := _fold(self)) is None:
+            return repr(pd.DataFrame(self))
+        height, width = (pd.get_option(f"display.{key}") for key in ("max_rows", "width"))
+        text = lines.to_string(index=False, max_rows=height, line_width=width)
+        return f"{text}\n{_footer(self)}"
+
+    def _repr_html_(self) -> str | None:
+        if (lines := _fold(self)) is None or not pd.get_option("display.notebook_repr_html"):
+            return super()._repr_html_()
+        table = lines.to_html(index=False, max_rows=pd.get_option("display.max_rows"), border=0)
+        return f"{table}<p>{html.escape(_footer(self))}</p>"
+
+
+def _parameters(table: pd.DataFrame) -> list[str]:
+    """Return the parameters' names, if the table has the very columns that `summary` gave it."""
+    names = [str(key).removesuffix("_ess") for key in table.columns if str(key).endswith("_ess")]
+    columns = [f"{name}_{key}" for keys in (_ESTIMATES, _MIXING) for name in names for key in keys]
+    return names if list(table.columns) == [*_OF_CLUSTER, *columns] else []
+
+
+def _fold(table: pd.DataFrame) -> pd.DataFrame | None:
+    """Return the text of each line; or None if the table is no longer a summary of parameters."""
+    is_numeric = all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes)
+    if not (names := _parameters(table)) or table.empty or not is_numeric:
+        return None
+    lines = []
+    for cluster, row in zip(table.index, table.to_dict("records"), strict=True):
+        start = [str(cluster), f"{row['size']:.10g}", f"{row['certainty']:.2f}"]
+        for name in names:
+            estimates = _show(np.array([row[f"{name}_{key}"] for key in _ESTIMATES], float))
+            mixing = f"{row[f'{name}_r_hat']:.2f}", f"{row[f'{name}_ess']:.0f}"
+            lines.append([*start, name, *estimates, *mixing])
+            start = [""] * len(start)
+    titles = [str(table.index.name or ""), *_OF_CLUSTER, "parameter", *_ESTIMATES, *_MIXING]
+    return pd.DataFrame(lines, columns=titles)
+
+
+def _show(values: Floats) -> list[str]:
+    """Write a mean and its interval alike: with three digits, or more if it is narrow."""
+    if not np.isfinite(values).all() or not (size := np.abs(values).max()):
+        return [f"{value:.3g}" for value in values]
+    first, width = math.floor(math.log10(size)), np.ptp(values) or size
+    digits = int(np.clip(first - math.floor(math.log10(width)) + 2, 3, _MOST_DIGITS))
+    decimals = max(digits - first - 1, 0)
+    if decimals > _MOST_DECIMALS or first >= _MOST_DIGITS:
+        return [f"{value:.{digits - 1}e}" for value in values]
+    while decimals and (values.round(decimals - 1) == values).all():  # as after `round`
+        decimals -= 1
+    return [f"{value:.{decimals}f}" for value in values]
+
+
+def _footer(table: pd.DataFrame) -> str:
+    return f"[a row for each cluster, with columns such as {table.columns[len(_OF_CLUSTER)]}]"
