@@ -144,7 +144,7 @@ def dose_design(rng):
 
 
 def dose_statistics(y, dose, size):
-    is_seen = ~np.isnan(y)
+    is_seen = 1.0 * ~np.isnan(y)
     return np.nansum(y), np.nansum(y * dose), *(is_seen @ (dose[:, None] == DOSES))
 
 
@@ -180,7 +180,7 @@ def _shared_gibbs(y, draws, rng):
     """Labels with the means integrated out; then the means, and the scale by Metropolis."""
     n, sigma = len(y), 1.0
     labels, sums = np.zeros(n, np.int64), np.zeros((n + 1, 2))
-    sums[0], count = (n, y.sum()), 1
+    sums[0], count = (float(n), y.sum()), 1
     kept, scales, totals = np.zeros((draws, n), np.int16), np.zeros(draws), np.zeros(n + 1)
     for sweep in range(5 * draws):
         for item in range(n):

@@ -18,11 +18,14 @@ from pymc_abc_partition._model import predictive as _predictive
 from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
+from pymc_abc_partition._plots.features import plot_features
 from pymc_abc_partition._plots.medoids import plot_medoids
 from pymc_abc_partition._plots.n_clusters import plot_n_clusters
+from pymc_abc_partition._plots.recovery import plot_recovery
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._runs.predict import predict
+from pymc_abc_partition._runs.recovery import recovery
 from pymc_abc_partition._runs.resume import resume
 from pymc_abc_partition._runs.sample import sample
 from pymc_abc_partition._runs.sensitivity import epsilon_sensitivity
@@ -53,13 +56,16 @@ __all__ = [
     "membership",
     "plot_clusters",
     "plot_epsilon",
+    "plot_features",
     "plot_medoids",
     "plot_n_clusters",
+    "plot_recovery",
     "plot_similarity",
     "plot_synthetic",
     "point_estimate",
     "predict",
     "priors",
+    "recovery",
     "resume",
     "sample",
     "similarity_matrix",

@@ -34,7 +34,8 @@ def compile_each_law_once():
 
     def compile_once(self, text, **names):
         function = self._source.function
-        if any(names.values()) or getattr(function, "__module__", "") not in ("laws", "cases"):
+        is_bound = any(value is not None for value in names.values())
+        if is_bound or getattr(function, "__module__", "") not in ("laws", "cases"):
             return compile_anew(self, text, **names)
         if (function, text) not in compiled:
             compiled[function, text] = compile_anew(self, text, **names)

@@ -1,7 +1,9 @@
 """Reading covariates, and lining them up with the observations and their rows."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,8 @@ from pymc_abc_partition._data.names import find_names, is_numbered, order_rows, 
 from pymc_abc_partition._data.tables import as_pandas
 
 
-class Owners(NamedTuple):
+@dataclass(frozen=True)
+class Owners:
     """The observations that covariates belong to.
 
     Attributes
@@ -129,9 +132,9 @@ def _read_array(argument: str, item: Any, owners: Owners) -> Covariate:
         )
     cells = cells[_order(argument, names_of(item), len(cells), owners)]
     values = _numbers(argument, cells, holds_integers(values), owners)
-    if owners.starts is not None and cells.ndim > 1:
-        if (np.diff(owners.starts) == cells.shape[1]).all():
-            return Covariate(values.reshape(-1, *cells.shape[2:]), True)
+    has_rows = owners.starts is not None and cells.ndim > 1
+    if has_rows and (np.diff(np.asarray(owners.starts)) == cells.shape[1]).all():
+        return Covariate(values.reshape(-1, *cells.shape[2:]), True)
     return Covariate(values, False)
 
 
@@ -171,19 +174,17 @@ def _order(argument: str, given: pd.Index | None, count: int, owners: Owners) ->
         raise ValueError(
             f"{argument} has {count} entries, for {owners.count} observations; {remedy}"
         )
-    numbered = pd.RangeIndex(count)
-    names = (numbered if index is None else index for index in (given, owners.index))
-    is_labelled = given is not None and owners.index is None
-    return np.arange(count)[order_rows(*names, argument) if is_labelled else slice(None)]
+    return np.arange(count)[order_rows(given, pd.RangeIndex(count), argument)]
 
 
 def _order_within(argument: str, given: pd.Index, owners: Owners) -> Ints:
     """Line rows up by their names, within each observation."""
     wanted, starts, order = owners.row_names, owners.starts, np.arange(len(given))
-    assert wanted is not None and starts is not None
+    assert wanted is not None
+    assert starts is not None
     if given.equals(wanted):
         return order
-    for number, (start, stop) in enumerate(zip(starts, starts[1:], strict=False)):
+    for number, (start, stop) in enumerate(pairwise(starts)):
         own, theirs = given[start:stop], wanted[start:stop]
         if (places := find_names(own, theirs)).min() >= 0:
             order[start:stop] = start + places

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from pymc_abc_partition._data.observed import list_rows, read_axes
 from pymc_abc_partition._data.tables import as_pandas
 
 
-class Groups(NamedTuple):
+@dataclass(frozen=True)
+class Groups:
     """The rows of all the observations, end to end.
 
     Attributes
@@ -42,8 +44,8 @@ class Groups(NamedTuple):
 
     def column(self, number: int) -> "Groups":
         """Return one of the columns."""
-        own = {"cells": self.cells[:, number], "is_whole": [self.is_whole[number]]}
-        return self._replace(columns=None, **own)
+        cells, is_whole = self.cells[:, number], [self.is_whole[number]]
+        return replace(self, cells=cells, columns=None, is_whole=is_whole)
 
     def owner(self, row: int) -> str:
         """Say whose a row is."""

@@ -105,6 +105,13 @@ def line_up_observation(item: Any, axes: Sequence[Axis], argument: str | None) -
     return _line_up(item, axes, argument, is_table=False)
 
 
+def name_columns(names: list[str], width: int) -> list[str]:
+    """Return the names if they are so many, or else stand-ins."""
+    if len(names) == width:
+        return names
+    return ["observed"] if width == 1 else [f"column {column}" for column in range(width)]
+
+
 def show(index: pd.Index) -> str:
     """Return the first few names."""
     return str(index[:_NAMES_SHOWN].tolist())[:-1] + ", ..." * (len(index) > _NAMES_SHOWN) + "]"

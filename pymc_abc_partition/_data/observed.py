@@ -135,8 +135,8 @@ def _stack(observed: Any, argument: str) -> Any:
     for row, shape in enumerate(shapes):
         if shape != shapes[0]:
             raise TypeError(
-                f"{argument} has shape {shape} in row {row} but {shapes[0]} in row 0, and only their "
-                "lengths may differ. Give tables the same columns, and graphs the same nodes; "
+                f"{argument} has shape {shape} in row {row} but {shapes[0]} in row 0, and only "
+                "their lengths may differ. Give tables the same columns, graphs the same nodes; "
                 "or use Features or Custom, with a simulator whose output varies likewise"
             )
     return items

@@ -37,7 +37,7 @@ def grouping_column(table: Any) -> Any:
         return None
     for name, column in table.items():
         is_text = isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "OSUT"
-        if is_text and pd.api.types.infer_dtype(column) in ("string", "categorical"):
-            if _FEWEST_GROUPS <= column.nunique() <= len(column) // 2:
-                return name
+        is_text = is_text and pd.api.types.infer_dtype(column) in ("string", "categorical")
+        if is_text and _FEWEST_GROUPS <= column.nunique() <= len(column) // 2:
+            return name
     return None

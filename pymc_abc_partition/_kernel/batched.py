@@ -75,10 +75,10 @@ class BatchedSimulator(Simulator):
                 "leading axis. Return NaN for parameters that are to be rejected"
             ) from error
         output = np.asarray(output) if hasattr(output, "__array__") else output
-        if not (isinstance(output, list | tuple) or getattr(output, "ndim", 0)):
+        if not (isinstance(output, list | tuple) or getattr(output, "shape", None)):
             found = repr(output)
         elif len(output) != count:
-            found = f"shape {output.shape}" if isinstance(output, np.ndarray) else len(output)
+            found = f"shape {output.shape}" if isinstance(output, np.ndarray) else str(len(output))
         else:
             return output
         raise ValueError(

@@ -54,7 +54,7 @@ class Coordinates:
         hyperparameters: Hyperparameters,
         shared: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """Draw atoms, given the `shared` values or with their own; return values and coordinates."""
+        """Return new atoms' values and coordinates, given the `shared` values or with their own."""
         base, draws = self._base, self._base.draw(rng, size, hyperparameters, shared)
         return base.flatten(draws), self._flatten(self._transform(draws, hyperparameters))
 

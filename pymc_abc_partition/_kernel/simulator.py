@@ -162,7 +162,7 @@ class Simulator(AtomFunction):
         return [(self.call(np.random.default_rng(seed), atom), atom) for seed, atom in trials]
 
     def _choose_size(self, has_shape: bool, atom: Floats) -> None:
-        """Pass the shape; unless `size` is meant as for `pm.Simulator`, which shows in the output."""
+        """Pass the shape, unless the output shows that `size` is meant as for `pm.Simulator`."""
         argument = inspect.signature(self.function).parameters["size"]
         choices: list[dict[str, Any]] = [{}] * (argument.default is not argument.empty)
         choices.append({"size": None})
@@ -178,7 +178,8 @@ class Simulator(AtomFunction):
         for choice in (*choices, {"size": (1, *shape)}, {"size": (1,)}):
             self.fixed = choice
             if (found := self._try(atom)) is not None and found.shape in (shape, (1, *shape)):
-                if not (fits and shape and np.array_equal(np.ravel(own), found.ravel(), True)):
+                is_same = own is not None and np.array_equal(own.ravel(), found.ravel(), True)
+                if not (fits and shape and is_same):
                     self.is_wrapped = found.shape != shape
                     return
                 break

@@ -48,6 +48,14 @@ def find_mixtures(model: pm.Model, variables: Any) -> list[Mixture]:
     return list(mixtures)
 
 
+def find_mixture(model: pm.Model, var_name: str | None) -> Mixture:
+    """Return the mixture of that name, or the only one."""
+    mixtures = {mixture.name: mixture for mixture in find_mixtures(model, None)}
+    if var_name not in mixtures and (var_name is not None or len(mixtures) > 1):
+        raise ValueError(f"var_name must be one of the mixtures {list(mixtures)}, got {var_name!r}")
+    return mixtures[var_name or next(iter(mixtures))]
+
+
 class Binding:
     """Gives one mixture's prior, kernel and outcomes, and writes snapshots into PyMC's points.
 

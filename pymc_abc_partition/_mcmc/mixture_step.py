@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
@@ -28,6 +29,13 @@ class Saved(NamedTuple):
 
     snapshot: Snapshot
     statistics: dict[str, Any]  # of its last draw
+
+
+class Refit(NamedTuple):
+    """How to fit other data: a function from the labels to a step, which pickles; and its cost."""
+
+    make_step: Callable[[Any], "MixtureStep"]
+    cost: str
 
 
 class Run(Protocol):

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._mcmc.mixture_step import MixtureStep
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc import checks as abc_checks
+from pymc_abc_partition._methods.abc import refit as abc_refit
 from pymc_abc_partition._methods.abc import step as abc_step
 from pymc_abc_partition._methods.abc.paper import checks as paper_checks
 from pymc_abc_partition._methods.gibbs import checks as gibbs_checks
@@ -29,18 +30,31 @@ class Method(NamedTuple):
     likelihood: Callable[[Fitted, Any], Likelihood] | None = None
     #: For `diagnose`: what to do if the chains do not mix.
     advice: Advice = Advice()
+    #: For `recovery`: how to fit other data in the same way, if the method can.
+    refit_like: Callable[[MixtureTrace], Refit] | None = None
 
 
 METHODS = {
-    "abc": Method(abc_checks.run_checks, abc_step.step_like, advice=abc_checks.ADVICE),
+    "abc": Method(
+        abc_checks.run_checks,
+        abc_step.step_like,
+        advice=abc_checks.ADVICE,
+        refit_like=abc_refit.refit_like,
+    ),
     "paper": Method(
         paper_checks.run_checks, paper_checks.refuse_to_resume, advice=paper_checks.ADVICE
     ),
     "gibbs": Method(
-        gibbs_checks.run_checks, gibbs_step.step_like, likelihood=gibbs_step.likelihood_of
+        gibbs_checks.run_checks,
+        gibbs_step.step_like,
+        likelihood=gibbs_step.likelihood_of,
+        refit_like=gibbs_step.refit_like,
     ),
     "learned": Method(
-        learned_checks.run_checks, learned_step.step_like, likelihood=learned_step.likelihood_of
+        learned_checks.run_checks,
+        learned_step.step_like,
+        likelihood=learned_step.likelihood_of,
+        refit_like=learned_step.refit_like,
     ),
 }
 

@@ -143,7 +143,9 @@ def PartitionMixture(
 
     Parameters
     ----------
-    name, simulator, base, observed, distance, logp, dims, covariates, shared, allow_missing, batched
+    name, simulator, base, observed, distance, logp, dims
+        As for :func:`PitmanYorMixture`.
+    covariates, shared, allow_missing, batched
         As for :func:`PitmanYorMixture`.
     prior
         ``priors.PitmanYor(...)``, ``priors.MixtureOfFiniteMixtures(...)``, or an instance of

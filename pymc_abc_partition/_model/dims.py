@@ -16,12 +16,20 @@ from pymc_abc_partition._data.names import (
     find_names,
     is_misplaced,
     is_numbered,
+    is_text,
     show,
 )
 from pymc_abc_partition._data.observed import read_coordinates
 from pymc_abc_partition._data.study import Names
 from pymc_abc_partition._model.mixture import Mixture
-from pymc_abc_partition._trace.formats import COVARIATE, ROW_OWNERS, pack_text
+from pymc_abc_partition._trace.formats import (
+    COVARIATE,
+    FEATURE_NAMES,
+    QUANTITY,
+    ROW_OWNERS,
+    pack_names,
+    pack_text,
+)
 from pymc_abc_partition._warn import warn_user
 
 _WILL_NOT_ALIGN = (
@@ -72,7 +80,16 @@ def register_dims(
     if own and not is_numbered(own[0].index):
         _keep_index(model, name, own[0].index, given[0])
     if names.quantity is not None:
-        _add_constant(model, f"{name}_observed_name", pack_text(str(names.quantity)), None)
+        mixture.columns = [str(names.quantity)]
+        _add_constant(model, f"{name}_{QUANTITY}", pack_text(str(names.quantity)), None)
+    if (
+        (named := mixture.kernel.simulator.axes)
+        and len(named[-1].index)
+        and is_text(named[-1].index)
+    ):
+        mixture.columns = list(named[-1].index)
+    if features := mixture.name_points():
+        _add_constant(model, f"{name}_{FEATURE_NAMES}", pack_names(features), None)
     if designs is not None:
         _register_designs(model, name, designs, given)
     return given

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.designs import Observations
@@ -17,11 +18,12 @@ from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._model.constants import Constants
 from pymc_abc_partition._trace.formats import FORMAT_VERSION
 from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.distances._features import Summaries
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
 #: With more observations than this, the trace holds labels and costs in 32 bits.
 COMPACT_ABOVE = 2000
-_CHECK_SECONDS = 1.0
+_CHECK_SECONDS, _MOST_NAMED = 1.0, 64
 
 
 class Kernel:
@@ -66,6 +68,8 @@ class Mixture:
         The `pm.Data` that hold its `constants`.
     is_plain
         Whether `pm.sample` leaves it to ABC: it has no designs, groups, shared values or batches.
+    columns
+        The names of an observation's columns, if it has any.
     """
 
     is_plain = True
@@ -82,6 +86,7 @@ class Mixture:
         self.name, self.source = name, source
         self._data, self.kernel, self.base, self.prior = data, kernel, base, prior
         self.recorded, self._recorded_for = Constants(name), data
+        self.columns: list[str] = []
 
     @property
     def data(self) -> Data:
@@ -123,8 +128,34 @@ class Mixture:
             constants |= {"embedding": embedding.points, "block": embedding.block}
         return constants
 
+    def name_points(self) -> list[str]:
+        """Return a name for each value of a point; or none, unless they are a few features."""
+        embedding, names = self.data.embedding, self.columns
+        if isinstance(embedding, Summaries):
+            names = [] if embedding.is_projected else embedding.name_features(names)
+        elif not isinstance(self.data.distance, Euclidean):
+            return []
+        return names if 1 < len(names) == embedding.points.shape[1] <= _MOST_NAMED else []
+
+    def replace_data(self, model: pm.Model, values: Any) -> None:
+        """Take other observations with the same designs. `model` must be a private copy."""
+        old = self.data
+        self._data = Data(Observations(values, old.designs), old.distance, old.has_objects)
+        if self.source is not None:
+            self.source.set_value(values)
+        elif not old.has_objects:
+            observe(model, model[f"{self.name}_observed"], self._data.observations.stacked)
+
     def __repr__(self) -> str:
         return self.name
+
+
+def observe(model: pm.Model, variable: Any, values: Any) -> None:
+    """Give an observed variable other values, in place."""
+    constant = pt.constant(np.asarray(values), name=variable.name)
+    model.values_to_rvs.pop(model.rvs_to_values[variable], None)
+    model.rvs_to_values[variable], model.values_to_rvs[constant] = constant, variable
+    variable.tag.observations = constant
 
 
 def _is_stale(data: Data) -> bool:

@@ -1,15 +1,20 @@
 """What the plots share: axes, colours, and the layout of data."""
 
+import math
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import xarray as xr
+import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._data.names import name_columns
+from pymc_abc_partition._trace.stored_data import StoredData
 
-_KINDS = ("auto", "numbers", "points", "series", "graphs")
+_KINDS = ("auto", "numbers", "points", "series", "trials", "graphs")
+_LEAST_MEMORY, _WIDEST = 0.4, 100
 #: Clusters beyond the largest so many are all grey.
 N_COLOURS = 9
 
@@ -33,49 +38,132 @@ def plain(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def choose_kind(observed: xr.DataArray, kind: str) -> str:
-    """Return how to draw observations: as numbers, points in a plane, series or graphs."""
-    width = observed[0].size
+def panels(given: Any, count: int, size: tuple[float, float], per_row: int = 4) -> NDArray[Any]:
+    """Return so many of the user's axes, or of a new figure whose panels have this size."""
+    if given is None:
+        rows = -(-count // per_row)
+        columns = -(-count // rows)
+        figure = plt.figure(figsize=(size[0] * columns, size[1] * rows + 0.5), layout="constrained")
+        return np.array([figure.add_subplot(rows, columns, at + 1) for at in range(count)])
+    if len(found := np.ravel(given)) < count:
+        raise ValueError(f"axes must hold {count} Axes, one for each panel; got {len(found)}")
+    return np.array([axes(ax) for ax in found[:count]])
+
+
+def cluster_colours(sizes: Ints) -> list[str]:
+    """Return each cluster's colour, which follows its rank by size."""
+    return [colour(rank) for rank in np.argsort(-sizes, kind="stable").argsort()]
+
+
+def choose_kind(data: StoredData, kind: str) -> str:
+    """Return how to draw observations: as numbers, points in a plane, series, trials or graphs."""
     if kind not in _KINDS:
         raise ValueError(f"kind must be one of {_KINDS}, got {kind!r}")
-    is_square = observed.ndim == 3 and observed.shape[1] == observed.shape[2] > 1
-    if kind == "auto" and is_square and (observed.values == observed.values.mT).all():
+    shape = (max(map(len, data.values)), 2) if data.is_ragged else data.values.shape[1:]
+    width, is_square = math.prod(shape), len(shape) == 2 and shape[0] == shape[1] > 1
+    is_square &= not data.has_trials
+    if kind == "auto" and is_square and np.array_equal(data.values, data.values.mT, True):
         return "graphs"
+    if kind == "auto" and data.has_trials and width > 1:
+        return "series" if _has_memory(data) else "trials"
     if kind == "auto":
         return "numbers" if width == 1 else "points" if width < 8 else "series"
-    if (kind == "numbers") != (width == 1) or (kind == "graphs" and not is_square):
-        raise ValueError(f'kind={kind!r} does not suit observations of {width} values; use "auto"')
+    is_unfit = (kind == "graphs" and not is_square) or (kind == "points" and data.is_ragged)
+    if (kind == "numbers") != (width == 1) or is_unfit:
+        what = "unequal lengths" if data.is_ragged else f"{width} values"
+        raise ValueError(f'kind={kind!r} does not suit observations of {what}; use "auto"')
     return kind
 
 
-def flat(observed: xr.DataArray) -> Floats:
+def _has_memory(data: StoredData) -> bool:
+    """Tell whether rows are like their neighbours. If not, a line through them shows nothing."""
+    columns = [np.reshape(item, (len(item), -1))[:, 0] for item in data.values]
+    ranks = [pd.Series(column).rank(pct=True).to_numpy() for column in columns]
+    ranks = [item - np.nanmean(item) for item in ranks if not np.isnan(item).all()]
+    products = [np.nansum(item[1:] * item[:-1]) / (np.nansum(item**2) + 1e-9) for item in ranks]
+    return bool(np.median(np.abs(products)) > _LEAST_MEMORY)
+
+
+def flat(data: StoredData) -> Floats:
     """Return one observation a row."""
-    return observed.values.reshape(len(observed), -1)
+    return data.values.reshape(len(data.values), -1)
 
 
-def column_names(observed: xr.DataArray) -> list[str]:
-    """Return a title for each column of the flat data."""
-    names = observed.get_index(observed.dims[-1])
-    if observed.ndim == 2 and names.dtype.kind not in "iu":
-        return [plain(name) for name in names]
-    width = observed[0].size
-    return ["observed"] if width == 1 else [f"column {column}" for column in range(width)]
+def column_names(data: StoredData, width: int) -> list[str]:
+    """Return a title for each of so many columns."""
+    return [plain(name) for name in name_columns(data.columns, width)]
 
 
-def project(ax: Axes, observed: xr.DataArray, points: Floats, kind: str) -> Floats:
-    """Return points in the plane of the data's two columns, principal components, or counts."""
-    data, titles = flat(observed), column_names(observed)
+def count_columns(data: StoredData) -> int:
+    """Return how many columns an observation has, if it is a table; otherwise it is one."""
+    first = data.values[0]
+    return first[0].size if first.ndim > 1 and (data.has_trials or data.columns) else 1
+
+
+def read_column(data: StoredData, column: Any) -> int:
+    """Return the position of the column that the user chose."""
+    count = count_columns(data)
+    if isinstance(column, str) and column in (names := name_columns(data.columns, count)):
+        return names.index(column)
+    if isinstance(column, int | np.integer) and 0 <= column < count:
+        return int(column)
+    raise ValueError(
+        f"column must be one of {name_columns(data.columns, count)}, or its position; got {column!r}"
+    )
+
+
+def series_of(data: StoredData, values: Any, column: int) -> list[Floats]:
+    """Return one column of each of some observations like the data's."""
+    return [np.reshape(item, (-1, count_columns(data)))[:, column] for item in values]
+
+
+def as_lines(series: list[Floats], kind: str) -> list[Floats]:
+    """Return the points of each series; or, for trials, of its distribution function."""
+    if kind != "trials":
+        return [np.column_stack([np.arange(len(item)), item]) for item in series]
+    ordered = (np.sort(item[~np.isnan(item)]) for item in series)
+    return [
+        np.column_stack([item.repeat(2), np.linspace(0, 1, len(item) + 1).repeat(2)[1:-1]])
+        for item in ordered
+    ]
+
+
+def label_lines(ax: Axes, data: StoredData, column: int, kind: str) -> None:
+    """Name the axes of such lines, and compress values that span many scales."""
+    title = column_names(data, count_columns(data))[column]
+    if kind == "trials":
+        ax.set(xlabel=title, ylabel="share at or below")
+    else:
+        ax.set(xlabel="position in the series", ylabel=title)
+    values = np.concatenate(series_of(data, data.values, column))
+    positive = values[values > 0]
+    if positive.size and not (values < 0).any() and positive.max() > _WIDEST * np.median(positive):
+        axis = "x" if kind == "trials" else "y"
+        getattr(ax, f"set_{axis}scale")("symlog", linthresh=np.quantile(positive, 0.01))
+        getattr(ax, f"set_{axis}lim")(0, 1.5 * positive.max())
+
+
+def project(ax: Axes, data: StoredData, points: Floats, kind: str) -> Floats:
+    """Return points in the plane of the data's two columns, principal components, or counts.
+
+    A gap stands at its column's mean.
+    """
+    table = flat(data)
+    titles, means = (
+        column_names(data, table.shape[1]),
+        np.ma.masked_invalid(table).mean(0).filled(0),
+    )
+    table, points = (np.where(np.isnan(rows), means, rows) for rows in (table, points))
     if kind == "graphs":
-        degrees = (points.reshape(-1, *observed.shape[1:]) != 0).sum(axis=2)
+        degrees = (points.reshape(-1, *data.values.shape[1:]) != 0).sum(axis=2)
         points = np.column_stack([degrees.sum(axis=1) / 2, degrees.max(axis=1)])
         titles = ["edges", "largest degree"]
-        if np.ptp(np.log1p(np.count_nonzero(data, axis=1))) > 3:
+        if np.ptp(np.log1p(np.count_nonzero(table, axis=1))) > 3:
             ax.set_xscale("symlog", linthresh=1)
             ax.set_yscale("symlog", linthresh=1)
-    elif data.shape[1] > 2:
-        centred = data - data.mean(axis=0)
-        directions = np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
-        points = (points - data.mean(axis=0)) @ directions
+    elif table.shape[1] > 2:
+        directions = np.linalg.eigh((table - means).T @ (table - means))[1][:, :-3:-1]
+        points = (points - means) @ directions
         titles = ["first principal component", "second principal component"]
     ax.set(xlabel=titles[0], ylabel=titles[1])
     return points

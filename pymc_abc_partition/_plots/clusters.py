@@ -14,6 +14,7 @@ from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
+from pymc_abc_partition._trace.stored_data import read_data
 
 
 def plot_clusters(
@@ -22,6 +23,7 @@ def plot_clusters(
     *,
     known: Any = None,
     kind: str = "auto",
+    column: str | int = 0,
     var_name: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -34,43 +36,51 @@ def plot_clusters(
     labels
         The estimated clusters; by default the point estimate.
     known
-        Labels that you know, as text or integers, to show as shapes: of the points, or beyond the
-        ends of the series. A Series is lined up by its index.
+        Labels that you know, as text or integers, to show as shapes: of the points, or beside
+        the lines. A Series is lined up by its index.
     kind
-        ``"numbers"`` are drawn against their probability of membership. ``"points"`` (on two
-        principal components if they have more columns) and ``"series"`` are paler where it is
-        lower. ``"graphs"`` are points, by their number of edges and largest degree. ``"auto"``
-        takes symmetric matrices for graphs, and otherwise 8 values or more for a series.
+        ``"numbers"`` are drawn against their first covariate, or else their probability of
+        membership. All else is paler where that is lower: ``"points"``, on two principal components
+        if they have more columns; ``"series"``; ``"trials"``, as distribution functions; and
+        ``"graphs"``, as points, by their number of edges and largest degree. ``"auto"`` takes
+        symmetric matrices for graphs, and 8 values or more for a series; but rows with covariates
+        or of unequal number are trials, unless neighbours are alike.
+    column
+        Of series or trials with several columns: the name or the position of the one to draw.
     var_name
         Which mixture, if the trace has several.
     ax
         Where to draw; by default in a new figure.
     """
-    observed, draws = read_trace(idata, var_name).observed, read_draws(idata, var_name)
-    kind, data = canvas.choose_kind(observed, kind), canvas.flat(observed)
+    data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
+    kind, column = canvas.choose_kind(data, kind), canvas.read_column(data, column)
     partition = given_or_estimated(draws, labels)
     sure, sizes = certainties(draws.labels, partition), partition.sizes
     by_size = np.argsort(-sizes, kind="stable")
-    palette = [canvas.colour(rank) for rank in by_size.argsort()]
+    palette = canvas.cluster_colours(sizes)
     colours = to_rgba_array(palette)[partition.codes]
     faded = np.column_stack([colours[:, :3], sure**2])
     marks = None if known is None else Known.read(known, draws)
     ax = canvas.axes(ax)
     first = len(ax.collections)
-    if kind == "numbers":
-        ax.scatter(data[:, 0], sure, s=20, c=colours, alpha=0.8)
-        ax.vlines(data[:, 0], 0, 0.04, colors=colours, linewidth=0.8)
-        title = canvas.column_names(observed)[0]
+    if kind == "numbers" and data.covariates:
+        name, across = next(iter(data.covariates.items()))
+        ax.scatter(across, canvas.flat(data)[:, 0], s=30, c=faded, edgecolors=colours)
+        ax.set(xlabel=canvas.plain(name), ylabel=canvas.column_names(data, 1)[0])
+    elif kind == "numbers":
+        across, title = canvas.flat(data)[:, 0], canvas.column_names(data, 1)[0]
+        ax.scatter(across, sure, s=20, c=colours, alpha=0.8)
+        ax.vlines(across, 0, 0.04, colors=colours, linewidth=0.8)
         ax.set(xlabel=title, ylabel="probability of its cluster", ylim=(0, 1.03))
     elif kind in ("points", "graphs"):
-        across, up = canvas.project(ax, observed, data, kind).T
+        across, up = canvas.project(ax, data, canvas.flat(data), kind).T
         ax.scatter(across, up, s=30, c=faded, edgecolors=colours)
     else:
         faded[:, 3] = 0.1 + 0.6 * faded[:, 3]
-        lines = [np.column_stack([np.arange(len(row)), row]) for row in data]
+        lines = canvas.as_lines(canvas.series_of(data, data.values, column), kind)
         ax.add_collection(LineCollection(lines, colors=faded, linewidths=1))
         ax.autoscale()
-        ax.set(xlabel="position in the series", ylabel="observed")
+        canvas.label_lines(ax, data, column, kind)
     entries = {
         f"{partition.names[cluster]} (n = {sizes[cluster]})": palette[cluster]
         for cluster in sorted(by_size[: canvas.N_COLOURS])
@@ -78,8 +88,8 @@ def plot_clusters(
     if len(sizes) > canvas.N_COLOURS:
         entries[f"{len(sizes) - canvas.N_COLOURS} more"] = palette[by_size[-1]]
     handles = [Line2D([], [], marker="o", linestyle="", color=shade) for shade in entries.values()]
-    title = "cluster" if kind == "numbers" else "cluster\n(pale: unsure)"
-    shapes = marks.shape(ax, ax.collections[first]) if marks else []
+    title = "cluster" if kind == "numbers" and not data.covariates else "cluster\n(pale: unsure)"
+    shapes = marks.shape(ax, ax.collections[first], kind == "trials") if marks else []
     texts = [*entries, *(str(shape.get_label()) for shape in shapes)]
     ax.legend(handles + shapes, texts, title=title, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

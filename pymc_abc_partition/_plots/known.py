@@ -42,12 +42,20 @@ class Known:
         title = "known" if names.name is None else shorten(names.name)
         return cls(marks[partition.codes], texts, title)
 
-    def shape(self, ax: Axes, drawn: Collection) -> list[Line2D]:
-        """Give points a shape, or lines one beyond their end. Return entries for the legend."""
+    def shape(self, ax: Axes, drawn: Collection, are_trials: bool) -> list[Line2D]:
+        """Give points a shape, or put one by each line. Return entries for the legend."""
         if isinstance(drawn, LineCollection):
-            ends = np.array([line[-1] for line in drawn.get_segments()])
-            # A column for each label, since the lines' ends are crowded.
-            ends[:, 0] *= 1.03 + 0.04 * self.marks
+            lines = [
+                line if len(line) else np.full((1, 2), np.nan) for line in drawn.get_segments()
+            ]
+            # The lines' ends are crowded, so each label has a level or a column of its own.
+            if are_trials:
+                level = (len(self.texts) - self.marks) / (len(self.texts) + 1)
+                pairs = zip(lines, level, strict=True)
+                ends = np.array([(line[int(at * len(line)), 0], at) for line, at in pairs])
+            else:
+                ends = np.array([line[-1] for line in lines])
+                ends[:, 0] = np.nanmax(ends[:, 0]) * (1.03 + 0.04 * self.marks)
             colours = to_rgba_array(drawn.get_edgecolor(), 1)
             across, up = ends.T
             drawn = ax.scatter(across, up, c=colours, edgecolors="k", linewidths=0.5, zorder=3)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from matplotlib.axes import Axes
 
@@ -10,10 +11,10 @@ from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._trace.fitted import read_fitted
-from pymc_abc_partition._trace.mixture_trace import by_draw
 from pymc_abc_partition._trace.partitions import spread_out
+from pymc_abc_partition._trace.stored_data import read_data
 
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 _MOST_POINTS = 3000
 
 
@@ -21,6 +22,7 @@ def plot_synthetic(
     idata: Any,
     *,
     kind: str = "auto",
+    column: str | int = 0,
     n_data_sets: int = 30,
     model: pm.Model | None = None,
     var_name: str | None = None,
@@ -37,9 +39,11 @@ def plot_synthetic(
     idata
         A trace.
     kind
-        ``"numbers"`` are drawn as distribution functions, ``"points"`` in a plane, and
-        ``"series"`` by their quantiles at each position, and ``"graphs"`` by their number of
-        edges and largest degree.
+        ``"numbers"`` and ``"trials"`` are drawn as distribution functions of all the values,
+        ``"points"`` in a plane, ``"series"`` by their quantiles at each position, and ``"graphs"``
+        by their number of edges and largest degree.
+    column
+        Of series or trials with several columns: the name or the position of the one to draw.
     n_data_sets
         How many to simulate, each from another draw.
     model
@@ -53,24 +57,31 @@ def plot_synthetic(
     """
     check_count("n_data_sets", n_data_sets)
     fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)
-    observed = fitted.trace.observed
-    kind, data = canvas.choose_kind(observed, kind), canvas.flat(observed)
-    draws, n = spread_out(len(by_draw(fitted.trace.labels)), n_data_sets), len(data)
-    atoms = fitted.atoms(draws.repeat(n), np.tile(np.arange(n), len(draws)))
-    points = np.array(
-        [np.ravel(fitted.mixture.kernel.simulator.simulate(rng, atom)) for atom in atoms]
-    )
-    sets = [rows[(np.abs(rows) < FARTHEST).all(axis=1)] for rows in np.split(points, len(draws))]
-    ax, pooled = canvas.axes(ax), np.vstack(sets)
-    if kind == "numbers":
-        for number, rows in enumerate(rows for rows in sets if len(rows)):
-            ax.ecdf(rows[:, 0], color="C0", alpha=0.25, lw=1, label=None if number else "synthetic")
-        ax.ecdf(data[:, 0], color="k", label="observed")
-        title = canvas.column_names(observed)[0]
-        ax.set(xlabel=title, ylabel="share at or below", xlim=_view(data[:, 0], pooled[:, 0]))
+    data = read_data(fitted.trace)
+    kind, column = canvas.choose_kind(data, kind), canvas.read_column(data, column)
+    sets = [
+        [item for item, real in zip(made, data.values, strict=True) if _is_usable(item, real)]
+        for made in fitted.replicate(n_data_sets, rng)
+    ]
+    ax, pooled = canvas.axes(ax), [item for made in sets for item in made]
+    if not pooled:
+        raise RuntimeError("all the simulations returned NaN or infinity; check the simulator")
+    if kind in ("numbers", "trials"):
+        real, *others = (
+            np.sort(np.concatenate(canvas.series_of(data, made, column)))
+            for made in (data.values, *filter(None, sets))
+        )
+        real, *others = (_thinned(values[~np.isnan(values)]) for values in (real, *others))
+        for number, values in enumerate(others):
+            ax.ecdf(values, color="C0", alpha=0.25, lw=1, label=None if number else "synthetic")
+        ax.ecdf(real, color="k", label="observed")
+        ax.set_xlim(_view(real, np.concatenate(others)))
+        canvas.label_lines(ax, data, column, "trials")
     elif kind in ("points", "graphs"):
-        shown = pooled[spread_out(len(pooled), _MOST_POINTS)]
-        theirs, ours = (canvas.project(ax, observed, rows, kind).T for rows in (shown, data))
+        shown = _thinned(np.reshape(pooled, (len(pooled), -1)))
+        theirs, ours = (
+            canvas.project(ax, data, rows, kind).T for rows in (shown, canvas.flat(data))
+        )
         ax.scatter(
             theirs[0], theirs[1], s=8, color="C0", alpha=0.25, linewidths=0, label="synthetic"
         )
@@ -78,11 +89,25 @@ def plot_synthetic(
         if kind == "points":
             ax.set(xlim=_view(ours[0], theirs[0]), ylim=_view(ours[1], theirs[1]))
     else:
-        for rows, shade, name in ((pooled, "C0", "synthetic"), (data, "k", "observed")):
-            ax.plot(np.quantile(rows, _LEVELS, axis=0).T, color=shade, lw=1)[0].set_label(name)
-        ax.set(xlabel="position in the series", ylabel="5, 25, 50, 75 and 95% quantiles")
+        for made, shade, name in ((pooled, "C0", "synthetic"), (data.values, "k", "observed")):
+            series = canvas.series_of(data, made, column)
+            positions = np.concatenate([np.arange(len(item)) for item in series])
+            levels = pd.Series(np.concatenate(series)).groupby(positions).quantile(_LEVELS)
+            ax.plot(levels.to_numpy().reshape(-1, len(_LEVELS)), color=shade, lw=1)[0].set_label(
+                name
+            )
+        canvas.label_lines(ax, data, column, kind)
+        ax.set_ylabel(f"{ax.get_ylabel()}: 5, 25, 50, 75 and 95% quantiles")
     ax.legend()
     return ax
+
+
+def _is_usable(simulated: Floats, real: Floats) -> bool:
+    return bool(((np.abs(simulated) < FARTHEST) | np.isnan(real)).all())
+
+
+def _thinned(rows: Floats) -> Floats:
+    return rows[spread_out(len(rows), _MOST_POINTS)]
 
 
 def _view(observed: Floats, synthetic: Floats) -> tuple[float, float]:

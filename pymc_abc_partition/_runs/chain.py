@@ -17,7 +17,7 @@ from pymc_abc_partition._methods.abc.budgeted_step import TUNING_SHARE, Budgeted
 from pymc_abc_partition._runs.paced_step import PacedStep
 
 # PyTensor changes global settings while it compiles, so threads take turns to set up.
-_SETTING_UP = threading.Lock()
+SETTING_UP = threading.Lock()
 _LEAST_DRAWS = 2
 
 
@@ -59,8 +59,9 @@ def run_chain(job: Job, task: Task, report: Callable[[Status], None] | None = No
     """Run a chain. `report` is called after each draw, and may raise `KeyboardInterrupt`."""
     options = {"compute_convergence_checks": False} | job.options | {"progressbar": False}
     states = [step.sampling_state for step in job.steps]
-    with ExitStack() as turn, _without_chatter(options.pop("quiet", False)):
-        turn.enter_context(_SETTING_UP)
+    loggers = ["pymc.sampling.mcmc", *["pymc.stats.convergence"] * options.pop("quiet", False)]
+    with ExitStack() as turn, without_notes(*loggers):
+        turn.enter_context(SETTING_UP)
         watch = _Watch(job, task, turn.close, report)
         try:
             trace = pm.sample(
@@ -148,13 +149,12 @@ class _Watch:
 
 
 @contextmanager
-def _without_chatter(is_quiet: bool) -> Iterator[None]:
-    """Hide PyMC's notes on each single chain. Its own `quiet` is not safe with threads."""
+def without_notes(*names: str) -> Iterator[None]:
+    """Silence these loggers. PyMC's own `quiet` is not safe with threads."""
 
     def hide(record: logging.LogRecord) -> bool:
         return False
 
-    names = ["pymc.sampling.mcmc", *["pymc.stats.convergence"] * is_quiet]
     for name in names:
         logging.getLogger(name).addFilter(hide)
     try:

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.names import order_rows
 from pymc_abc_partition._data.observed import read_objects, read_observed
+from pymc_abc_partition._data.study import read_groups, read_study
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, is_trace, read_trace
 from pymc_abc_partition._trace.partitions import Draws, Partition, index_of, read_draws
-from pymc_abc_partition.distances import Euclidean
+from pymc_abc_partition.distances import Euclidean, Table
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.distances._metric import LISTED, cost_matrix
 
@@ -41,7 +43,8 @@ def medoids(
         The data, one observation along the first axis; by default the trace's, with the
         distance that it was sampled under. Rows with names are lined up with the trace's.
     distance
-        Between rows of `observed`; by default ``distances.Euclidean()``.
+        Between rows of `observed`; by default ``distances.Euclidean()``, or ``Table()`` for a
+        groupby.
     var_name
         Which mixture, if the trace has several.
 
@@ -53,7 +56,8 @@ def medoids(
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)
     if observed is not None:
-        scores = total_distances(*_embed(observed, distance or Euclidean(), draws), partition)
+        distance = distance or (Table() if is_groupby(observed) else Euclidean())
+        scores = total_distances(*_embed(observed, distance, draws), partition)
     elif distance is not None:
         raise TypeError("distance needs observed too; a trace alone has the distance of its run")
     elif is_trace(x) and _has_data(trace := read_trace(x, var_name)):
@@ -88,15 +92,20 @@ def _has_data(trace: MixtureTrace) -> bool:
 def _embed(observed: Any, distance: Distance, draws: Draws) -> tuple[Floats, int]:
     if not isinstance(distance, Distance):
         raise TypeError(f"distance must be one of distances, like Spectral(); got {distance!r}")
-    data = read_objects(observed) if distance._takes_objects else read_observed(observed)
+    has_rows = is_groupby(observed) or isinstance(distance, Table)
+    if has_rows and (groups := read_groups(observed, "observed")) is not None:
+        data, index = read_study(observed, None, True).observations.values, groups.index
+    else:
+        data = read_objects(observed) if distance._takes_objects else read_observed(observed)
+        index = index_of(observed)
     if len(data) != draws.n:
         raise ValueError(f"observed must have {draws.n} rows, like x; got {len(data)}")
     for row, observation in enumerate(data):
         distance._check(observation, f"row {row} of observed")
-    order = np.arange(draws.n)[order_rows(index_of(observed), draws.data_index, "observed")]
-    embedding = distance._bind(
-        [data[row] for row in order] if distance._takes_objects else data[order]
-    )
+    rows = [
+        data[row] for row in np.arange(draws.n)[order_rows(index, draws.data_index, "observed")]
+    ]
+    embedding = distance._bind(rows if distance._takes_objects else read_observed(rows))
     return embedding.points, embedding.block
 
 

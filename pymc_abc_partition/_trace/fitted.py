@@ -1,5 +1,6 @@
 """A trace together with its model, for the summaries that simulate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import mixture_of
 from pymc_abc_partition._trace.formats import COVARIATE
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw, read_trace
+from pymc_abc_partition._trace.partitions import spread_out
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
 
@@ -50,6 +52,13 @@ class Fitted:
             for item in base.parameters
         }
         return base.flatten(values)
+
+    def replicate(self, count: int, rng: np.random.Generator) -> Iterator[list[Any]]:
+        """Yield up to so many data sets, each simulated from another draw."""
+        everyone = np.arange(len(self.mixture.data))
+        for draw in spread_out(len(by_draw(self.trace.labels)), count):
+            atoms = self.atoms(np.full(len(everyone), draw), everyone)
+            yield self.mixture.kernel.simulator.replicate(rng, atoms)
 
     def priors(self, draws: Ints) -> list[PartitionPrior]:
         """Return the prior on partitions in each of these draws."""
@@ -122,21 +131,17 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
 
 
 def _check_designs(trace: MixtureTrace, mixture: Mixture) -> None:
-    designs = mixture.data.designs
-    own = (
-        {COVARIATE + name: item.values for name, item in designs.covariates.items()}
-        if designs
-        else {}
-    )
+    if "constant_data" not in trace.groups:
+        return
+    own = mixture.data.designs.covariates if mixture.data.designs else {}
     kept = {key for key in trace.suffixes("constant_data") if key.startswith(COVARIATE)}
-    for key in own.keys() | kept if "constant_data" in trace.groups else ():
-        if key not in own or key not in kept:
-            is_same = False
-        else:
-            is_same = np.array_equal(
-                trace.require("constant_data", key).values.ravel(), own[key].ravel()
-            )
-        if not is_same:
+    for key in {COVARIATE + name for name in own} | kept:
+        stored, given = trace.get("constant_data", key), own.get(key.removeprefix(COVARIATE))
+        if (
+            stored is None
+            or given is None
+            or not np.array_equal(stored.values.ravel(), given.values.ravel())
+        ):
             raise ValueError(
                 f"model's mixture {trace.name!r} and the trace differ in the covariate "
                 f"{key.removeprefix(COVARIATE)!r}; pass the model that was sampled"

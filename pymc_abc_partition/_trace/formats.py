@@ -1,5 +1,6 @@
 """The layouts that traces have had. Stored ones must keep opening, so each has a migration."""
 
+import json
 import zlib
 from typing import Any
 
@@ -11,6 +12,8 @@ FORMAT_VERSION = 2
 #: Among the constants: what a covariate's name follows; and, if observations differ in length and
 #: so lie end to end, the position of the one that each row belongs to.
 COVARIATE, ROW_OWNERS = "covariate_", "row_obs"
+#: Also there: the name of a long table's only column, and those of a point's values.
+QUANTITY, FEATURE_NAMES = "observed_name", "feature_names"
 
 
 def method_flag(method: str) -> str:
@@ -26,6 +29,16 @@ def pack_text(text: str) -> NDArray[np.uint8]:
 def unpack_text(numbers: NDArray[Any]) -> str:
     """Undo `pack_text`."""
     return zlib.decompress(numbers.astype(np.uint8).tobytes()).decode()
+
+
+def pack_names(names: list[str]) -> NDArray[np.uint8]:
+    """Do the same for a list."""
+    return pack_text(json.dumps(names))
+
+
+def unpack_names(numbers: NDArray[Any]) -> list[str]:
+    """Undo `pack_names`."""
+    return json.loads(unpack_text(numbers))
 
 
 def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:
@@ -44,10 +57,12 @@ def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 def _from_1(groups: dict[str, Any], statistics: xr.Dataset, prefix: str) -> xr.Dataset:
-    """Format 1 names no method, and no aim."""
+    """Format 1 names no method, no aim and no worst feature."""
     for telltale, method in (("auxiliary", "gibbs"), ("n_trials", "paper"), ("epsilon", "abc")):
         if (like := statistics.get(prefix + telltale)) is not None:
             added = {prefix + method_flag(method): xr.ones_like(like, bool)}
+            if method != "gibbs":
+                added[prefix + "worst_feature"] = xr.full_like(like, np.nan)
             if method != "gibbs" and (aim := _aim_of_1(groups, statistics, prefix)):
                 added[prefix + "reseed_aim"] = xr.full_like(like, aim)
             return statistics.assign(added)

@@ -102,6 +102,15 @@ class Summaries(Embedding):
 
         return numba.njit(embed)
 
+    def name_features(self, columns: list[str]) -> list[str]:
+        """Return what to call the results of `summarise`, given the names of the data's columns."""
+        return self.names or [f"feature {index}" for index in range(len(self._arguments[0]))]
+
+    @property
+    def is_projected(self) -> bool:
+        """Whether a point has principal components in place of the features."""
+        return bool(len(self._arguments[2]))
+
     def summarise(self, observation: Any, *given: Any) -> Floats:
         """Return the features in their own units."""
         own = observation.copy() if isinstance(observation, np.ndarray) else observation

@@ -8,6 +8,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import TRIALS, Observations
+from pymc_abc_partition._data.names import name_columns
 from pymc_abc_partition._numba.decorators import allocating
 from pymc_abc_partition.distances._distance import Distance, Embedding
 from pymc_abc_partition.distances._features import Summaries
@@ -35,7 +36,7 @@ class Table(Distance):
     Examples
     --------
     >>> people = trials.groupby("participant")  # doctest: +SKIP
-    >>> PitmanYorMixture("cluster", simulate, base, people["rt"], distance=Table())  # doctest: +SKIP
+    >>> PitmanYorMixture("c", simulate, base, people["rt"], distance=Table())  # doctest: +SKIP
     """
 
     _takes_objects = True
@@ -51,14 +52,18 @@ class Table(Distance):
         # Without designs, as when the simulator chooses the length, that is a feature too.
         is_counted = len({len(table) for table in tables}) > 1 and not observations.is_ragged
         if designs is None or not designs.has_trials:
-            embedding = Summaries(observations, None, _describe_alone, anchors, is_counted)
+            embedding = _Described(observations, None, _describe_alone, anchors, is_counted)
             titles: list[str] = []
         else:
             trials = designs.column(TRIALS).values
             scales = np.where(trials.std(axis=0) > 0, trials.std(axis=0), 1.0)
-            embedding = Summaries(observations, None, _describe, scales, anchors, reads=(TRIALS,))
+            embedding = _Described(observations, None, _describe, scales, anchors, reads=(TRIALS,))
             titles = designs.titles(by_row=True)
-        embedding.names = _names(len(anchors), titles) + ["log length"] * is_counted
+        embedding.covariates, embedding.is_counted, embedding.width = (
+            titles,
+            is_counted,
+            len(anchors),
+        )
         return embedding
 
     def _check(self, observation: Any, what: str) -> None:
@@ -77,13 +82,18 @@ def _anchor(column: Floats) -> tuple[float, float]:
     return centre, 2 * float(np.median(gaps) or gaps.mean() or 1)
 
 
-def _names(n_columns: int, covariates: list[str]) -> list[str]:
-    """The columns are `{0}`, `{1}`, ..., for whoever knows their names to fill in."""
-    own = ["mean", "log spread", "skew", "autocorrelation"]
-    own += [f"slope on {name}" for name in covariates]
-    names = [f"{{{column}}}: {name}" for column in range(n_columns) for name in own]
-    pairs = ((column, other) for column in range(n_columns) for other in range(column))
-    return names + [f"{{{other}}} with {{{column}}}" for column, other in pairs]
+class _Described(Summaries):
+    covariates: list[str]
+    is_counted: bool
+    width: int
+
+    def name_features(self, columns: list[str]) -> list[str]:
+        columns = name_columns(columns, self.width)
+        own = ["mean", "log spread", "skew", "autocorrelation"]
+        own += [f"slope on {name}" for name in self.covariates]
+        names = [f"{column}: {name}" for column in columns for name in own]
+        names += [f"{other} with {one}" for at, one in enumerate(columns) for other in columns[:at]]
+        return names + ["log length"] * self.is_counted
 
 
 @allocating

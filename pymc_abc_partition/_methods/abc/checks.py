@@ -10,6 +10,7 @@ from pymc_abc_partition._summaries.check import Advice, Check, check_failures
 from pymc_abc_partition._summaries.convergence import convergence
 from pymc_abc_partition._summaries.medoids import total_distances
 from pymc_abc_partition._summaries.search import rough_estimate
+from pymc_abc_partition._trace.formats import FEATURE_NAMES, unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws, Partition
 from pymc_abc_partition.distances._metric import LISTED
@@ -174,14 +175,26 @@ def _fit(trace: MixtureTrace) -> Check:
         finding += f"; nothing simulated comes near {missed.size} of the rows ({rows})"
     advice = (
         "The model does not reproduce the data. If epsilon is not too large, then the simulator "
-        "cannot produce them with parameters from base: look at plot_synthetic(), and change "
-        "the simulator or widen base."
+        "cannot produce them with parameters from base: look at plot_synthetic() and "
+        "plot_features(), and change the simulator or widen base."
     )
     if is_far or missed.size:
-        return Check(False, finding, advice)
+        return Check(False, finding + _name_worst(trace), advice)
     # A simulator whose output is erratic can hide a poor fit in the noise between replicates.
     is_doubtful = bool(np.median(far) > _DOUBTFULLY_FAR * np.median(near))
-    return Check(True, finding, "The fit may be poor: look at plot_synthetic().", is_doubtful)
+    finding += _name_worst(trace) * is_doubtful
+    return Check(True, finding, "The fit may be poor: look at plot_features().", is_doubtful)
+
+
+def _name_worst(trace: MixtureTrace) -> str:
+    names, votes = (
+        trace.get("constant_data", FEATURE_NAMES),
+        trace.get("sample_stats", "worst_feature"),
+    )
+    if names is None or votes is None or not (known := votes.values[votes.values >= 0]).size:
+        return ""
+    worst = unpack_names(names.values)[np.bincount(known.astype(int)).argmax()]
+    return f"; the worst feature is {worst!r}"
 
 
 def _never_matched(trace: MixtureTrace) -> Ints:

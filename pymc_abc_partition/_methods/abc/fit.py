@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import FARTHEST
+from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._methods.abc.chain import Chain, MatchedSnapshot
 from pymc_abc_partition._methods.abc.threshold.reseeding import reseed_rate
 from pymc_abc_partition._numba.hashing import N_SEEDS
@@ -21,6 +21,7 @@ class Fit(NamedTuple):
     reseed_acceptance_rate: float = math.nan
     replicate_distance: float = math.nan  # W_q between the observed data and a replicate
     noise_distance: float = math.nan  # between two replicates, which is chance alone
+    worst_feature: float = math.nan  # the value of a point in which the two differ most
 
 
 def measure_fit(
@@ -41,4 +42,13 @@ def measure_fit(
         reseed_acceptance_rate=reseed_rate(chain, epsilon),
         replicate_distance=chain.measure(observed[rows], first),
         noise_distance=math.nan if block == LISTED else chain.measure(second, first),
+        worst_feature=_worst_feature(observed[rows], first, second),
     )
+
+
+def _worst_feature(observed: Floats, first: Floats, second: Floats) -> float:
+    """Compare the laws of one value at a time, each in units of its spread."""
+    observed, first, second = (np.sort(points, axis=0) for points in (observed, first, second))
+    far, near = (np.abs(points - first).mean(axis=0) for points in (observed, second))
+    spreads = sum(np.abs(each - each[len(each) // 2]).mean(axis=0) for each in (observed, first))
+    return float(np.argmax((far - near) / (spreads + far + 1e-300)))

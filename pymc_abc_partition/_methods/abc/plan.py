@@ -46,10 +46,11 @@ class LocalPlan:
         epsilon: float | None,
         sweeps: int | None,
         clock: PilotClock | None = None,
+        aim: float | None = None,
     ) -> None:
         binding, target = make_target.binding, make_target()
         self.binding, self.make_target, self.must_arrive = binding, make_target, epsilon is not None
-        self.first_partitions, self.aim = target.prior.partitions, default_aim(target)
+        self.first_partitions, self.aim = target.prior.partitions, aim or default_aim(target)
         self.n_sweeps = sweeps or default_n_sweeps(target, binding.simulator.is_compiled)
         self.patience: int | None = None
         self.grace = math.inf

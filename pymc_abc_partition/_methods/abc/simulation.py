@@ -17,7 +17,7 @@ class BudgetSpent(RuntimeError):
 def simulate_point(
     simulations: Simulations, values: Floats, seed: int, slot: int, point: Floats
 ) -> bool:
-    """Simulate into `point`, with the slot's design if there are any; return whether it is finite."""
+    """Simulate into `point`, with the slot's design if any; return whether it is finite."""
     if simulations.counts[0] % 16 == 0:
         check_interrupt()
     if simulations.budget[0] <= 0:

@@ -122,7 +122,10 @@ def _with_designs(
 ) -> Start:
     """No pool serves all observations, so each tries some atoms with its own design."""
     n, count = len(labels), pool_size(target) // len(labels)
-    atoms, seeds = target.prior.draw_atoms(rng, count * (labels.max() + 1)), np.zeros(n, np.int64)
+    atoms, seeds = (
+        target.prior.draw_atoms(rng, count * int(labels.max() + 1)),
+        np.zeros(n, np.int64),
+    )
     totals, tried = np.zeros((count, labels.max() + 1)), rng.integers(N_SEEDS, size=(count, n))
     for turn, total in enumerate(totals):
         costs = _own_costs(target, simulate(atoms.values[labels * count + turn], tried[turn]))

@@ -1,9 +1,10 @@
 """Updating the shared parameters, given the partition.
 
 They are slice sampled along each coordinate, with the atoms fixed. But an atom often trades off
-against them, as a drift does against a delay. So they are also sampled along *ridges*, on which each
-atom shifts in proportion. The slopes are regressions on the tuning draws, for each observation, and
-a cluster has its members' mean: that depends on the partition alone, so the move is a plain shear.
+against them, as a drift does against a delay. So they are also sampled along *ridges*, on which
+each atom shifts in proportion. The slopes are regressions on the tuning draws, for each
+observation. A cluster has its members' mean, which depends on the partition alone, so the move is a
+plain shear.
 """
 
 import math
@@ -113,7 +114,7 @@ def _slice(height: Callable[[float], float], width: float, rng: np.random.Genera
                 break
             ends[side] += width if side else -width
     for _ in range(_MOST_SHRINKINGS):
-        if height(step := rng.uniform(*ends)) > level:
+        if height(step := rng.uniform(ends[0], ends[1])) > level:
             return step
         ends[step >= 0] = step
     return 0.0

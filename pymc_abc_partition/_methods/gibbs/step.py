@@ -1,5 +1,6 @@
 """`MarginalStep`: exact sampling, for kernels with a density."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.density_callback import bind_density
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding
-from pymc_abc_partition._mcmc.mixture_step import MixtureStep
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
 from pymc_abc_partition._methods.gibbs.plan import GUIDED, GibbsPlan
 from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
 #: For the default sampler, and for Neal's.
 _COMPILED_SWEEPS, _NEALS_SWEEPS = 4, 10
@@ -118,12 +120,14 @@ def _conjugate(binding: Binding, density: Density) -> Conjugate:
 
 def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
     """Return a step with the options of an earlier run."""
-    auxiliary, sweeps = (int(fitted.trace.last(name)[0]) for name in ("auxiliary", "sweeps"))
-    return MarginalStep(
-        fitted.model[fitted.trace.name],
-        auxiliary="auto" if auxiliary == GUIDED else auxiliary,
-        sweeps=sweeps,
-    )
+    return refit_like(fitted.trace).make_step(fitted.model[fitted.trace.name])
+
+
+def refit_like(trace: MixtureTrace) -> Refit:
+    """Return how to fit other data with those options."""
+    auxiliary, sweeps = (int(trace.last(name)[0]) for name in ("auxiliary", "sweeps"))
+    kind = "auto" if auxiliary == GUIDED else auxiliary
+    return Refit(partial(MarginalStep, auxiliary=kind, sweeps=sweeps), "with the mixture's logp")
 
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:

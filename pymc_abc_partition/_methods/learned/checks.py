@@ -6,9 +6,16 @@ import numpy as np
 from scipy.stats import kstest
 
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
-from pymc_abc_partition._methods.learned.constants import DISAGREEMENT, MISFIT, NOVELTY, read_kernel
+from pymc_abc_partition._methods.learned.constants import (
+    DISAGREEMENT,
+    MISFIT,
+    NAMES,
+    NOVELTY,
+    read_kernel,
+)
 from pymc_abc_partition._methods.learned.kernel import Parts, Record
 from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._trace.formats import unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
 from pymc_abc_partition._trace.partitions import Draws
 
@@ -35,12 +42,14 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
 def _fit(trace: MixtureTrace) -> Check:
     misfit, novelty = (trace.require("constant_data", key).values for key in (MISFIT, NOVELTY))
     worst = float(np.abs(misfit).max())
+    finding = f"the data's features lie up to {worst:.2g} standard deviations from simulated ones"
+    if (names := trace.get("constant_data", NAMES)) is not None:
+        finding += f"; the worst is {unpack_names(names.values)[np.abs(misfit).argmax()]!r}"
     return Check(
         worst <= _MOST_SHIFT + _CHANCE_SHIFT / math.sqrt(len(novelty)),
-        f"the data's features lie up to {worst:.2g} standard deviations from those simulated with "
-        "like parameters",
+        finding,
         "The simulator does not make data like yours, so clusters may only make up for what it "
-        "lacks. Compare the two in plot_synthetic, and mend the simulator or widen base.",
+        "lacks. Compare the two in plot_features, and mend the simulator or widen base.",
     )
 
 

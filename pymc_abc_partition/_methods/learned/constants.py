@@ -8,13 +8,15 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.archive import Arrays
 from pymc_abc_partition._methods.learned.assessment import disagreement
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._trace.formats import pack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
 KERNEL, DISAGREEMENT = "kernel_file", "kernel_disagreement"
 NOVELTY, MISFIT = "kernel_novelty", "kernel_misfit"
+NAMES = "kernel_feature_names"
 
 
-def constants_of(kernel: LearnedKernel, features: Floats) -> Arrays:
+def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> Arrays:
     """Return the kernel's file, and how well it suits the data with these features."""
     parts = kernel._parts
     novelty, misfit = parts.references.compare(parts.ensemble, features)
@@ -22,6 +24,7 @@ def constants_of(kernel: LearnedKernel, features: Floats) -> Arrays:
         KERNEL: np.frombuffer(kernel._encode(), np.uint8),
         NOVELTY: novelty,
         MISFIT: misfit,
+        NAMES: pack_names(names),
         DISAGREEMENT: disagreement(parts.halves, parts.references.atoms, features),
     }
 

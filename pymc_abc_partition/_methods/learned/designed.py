@@ -75,7 +75,8 @@ class Designed(Embedding):
     """Gives all the features. `first` is the user's function, if that makes the observation's."""
 
     def __init__(self, observations: Observations, recipe: Recipe, first: Embedding | None) -> None:
-        assert recipe.outline is not None and observations.designs is not None
+        assert recipe.outline is not None
+        assert observations.designs is not None
         self._recipe, self._first, self._outline = recipe, first, recipe.outline
         self._has_cells = isinstance(observations.values[0], np.ndarray | float) and (
             first is None or bool(observations.designs.shape) or recipe.outline.width > 0

@@ -95,7 +95,7 @@ class Identity:
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """Return the text and the arrays of an archive."""
-        arrays = {"atoms": self.atoms, "log_densities": self.log_densities}
+        arrays: Arrays = {"atoms": self.atoms, "log_densities": self.log_densities}
         arrays |= {"features": self.features, "anchors": self.recipe.anchors}
         text: dict[str, Any] = {"identity": self.text, "recipe": self.recipe.kind}
         if (designs := self.designs) is not None and (outline := self.recipe.outline) is not None:
@@ -109,9 +109,10 @@ class Identity:
     def restore(cls, text: dict[str, Any], arrays: Arrays) -> "Identity":
         """Undo `stored`."""
         recipe = Recipe(text["recipe"], arrays["identity/anchors"])
-        probes = (arrays[f"identity/{name}"] for name in ("atoms", "log_densities", "features"))
+        names = ("atoms", "log_densities", "features")
+        atoms, log_densities, features = (arrays[f"identity/{name}"] for name in names)
         if (kind := text["identity"].get("designs")) is None:
-            return cls(text["identity"], recipe, *probes)
+            return cls(text["identity"], recipe, atoms, log_densities, features)
         covariates = {
             name: Covariate(arrays[f"identity/covariates/{name}"], by_row)
             for name, by_row, _ in kind["covariates"]
@@ -121,7 +122,6 @@ class Identity:
             tuple(text["outline"]["shape"]), arrays["identity/starts"], gaps, covariates
         )
         outline = Outline(arrays["identity/outline"], text["outline"]["width"])
-        atoms, log_densities, features = probes
         recipe = recipe._replace(outline=outline)
         return cls(text["identity"], recipe, atoms, log_densities, features, designs)
 

@@ -134,6 +134,8 @@ class LearnedKernel:
         ensemble, *halves = (Ensemble.restore(each, arrays) for each in _ENSEMBLES)
         means = [arrays[f"means/{index}"] for index in range(len(ensemble.members[0][0]))]
         nearby = References(*(arrays[f"references/{key}"] for key in References._fields))
+        if not ensemble.n_design:
+            arrays["record/design_bounds"] = np.empty((2, 0))
         record = Record(*(arrays[f"record/{key}"] for key in Record._fields))
         return cls(Parts(Identity.restore(text, arrays), ensemble, halves, means, nearby, record))
 
@@ -146,9 +148,10 @@ class LearnedKernel:
         parts, first = self._parts, self._first
         text = parts.identity.text
         if text.get("designs") != (kind := kind_of(observed.designs)):
+            old, new = map(name_designs, (text.get("designs"), kind))
             raise ValueError(
-                f"kernel belongs to another kind of data: it has {name_designs(text.get('designs'))}"
-                f", and this mixture {name_designs(kind)}; learn a kernel for these data"
+                f"kernel belongs to another kind of data: it has {old}, and this mixture {new}; "
+                "learn a kernel for these data"
             )
         if not self._takes_objects:
             if (found := shape_of(observed)) != (shape := tuple(text["shape"])):

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from pymc_abc_partition._checks import check_count, read_number
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.binding import Binding, find_mixture
 from pymc_abc_partition._methods.learned.archive import read_path
 from pymc_abc_partition._methods.learned.batches import Batches, Job
 from pymc_abc_partition._methods.learned.describer import GENERIC, Describer
@@ -90,10 +90,7 @@ def learn_kernel(
     """
     options = Options(simulations, max_seconds, executor, store, random_seed, progressbar)
     model = read_model(model)
-    mixtures = {mixture.name: mixture for mixture in find_mixtures(model, None)}
-    if var_name not in mixtures and (var_name is not None or len(mixtures) > 1):
-        raise ValueError(f"var_name must be one of the mixtures {list(mixtures)}, got {var_name!r}")
-    binding = Binding(model, mixtures[var_name or next(iter(mixtures))])
+    binding = Binding(model, find_mixture(model, var_name))
     return learn(binding.mixture, Source(model, binding), options)[0]
 
 

@@ -75,7 +75,7 @@ def fit_reduction(
 
 
 def with_design(reduction: Reduction, designs: Floats) -> tuple[Reduction, int]:
-    """Append the principal components of the first features, which are these designs'; count them."""
+    """Append the principal components of the first features, the designs'; and count them."""
     size = designs.shape[1]
     part = keep_all(designs)._replace(
         centre=reduction.centre[:size], spread=reduction.spread[:size]

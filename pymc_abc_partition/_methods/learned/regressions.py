@@ -9,7 +9,7 @@ from pymc_abc_partition._methods.learned.sequences import BOUNDED, PLAIN, SQUARE
 from pymc_abc_partition._methods.learned.sums import SMALL, mean, product, put
 from pymc_abc_partition._numba.decorators import allocating, compiled
 
-_RIDGE, _N_PASSES, _MOST_CROSSED = 0.3, 25, 4
+_RIDGE, _N_PASSES, MOST_CROSSED = 0.3, 25, 4
 
 
 @allocating
@@ -72,7 +72,7 @@ def _put_residuals(out: Floats, residuals: Floats, covariates: Floats, share: fl
         for time in range(residuals.size):
             spreading += residuals[time] ** 2 * covariate[time]
         put(out, spreading / (variance * residuals.size))
-        for other in range(0 if len(covariates) <= _MOST_CROSSED else index, index + 1):
+        for other in range(0 if len(covariates) <= MOST_CROSSED else index, index + 1):
             curve = 0.0
             for time in range(residuals.size):
                 curve += residuals[time] * covariate[time] * covariates[other, time]

@@ -28,7 +28,7 @@ from pymc_abc_partition._numba.decorators import allocating, compiled
 #: With more columns or covariates, each gets only a few features.
 MOST_RICH = 6
 # A shorter series is repeated up to this length, which leaves the means of its values as they are.
-_SHORTEST, _PLACES, _MOST_PAIRED = 48, 32, 16
+SHORTEST, PLACES, MOST_PAIRED = 48, 32, 16
 
 
 @allocating
@@ -61,7 +61,7 @@ def describe_rows(
         if n_covariates:
             is_detailed = is_rich and n_covariates <= MOST_RICH
             put_regressions(out, basis, mask, covariates[: 1 + is_detailed], is_detailed)
-        for other in range(column * (width <= _MOST_PAIRED)):
+        for other in range(column * (width <= MOST_PAIRED)):
             if is_rich:
                 put_crossed(out, basis, bases[other])
                 _put_triples(out, basis[WARPED], bases[other, WARPED], covariates[0])
@@ -95,7 +95,7 @@ def _put_series(out: Floats, basis: Floats, mask: Floats, length: int) -> None:
     for row in range(ROWS):
         for place in range(closed.shape[1]):
             closed[row, place] = basis[row, times[place % count]]
-    joined, work = np.empty((2, length * -(-_SHORTEST // length))), np.empty(closed.shape[1])
+    joined, work = np.empty((2, length * -(-SHORTEST // length))), np.empty(closed.shape[1])
     put_anchored(out, closed)
     put_feedback(out, closed[SQUARE], work)
     shapes.put_quantiles(out, closed[WARPED], work)
@@ -110,10 +110,10 @@ def _put_series(out: Floats, basis: Floats, mask: Floats, length: int) -> None:
             ]
     shapes.put_memory(out, joined[WARPED], np.empty((shapes.ROWS, joined.shape[1])))
     shapes.put_timing(out, joined[PLAIN], joined[WARPED])
-    stretched = np.empty(max(length, _PLACES + 1))
+    stretched = np.empty(max(length, PLACES + 1))
     for place in range(stretched.size):
         stretched[place] = joined[WARPED, place * length // stretched.size]
-    put_places(out, stretched, _PLACES)
+    put_places(out, stretched, PLACES)
 
 
 @compiled

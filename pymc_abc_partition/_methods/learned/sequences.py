@@ -21,7 +21,7 @@ from pymc_abc_partition._numba.decorators import allocating, compiled
 #: A column's basis has these rows: its values, standardised; those on its own scale; the squares of
 #: those; the logs of the squares, near enough; and eight bounded polynomials.
 PLAIN, WARPED, SQUARE, LOG, BOUNDED, ROWS = 0, 1, 2, 3, 4, 12
-_MOST_PLACES = 96
+MOST_PLACES = 96
 #: No column, with its pairs, has more features than this.
 _ROOM = 384
 
@@ -57,7 +57,7 @@ def describe_sequence(values: Floats, anchors: Floats, is_turned: bool) -> Float
         for other in range(column):
             put_crossed(out, basis, bases[other])
     for column in range(n_columns):
-        put_places(out, bases[column, WARPED], _MOST_PLACES // n_columns)
+        put_places(out, bases[column, WARPED], MOST_PLACES // n_columns)
     return out[1 : int(out[0]) + 1]
 
 

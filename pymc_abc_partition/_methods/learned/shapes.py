@@ -16,9 +16,9 @@ from pymc_abc_partition._numba.decorators import compiled
 
 #: Of the work space, each as long as the column.
 ROWS = 7
-_LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24)
-_LEVELS = (0.0, 0.03, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.97, 1.0)
-_FREQUENCIES, _BANDS, _BLOCKS = 48, 8, 4
+LAGS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24)
+LEVELS = (0.0, 0.03, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.97, 1.0)
+_FREQUENCIES, BANDS, BLOCKS = 48, 8, 4
 
 
 @compiled
@@ -26,7 +26,7 @@ def put_quantiles(out: Floats, values: Floats, ordered: Floats) -> None:
     """Append quantiles, and the logs of the gaps between some."""
     sort_into(ordered, values)
     quantiles = out[int(out[0]) + 1 :]
-    for level in _LEVELS:
+    for level in LEVELS:
         put(out, ordered[int(level * (values.size - 1) + 0.5)])
     for low, high in ((0, 2), (2, 5), (3, 7), (5, 8), (8, 10)):
         put(out, math.log(quantiles[high] - quantiles[low] + SMALL))
@@ -48,7 +48,7 @@ def put_memory(out: Floats, values: Floats, work: Floats) -> None:
     signs, sizes, usual = work[1], work[2], mean(work[2])
     for time in range(values.size):
         sizes[time] -= usual
-    for lag in _LAGS:
+    for lag in LAGS:
         if 2 * lag <= values.size:
             put(out, product(white[lag:], white))
             if lag in (1, 2, 4, 8):
@@ -80,9 +80,9 @@ def _put_spectrum(out: Floats, white: Floats, cosines: Floats, last: Floats, pow
         one, two = last[index], power[index]
         power[index] = abs(one * one + two * two - cosines[index] * one * two) / white.size + SMALL
         peak = index if power[index] > power[peak] else peak
-    for band in range(1, _BANDS + 1):
+    for band in range(1, BANDS + 1):
         if start < count:
-            stop = max(start + 1, count * band * band // (_BANDS * _BANDS))
+            stop = max(start + 1, count * band * band // (BANDS * BANDS))
             put(out, math.log(mean(power[start:stop])))
             start = stop
     put(out, math.log(peak + 1))
@@ -103,7 +103,7 @@ def put_timing(out: Floats, plain: Floats, values: Floats) -> None:
     width = math.sqrt(abs(second - first * first / total) / total)
     for value in (first / total, width, float(peak), repeats, math.log(total + SMALL)):
         put(out, value)
-    blocks = min(_BLOCKS, length // 3)
+    blocks = min(BLOCKS, length // 3)
     for block in range(blocks):
         part = values[block * length // blocks : (block + 1) * length // blocks]
         put(out, log_gap(part[1:], part))

@@ -16,7 +16,7 @@ _N_SETTINGS = 64
 
 
 class Source:
-    """The base. A *place* is an atom's coordinates, shared ones too, followed by its hyperparameters.
+    """The base. A *place* is an atom's coordinates, shared ones too, and then hyperparameters.
 
     Attributes
     ----------

@@ -14,7 +14,7 @@ from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
-from pymc_abc_partition._mcmc.mixture_step import MixtureStep, _OnInstances
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, _OnInstances
 from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
@@ -22,9 +22,11 @@ from pymc_abc_partition._methods.learned.describer import Describer
 from pymc_abc_partition._methods.learned.evaluate import evaluate
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, Options, learn
+from pymc_abc_partition._methods.learned.names import name_features
 from pymc_abc_partition._methods.learned.source import Source
 from pymc_abc_partition._model.variables import mixture_of
 from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._warn import warn_user
 
 _OTHER_KERNEL = "pass the model that it was learned for, or learn another"
@@ -127,7 +129,7 @@ class LearnedStep(MixtureStep):
             describer = identity.describer_for(mixture, source, "kernel", _OTHER_KERNEL)
         _warn_of_designs(kernel, describer, describer.observed, "observations")
         sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, 5))
-        plan = LearnedPlan(binding, source, kernel, describer.observed, sweeps)
+        plan = LearnedPlan(binding, source, kernel, describer, sweeps)
         register(self._model, mixture.name, plan.constants)
         return plan
 
@@ -138,10 +140,17 @@ class LearnedPlan(GibbsPlan):
     method = "learned"
 
     def __init__(
-        self, binding: Binding, source: Source, kernel: LearnedKernel, features: Floats, sweeps: int
+        self,
+        binding: Binding,
+        source: Source,
+        kernel: LearnedKernel,
+        describer: Describer,
+        sweeps: int,
     ) -> None:
         self._identity, self._source = kernel._parts.identity, source
-        self.constants = constants_of(kernel, features)
+        features, mixture = describer.observed, binding.mixture
+        names = name_features(mixture.data, describer, mixture.columns)
+        self.constants = constants_of(kernel, features, names)
         payload = kernel._parts.ensemble.payload(features)
         super().__init__(binding, partial(_likelihood, payload, len(features)), sweeps=sweeps)
 
@@ -153,9 +162,13 @@ class LearnedPlan(GibbsPlan):
 
 def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
     """Return a step with the kernel and the options of an earlier run."""
-    trace = fitted.trace
-    sweeps = int(trace.setting("sweeps"))
-    return LearnedStep(fitted.model[trace.name], kernel=read_kernel(trace), sweeps=sweeps)
+    return refit_like(fitted.trace).make_step(fitted.model[fitted.trace.name])
+
+
+def refit_like(trace: MixtureTrace) -> Refit:
+    """Return how to fit other data with a run's kernel."""
+    make_step = partial(LearnedStep, kernel=read_kernel(trace), sweeps=int(trace.setting("sweeps")))
+    return Refit(make_step, "with the run's kernel, and no more simulations")
 
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:

@@ -1,4 +1,4 @@
-"""The report of `diagnose`, as text and as a notebook's table."""
+"""A report of checks, as text and as a notebook's table."""
 
 import html
 import textwrap

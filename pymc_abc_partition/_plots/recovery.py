@@ -1,0 +1,70 @@
+"""What `recovery` found."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from pymc_abc_partition._plots import canvas
+from pymc_abc_partition._summaries.recovery import LEVEL, Recovery
+
+_MOST_PARAMETERS = 14
+
+
+def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
+    """Draw how well the clusters were found, the pairs' calibration, and the estimates.
+
+    A parameter's panel has each true cluster's median and 90% interval against its truth, in orange
+    where the interval misses. Of more than 14, those that are covered least often are drawn.
+
+    Parameters
+    ----------
+    report
+        What :func:`recovery` returned.
+    axes
+        Two matplotlib Axes, and one more for each parameter; by default those of a new figure.
+
+    See Also
+    --------
+    recovery
+
+    Examples
+    --------
+    >>> plot_recovery(recovery(idata, model=model))  # doctest: +SKIP
+    """
+    if not isinstance(report, Recovery):
+        raise TypeError(
+            f"report must be what recovery() returned, got {type(report).__name__}; call "
+            "plot_recovery(recovery(idata))"
+        )
+    parameters = report.parameters
+    shown = parameters[parameters["coverage"].rank(method="first") <= _MOST_PARAMETERS]
+    panels = canvas.panels(axes, 2 + len(shown), (3.2, 3))
+    found, pairs = panels[:2]
+    agreements = report.datasets["adjusted_rand_index"].sort_values()
+    found.plot(np.arange(1, len(agreements) + 1), agreements, "o", ms=4)
+    found.set(xlabel="data sets, worst first", ylabel="adjusted Rand index", xticks=[])
+    found.set_ylim(min(agreements.min(), 0) - 0.03, 1.03)
+    found.set_title(f"clusters: median {agreements.median():.2f}", fontsize="medium")
+    pairs.axline((0, 0), slope=1, color="0.6", lw=0.8)
+    table = report.pairs
+    pairs.scatter(table["probability"], table["together"], s=10 + 300 * table["share"], zorder=3)
+    pairs.set(xlabel="probability of sharing a cluster", ylabel="share that do")
+    pairs.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07))
+    pairs.set_title("pairs (area: how many)", fontsize="medium")
+    for ax, (name, coverage) in zip(panels[2:], shown["coverage"].items(), strict=True):
+        _draw_estimates(ax, report.estimates[report.estimates["parameter"] == name])
+        title = f"{canvas.plain(name)}\n{LEVEL:.0%} intervals cover {coverage:.0%}"
+        ax.set_title(title, fontsize="medium")
+    return panels
+
+
+def _draw_estimates(ax: Axes, table: pd.DataFrame) -> None:
+    truth, lower, median, upper = table[["truth", "lower", "median", "upper"]].to_numpy().T
+    colours = np.where((lower <= truth) & (truth <= upper), "C0", "C1")
+    ax.vlines(truth, lower, upper, colors=colours, alpha=0.4, lw=0.8)
+    ax.scatter(truth, median, s=8, c=colours, zorder=3)
+    ax.axline((truth[0], truth[0]), slope=1, color="0.6", lw=0.8)
+    ax.set(xlabel="truth", ylabel="estimate")

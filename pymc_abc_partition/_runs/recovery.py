@@ -1,0 +1,284 @@
+"""`recovery`: whether a study like this one finds a known truth."""
+
+import math
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import closing
+from functools import partial
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._kernel.tensors import INTERPRETED
+from pymc_abc_partition._mcmc.binding import find_mixture
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
+from pymc_abc_partition._methods.abc.step import ABCPartitionStep
+from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, learn_kernel
+from pymc_abc_partition._methods.learned.step import LearnedStep
+from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._model.mixture import Mixture, observe
+from pymc_abc_partition._progress import Narrator, duration
+from pymc_abc_partition._runs.chain import SETTING_UP, Job, Task, run_chain, without_notes
+from pymc_abc_partition._runs.truths import (
+    Truth,
+    from_posterior,
+    from_prior,
+    simulate_data,
+    simulate_truths,
+)
+from pymc_abc_partition._summaries.recovery import Recovery, Score, report, score_fit
+from pymc_abc_partition._trace.fitted import Fitted, read_fitted, read_model
+from pymc_abc_partition._trace.mixture_trace import read_trace
+from pymc_abc_partition._trace.partitions import read_draws
+from pymc_abc_partition._warn import warn_user
+from pymc_abc_partition._workers import Workers
+
+_N_PRIOR_DRAWS, _N_PRIOR_ATOMS = 100, 20
+
+
+class _Study(NamedTuple):
+    """What all the fits share. Each process works on a copy, and so may change its data."""
+
+    model: pm.Model
+    name: str
+    make_step: Callable[[Any], MixtureStep]
+    draws: int
+    tune: int
+    prior: Floats
+
+
+def recovery(
+    idata: Any = None,
+    n_datasets: int = 20,
+    *,
+    step: Callable[..., Any] | None = None,
+    draws: int = 500,
+    tune: int = 500,
+    executor: Any = None,
+    model: pm.Model | None = None,
+    var_name: str | None = None,
+    random_seed: Any = 0,
+    progressbar: bool = True,
+) -> Recovery:
+    """Simulate data sets like yours, fit each, and report how well the known truth is found.
+
+    Each data set has your observations' designs. Its partition and parameters are a draw of the
+    posterior, and it is fitted as the run was: with the same kernel, or an epsilon that is as
+    tight. That tests a study like yours. It is no proof of calibration, for the truths do not come
+    from the prior, and it cannot show that the simulator suits your data.
+
+    With no trace the truths come from the prior, so a study can be planned before its data exist:
+    give the mixture stand-in observations with the designs that you plan.
+
+    Parameters
+    ----------
+    idata
+        A trace, or None.
+    n_datasets
+        How many to simulate and fit. The cost is logged first. Ctrl-C keeps those that are done.
+    step
+        How to fit, as a step's class or a ``functools.partial`` of one, like ``MarginalStep``. By
+        default as the trace was, or as ``pm.sample`` would. For ``LearnedStep`` without a kernel,
+        one is learned for all the fits.
+    draws, tune
+        For the one chain of each fit.
+    executor
+        A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, which is given one task
+        for each data set. The result does not depend on it.
+    model
+        The model that was sampled; by default the current one.
+    var_name
+        Which mixture, if there are several.
+    random_seed
+        It is fixed by default.
+    progressbar
+        Whether to say what it will cost, and show the time left.
+
+    Returns
+    -------
+    Recovery
+        Print it. Like :func:`diagnose`'s report, it has ``ok``, ``problems``, ``cautions`` and
+        ``checks``. Its data frames are ``datasets``, with each fit's adjusted Rand index;
+        ``pairs``, with how often pairs of each probability were together; ``parameters``, with the
+        coverage of 90% intervals, its standard error, and their width as a share of the prior's;
+        and ``estimates``, with each true cluster's.
+
+    See Also
+    --------
+    plot_recovery, diagnose
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     print(recovery(idata))
+    ...     planned = recovery(step=MarginalStep)
+    """
+    for argument, value, least in (("n_datasets", n_datasets, 2), ("draws", draws, 20)):
+        check_count(argument, value, least)
+    check_count("tune", tune, 0)
+    workers, rng = (
+        None if executor is None else Workers(executor),
+        np.random.default_rng(random_seed),
+    )
+    fitted = None if idata is None else read_fitted(idata, model, var_name)
+    model = read_model(model)
+    mixture = find_mixture(model, var_name) if fitted is None else fitted.mixture
+    if (n := len(mixture.data)) < 3:
+        raise ValueError(f"observed has {n} observations, and recovery needs 3 at least")
+    refit = _choose_refit(step, fitted, mixture)
+    with Narrator(not progressbar) as narrator:
+        narrator.say(
+            f"Recovery will simulate {n_datasets} data sets of {n:,} observations, and fit each in "
+            f"{tune:,} + {draws:,} draws, {refit.cost}{_forecast(fitted, n_datasets * (tune + draws))}"
+        )
+        chosen = (
+            from_posterior(fitted, n_datasets, rng)
+            if fitted
+            else from_prior(model, n_datasets, rng)
+        )
+        truths, prior = simulate_truths(model, mixture, chosen, rng), _prior(model, mixture, rng)
+        make_step = refit.make_step
+        if _lacks_kernel(make_step):
+            own = {"executor": executor, "progressbar": progressbar}
+            make_step = _with_kernel(make_step, model, mixture, None if fitted else prior, own, rng)
+        shared = cloudpickle.dumps(_Study(model, mixture.name, make_step, draws, tune, prior))
+        tasks = list(zip(truths, rng.integers(2**31, size=n_datasets).tolist(), strict=True))
+        narrator.begin("Fitting")
+        scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
+    titles = [
+        f"{name}{list(entry) or ''}"
+        for name, shape in mixture.base.shapes.items()
+        for entry in np.ndindex(shape)
+    ]
+    return report(mixture.name, "posterior" if fitted else "prior", titles, scores)
+
+
+def _choose_refit(step: Any, fitted: Fitted | None, mixture: Mixture) -> Refit:
+    if step is None and fitted is not None:
+        if (refit_like := method_of(fitted.trace).refit_like) is None:
+            raise ValueError(
+                f"the trace was made by the method {fitted.trace.method!r}, whose options it does "
+                "not keep; pass step=functools.partial(ABCPartitionStep, ...) with them"
+            )
+        return refit_like(fitted.trace)
+    step = partial(step) if callable(step) else step
+    if step is None:
+        step = partial(ABCPartitionStep if mixture.is_plain else LearnedStep)
+    if not (
+        isinstance(kind := getattr(step, "func", None), type) and issubclass(kind, MixtureStep)
+    ):
+        raise TypeError(
+            "step must be a step's class, like MarginalStep, or one with options, like "
+            f"functools.partial(LearnedStep, kernel=kernel); got {step!r}"
+        )
+    cost = f"with {kind.__name__}"
+    if _lacks_kernel(step):
+        count = step.keywords.get("simulations", DEFAULT_SIMULATIONS)
+        cost += f" and one kernel, from {count:,} simulations"
+    elif issubclass(kind, ABCPartitionStep):
+        cost += ", at up to 100 simulations a draw for each observation"
+    return Refit(step, cost)
+
+
+def _forecast(fitted: Fitted | None, n_draws: int) -> str:
+    """Go by the run's pace, as if its chains had run side by side."""
+    posterior = None if fitted is None else fitted.trace.groups["posterior"]
+    if posterior is None or not (seconds := posterior.attrs.get("sampling_time")):
+        return ""
+    made = posterior.sizes["draw"] + posterior.attrs.get("tuning_steps", 0)
+    return f". On one core, expect about {duration(seconds * n_draws / made)} of sampling"
+
+
+def _prior(model: pm.Model, mixture: Mixture, rng: np.random.Generator) -> Floats:
+    """Return atoms from the base, with hyperparameters from their own priors if they have any."""
+    base, count = mixture.base, _N_PRIOR_DRAWS if mixture.base.outer else 1
+    try:
+        drawn = [
+            pm.draw(list(base.outer.values()), random_seed=rng, mode=INTERPRETED)
+            for _ in range(count)
+        ]
+    except NotImplementedError:  # An improper prior.
+        return base.flatten(base.examples)
+    size = _N_PRIOR_ATOMS * _N_PRIOR_DRAWS // count
+    settings = (dict(zip(base.outer, values, strict=True)) for values in drawn)
+    return np.vstack([base.flatten(base.draw(rng, size, setting)) for setting in settings])
+
+
+def _lacks_kernel(make_step: Any) -> bool:
+    return make_step.func is LearnedStep and make_step.keywords.get("kernel") is None
+
+
+def _with_kernel(
+    make_step: Any,
+    model: pm.Model,
+    mixture: Mixture,
+    prior: Floats | None,
+    options: dict[str, Any],
+    rng: np.random.Generator,
+) -> Any:
+    """Learn one kernel. It follows the data, so stand-ins give way to some from the `prior`."""
+    options = options | make_step.keywords
+    sweeps = options.pop("sweeps", "auto")
+    options.pop("kernel", None)
+    if prior is not None:
+        data = simulate_data(mixture, rng.choice(prior, len(mixture.data)), rng)
+        model = cloudpickle.loads(cloudpickle.dumps(model))
+        find_mixture(model, mixture.name).replace_data(model, data)
+    kernel = learn_kernel(model=model, var_name=mixture.name, **options)
+    return partial(LearnedStep, kernel=kernel, sweeps=sweeps)
+
+
+def _fit_all(
+    shared: bytes, tasks: list[Any], workers: Workers | None
+) -> Generator[Score, None, None]:
+    if workers is None:
+        study = cloudpickle.loads(shared)
+        yield from (_fit(study, *task) for task in tasks)
+        return
+    futures = workers.submit(_fit, shared, tasks)
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _collect(fits: Generator[Score, None, None], count: int, narrator: Narrator) -> list[Score]:
+    scores: list[Score] = []
+    try:
+        with closing(fits):
+            for score in fits:
+                scores.append(score)
+                narrator.advance(len(scores) / count, f"{len(scores)} of {count} data sets")
+    except KeyboardInterrupt:
+        if len(scores) < 2:
+            raise
+        warn_user(f"recovery was stopped, and reports on {len(scores)} of {count} data sets")
+    return scores
+
+
+def _fit(study: _Study, truth: Truth, seed: int) -> Score:
+    model, mixture = study.model, find_mixture(study.model, study.name)
+    # Notes on simulated data would be mistaken for notes on the user's.
+    with SETTING_UP, model, without_notes("pymc"), warnings.catch_warnings(action="ignore"):
+        mixture.replace_data(model, truth.data)
+        for name, values in truth.outcomes.items():
+            observe(model, model[name], values)
+        step = study.make_step(model[study.name])
+    job = Job(model, [step], study.draws, study.tune, math.inf, {"quiet": True})
+    idata, was_interrupted = run_chain(job, Task(seed, None, 1))
+    if was_interrupted:
+        raise KeyboardInterrupt
+    fitted, draws = (
+        Fitted(model, mixture, read_trace(idata, study.name)),
+        read_draws(idata, study.name).labels,
+    )
+    atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
+    embedding = mixture.data.embedding
+    return score_fit(
+        truth.labels, truth.atoms, study.prior, draws, atoms, embedding.points, embedding.block
+    )

@@ -1,0 +1,220 @@
+"""How well fits found the truths that their data were simulated from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._summaries.losses import compare_partitions
+from pymc_abc_partition._summaries.report import Diagnosis
+from pymc_abc_partition._summaries.search import search
+from pymc_abc_partition._summaries.similarity import similarities
+from pymc_abc_partition._trace.partitions import Labels, spread_out
+from pymc_abc_partition.distances._metric import LISTED, cost_matrix
+
+#: The probability of the intervals.
+LEVEL = 0.9
+_EDGES = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
+_N_NEARNESSES, _MOST_PAIRED = 3, 500
+# A check fails beyond a tolerance plus so many standard errors between data sets.
+_PAIR_TOLERANCE, _COVERAGE_TOLERANCE, _ERRORS = 0.02, 0.05, 2.0
+_LEAST_AGREEMENT, _MOST_WIDTH, _FEWEST_DATASETS = 0.5, 0.7, 10
+_REMEDY = (
+    "After ABC, lower epsilon or use LearnedStep. With a learned kernel, raise simulations or give "
+    "better features. With a logp, check that it is the simulator's. Or raise draws and tune."
+)
+
+
+class Score(NamedTuple):
+    """What one fit found.
+
+    Attributes
+    ----------
+    pairs
+        By probability and by nearness of the data: the shares of all pairs that are there, that
+        are expected to be together, and that are.
+    coverage, widths
+        For each value of an atom: how many observations' intervals hold it, and their median
+        share of the prior.
+    truths, estimates
+        For each true cluster: its atom; and the medians of its members' lower ends, medians and
+        upper ends.
+    """
+
+    agreement: float
+    n_true: int
+    n_found: int
+    pairs: Floats
+    coverage: Floats
+    widths: Floats
+    truths: Floats
+    estimates: Floats
+
+
+def score_fit(
+    labels: Ints,
+    atoms: Floats,
+    prior: Floats,
+    draws: Labels,
+    found: Floats,
+    points: Floats,
+    block: int,
+) -> Score:
+    """Compare the true `labels` and `atoms` with `draws` and the atoms `found` in them."""
+    estimate = search(draws, "vi")
+    agreement = float(compare_partitions(labels, estimate)["adjusted_rand_index"])
+    ends = np.quantile(found, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0, method="nearest")
+    shares = [
+        np.searchsorted(column, high, "right") - np.searchsorted(column, low)
+        for column, low, high in zip(np.sort(prior, axis=0).T, ends[0].T, ends[2].T, strict=True)
+    ]
+    names, first = np.unique(labels, return_index=True)
+    return Score(
+        agreement,
+        len(names),
+        len(np.unique(estimate)),
+        _tally_pairs(labels, draws, points, block),
+        ((ends[0] <= atoms) & (atoms <= ends[2])).mean(axis=0),
+        np.median(shares, axis=1) / (LEVEL * len(prior)),
+        atoms[first],
+        np.array([np.median(ends[:, labels == name], axis=1) for name in names]),
+    )
+
+
+def _tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> Floats:
+    """A fit that ignores its data is calibrated too; but not among pairs whose data are near."""
+    rows = spread_out(len(labels), _MOST_PAIRED)
+    pairs, own = np.triu_indices(len(rows), 1), points[rows]
+    costs = cost_matrix(own, own[:, rows] if block == LISTED else own, block)[pairs]
+    nearness = np.argsort(np.argsort(costs, kind="stable")) * _N_NEARNESSES // len(costs)
+    chances = similarities(draws[:, rows])[pairs]
+    cells, size = np.searchsorted(_EDGES, chances) * _N_NEARNESSES + nearness, len(_EDGES) + 1
+    terms = np.ones(len(costs)), chances, (labels[rows, None] == labels[rows])[pairs]
+    sums = [np.bincount(cells, term, size * _N_NEARNESSES) for term in terms]
+    return np.reshape(sums, (3, size, _N_NEARNESSES)) / len(costs)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recovery(Diagnosis):
+    """A report that prints; see `recovery`."""
+
+    source: str
+    datasets: pd.DataFrame
+    pairs: pd.DataFrame
+    parameters: pd.DataFrame
+    estimates: pd.DataFrame
+
+    @property
+    def _headline(self) -> str:
+        verdict = "the truth is found" + ", with a caution" * bool(self.cautions)
+        verdict = verdict if self.ok else "the fits miss the truth"
+        return f"{self.name}: in {len(self.datasets)} data sets from the {self.source}, {verdict}"
+
+
+def report(name: str, source: str, titles: list[str], scores: list[Score]) -> Recovery:
+    """Judge the fits together. `titles` name the values of an atom."""
+    datasets = pd.DataFrame(
+        [item[:3] for item in scores], columns=["adjusted_rand_index", "n_true", "n_found"]
+    ).rename_axis("dataset")
+    tallies = np.array([item.pairs for item in scores])
+    shares, expected, seen = tallies.sum(axis=3).mean(axis=0)
+    used = shares > 0
+    pairs = pd.DataFrame(
+        {"probability": expected[used] / shares[used], "together": seen[used] / shares[used]}
+    ).assign(share=shares[used])
+    coverage = np.array([item.coverage for item in scores])
+    # Where all the fits happen to agree, each still has only a few clusters.
+    least = np.sqrt(LEVEL * (1 - LEVEL) / datasets["n_true"].sum())
+    parameters = pd.DataFrame(
+        {
+            "coverage": coverage.mean(axis=0),
+            "error": np.maximum(_standard_error(coverage), least),
+            "width": np.median([item.widths for item in scores], axis=0),
+        },
+        pd.Index(titles, name="parameter"),
+    )
+    estimates = pd.DataFrame(
+        [
+            (dataset, title, truth[column], *ends[:, column])
+            for dataset, item in enumerate(scores)
+            for truth, ends in zip(item.truths, item.estimates, strict=True)
+            for column, title in enumerate(titles)
+        ],
+        columns=["dataset", "parameter", "truth", "lower", "median", "upper"],
+    )
+    checks = {
+        "clusters": _clusters(datasets),
+        "pairs": _pairs(tallies[:, 2] - tallies[:, 1]),
+        "coverage": _coverage(parameters),
+        "information": _information(parameters),
+        "scope": _scope(source, len(scores)),
+    }
+    return Recovery(name, checks, source, datasets, pairs, parameters, estimates)
+
+
+def _standard_error(values: Floats) -> Floats:
+    return values.std(axis=0) / np.sqrt(max(len(values) - 1, 1))
+
+
+def _clusters(datasets: pd.DataFrame) -> Check:
+    (agreement, n_true, n_found), worst = datasets.median(), datasets["adjusted_rand_index"].min()
+    return Check(
+        True,
+        f"adjusted Rand index {agreement:.2f} in the median, {worst:.2f} at worst; {n_found:g} "
+        f"clusters found, of {n_true:g}",
+        "The clusters are found only roughly. If the other checks pass, such data cannot tell them "
+        "apart: read the similarities and not one partition, or gather more of each observation.",
+        is_doubtful=bool(agreement < _LEAST_AGREEMENT),
+    )
+
+
+def _pairs(gaps: Floats) -> Check:
+    gap, noise = np.abs(gaps.mean(axis=0)).sum(), _standard_error(gaps).sum()
+    limit = _PAIR_TOLERANCE + _ERRORS * noise
+    return Check(
+        bool(gap <= limit),
+        f"pairs are together as often as the fits say, within {gap:.3f} (limit {limit:.3f})",
+        f"The probabilities of sharing a cluster are off, or waste part of the data. {_REMEDY}",
+    )
+
+
+def _coverage(parameters: pd.DataFrame) -> Check:
+    coverage = parameters["coverage"]
+    is_short = coverage + _ERRORS * parameters["error"] < LEVEL - _COVERAGE_TOLERANCE
+    shown = coverage[is_short] if is_short.any() else coverage
+    return Check(
+        not is_short.any(),
+        f"{LEVEL:.0%} intervals hold the truth: {_list(shown.sort_values())}",
+        f"The intervals are too narrow, or in the wrong place. {_REMEDY}",
+    )
+
+
+def _information(parameters: pd.DataFrame) -> Check:
+    widths = parameters["width"].sort_values(ascending=False)
+    weak = widths[widths > _MOST_WIDTH]
+    if weak.empty:
+        return Check(True, f"intervals are this share of the prior's: {_list(widths)}")
+    return Check(
+        True,
+        f"the data hardly inform these, whose intervals are most of the prior's: {_list(weak)}",
+        "What the fit says of such a parameter is mostly its prior. Fix it, share it between "
+        "clusters, or gather data or features that depend on it.",
+        is_doubtful=True,
+    )
+
+
+def _scope(source: str, count: int) -> Check:
+    finding = "the data come from the model, so this cannot show that it suits real ones"
+    if source == "posterior":
+        finding = "truths from the posterior test a study like yours, and do not prove calibration"
+    if count < _FEWEST_DATASETS:
+        finding = f"so few data sets show only gross faults; {finding}"
+    return Check(True, finding, "Raise n_datasets.", is_doubtful=count < _FEWEST_DATASETS)
+
+
+def _list(shares: pd.Series, most: int = 8) -> str:
+    text = ", ".join(f"{name} {share:.0%}" for name, share in shares.iloc[:most].items())
+    return text + ", ..." * (len(shares) > most)
