@@ -237,8 +237,8 @@ class Binding:
             if (value != expected).any():
                 raise NotImplementedError(
                     f"{variable.name!r} was set by initvals or by another step method, and "
-                    "the mixture's own step would ignore that; give initvals the labels "
-                    "alone, or continue a run with resume()"
+                    "ABCPartitionStep, like the mixture's other steps, would ignore that; give "
+                    "initvals the labels alone, or continue a run with resume()"
                 )
 
 

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 
 from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
@@ -100,9 +101,9 @@ class Mixture:
                     f"mixture {self.name!r} was made for {old.shape}; build a new model"
                 )
             if not np.array_equal(values, old.values):
-                self.kernel.simulator.check(
-                    new := Data(Observations(values), old.distance, old.has_objects)
-                )
+                values = (read_objects if old.has_objects else read_observed)(values)
+                new = Data(Observations(values), old.distance, old.has_objects)
+                self.kernel.simulator.check(new)
                 self._data = new
         return self._data
 

@@ -90,6 +90,8 @@ def _read(
         shape, designs = shape_of(observations), observations.designs
         simulator = _simulator(function, base, shape, False, designs, options)
     data = Data(observations, distance or _default_distance(observations), simulator.has_objects)
+    if observations.is_ragged:
+        _ = data.embedding  # A distance that cannot take them has the better advice.
     simulator.check(data)
     return simulator, data, study.names
 

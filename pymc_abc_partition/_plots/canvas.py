@@ -108,7 +108,7 @@ def read_column(data: StoredData, column: Any) -> int:
     if isinstance(column, int | np.integer) and 0 <= column < count:
         return int(column)
     raise ValueError(
-        f"column must be one of {name_columns(data.columns, count)}, or its position; got {column!r}"
+        f"column must be in {name_columns(data.columns, count)}, or a position; got {column!r}"
     )
 
 

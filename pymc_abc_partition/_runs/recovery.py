@@ -131,9 +131,10 @@ def recovery(
         raise ValueError(f"observed has {n} observations, and recovery needs 3 at least")
     refit = _choose_refit(step, fitted, mixture)
     with Narrator(not progressbar) as narrator:
+        forecast = _forecast(fitted, n_datasets * (tune + draws))
         narrator.say(
             f"Recovery will simulate {n_datasets} data sets of {n:,} observations, and fit each in "
-            f"{tune:,} + {draws:,} draws, {refit.cost}{_forecast(fitted, n_datasets * (tune + draws))}"
+            f"{tune:,} + {draws:,} draws, {refit.cost}{forecast}"
         )
         chosen = (
             from_posterior(fitted, n_datasets, rng)

@@ -8,6 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
+from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
@@ -135,8 +136,7 @@ class _UsersSummaries(Summaries):
         fn, (centre, scales, axes) = users_function(self._fn), self._arguments
 
         def embed(*given: Any) -> Floats:
-            features = np.array([float(value) for value in fn(*given).values()])
-            return _project(features, centre, scales, axes)
+            return _project(_values_of(fn(*given)), centre, scales, axes)
 
         return numba.njit(embed)
 
@@ -155,6 +155,29 @@ class _UsersSummaries(Summaries):
                 "return the same ones"
             )
         return [named[name] for name in self.names]
+
+
+def _values_of(named: Any) -> Floats:
+    raise TypeError("_values_of can be called from compiled code only")
+
+
+@overload(_values_of)
+def _choose_reader(named):  # type: ignore[no-untyped-def]
+    def read_alike(named):  # type: ignore[no-untyped-def]
+        values = np.empty(len(named))
+        for index, value in enumerate(named.values()):
+            values[index] = value
+        return values
+
+    def read_mixed(named):  # type: ignore[no-untyped-def]
+        items = named.values()
+        values, index = np.empty(len(items)), 0
+        for value in numba.literal_unroll(items):
+            values[index] = value
+            index += 1  # noqa: SIM113
+        return values
+
+    return read_mixed if isinstance(named, numba.types.LiteralStrKeyDict) else read_alike
 
 
 def _arguments(fn: Callable[..., Any]) -> list[str]:

@@ -11,7 +11,9 @@ import pytest
 import xarray as xr
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._data.names import axes_of
 from pymc_abc_partition._data.observed import read_coordinates, read_objects, read_observed
+from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition.distances import Euclidean, Features
 
 TABLE = np.array([[1.0, 0], [0, 0], [1, 1], [0, 1], [1, 1]])
@@ -73,8 +75,11 @@ def test_tables_and_their_columns_keep_values_and_names(form):
     assert_clean(read_observed(column), COLUMN)
     np.testing.assert_array_equal(np.array(read_objects(table), float), TABLE)
     index = list(range(5)) if "polars" in form else ROWS
-    assert [list(names) for names in read_coordinates(table, 2)] == [index, NAMES]
-    assert list(read_coordinates(column, 1)[0]) == index
+    assert [list(names) for names in read_coordinates(axes_of(as_pandas(table)), 2)] == [
+        index,
+        NAMES,
+    ]
+    assert list(read_coordinates(axes_of(as_pandas(column)), 1)[0]) == index
 
 
 def test_the_data_are_copied():

@@ -163,7 +163,7 @@ def test_unsuitable_graphs_are_refused(graph_model, observed, message):
 
 def test_unsuitable_series_are_refused(build):
     options = {"simulator": pap.simulators.levy_volatility(20), "base": papers_base()}
-    with pytest.raises(TypeError, match=r"shape \(19,\) in row 1 .*one length"):
+    with pytest.raises(ValueError, match=r"differ in length; use distances.Table"):
         build(observed=[np.ones(20), np.ones(19)], **options)
     with pytest.raises(ValueError, match="transpose observed"):
         build(observed=np.ones((20, 12)), **options)

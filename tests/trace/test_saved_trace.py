@@ -62,8 +62,11 @@ def test_only_what_simulates_needs_more_than_a_trace():
         "compare_partitions",
         "epsilon_sensitivity",
         "learn_kernel",
+        "plot_features",
+        "plot_recovery",
         "plot_synthetic",
         "predict",
+        "recovery",
         "resume",
         "sample",
     }

@@ -114,7 +114,8 @@ class Ensemble(NamedTuple):
         """Return the arrays of an archive."""
         arrays = {"bounds": self.bounds, "table": self.table} | self.reduction._asdict()
         arrays["sizes"] = np.array([[len(layers) for layers in each] for each in self.members])
-        arrays["design"] = np.array([self.n_design, self.n_extras])
+        if self.n_design:
+            arrays["design"] = np.array([self.n_design, self.n_extras])
         layers = [layer for member in self.members for network in member for layer in network]
         return prefixed(name, arrays | {str(index): layer for index, layer in enumerate(layers)})
 
