@@ -1,6 +1,6 @@
 """Set up a virtual environment beside this file, and run something in it.
 
-python run.py example [NAME]     examples/NAME.py; by default, cluster the Palmer penguins
+python run.py example [NAME]     examples/NAME.py; by default, measles in 60 towns
 python run.py test [ARGS...]     pytest; with --all, the long tests too
 python run.py docs [ARGS...]     the manual, into docs/_build/html; ARGS go to Sphinx
 python run.py lint               ruff and mypy
@@ -36,7 +36,7 @@ def call(*command, folder=ROOT):
 
 
 def main(task=None, *arguments):
-    name, *rest = arguments or ["penguins"]
+    name, *rest = arguments or ["measles"]
     sphinx = ["-m", "sphinx", "--fail-on-warning", "--fresh-env", "-d", "docs/_build/doctrees"]
     tasks = {
         "example": [[ROOT / "examples" / f"{name}.py", *rest]],

@@ -1,4 +1,4 @@
-"""`LearnedStep` against exact answers: a Markdown table of medians over data sets.
+"""Each method against exact answers: a Markdown table of medians over data sets.
 
 Each result is appended to `--results` as it is made, and is not made again.
 """
@@ -17,6 +17,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from held_out import HELD_OUT
+from pymc.sampling import mcmc
+from pymc.stats import convergence
 from structured import TUNED
 
 import pymc_abc_partition as pap
@@ -26,6 +28,8 @@ CASES = TUNED | HELD_OUT | cases.CASES | DESIGNED
 GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": cases.CASES, "designs": DESIGNED}
 QUIET = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 METHODS = ("learned", "Gibbs", "ABC", "ABC, Series", "ABC, Learned")
+#: Runs that are meant to go wrong: one feature, a large epsilon, or a few steps of Algorithm 8.
+METHODS += ("learned, poor", "ABC, poor", "ABC, loose", "Gibbs, short")
 
 
 @cache
@@ -41,20 +45,34 @@ def model_of(case, y, distance=None):
     return model
 
 
+def poor_features(y):
+    return np.array([np.nanmean(np.asarray(y))])
+
+
 def sample(case, y, method, simulations, seed):
-    """Return a trace. For ABC, `simulations=0` is the default run, which has no budget."""
-    distance = pap.distances.Series() if method == "ABC, Series" else None
-    if method == "ABC, Learned":
+    """Return a trace. With `simulations=0`, ABC and Gibbs sampling make their default runs."""
+    kind, _, variant = method.partition(", ")
+    distances = {"Series": pap.distances.Series(), "poor": pap.distances.Features(poor_features)}
+    if variant == "Learned":
         kernel = pap.learn_kernel(model=model_of(case, y), random_seed=seed, progressbar=False)
-        distance = pap.distances.Learned(kernel)
-    with model_of(case, y, distance):
-        if method == "learned":
+        distances[variant] = pap.distances.Learned(kernel)
+    with model_of(case, y, distances.get(variant)):
+        if kind == "learned":
             step = pap.LearnedStep(simulations=simulations, random_seed=seed, progressbar=False)
-            return pm.sample(step=step, random_seed=seed, **QUIET)
-        if simulations:
-            return pap.sample(max_simulations=simulations, random_seed=seed, progressbar=False)
-        step = pap.MarginalStep() if method == "Gibbs" else pap.ABCPartitionStep()
-        return pm.sample(step=step, random_seed=seed, **QUIET)
+        elif kind == "Gibbs":
+            step = pap.MarginalStep(**({"auxiliary": 1, "sweeps": 1} if variant else {}))
+        elif simulations:
+            options = {"random_seed": seed, "progressbar": False, "abc_partition": {"q": 1}}
+            return pap.sample(max_simulations=simulations, **options)
+        else:
+            step = pap.ABCPartitionStep(epsilon=np.std(y) / 2 if variant == "loose" else "auto")
+        lengths = {"draws": 100, "tune": 10} if variant == "short" else {}
+        return pm.sample(step=step, random_seed=seed, **lengths, **QUIET)
+
+
+def warns(module, trace, model):
+    found = module.run_convergence_checks(trace, model)
+    return any(item.kind == convergence.WarningType.CONVERGENCE for item in found)
 
 
 def measure(name, method, simulations, seed):
@@ -62,13 +80,18 @@ def measure(name, method, simulations, seed):
     trace = sample(CASES[name], y, method, simulations, seed)
     seconds, report = time.process_time() - start, pap.diagnose(trace)
     similarity, variation = exact.errors(exact.summarise(trace.posterior["cluster"].values), answer)
-    cautions = [key for key, check in report.checks.items() if check.is_doubtful]
     found = {"similarity": similarity, "variation": variation, "seconds": seconds}
     if "cluster_sigma" in trace.posterior and trace.posterior["cluster_sigma"].ndim == 2:
         scales, known = trace.posterior["cluster_sigma"].values, CASES[name].exact_draws(y, seed)[1]
         shift, spread = (scales.mean() - known.mean()) / known.std(), scales.std() / known.std()
         found |= {"shared_shift": abs(shift), "shared_spread": spread}
-    return found | {"problems": report.problems, "cautions": cautions}
+    if method == "ABC" and not simulations:  # At the end of `pm.sample`: with us, and without.
+        model = model_of(CASES[name], y)
+        found |= {
+            "warns": warns(mcmc, trace, model),
+            "pymc_warns": warns(convergence, trace, model),
+        }
+    return found | {"problems": report.problems, "cautions": report.cautions}
 
 
 def read(path):

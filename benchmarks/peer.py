@@ -2,8 +2,8 @@
 
 It needs `pip install -e ".[benchmarks]"`. A flow is too slow to call from a Gibbs sampler, so the
 base is replaced by 6,000 weighted atoms, each likelihood fills a table for those, and one sampler
-runs on each table and on the exact one. A flow does badly on all the generic features, so sbi is
-given our reduced summaries, and then our posterior means. Their cost is not in its time.
+runs on each table and on the exact one. A flow does badly on the generic features and on our reduced
+summaries, so sbi is given our posterior means, whose cost is not in its time.
 """
 
 import argparse
@@ -124,10 +124,9 @@ def compare(name, seed):
         inputs = read_inputs(plain_inputs(summaries.shape[1]), summaries)
         return network.forward(kernel._parts.means, inputs)
 
-    for label, reduce in {"sbi, summaries": ensemble.reduction, "sbi, means": means}.items():
-        torch.manual_seed(seed)
-        given = read_inputs(table, atoms), reduce(features), read_inputs(table, grid)
-        tables[label] = flow_table(*given, reduce(observed))
+    torch.manual_seed(seed)
+    given = read_inputs(table, atoms), means(features), read_inputs(table, grid)
+    tables["sbi"] = flow_table(*given, means(observed))
     answer = posterior(logs, weights)
     return {
         key: (*exact.errors(posterior(a, weights), answer), b) for key, (a, b) in tables.items()

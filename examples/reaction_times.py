@@ -4,10 +4,18 @@ Data: Freeman, Heathcote, Chalmers and Hockley (2010), J. Memory and Language 62
 afex, under the GPL (version 2 or later). They are downloaded, unless you name a file.
 """
 
+import argparse
+import csv
+import warnings
+from pathlib import Path
+from urllib.request import urlopen
+
+import matplotlib.pyplot as plt
 import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
+import rdata
 
 import pymc_abc_partition as pap
 
@@ -18,10 +26,56 @@ SOURCE = (
 STEP, DEADLINE = 0.01, 5.0  # seconds
 
 
+LEVELS = {
+    "stimulus": ("word", "nonword"),
+    "frequency": ("high", "low"),
+    "correct": ("false", "true"),
+}
+
+
+def download(path):
+    if not path.exists():
+        print(f"Downloading {SOURCE}")
+        with urlopen(SOURCE, timeout=60) as response:
+            path.write_bytes(response.read())
+    return path
+
+
+def read_table(path):
+    """Return afex's file, or a CSV file with the same columns, as text."""
+    if path.suffix.lower() in (".rda", ".rdata"):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                table = rdata.read_rda(path)["fhch2010"]
+        except Exception as error:  # Its parser has no error of its own.
+            raise ValueError(f"{path} does not hold afex's fhch2010 ({error!r})") from error
+    else:
+        table = pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig")
+    table = table.dropna(how="all").astype(object).fillna("").astype(str).map(str.strip)
+    table = table.rename(columns=lambda name: str(name).strip().lower())
+    return table if "participant" in table else table.rename(columns={"id": "participant"})
+
+
 def read_trials(path):
-    table = pd.read_csv(path)
-    table = table[table["correct"]]
-    return table.assign(nonword=table["stimulus"] == "nonword", rare=table["frequency"] == "low")
+    """Return the correct trials. Errors would give the task away: reading aloud has none left."""
+    table = read_table(Path(path))
+    if missing := [name for name in ("participant", "task", "rt", *LEVELS) if name not in table]:
+        raise ValueError(f"{path} lacks the columns {missing}; its first line must name them")
+    table = table.assign(**{name: table[name].str.lower() for name in ("task", *LEVELS)})
+    seconds = pd.to_numeric(table["rt"], errors="coerce")
+    rules = {
+        name: (table[name].isin(levels), " or ".join(levels)) for name, levels in LEVELS.items()
+    }
+    rules["rt"] = (seconds.between(0.01, 60), "seconds, like 0.85")
+    rules |= {name: (table[name] != "", "a name") for name in ("participant", "task")}
+    for name, (is_good, wanted) in rules.items():
+        if not is_good.all():
+            row = is_good.to_numpy().argmin()
+            raise ValueError(
+                f"trial {row + 1} has {name} = {table[name].iloc[row]!r}; write {wanted}"
+            )
+    nonword, rare = table["stimulus"] == "nonword", table["frequency"] == "low"
+    return table.assign(rt=seconds, nonword=nonword, rare=rare)[table["correct"] == "true"]
 
 
 @numba.njit
@@ -86,3 +140,62 @@ def build_model(trials):
             distance=pap.distances.Features(features),
         )
     return model
+
+
+def look_at_the_prior(model, trials):
+    """Draw all the times beside those that the model makes before it has seen any."""
+    drawn = pm.sample_prior_predictive(30, model=model, random_seed=0).prior_predictive
+    figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
+    for times in drawn["cluster_observed"].values[0]:
+        line = ax.ecdf(times, color="C0", alpha=0.3, lw=1)
+    ax.legend([line, ax.ecdf(trials["rt"], color="k")], ["from the prior", "observed"])
+    ax.set(xlim=(0, 4), xlabel="seconds", ylabel="share at or below")
+    figure.savefig("reaction_times_prior.png", dpi=80)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?", help="fhch2010.rda, or a CSV file with its columns")
+    parser.add_argument("--simulations", type=int, default=100_000)
+    parser.add_argument(
+        "--checks", action="store_true", help="also the prior, features and recovery"
+    )
+    options = parser.parse_args()
+    try:
+        trials = read_trials(options.file or download(Path("fhch2010.rda")))
+    except (OSError, ValueError, EOFError, csv.Error) as error:
+        parser.exit(
+            1, f"{error}\nName afex's fhch2010.rda, or a UTF-8 CSV file with its columns.\n"
+        )
+    with build_model(trials) as model:
+        if options.checks:
+            look_at_the_prior(model, trials)
+        idata = pm.sample(
+            2000,
+            tune=500,
+            chains=4,
+            cores=2,
+            random_seed=1,
+            learned={"simulations": options.simulations},
+        )
+
+    labels, tasks = pap.point_estimate(idata), trials.groupby("participant")["task"].first()
+    print(pd.crosstab(labels.to_series().rename("cluster"), tasks))
+    print(
+        f"Adjusted Rand index: {pap.compare_partitions(labels, tasks)['adjusted_rand_index']:.2f}"
+    )
+    print(pap.summary(idata, labels), pap.diagnose(idata), sep="\n\n")
+    figure, axes = plt.subplots(1, 2, figsize=(13, 6), layout="constrained")
+    pap.plot_clusters(idata, labels, known=tasks, ax=axes[0]).set_xlim(0, 3)
+    pap.plot_similarity(idata, labels, known=tasks, ax=axes[1])
+    figure.savefig("reaction_times.png", dpi=80)
+    if options.checks:
+        panels = pap.plot_features(idata, labels, model=model)
+        panels[0].figure.savefig("reaction_times_features.png", dpi=80)
+        print(report := pap.recovery(idata, model=model, draws=200, tune=200))
+        pap.plot_recovery(report)[0].figure.savefig("reaction_times_recovery.png", dpi=80)
+    print(f"\nSee reaction_times{'*' * options.checks}.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -39,12 +39,22 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
       ``acceptance``. Any distance but the Euclidean gets the caution ``features``, and the
       Euclidean on more than two values gets ``dimensions``.
     - ``LearnedStep``: ``fit``, ``observations``, ``simulations``, ``budget``, ``calibration`` and
-      ``range``.
+      ``range``. Features or costs of your own get the caution ``features``.
     - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``.
     - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
       ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``.
 
     A trace that joins runs of several methods fails ``method``.
+
+    See Also
+    --------
+    recovery, plot_features, epsilon_sensitivity
+
+    Examples
+    --------
+    >>> report = diagnose(idata)  # doctest: +SKIP
+    >>> report.ok, report.problems, report.cautions  # doctest: +SKIP
+    (True, [], ['features'])
     """
     trace, draws = read_trace(idata, var_name), read_draws(idata, var_name)
     if len(methods := trace.methods) > 1:

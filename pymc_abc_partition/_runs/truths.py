@@ -43,7 +43,7 @@ def from_posterior(fitted: Fitted, count: int, rng: np.random.Generator) -> list
 
 def from_prior(model: pm.Model, count: int, rng: np.random.Generator) -> list[Values]:
     """Return draws of the model's prior."""
-    function = compile_random([], model.free_RVs, random_seed=rng, mode=INTERPRETED)
+    function = _compile([], model.free_RVs, rng)
     names = [variable.name for variable in model.free_RVs]
     return [dict(zip(names, function(), strict=True)) for _ in range(count)]
 
@@ -61,8 +61,7 @@ def simulate_truths(
     outcomes = [
         item for item in model.observed_RVs if not mixture_of(item) and own & set(ancestors([item]))
     ]
-    options: dict[str, Any] = {"mode": INTERPRETED, "on_unused_input": "ignore"}
-    function = compile_random(model.free_RVs, outcomes, random_seed=rng, **options)
+    function = _compile(model.free_RVs, outcomes, rng)
     truths = []
     for draw in draws:
         names = mixture.base.shapes
@@ -88,3 +87,8 @@ def simulate_data(mixture: Mixture, atoms: Floats, rng: np.random.Generator) -> 
         f"{_MOST_TRIES} simulations in a row gave NaN or infinity for "
         f"{simulator.describe(placed[left[0]])}; keep such values out of base"
     )
+
+
+def _compile(inputs: list[Any], outputs: list[Any], rng: np.random.Generator) -> Any:
+    seed = int(rng.integers(2**63))
+    return compile_random(inputs, outputs, seed, INTERPRETED, on_unused_input="ignore")

@@ -110,6 +110,8 @@ class Recovery(Diagnosis):
     @property
     def _headline(self) -> str:
         verdict = "the truth is found" + ", with a caution" * bool(self.cautions)
+        if "clusters" in self.cautions:
+            verdict = "the clusters are found only roughly"
         verdict = verdict if self.ok else "the fits miss the truth"
         return f"{self.name}: in {len(self.datasets)} data sets from the {self.source}, {verdict}"
 
@@ -165,20 +167,22 @@ def _clusters(datasets: pd.DataFrame) -> Check:
         True,
         f"adjusted Rand index {agreement:.2f} in the median, {worst:.2f} at worst; {n_found:g} "
         f"clusters found, of {n_true:g}",
-        "The clusters are found only roughly. If the other checks pass, such data cannot tell them "
-        "apart: read the similarities and not one partition, or gather more of each observation.",
+        "If the other checks pass, such data cannot tell the clusters well apart. Read the "
+        "similarities and not one partition, or gather more of each observation.",
         is_doubtful=bool(agreement < _LEAST_AGREEMENT),
     )
 
 
 def _pairs(gaps: Floats) -> Check:
-    gap, noise = np.abs(gaps.mean(axis=0)).sum(), _standard_error(gaps).sum()
-    limit = _PAIR_TOLERANCE + _ERRORS * noise
-    return Check(
-        bool(gap <= limit),
-        f"pairs are together as often as the fits say, within {gap:.3f} (limit {limit:.3f})",
-        f"The probabilities of sharing a cluster are off, or waste part of the data. {_REMEDY}",
-    )
+    """`gaps` has the axes (data set, probability, nearness)."""
+    overall, tilts = gaps.sum(axis=2), (gaps[..., 0] - gaps[..., -1]).sum(axis=1)
+    gap, noise = np.abs(overall.mean(axis=0)).sum(), _standard_error(overall).sum()
+    finding = f"pairs are together as often as the fits say, within {gap:.3f} (noise {noise:.3f})"
+    is_wasteful = tilts.mean() > _PAIR_TOLERANCE + _ERRORS * _standard_error(tilts)
+    if is_wasteful:
+        finding += "; but those with like data are together more often, so the fits waste data"
+    ok = bool(gap <= _PAIR_TOLERANCE + _ERRORS * noise and not is_wasteful)
+    return Check(ok, finding, f"The probabilities of sharing a cluster are off. {_REMEDY}")
 
 
 def _coverage(parameters: pd.DataFrame) -> Check:

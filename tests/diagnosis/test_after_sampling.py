@@ -55,7 +55,7 @@ def test_a_slight_difference_warns_for_other_variables_but_not_for_the_mixture(t
 
 
 def test_a_mixture_that_has_not_mixed_still_warns(trace_of, models):
-    assert "may not have converged. parameters" in messages(trace_of(mu=0.55), models[0])
+    assert "may not have converged. parameters" in messages(trace_of(mu=0.4), models[0])
     assert "'cluster' has not converged. parameters" in messages(trace_of(mu=2), models[1])
     assert "has not converged. chains" in messages(trace_of(moved=1), models[0])
 

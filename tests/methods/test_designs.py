@@ -29,7 +29,7 @@ def logp(y, mu, sigma, dose):
 
 @cache
 def model():
-    sigma, distance = pm.Gamma.dist(3, 4), pap.distances.Features(np.nanmean)
+    sigma, distance = pm.Gamma.dist(3, 4), pap.distances.Features(lambda y: np.nanmean(y))
     options = {"strength": STRENGTH, "discount": DISCOUNT, "logp": logp, "distance": distance}
     options |= {"covariates": {"dose": DOSES}, "shared": {"sigma": sigma}, "allow_missing": True}
     with pm.Model() as model:
@@ -39,7 +39,7 @@ def model():
     return model
 
 
-def known_law(method, doses=DOSES, is_shared=True, size=600_000):
+def known_law(method, doses=DOSES, is_shared=True, size=1_000_000):
     rng = np.random.default_rng(1)
     labels = rng.choice(partitions(4), size, p=prior_law(None, 4))
     sigma = rng.gamma(3, 1 / 4, (size, 4))
@@ -64,7 +64,7 @@ def known_law(method, doses=DOSES, is_shared=True, size=600_000):
 def test_the_sampler_has_its_law_and_no_other(method, sample):
     with model():
         step = pap.ABCPartitionStep(epsilon=EPSILON) if method == "ABC" else pap.MarginalStep()
-    trace = sample(model(), 8000, tune=300, step=step)
+    trace = sample(model(), 10_000, tune=300, step=step)
     labels, *values = (trace.posterior[name].values[0] for name in ("z", "z_mu", "z_sigma"))
     found = features(labels, values)
     assert discrepancy(found, known_law(method)) < AGREES

@@ -13,6 +13,7 @@ from pymc_abc_partition._methods.learned.constants import (
     NOVELTY,
     read_kernel,
 )
+from pymc_abc_partition._methods.learned.describer import GENERIC
 from pymc_abc_partition._methods.learned.kernel import Parts, Record
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._trace.formats import unpack_names
@@ -36,7 +37,19 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
         "budget": _budget(trace, parts.record),
         "calibration": _calibration(parts.record),
         "range": _range(trace, parts),
-    }
+    } | _features(parts)
+
+
+def _features(parts: Parts) -> dict[str, Check]:
+    if (origin := parts.identity.text["origin"]) == GENERIC:
+        return {}
+    advice = (
+        "What the features miss is lost, and no check can see that. Draw other features with "
+        "plot_features(features=...), and add any that differ within a cluster. For arrays, "
+        "cross-check without distance=, which learns from generic features."
+    )
+    finding = f"the posterior is given only what comes from {origin}"
+    return {"features": Check(True, finding, advice, is_doubtful=True)}
 
 
 def _fit(trace: MixtureTrace) -> Check:

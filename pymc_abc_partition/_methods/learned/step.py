@@ -128,7 +128,9 @@ class LearnedStep(MixtureStep):
             identity = kernel._parts.identity
             describer = identity.describer_for(mixture, source, "kernel", _OTHER_KERNEL)
         _warn_of_designs(kernel, describer, describer.observed, "observations")
-        sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, 5))
+        ensemble = kernel._parts.ensemble
+        most = 2 if ensemble.is_density and ensemble.n_extras else 5  # A pass for each observation.
+        sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, most))
         plan = LearnedPlan(binding, source, kernel, describer, sweeps)
         register(self._model, mixture.name, plan.constants)
         return plan

@@ -41,9 +41,9 @@ def study(build, sample):
 def test_it_is_near_the_exact_answer_and_far_from_one_without_the_covariate(study):
     (y, designs), _, _, trace = study
     found = exact.summarise(trace.posterior["cluster"].values)
-    assert exact.errors(found, exact.summarise(CASE.exact_labels((y, designs))))[0] < 0.04
+    assert exact.errors(found, exact.summarise(CASE.exact_labels((y, designs), seed=0)))[0] < 0.04
     blind = [{"hard": 0 * own["hard"]} for own in designs]
-    assert exact.errors(found, exact.summarise(CASE.exact_labels((y, blind))))[0] > 0.08
+    assert exact.errors(found, exact.summarise(CASE.exact_labels((y, blind), seed=0)))[0] > 0.08
     assert pap.diagnose(trace).ok
 
 

@@ -1,0 +1,91 @@
+"""The two studies on simulated data with three known groups, against fitting each unit alone.
+
+Units get unequal amounts of data. The rival runs k-means on each unit's posterior means under the
+same kernel, or on its standardised features, with the true number of groups or the one with the
+best silhouette. Its better choice of the two inputs is reported.
+"""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from learned import QUIET
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score, silhouette_score
+from sklearn.preprocessing import scale
+
+import pymc_abc_partition as pap
+from pymc_abc_partition._model.variables import mixture_of
+
+sys.path.append(str(Path(__file__).parents[1] / "examples"))
+import measles
+import reaction_times
+
+
+def towns(rng):
+    """The real towns, each with its last 5 to 21 years."""
+    table = measles.read_towns()
+    starts = pd.Series(rng.integers(0, 417, 60), table["town"].unique())
+    table = table[table["fortnight"] >= table["town"].map(starts) // 26 * 26]
+    atoms = [(28, 0.17, 3.0), (50, 0.28, 3.5), (65, 0.33, 0.4)]
+    covariates = ["population", "births", "elsewhere"]
+    return measles, table, "town", "cases", covariates, [(*atom, 0.53, 0.23) for atom in atoms]
+
+
+def people(rng):
+    """45 people, with 16 to 300 trials each."""
+    counts = np.exp(rng.uniform(np.log(16), np.log(300), 45)).astype(int)
+    kinds = np.concatenate([np.arange(count) % 4 for count in counts])
+    table = pd.DataFrame({"participant": np.arange(45).repeat(counts), "rt": 1.0})
+    table = table.assign(nonword=kinds >= 2, rare=kinds % 2 == 1)
+    atoms = [(1.2, 0.65, 0.49, 0, 0.07, 0.1), (1.5, 1.3, 0.33, 0.05, 0.03, 0.09)]
+    atoms.append((3.3, 0.9, 0.41, 0.45, 0.05, -0.2))
+    atoms = [(*atom, 0.15) for atom in atoms]
+    return reaction_times, table, "participant", "rt", ["nonword", "rare"], atoms
+
+
+def k_means(points, truth):
+    fits = {k: KMeans(k, n_init=30, random_state=0).fit_predict(points) for k in range(2, 8)}
+    best = max(fits.values(), key=lambda labels: silhouette_score(points, labels))
+    return adjusted_rand_score(truth, fits[3]), adjusted_rand_score(truth, best)
+
+
+def compare(study, data_sets, simulations):
+    rng, kernel, rows = np.random.default_rng(0), None, []
+    example, table, unit, column, covariates, atoms = study(rng)
+    for seed in range(data_sets):
+        units = table.groupby(unit)
+        truth = rng.choice(3, units.ngroups, p=[0.5, 0.3, 0.2])
+        for label, (_, own) in zip(truth, units, strict=True):
+            given = own[covariates].to_numpy(float).T.copy()
+            table.loc[own.index, column] = example.simulate(rng, *map(float, atoms[label]), *given)
+        with example.build_model(table) as model:
+            kernel = kernel or pap.learn_kernel(simulations, progressbar=False)
+            step = pap.LearnedStep(kernel=kernel)
+            trace = pm.sample(200, tune=200, step=step, random_seed=seed, **QUIET)
+        data = mixture_of(model["cluster"]).data
+        means = pap.distances.Learned(kernel)._bind_designed(data.observations).points
+        rivals = *k_means(means, truth), *k_means(scale(data.embedding.points), truth)
+        rows.append((adjusted_rand_score(truth, pap.point_estimate(trace)), *rivals))
+        print(np.round(rows[-1], 2), flush=True)
+    ours, *rivals = np.median(rows, axis=0)
+    told, untold = np.reshape(rivals, (2, 2)).max(axis=0)
+    print(f"| {study.__name__} | {ours:.2f} | {told:.2f} | {untold:.2f} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data-sets", type=int, default=10)
+    parser.add_argument("--simulations", type=int, default=100_000)
+    options = parser.parse_args()
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    for study in (towns, people):
+        compare(study, options.data_sets, options.simulations)
+
+
+if __name__ == "__main__":
+    main()
