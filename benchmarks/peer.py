@@ -2,8 +2,8 @@
 
 It needs `pip install -e ".[benchmarks]"`. A flow is too slow to call from a Gibbs sampler, so the
 base is replaced by 6,000 weighted atoms, each likelihood fills a table for those, and one sampler
-runs on each table and on the exact one. A flow does badly on the generic features and on our reduced
-summaries, so sbi is given our posterior means, whose cost is not in its time.
+runs on each table and on the exact one. A flow does badly on the generic features and on our
+reduced summaries, so sbi is given our posterior means, whose cost is not in its time.
 """
 
 import argparse

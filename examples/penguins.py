@@ -24,13 +24,11 @@ def main():
     with pm.Model():
         base = {"typical": pm.Uniform.dist(1, 5), "spread": pm.Gamma.dist(mu=0.05, sigma=0.02)}
         pap.PitmanYorMixture("cluster", simulate, base, observed=birds["ratio"])
-        # PyMC's check would report the worst of 500 per-bird variables; diagnose judges the
-        # partition.
-        idata = pm.sample(2000, chains=4, cores=2, random_seed=1, compute_convergence_checks=False)
+        idata = pm.sample(2000, chains=4, cores=2, random_seed=1)
 
     labels = pap.point_estimate(idata)
     print(pd.crosstab(labels.to_series().rename("cluster"), birds["species"]), end="\n\n")
-    print(pap.summary(idata, labels).round(3).to_string(), end="\n\n")
+    print(pap.summary(idata, labels), end="\n\n")
     print(pap.diagnose(idata), end="\n\n")
 
     figure, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")

@@ -13,7 +13,9 @@ import pymc as pm
 import pytest
 from repeats import one_quick
 
+import pymc_abc_partition as pap
 from pymc_abc_partition._methods.abc.threshold import pilot
+from pymc_abc_partition._methods.learned.rounds import Rounds
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -23,7 +25,9 @@ DRAWS = 20
 #: The arguments of each run of an example, and what it prints. Any other runs without arguments.
 EXAMPLES = {
     "airlines": [(["."], "cluster 0, medoid"), ([".", "--model", "hubs"], "cluster 0, medoid")],
+    "measles": [(["--checks"], "London")],
     "penguins": [],  # test_example.py runs it at full size.
+    "reaction_times": [(["trials.csv", "--checks"], "Adjusted Rand index")],
     "repeat_until_accepted": [([], "| urn |")],
     "volatility": [(["returns.csv"], "cluster 0: A"), ([], "Adjusted Rand index")],
 }
@@ -46,17 +50,28 @@ def example_runs():
 
 @pytest.fixture(autouse=True)
 def traces(monkeypatch, tmp_path):
-    """Shorten `pm.sample` and the pilot runs, work in an empty folder, and collect the traces."""
+    """Shorten all that samples or simulates, work in an empty folder, and collect the traces."""
     sample, traces = pm.sample, []
 
     def short_sample(draws=DRAWS, **options):
         short = {"tune": DRAWS, "chains": 2, "cores": 1, "compute_convergence_checks": False}
+        short["chains"] = min(options.get("chains", 2), 2)
         traces.append(sample(min(draws, DRAWS), **({"random_seed": 0} | options | short)))
         return traces[-1]
 
     def short_pilot(target, settings, *rest, run=pilot._pilot):
         return run(target, settings._replace(stage=-(-settings.stage // 10)), *rest)
 
+    def few_simulations(self, batches, budget, *rest, fill=Rounds.fill):
+        fill(self, batches, min(budget, 600), *rest)
+
+    def short_recovery(*arguments, recovery=pap.recovery, **options):
+        return recovery(
+            *arguments[:1], **options | {"n_datasets": 2, "draws": DRAWS, "tune": DRAWS}
+        )
+
+    monkeypatch.setattr(Rounds, "fill", few_simulations)
+    monkeypatch.setattr(pap, "recovery", short_recovery)
     monkeypatch.setattr(pm, "sample", short_sample)
     monkeypatch.setattr(pilot, "_pilot", short_pilot)
     monkeypatch.chdir(tmp_path)
@@ -103,8 +118,14 @@ def test_an_example_runs(example, arguments, expected, monkeypatch, capsys):
 
 
 def write_small_data():
-    """Write the returns of four assets, and the routes of four airlines in OpenFlights' format."""
+    """Write four people's trials, four assets' returns, and four airlines' routes."""
     rng = np.random.default_rng(0)
+    trials = {"participant": np.repeat(list("ABCD"), [20, 24, 20, 16]), "task": "naming"}
+    trials |= {
+        "stimulus": ["word", "nonword"] * 40,
+        "frequency": ["low", "low", "high", "high"] * 20,
+    }
+    pd.DataFrame(trials).assign(rt=rng.lognormal(0, 0.3, 80), correct=True).to_csv("trials.csv")
     pd.DataFrame(rng.normal(size=(12, 4)), columns=list("ABCD")).to_csv("returns.csv", index=False)
     codes = [f"P{number}" for number in range(100)]
     tables = {
@@ -114,3 +135,11 @@ def write_small_data():
     for file, columns in tables.items():
         table = pd.DataFrame(columns).reindex(columns=range(openflights.N_COLUMNS[file]))
         table.to_csv(file, header=False, index=False)
+
+
+@pytest.mark.any_version
+def test_every_public_name_has_an_example_and_points_to_others():
+    modules = pap, pap.distances, pap.priors, pap.simulators
+    items = [getattr(module, name) for module in modules for name in module.__all__]
+    texts = [item.__doc__ for item in items if item not in modules]
+    assert [text[:40] for text in texts if "Examples" not in text or "See Also" not in text] == []

@@ -1,4 +1,4 @@
-"""The README's example, as a user runs it."""
+"""The penguins' example, as a user runs it."""
 
 import os
 import re
@@ -23,7 +23,7 @@ def test_the_example_finds_the_species(tmp_path):
     )
     output = result.stdout + result.stderr
     assert re.search(r"Epsilon +Accept", output)
-    assert "typical_mean" in output
+    assert re.search(r"typical +\d", output)
     assert "no problem found" in output
     assert (tmp_path / "penguins.png").stat().st_size > 10_000
     assert "Warning" not in output

@@ -104,6 +104,10 @@ def PitmanYorMixture(
     TensorVariable
         Each observation's cluster, numbered from 0 in order of first appearance.
 
+    See Also
+    --------
+    PartitionMixture, diagnose, summary
+
     References
     ----------
     Beraha and Corradin, "Bayesian nonparametric model based clustering with intractable
@@ -155,6 +159,15 @@ def PartitionMixture(
     -------
     TensorVariable
         Each observation's cluster, numbered from 0 in order of first appearance.
+
+    See Also
+    --------
+    PitmanYorMixture, priors.MixtureOfFiniteMixtures
+
+    Examples
+    --------
+    >>> prior = priors.MixtureOfFiniteMixtures()  # doctest: +SKIP
+    >>> PartitionMixture("cluster", simulate, base, observed=y, prior=prior)  # doctest: +SKIP
     """
     options = Options(covariates, shared, allow_missing, batched)
     return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options)

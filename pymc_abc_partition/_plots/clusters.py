@@ -51,6 +51,14 @@ def plot_clusters(
         Which mixture, if the trace has several.
     ax
         Where to draw; by default in a new figure.
+
+    See Also
+    --------
+    plot_medoids, plot_similarity
+
+    Examples
+    --------
+    >>> plot_clusters(idata, known=birds["species"])  # doctest: +SKIP
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
     kind, column = canvas.choose_kind(data, kind), canvas.read_column(data, column)

@@ -25,6 +25,14 @@ def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = N
         Which mixture, if the trace has several.
     ax
         Where to draw; by default in a new figure.
+
+    See Also
+    --------
+    diagnose, epsilon_sensitivity
+
+    Examples
+    --------
+    >>> plot_epsilon(idata)  # doctest: +SKIP
     """
     trace = read_trace(idata, var_name)
     trace.require_threshold()

@@ -41,6 +41,14 @@ def plot_medoids(
         Which mixture, if the trace has several.
     axes
         One matplotlib Axes for each cluster; by default those of a new figure.
+
+    See Also
+    --------
+    medoids, plot_clusters
+
+    Examples
+    --------
+    >>> plot_medoids(idata)[0].figure.savefig("medoids.png")  # doctest: +SKIP
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
     if (kind := canvas.choose_kind(data, "auto")) == "numbers":

@@ -27,6 +27,14 @@ def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = No
         Which mixture, if the trace has several.
     ax
         Where to draw; by default in a new figure.
+
+    See Also
+    --------
+    priors.PitmanYor, plot_similarity
+
+    Examples
+    --------
+    >>> plot_n_clusters(idata)  # doctest: +SKIP
     """
     draws = read_draws(x, var_name)
     counts, frequencies = np.unique(draws.labels.max(axis=1).astype(int) + 1, return_counts=True)

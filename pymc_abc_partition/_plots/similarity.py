@@ -47,6 +47,14 @@ def plot_similarity(
         Which mixture, if the trace has several.
     ax
         Where to draw; by default in a new figure.
+
+    See Also
+    --------
+    similarity_matrix, plot_clusters
+
+    Examples
+    --------
+    >>> plot_similarity(idata, known=birds["species"])  # doctest: +SKIP
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

@@ -54,6 +54,14 @@ def plot_synthetic(
         It is fixed by default.
     ax
         Where to draw; by default in a new figure.
+
+    See Also
+    --------
+    plot_features, diagnose
+
+    Examples
+    --------
+    >>> plot_synthetic(idata, model=model)  # doctest: +SKIP
     """
     check_count("n_data_sets", n_data_sets)
     fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)

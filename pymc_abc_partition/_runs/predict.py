@@ -64,6 +64,14 @@ def predict(
     xarray.DataArray
         A row for each new observation, which adds up to 1. The columns are the clusters in
         increasing order, and last "none", whose coordinate is -1.
+
+    See Also
+    --------
+    membership
+
+    Examples
+    --------
+    >>> predict(idata, [3, 40], covariates={"exposure": [50, 200]}, model=model)  # doctest: +SKIP
     """
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
     size = read_count_or_auto("n_simulations", n_simulations, least=100)

@@ -57,6 +57,14 @@ def resume(
     -------
     InferenceData or DataTree
         A new trace, with the old draws followed by the new ones.
+
+    See Also
+    --------
+    sample, diagnose
+
+    Examples
+    --------
+    >>> longer = resume(idata, draws=2000, model=model)  # doctest: +SKIP
     """
     check_count("draws", draws)
     if fixed := [name for name in _FIXED if name in options]:

@@ -83,6 +83,14 @@ def sample(
     InferenceData or DataTree
         Judge it with :func:`diagnose`; PyMC's convergence checks are not run. After Ctrl-C it has
         the draws so far or, with an `executor`, the chains that had finished.
+
+    See Also
+    --------
+    resume, learn_kernel
+
+    Examples
+    --------
+    >>> idata = sample(max_seconds=600, model=model)  # doctest: +SKIP
     """
     deadline = time.time() + _read_seconds(max_seconds)
     if chains is None:

@@ -108,6 +108,14 @@ def epsilon_sensitivity(
         and ``n_clusters_change`` the total variation of the number of clusters; ``ok`` says
         that they are within 0.03 and 0.1, beyond Monte Carlo noise. It also has the point
         estimates' ``adjusted_rand_index``, ``epsilon``, ``tighter_epsilon``, and the new ``idata``.
+
+    See Also
+    --------
+    diagnose, recovery
+
+    Examples
+    --------
+    >>> print(epsilon_sensitivity(idata, model=model))  # doctest: +SKIP
     """
     check_count("draws", draws, least=2)
     fitted = read_fitted(idata, model, var_name)

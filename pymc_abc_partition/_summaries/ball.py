@@ -85,6 +85,14 @@ def credible_ball(
         With ``center``, ``radius``, and the bounds ``horizontal`` (the farthest draws in the
         ball), ``upper`` (the farthest of those with the fewest clusters) and ``lower`` (with
         the most). Each bound has ``partitions``, one a row, and their ``distance``.
+
+    See Also
+    --------
+    point_estimate, similarity_matrix
+
+    Examples
+    --------
+    >>> credible_ball(idata, point_estimate(idata)).radius  # doctest: +SKIP
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)

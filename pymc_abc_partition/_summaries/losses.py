@@ -36,6 +36,14 @@ def expected_loss(x: Any, labels: Any, loss: str = "vi", *, var_name: str | None
         ``"binder"``: the number of pairs that one partition joins and the other parts.
     var_name
         Which mixture, if the trace has several.
+
+    See Also
+    --------
+    point_estimate, compare_partitions
+
+    Examples
+    --------
+    >>> expected_loss(idata, labels, loss="binder")  # doctest: +SKIP
     """
     draws = read_draws(x, var_name)
     partition = read_partition(labels, "labels", draws.n, draws.data_index)
@@ -56,6 +64,14 @@ def compare_partitions(a: Any, b: Any) -> pd.Series:
         ``vi``, in bits; ``normalized_vi``, which is that over log n and so at most 1;
         ``adjusted_rand_index`` (Hubert and Arabie 1985), 1 if they are equal and about 0 if
         they are unrelated; and ``binder``, the number of pairs on which they disagree.
+
+    See Also
+    --------
+    point_estimate, expected_loss
+
+    Examples
+    --------
+    >>> compare_partitions([0, 0, 1], ["a", "a", "b"])["adjusted_rand_index"]  # doctest: +SKIP
     """
     first = read_known(a, "a", None, None)
     n = len(first.codes)

@@ -52,6 +52,14 @@ def medoids(
     -------
     xarray.DataArray, or an array if `x` is one
         A row number of `x` for each cluster, with the data's index for it as a coordinate.
+
+    See Also
+    --------
+    plot_medoids, membership
+
+    Examples
+    --------
+    >>> y[medoids(idata).values]  # doctest: +SKIP
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

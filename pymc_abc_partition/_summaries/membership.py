@@ -30,6 +30,14 @@ def membership(x: Any, labels: Any = None, *, var_name: str | None = None) -> An
     xarray.DataArray, or an array if `x` is one
         A row for each observation, which adds up to 1. The columns are the clusters in
         increasing order, and last "none", whose coordinate is -1.
+
+    See Also
+    --------
+    point_estimate, predict
+
+    Examples
+    --------
+    >>> membership(idata).to_pandas()  # doctest: +SKIP
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

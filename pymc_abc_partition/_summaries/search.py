@@ -56,6 +56,14 @@ def point_estimate(
     -------
     xarray.DataArray, or an array if `x` is one
         Each observation's cluster, numbered from 0 in order of first appearance.
+
+    See Also
+    --------
+    summary, membership, credible_ball
+
+    Examples
+    --------
+    >>> table["cluster"] = point_estimate(idata).to_pandas()  # doctest: +SKIP
     """
     if restarts is not None:
         check_count("restarts", restarts)

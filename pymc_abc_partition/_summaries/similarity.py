@@ -23,6 +23,14 @@ def similarity_matrix(x: Any, *, var_name: str | None = None) -> Any:
     -------
     xarray.DataArray, or an array if `x` is one
         Of shape (n, n). The second dimension is the first with ``_other`` appended.
+
+    See Also
+    --------
+    plot_similarity, membership
+
+    Examples
+    --------
+    >>> similarity_matrix(idata).to_pandas()  # doctest: +SKIP
     """
     draws = read_draws(x, var_name)
     return draws.label(similarities(draws.labels), "similarity", None, draws.other_index)

@@ -43,6 +43,14 @@ def summary(
         these come each one's ``mu_r_hat`` and bulk ``mu_ess``, which are NaN for a constant, or
         for draws that are too few or no longer in their chains. To fit a terminal, it prints with
         a line for each parameter of a cluster; ``to_string()`` gives the columns side by side.
+
+    See Also
+    --------
+    point_estimate, membership
+
+    Examples
+    --------
+    >>> summary(idata)[["size", "mu_mean"]]  # doctest: +SKIP
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)

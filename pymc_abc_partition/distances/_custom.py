@@ -25,6 +25,15 @@ class Custom(Distance):
     cost
         ``cost(observed, simulated)`` returns a number >= 0. It is compiled if numba can. A
         simulation with a cost that is not finite is rejected.
+
+    See Also
+    --------
+    Features
+
+    Examples
+    --------
+    >>> distance = Custom(lambda observed, simulated: abs(observed - simulated).max())
+    ...  # doctest: +SKIP
     """
 
     cost: Callable[[Any, Any], float]

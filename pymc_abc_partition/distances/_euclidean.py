@@ -25,6 +25,14 @@ class Euclidean(Distance):
 
     Columns are not rescaled, so one with a much larger spread than the others dominates, and a
     warning says so; ``Features(lambda row: row)`` rescales them. Missing values are left out.
+
+    See Also
+    --------
+    Features, Table
+
+    Examples
+    --------
+    >>> PitmanYorMixture("cluster", simulate, base, y, distance=Euclidean())  # doctest: +SKIP
     """
 
     def _bind_designed(self, observations: Observations) -> Embedding:

@@ -34,6 +34,14 @@ class Features(Distance):
         compiled if numba can. A simulation whose features are not finite is rejected.
     components
         If given, keep only so many principal components of the observed, scaled features.
+
+    See Also
+    --------
+    Table, Custom
+
+    Examples
+    --------
+    >>> distance = Features(lambda y: {"mean": y.mean(), "spread": y.std()})  # doctest: +SKIP
     """
 
     fn: Callable[[Any], Any]

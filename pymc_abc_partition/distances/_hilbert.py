@@ -25,6 +25,14 @@ class Hilbert(Distance):
     ----------
     lags
         0 compares the values alone. A series has shape (time,) or (time, channel).
+
+    See Also
+    --------
+    Series
+
+    Examples
+    --------
+    >>> distance = Hilbert(lags=2)  # doctest: +SKIP
     """
 
     lags: int = 1

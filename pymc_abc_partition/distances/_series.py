@@ -20,6 +20,14 @@ class Series(Distance):
     data, and tamed by asinh. A series' eight :class:`Features` are then the means of the fifths
     of its sorted values, and of the thirds of its sorted absolute differences. They have no
     units, and ignore when things happen: for aligned curves use :class:`Euclidean`.
+
+    See Also
+    --------
+    Table, Features, Learned
+
+    Examples
+    --------
+    >>> PitmanYorMixture("cluster", simulate, base, series, distance=Series())  # doctest: +SKIP
     """
 
     def _bind(self, observed: Floats) -> Embedding:

@@ -15,6 +15,14 @@ class Spectral(Distance):
 
     It ignores the nodes' names (Gu, Hua and Liu 2015). The graphs must be undirected and have
     equally many nodes; their edges may have positive weights. An isolated node has eigenvalue 0.
+
+    See Also
+    --------
+    Features
+
+    Examples
+    --------
+    >>> PitmanYorMixture("cluster", simulate, base, graphs, distance=Spectral())  # doctest: +SKIP
     """
 
     def _bind(self, observed: Floats) -> Embedding:

@@ -32,6 +32,14 @@ class MixtureOfFiniteMixtures(GibbsPrior):
         By default it is geometric, with mean 10.
     gamma
         :math:`\gamma > 0`. More makes the clusters' sizes more even.
+
+    See Also
+    --------
+    PitmanYor
+
+    Examples
+    --------
+    >>> prior = MixtureOfFiniteMixtures(1 + pm.Poisson.dist(2))  # doctest: +SKIP
     """
 
     def __init__(self, components: Any = None, gamma: float = 1.0) -> None:

@@ -28,6 +28,14 @@ class PitmanYor(GibbsPrior):
         :math:`\vartheta > -\sigma`. More gives more clusters.
     discount
         :math:`0 \le \sigma < 1`. More gives more small clusters; 0 is the Dirichlet process.
+
+    See Also
+    --------
+    MixtureOfFiniteMixtures
+
+    Examples
+    --------
+    >>> PitmanYor.from_moments(100, mean=5, sd=3).n_clusters_pmf(100)  # doctest: +SKIP
     """
 
     strength: float = 1.0

@@ -20,6 +20,18 @@ class PartitionPrior(ABC):
 
     ``PartitionMixture`` calls :meth:`check`. The sampler asks a subclass in Python, and so is
     several times slower than with a built-in prior.
+
+    See Also
+    --------
+    PitmanYor, MixtureOfFiniteMixtures
+
+    Examples
+    --------
+    >>> class Ewens(PartitionPrior):  # doctest: +SKIP
+    ...     def log_probability(self, sizes):
+    ...         return gammaln(sizes).sum() - gammaln(sizes.sum() + 1)
+    ...     def predictive_weights(self, sizes):
+    ...         return np.append(sizes, 1.0)
     """
 
     @abstractmethod

@@ -38,6 +38,14 @@ def ergm(n_nodes: int, terms: Sequence[Any], *, sweeps: int = 20) -> Callable[..
         Starting from the empty graph, a Gibbs sampler visits each pair of nodes this many
         times. Where a model jumps between sparse and dense graphs, no number is enough, and
         the kernel is the chain's law at its end.
+
+    See Also
+    --------
+    levy_volatility, g_and_k
+
+    Examples
+    --------
+    >>> simulate = ergm(12, ["edges", "triangles"])  # doctest: +SKIP
     """
     check_count("n_nodes", n_nodes, least=2)
     check_count("sweeps", sweeps)

@@ -28,6 +28,14 @@ def g_and_k(rng: np.random.Generator, a: float, b: float, g: float, k: float) ->
         The skewness.
     k
         The tails' weight: 0 is Gaussian. Large values overflow, and are then rejected.
+
+    See Also
+    --------
+    g_and_k_logp, multivariate_g_and_k
+
+    Examples
+    --------
+    >>> g_and_k(np.random.default_rng(0), a=0, b=1, g=0.5, k=0.2)  # doctest: +SKIP
     """
     return quantile(rng.standard_normal(), a, b, g, k)
 
@@ -37,6 +45,14 @@ def g_and_k_logp(y: float, a: float, b: float, g: float, k: float) -> float:
     """Return the log density of :func:`g_and_k` at one number, for ``k >= 0``.
 
     It is that of the z that gives `y`, over the slope there. Newton's method finds z.
+
+    See Also
+    --------
+    g_and_k
+
+    Examples
+    --------
+    >>> g_and_k_logp(1.5, a=0, b=1, g=0.5, k=0.2)  # doctest: +SKIP
     """
     z, log_slope = invert(y, a, b, g, k)
     return -0.5 * (z * z + math.log(2 * math.pi)) - log_slope

@@ -32,6 +32,14 @@ def levy_volatility(length: int) -> Callable[..., Floats]:
     ----------
     length
         Of each series.
+
+    See Also
+    --------
+    ergm, g_and_k
+
+    Examples
+    --------
+    >>> PitmanYorMixture("cluster", levy_volatility(50), base, series)  # doctest: +SKIP
     """
     check_count("length", length)
     return _Simulator(int(length))

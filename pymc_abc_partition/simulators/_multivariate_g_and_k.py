@@ -23,6 +23,14 @@ def multivariate_g_and_k(correlation: ArrayLike) -> Callable[..., Vector]:
     ----------
     correlation
         Of the z's: a positive definite correlation matrix, or a number for two margins.
+
+    See Also
+    --------
+    g_and_k
+
+    Examples
+    --------
+    >>> simulate = multivariate_g_and_k([[1, 0.5], [0.5, 1]])  # doctest: +SKIP
     """
     try:
         matrix = np.asarray(correlation, float)

@@ -39,8 +39,8 @@ def model():
     return model
 
 
-def known_law(method, doses=DOSES, is_shared=True, size=1_000_000):
-    rng = np.random.default_rng(1)
+def known_law(method, doses=DOSES, is_shared=True):
+    rng, size = np.random.default_rng(1), 2_500_000 if method == "Gibbs" else 500_000
     labels = rng.choice(partitions(4), size, p=prior_law(None, 4))
     sigma = rng.gamma(3, 1 / 4, (size, 4))
     sigma = sigma[:, [0] * 4] if is_shared else np.take_along_axis(sigma, labels, 1)
@@ -63,7 +63,11 @@ def known_law(method, doses=DOSES, is_shared=True, size=1_000_000):
 @pytest.mark.parametrize("method", ["ABC", "Gibbs"])
 def test_the_sampler_has_its_law_and_no_other(method, sample):
     with model():
-        step = pap.ABCPartitionStep(epsilon=EPSILON) if method == "ABC" else pap.MarginalStep()
+        step = (
+            pap.ABCPartitionStep(epsilon=EPSILON, sweeps=2)
+            if method == "ABC"
+            else pap.MarginalStep()
+        )
     trace = sample(model(), 10_000, tune=300, step=step)
     labels, *values = (trace.posterior[name].values[0] for name in ("z", "z_mu", "z_sigma"))
     found = features(labels, values)

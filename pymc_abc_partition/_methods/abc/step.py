@@ -80,6 +80,14 @@ class ABCPartitionStep(MixtureStep):
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
         Passed by PyMC to every step method. Seed a run with ``pm.sample(random_seed=...)``.
+
+    See Also
+    --------
+    LearnedStep, MarginalStep, epsilon_sensitivity
+
+    Examples
+    --------
+    >>> idata = pm.sample(step=ABCPartitionStep(epsilon=0.2))  # doctest: +SKIP
     """
 
     name = "abc_partition"

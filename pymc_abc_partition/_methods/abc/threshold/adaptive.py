@@ -35,6 +35,15 @@ class AdaptiveThreshold:
         How many distances the quantile is of.
     decay
         In trials.
+
+    See Also
+    --------
+    ABCPartitionStep
+
+    Examples
+    --------
+    >>> pm.sample(step=ABCPartitionStep(method="urn", epsilon=AdaptiveThreshold()))
+    ...  # doctest: +SKIP
     """
 
     adapt: str = "tuning"
