@@ -42,8 +42,8 @@ y = np.array([simulate(rng, memory) for memory in np.repeat([-0.3, 0.3, 0.75], 1
 # %% [markdown]
 # ## A likelihood from a guessing game
 #
-# Draw 200 values of `memory`, and simulate a series from each. Now shuffle them, and ask which value
-# made which series. The best possible guess is Bayes' rule: it weighs each value by its likelihood.
+# Draw 200 values of `memory`, and simulate a series from each. Now shuffle them, and ask which
+# value made which. The best possible guess is Bayes' rule: it weighs each value by its likelihood.
 # So a function that is trained to guess well must become the log likelihood, up to a term that does
 # not depend on the parameters. This is *learning by contrast*.
 #
@@ -119,9 +119,9 @@ plt.show()
 # %% [markdown]
 # A learned kernel errs in two ways. With too few simulations the networks are unsure, and more
 # simulations cure that. With poor features, no number of simulations helps: a series' spread cannot
-# tell a memory of -0.3 from 0.3. The chains mix well in both cases, so R-hat sees neither. `diagnose`
-# can measure the first, by learning twice from halves of the simulations. Of the second it can only
-# remind you.
+# tell a memory of -0.3 from 0.3. The chains mix well in both cases, so R-hat sees neither.
+# `diagnose` can measure the first, by learning twice from halves of the simulations. Of the second
+# it can only remind you.
 #
 # ## Exercises
 #

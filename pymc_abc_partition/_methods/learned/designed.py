@@ -142,12 +142,14 @@ def _join(
                 if cell - last <= 2 * width:
                     features[n_shares + (cell - last) // width] += width / cells.size
                 last = cell
+    for cell in range(cells.size * (n_trials > 0)):  # A gap's covariates say nothing.
+        if cells[cell] == cells[cell]:
+            for index in range(n_trials):
+                row = cell * len(trials) // cells.size
+                value = standardise(trials[row, index], anchors[index])[1]
+                features[start + 2 * index] += value / features[0]
+                features[start + 2 * index + 1] += value * value / (2 * features[0])
     features[0] = math.log1p(features[0])
-    for index in range(n_trials):
-        for row in range(len(trials)):
-            value = standardise(trials[row, index], anchors[index])[1]
-            features[start + 2 * index] += value / len(trials)
-            features[start + 2 * index + 1] += value * value / (2 * len(trials))
     for index in range(n_trials, len(anchors)):
         plain, warped = standardise(numbers[index - n_trials], anchors[index])
         features[start + 2 * index], features[start + 2 * index + 1] = warped, plain / 4
