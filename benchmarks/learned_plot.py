@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 BUDGETS = {
-    "learned": (3000, 10_000, 30_000, 100_000),
+    "learned": (3000, 10_000, 30_000, 100_000, 1_000_000),
     "ABC, Series": (120_000, 1_000_000, 10_000_000),  # It refuses a budget under 111,000.
 }
 LABELS = {"learned": "LearnedStep", "ABC, Series": "ABC, with Series()"}
@@ -18,7 +18,7 @@ MEASURES = {"similarity": "Similarity matrix: mean error", "variation": "Cluster
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=1)
+    parser.add_argument("--data-sets", type=int, default=3)
     parser.add_argument("--results", type=Path, default=Path("learned.jsonl"))
     parser.add_argument("--output", default="learned.png")
     options = parser.parse_args()
@@ -27,7 +27,7 @@ def main():
         learned.run(options.results, name="AR(1) series", method=key, simulations=size, seed=seed)
         for key, sizes in BUDGETS.items()
         for size in sizes
-        for seed in range(options.data_sets)
+        for seed in range(options.data_sets if size < 10**6 or key != "learned" else 1)
     ]
     learned.print_table(rows)
     figure, axes = plt.subplots(1, 2, figsize=(8, 3.2), layout="constrained")

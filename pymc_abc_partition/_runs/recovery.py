@@ -191,7 +191,7 @@ def _forecast(fitted: Fitted | None, n_draws: int) -> str:
     if posterior is None or not (seconds := posterior.attrs.get("sampling_time")):
         return ""
     made = posterior.sizes["draw"] + posterior.attrs.get("tuning_steps", 0)
-    return f". On one core, expect about {duration(seconds * n_draws / made)} of sampling"
+    return f". On one core, expect up to {duration(seconds * n_draws / made)} of sampling"
 
 
 def _prior(model: pm.Model, mixture: Mixture, rng: np.random.Generator) -> Floats:

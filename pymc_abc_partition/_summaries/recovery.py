@@ -149,7 +149,7 @@ def report(name: str, source: str, titles: list[str], scores: list[Score]) -> Re
     )
     checks = {
         "clusters": _clusters(datasets),
-        "pairs": _pairs(tallies[:, 2] - tallies[:, 1]),
+        "pairs": _pairs(tallies[:, 2] - tallies[:, 1], source),
         "coverage": _coverage(parameters),
         "information": _information(parameters),
         "scope": _scope(source, len(scores)),
@@ -173,7 +173,7 @@ def _clusters(datasets: pd.DataFrame) -> Check:
     )
 
 
-def _pairs(gaps: Floats) -> Check:
+def _pairs(gaps: Floats, source: str) -> Check:
     """`gaps` has the axes (data set, probability, nearness)."""
     overall, tilts = gaps.sum(axis=2), (gaps[..., 0] - gaps[..., -1]).sum(axis=1)
     gap, noise = np.abs(overall.mean(axis=0)).sum(), _standard_error(overall).sum()
@@ -181,7 +181,9 @@ def _pairs(gaps: Floats) -> Check:
     is_wasteful = tilts.mean() > _PAIR_TOLERANCE + _ERRORS * _standard_error(tilts)
     if is_wasteful:
         finding += "; but those with like data are together more often, so the fits waste data"
-    ok = bool(gap <= _PAIR_TOLERANCE + _ERRORS * noise and not is_wasteful)
+    # A posterior's truths have tidier clusters than the prior expects, so right fits are cautious.
+    tolerance = _PAIR_TOLERANCE * (2 if source == "posterior" else 1)
+    ok = bool(gap <= tolerance + _ERRORS * noise and not is_wasteful)
     return Check(ok, finding, f"The probabilities of sharing a cluster are off. {_REMEDY}")
 
 

@@ -29,9 +29,11 @@ def name_features(data: Data, describer: Describer, columns: list[str]) -> list[
         return _of_graph(data.shape[0])
     titles = name_columns(columns * (recipe.kind != TURNED), len(recipe.anchors))
     if recipe.kind in (TABLE, TURNED):
-        return _of_table(titles, math.prod(data.shape) // len(titles), columns)
-    assert data.designs is not None
-    return _of_rows(titles, data.designs.titles(by_row=True), recipe.kind == MANY_ROWS)
+        names = _of_table(titles, math.prod(data.shape) // len(titles), columns)
+    else:
+        assert data.designs is not None
+        names = _of_rows(titles, data.designs.titles(by_row=True), recipe.kind == MANY_ROWS)
+    return names if columns else [name.removeprefix("observed: ") for name in names]
 
 
 def _of_table(columns: list[str], length: int, cells: list[str]) -> list[str]:
