@@ -74,6 +74,8 @@ def read_trials(path):
             raise ValueError(
                 f"trial {row + 1} has {name} = {table[name].iloc[row]!r}; write {wanted}"
             )
+    if not (table["correct"] == "true").any():
+        raise ValueError(f"{path} has no correct trials")
     nonword, rare = table["stimulus"] == "nonword", table["frequency"] == "low"
     return table.assign(rt=seconds, nonword=nonword, rare=rare)[table["correct"] == "true"]
 
