@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from functools import wraps
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -65,6 +66,7 @@ def traces(monkeypatch, tmp_path):
     def few_simulations(self, batches, budget, *rest, fill=Rounds.fill):
         fill(self, batches, min(budget, 600), *rest)
 
+    @wraps(pap.recovery)
     def short_recovery(*arguments, recovery=pap.recovery, **options):
         return recovery(
             *arguments[:1], **options | {"n_datasets": 2, "draws": DRAWS, "tune": DRAWS}

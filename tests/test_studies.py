@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 import measles
+import numpy as np
 import pandas as pd
 import pytest
 import reaction_times
@@ -21,8 +22,9 @@ def test_the_towns_keep_their_cases_and_their_gaps():
     assert table.groupby("town").size().tolist() == [547] * 60
     assert table["cases"].isna().sum() == 5
     file = Path(measles.__file__).parent / "data" / "measles_towns.csv.gz"
-    weeks = pd.read_csv(file).query("town == 'London'")["cases"]
-    assert table.query("town == 'London'")["cases"].sum() == weeks[:-1].sum()
+    weeks = pd.read_csv(file).query("town == 'London'")["cases"].to_numpy()
+    fortnights = weeks[:-1].reshape(-1, 2).sum(axis=1)  # One of London's weeks is missing.
+    np.testing.assert_array_equal(table.query("town == 'London'")["cases"], fortnights)
     assert file.stat().st_size < 300_000
 
 

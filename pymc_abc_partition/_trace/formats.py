@@ -50,19 +50,20 @@ def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade pymc-abc-partition"
         )
     statistics, prefix = groups.get("sample_stats", xr.Dataset()), f"{name}_"
-    if any(str(key).startswith(prefix + method_flag("")) for key in statistics):
-        return groups
-    kept = ("sample_stats", "warmup_sample_stats")
-    return groups | {key: _from_1(groups, groups[key], prefix) for key in kept if key in groups}
+    kept = [key for key in ("sample_stats", "warmup_sample_stats") if key in groups]
+    if not any(str(key).startswith(prefix + method_flag("")) for key in statistics):
+        groups = groups | {key: _from_1(groups, groups[key], prefix) for key in kept}
+    if prefix + "epsilon" in statistics and (worst := prefix + "worst_feature") not in statistics:
+        blanks = {key: xr.full_like(groups[key][prefix + "epsilon"], np.nan) for key in kept}
+        groups = groups | {key: groups[key].assign({worst: blanks[key]}) for key in kept}
+    return groups
 
 
 def _from_1(groups: dict[str, Any], statistics: xr.Dataset, prefix: str) -> xr.Dataset:
-    """Format 1 names no method, no aim and no worst feature."""
+    """Format 1 names no method and no aim."""
     for telltale, method in (("auxiliary", "gibbs"), ("n_trials", "paper"), ("epsilon", "abc")):
         if (like := statistics.get(prefix + telltale)) is not None:
             added = {prefix + method_flag(method): xr.ones_like(like, bool)}
-            if method != "gibbs":
-                added[prefix + "worst_feature"] = xr.full_like(like, np.nan)
             if method != "gibbs" and (aim := _aim_of_1(groups, statistics, prefix)):
                 added[prefix + "reseed_aim"] = xr.full_like(like, aim)
             return statistics.assign(added)

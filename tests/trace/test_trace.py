@@ -47,7 +47,8 @@ def test_a_trace_explains_itself(any_trace, y, request):
             *("epsilon", "reached_epsilon", "distance", "seed", "scale", "q", "cost"),
             *("replicate_distance", "noise_distance", "reseed_acceptance_rate"),
             *("n_simulations", "n_failed_simulations", "paired", "sweeps"),
-            *("method_abc", "reseed_aim", "worst_feature") * (version > 1),
+            *("method_abc", "reseed_aim") * (version > 1),
+            *("worst_feature",) * ("new" in request.node.name),
             *(f"{move}_acceptance_rate" for move in ("site", "exchange", "atom", "split_merge")),
         )
     }

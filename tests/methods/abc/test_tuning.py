@@ -1,7 +1,5 @@
 """With every option at its default, the answer is close to the exact posterior."""
 
-from pathlib import Path
-
 import cases
 import exact
 import numpy as np
@@ -9,8 +7,6 @@ import pymc as pm
 import pytest
 from laws import AGREES, discrepancy, partition_probability, partitions, which_partition
 from scipy import integrate, stats
-
-GALAXIES = Path(__file__).parents[3] / "shared" / "data" / "galaxies.csv"
 
 
 def errors(build, sample, case, **options):
@@ -29,9 +25,8 @@ def test_defaults_are_accurate(build, sample, name):
     assert count <= 0.10
 
 
-@pytest.mark.skipif(not GALAXIES.exists(), reason="the galaxy velocities are not distributed")
-def test_defaults_are_accurate_on_the_galaxies(build, sample):
-    similarity, count = errors(build, sample, cases.galaxies(GALAXIES))
+def test_defaults_are_accurate_on_the_galaxies(build, sample, public_data):
+    similarity, count = errors(build, sample, cases.galaxies(public_data("galaxies.csv")))
     assert similarity <= 0.03
     assert count <= 0.10
 
