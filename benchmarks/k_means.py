@@ -25,6 +25,8 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import measles
 import reaction_times
 
+LOSSES = "vi", "binder"
+
 
 def towns(rng):
     """The real towns, each with its last 5 to 21 years."""
@@ -51,7 +53,13 @@ def people(rng):
 def k_means(points, truth):
     fits = {k: KMeans(k, n_init=30, random_state=0).fit_predict(points) for k in range(2, 8)}
     best = max(fits.values(), key=lambda labels: silhouette_score(points, labels))
-    return adjusted_rand_score(truth, fits[3]), adjusted_rand_score(truth, best)
+    return [scores(truth, labels, labels[:, None] == labels) for labels in (fits[3], best)]
+
+
+def scores(truth, labels, chances):
+    """The adjusted Rand index, and the mean squared error of the pairs' probabilities."""
+    errors = (1.0 * chances - (truth[:, None] == truth))[np.triu_indices(len(truth), 1)]
+    return adjusted_rand_score(truth, labels), np.mean(errors**2)
 
 
 def compare(study, data_sets, simulations):
@@ -66,15 +74,18 @@ def compare(study, data_sets, simulations):
         with example.build_model(table) as model:
             kernel = kernel or pap.learn_kernel(simulations, progressbar=False)
             step = pap.LearnedStep(kernel=kernel)
-            trace = pm.sample(200, tune=200, step=step, random_seed=seed, **QUIET)
+            trace = pm.sample(400, tune=200, step=step, random_seed=seed, **QUIET)
         data = mixture_of(model["cluster"]).data
         means = pap.distances.Learned(kernel)._bind_designed(data.observations).points
         rivals = *k_means(means, truth), *k_means(scale(data.embedding.points), truth)
-        rows.append((adjusted_rand_score(truth, pap.point_estimate(trace)), *rivals))
-        print(np.round(rows[-1], 2), flush=True)
-    ours, *rivals = np.median(rows, axis=0)
-    told, untold = np.reshape(rivals, (2, 2)).max(axis=0)
-    print(f"| {study.__name__} | {ours:.2f} | {told:.2f} | {untold:.2f} |", flush=True)
+        chances = pap.similarity_matrix(trace).values
+        ours = (scores(truth, pap.point_estimate(trace, loss=loss), chances) for loss in LOSSES)
+        rows.append((*ours, *rivals))
+    medians = np.median(rows, axis=0)
+    better = [max(medians[start::2], key=lambda pair: pair[0]) for start in (2, 3)]
+    titles = *LOSSES, "k-means, told k", "k-means, by silhouette"
+    for title, (index, error) in zip(titles, (*medians[:2], *better), strict=True):
+        print(f"| {study.__name__} | {title} | {index:.2f} | {error:.2f} |", flush=True)
 
 
 def main():

@@ -126,8 +126,8 @@ def build_model(trials):
     with pm.Model() as model:
         base = {
             "drift": pm.LogNormal.dist(np.log(2), 0.5),
-            "bound": pm.LogNormal.dist(0, 0.3),
-            "delay": pm.LogNormal.dist(np.log(0.45), 0.3),
+            "bound": pm.LogNormal.dist(0, 0.5),
+            "delay": pm.LogNormal.dist(np.log(0.45), 0.5),
             "nonword_cost": pm.Normal.dist(0.2, 0.25),
             "rare_cost": pm.Normal.dist(0, 0.15),
             "rare_nonword_cost": pm.Normal.dist(0, 0.15),

@@ -32,10 +32,14 @@ class Saved(NamedTuple):
 
 
 class Refit(NamedTuple):
-    """How to fit other data: a function from the labels to a step, which pickles; and its cost."""
+    """How to fit other data: a function from the labels to a step, which pickles; and its cost.
+
+    If that step's epsilon may be loose, `make_tighter` gives one with the default, for comparison.
+    """
 
     make_step: Callable[[Any], "MixtureStep"]
     cost: str
+    make_tighter: Callable[[Any], "MixtureStep"] | None = None
 
 
 class Run(Protocol):

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -46,6 +47,7 @@ class _Study(NamedTuple):
     model: pm.Model
     name: str
     make_step: Callable[[Any], MixtureStep]
+    make_tighter: Callable[[Any], MixtureStep] | None
     draws: int
     tune: int
     prior: Floats
@@ -69,7 +71,8 @@ def recovery(
     Each data set has your observations' designs. Its partition and parameters are a draw of the
     posterior, and it is fitted as the run was: with the same kernel, or an epsilon that is as
     tight. That tests a study like yours. It is no proof of calibration, for the truths do not come
-    from the prior, and it cannot show that the simulator suits your data.
+    from the prior, and it cannot show that the simulator suits your data. A loose epsilon gives
+    vague but calibrated answers, so such fits are made again at the default one, and compared.
 
     With no trace the truths come from the prior, so a study can be planned before its data exist:
     give the mixture stand-in observations with the designs that you plan.
@@ -131,10 +134,12 @@ def recovery(
         raise ValueError(f"observed has {n} observations, and recovery needs 3 at least")
     refit = _choose_refit(step, fitted, mixture)
     with Narrator(not progressbar) as narrator:
-        forecast = _forecast(fitted, n_datasets * (tune + draws))
+        is_paired = refit.make_tighter is not None
+        again = ", and again at the default epsilon" * is_paired
+        forecast = _forecast(fitted, n_datasets * (tune + draws) * (1 + is_paired))
         narrator.say(
             f"Recovery will simulate {n_datasets} data sets of {n:,} observations, and fit each in "
-            f"{tune:,} + {draws:,} draws, {refit.cost}{forecast}"
+            f"{tune:,} + {draws:,} draws, {refit.cost}{again}{forecast}"
         )
         chosen = (
             from_posterior(fitted, n_datasets, rng)
@@ -146,7 +151,8 @@ def recovery(
         if _lacks_kernel(make_step):
             own = {"executor": executor, "progressbar": progressbar}
             make_step = _with_kernel(make_step, model, mixture, None if fitted else prior, own, rng)
-        shared = cloudpickle.dumps(_Study(model, mixture.name, make_step, draws, tune, prior))
+        study = _Study(model, mixture.name, make_step, refit.make_tighter, draws, tune, prior)
+        shared = cloudpickle.dumps(study)
         tasks = list(zip(truths, rng.integers(2**31, size=n_datasets).tolist(), strict=True))
         narrator.begin("Fitting")
         scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
@@ -182,6 +188,9 @@ def _choose_refit(step: Any, fitted: Fitted | None, mixture: Mixture) -> Refit:
         cost += f" and one kernel, from {count:,} simulations"
     elif issubclass(kind, ABCPartitionStep):
         cost += ", at up to 100 simulations a draw for each observation"
+        epsilon, method = step.keywords.get("epsilon"), step.keywords.get("method", "local")
+        if method == "local" and isinstance(epsilon, Real) and epsilon != 0:
+            return Refit(step, cost, partial(step, epsilon="auto"))
     return Refit(step, cost)
 
 
@@ -263,13 +272,22 @@ def _collect(fits: Generator[Score, None, None], count: int, narrator: Narrator)
 
 
 def _fit(study: _Study, truth: Truth, seed: int) -> Score:
+    score = _fit_with(study.make_step, study, truth, seed)
+    if study.make_tighter is None:
+        return score
+    return score._replace(tighter_error=_fit_with(study.make_tighter, study, truth, seed).error)
+
+
+def _fit_with(
+    make_step: Callable[[Any], MixtureStep], study: _Study, truth: Truth, seed: int
+) -> Score:
     model, mixture = study.model, find_mixture(study.model, study.name)
     # Notes on simulated data would be mistaken for notes on the user's.
     with SETTING_UP, model, without_notes("pymc"), warnings.catch_warnings(action="ignore"):
         mixture.replace_data(model, truth.data)
         for name, values in truth.outcomes.items():
             observe(model, model[name], values)
-        step = study.make_step(model[study.name])
+        step = make_step(model[study.name])
     job = Job(model, [step], study.draws, study.tune, math.inf, {"quiet": True})
     idata, was_interrupted = run_chain(job, Task(seed, None, 1))
     if was_interrupted:

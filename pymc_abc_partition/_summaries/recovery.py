@@ -20,7 +20,7 @@ LEVEL = 0.9
 _EDGES = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
 _N_NEARNESSES, _MOST_PAIRED = 3, 500
 # A check fails beyond a tolerance plus so many standard errors between data sets.
-_PAIR_TOLERANCE, _COVERAGE_TOLERANCE, _ERRORS = 0.02, 0.05, 2.0
+_PAIR_TOLERANCE, _COVERAGE_TOLERANCE, _GAIN_TOLERANCE, _ERRORS = 0.02, 0.05, 0.005, 2.0
 _LEAST_AGREEMENT, _MOST_WIDTH, _FEWEST_DATASETS = 0.5, 0.7, 10
 _REMEDY = (
     "After ABC, lower epsilon or use LearnedStep. With a learned kernel, raise simulations or give "
@@ -42,6 +42,9 @@ class Score(NamedTuple):
     truths, estimates
         For each true cluster: its atom; and the medians of its members' lower ends, medians and
         upper ends.
+    error, tighter_error
+        The mean squared error of the pairs' probabilities; and that of a fit at the default
+        epsilon, if one was made.
     """
 
     agreement: float
@@ -52,6 +55,8 @@ class Score(NamedTuple):
     widths: Floats
     truths: Floats
     estimates: Floats
+    error: float
+    tighter_error: float | None = None
 
 
 def score_fit(
@@ -72,19 +77,21 @@ def score_fit(
         for column, low, high in zip(np.sort(prior, axis=0).T, ends[0].T, ends[2].T, strict=True)
     ]
     names, first = np.unique(labels, return_index=True)
+    pairs, error = _tally_pairs(labels, draws, points, block)
     return Score(
         agreement,
         len(names),
         len(np.unique(estimate)),
-        _tally_pairs(labels, draws, points, block),
+        pairs,
         ((ends[0] <= atoms) & (atoms <= ends[2])).mean(axis=0),
         np.median(shares, axis=1) / (LEVEL * len(prior)),
         atoms[first],
         np.array([np.median(ends[:, labels == name], axis=1) for name in names]),
+        error,
     )
 
 
-def _tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> Floats:
+def _tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> tuple[Floats, float]:
     """A fit that ignores its data is calibrated too; but not among pairs whose data are near."""
     rows = spread_out(len(labels), _MOST_PAIRED)
     pairs, own = np.triu_indices(len(rows), 1), points[rows]
@@ -94,7 +101,8 @@ def _tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> Flo
     cells, size = np.searchsorted(_EDGES, chances) * _N_NEARNESSES + nearness, len(_EDGES) + 1
     terms = np.ones(len(costs)), chances, (labels[rows, None] == labels[rows])[pairs]
     sums = [np.bincount(cells, term, size * _N_NEARNESSES) for term in terms]
-    return np.reshape(sums, (3, size, _N_NEARNESSES)) / len(costs)
+    error = float(np.mean((chances - terms[2]) ** 2))
+    return np.reshape(sums, (3, size, _N_NEARNESSES)) / len(costs), error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +158,8 @@ def report(name: str, source: str, titles: list[str], scores: list[Score]) -> Re
     checks = {
         "clusters": _clusters(datasets),
         "pairs": _pairs(tallies[:, 2] - tallies[:, 1], source),
-        "coverage": _coverage(parameters),
+        **({} if scores[0].tighter_error is None else {"epsilon": _epsilon(scores)}),
+        "coverage": _coverage(parameters, source),
         "information": _information(parameters),
         "scope": _scope(source, len(scores)),
     }
@@ -187,14 +196,27 @@ def _pairs(gaps: Floats, source: str) -> Check:
     return Check(ok, finding, f"The probabilities of sharing a cluster are off. {_REMEDY}")
 
 
-def _coverage(parameters: pd.DataFrame) -> Check:
+def _epsilon(scores: list[Score]) -> Check:
+    errors = np.array([(item.error, item.tighter_error) for item in scores])
+    gains = errors[:, 0] - errors[:, 1]
+    return Check(
+        bool(gains.mean() <= _GAIN_TOLERANCE + _ERRORS * _standard_error(gains)),
+        "the pairs' probabilities have a squared error of {:.3f}, and of {:.3f} at the default "
+        "epsilon".format(*errors.mean(axis=0)),
+        'This epsilon blurs clusters that the data can tell apart. Use epsilon="auto".',
+    )
+
+
+def _coverage(parameters: pd.DataFrame, source: str) -> Check:
     coverage = parameters["coverage"]
     is_short = coverage + _ERRORS * parameters["error"] < LEVEL - _COVERAGE_TOLERANCE
     shown = coverage[is_short] if is_short.any() else coverage
+    tails = " If plot_recovery shows that only extreme truths are missed, widen base."
     return Check(
         not is_short.any(),
         f"{LEVEL:.0%} intervals hold the truth: {_list(shown.sort_values())}",
-        f"The intervals are too narrow, or in the wrong place. {_REMEDY}",
+        f"The intervals are too narrow, or in the wrong place.{tails * (source == 'posterior')} "
+        + _REMEDY,
     )
 
 

@@ -53,6 +53,18 @@ def test_a_loose_epsilon_fails(build, sample):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("epsilon", "is_good"), [(3.0, False), (0.25, True)])
+def test_a_chosen_epsilon_is_set_against_the_default(build, epsilon, is_good):
+    step = partial(pap.ABCPartitionStep, epsilon=epsilon, sweeps=10)
+    base = {
+        "mu": pm.Normal.dist(0, 5),
+        "sigma": pm.LogNormal.dist(-1, 0.3),
+    }  # Distinct clusters.
+    report = pap.recovery(None, 12, model=build(base=base), step=step, **SHORT)
+    assert report.checks["epsilon"].ok == is_good
+
+
+@pytest.mark.slow
 def test_from_the_prior_a_wrong_density_fails(build):
     report = pap.recovery(None, 8, model=build(logp=overconfident), step=pap.MarginalStep, **SHORT)
     assert "from the prior" in str(report)

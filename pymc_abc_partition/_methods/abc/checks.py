@@ -79,6 +79,12 @@ def reseed_rates(trace: MixtureTrace) -> tuple[float, float]:
     return _mean(trace.statistic("reseed_acceptance_rate")), _mean(trace.last("reseed_aim"))
 
 
+def is_loose(trace: MixtureTrace) -> bool:
+    """Return whether epsilon is well above the one that the run would have chosen."""
+    rate, aim = reseed_rates(trace)
+    return not rate <= min(aim + _MOST_ABOVE_AIM, 2 * aim)
+
+
 def _approximation(trace: MixtureTrace) -> dict[str, Check]:
     """Return a caution where the run can be off by more than any figure of the trace shows."""
     if trace.is_embedded:
@@ -142,12 +148,11 @@ def _tightness(trace: MixtureTrace) -> Check:
     rate, aim = reseed_rates(trace)
     if np.isnan(rate):
         return _UNMEASURED
-    least, most = _LEAST_SHARE_OF_AIM * aim, min(aim + _MOST_ABOVE_AIM, 2 * aim)
     finding = f"a new seed is accepted {rate:.0%} of the time (the default aims at {aim:.0%})"
-    if rate < least:
+    if rate < _LEAST_SHARE_OF_AIM * aim:
         advice = 'Epsilon is too small for the chains to move freely. Raise it, or use "auto".'
         return Check(False, f"too small: {finding}", advice)
-    if not rate <= most:
+    if is_loose(trace):
         advice = (
             "Epsilon is too large: the data hardly constrain the clusters, however well the "
             "chains mix. Lower it, or use the default step; epsilon_sensitivity() shows the cost."

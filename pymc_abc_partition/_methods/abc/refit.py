@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from pymc_abc_partition._mcmc.mixture_step import Refit
-from pymc_abc_partition._methods.abc.checks import reseed_rates
+from pymc_abc_partition._methods.abc.checks import is_loose, reseed_rates
 from pymc_abc_partition._methods.abc.plan import LocalPlan
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
@@ -32,6 +32,7 @@ def refit_like(trace: MixtureTrace) -> Refit:
     options["sweeps"] = int(trace.last("sweeps")[0])
     each = trace.statistic("n_simulations").mean() * trace.n_sampled
     cost = f"by ABC, at about {each:,.0f} simulations a draw"
+    tighter = partial(ABCPartitionStep, **options) if epsilon > 0 and is_loose(trace) else None
     if epsilon > 0 and _LEAST_RATE <= rate <= _MOST_RATE:
-        return Refit(partial(_AimedStep, aim=rate, **options), cost)
-    return Refit(partial(ABCPartitionStep, epsilon=epsilon, **options), cost)
+        return Refit(partial(_AimedStep, aim=rate, **options), cost, tighter)
+    return Refit(partial(ABCPartitionStep, epsilon=epsilon, **options), cost, tighter)
