@@ -25,6 +25,7 @@ def main():
     fits = {
         "Exact sampler": (numbers, pap.MarginalStep),
         "ABC, ε = 1": (numbers, partial(pap.ABCPartitionStep, epsilon=1.0, sweeps=10)),
+        "ABC, ε = 3": (numbers, partial(pap.ABCPartitionStep, epsilon=3.0, sweeps=10)),
         "Series, 30,000 simulations": (memories, partial(learned, simulations=30_000)),
         "Series, 300 simulations": (memories, partial(learned, simulations=300)),
     }
@@ -34,15 +35,10 @@ def main():
             for options in ({"idata": trace}, {"step": step}):
                 report = pap.recovery(**options, draws=200, tune=200, progressbar=False)
                 index = report.datasets["adjusted_rand_index"].median()
-                cells = (
-                    title,
-                    report.source,
-                    f"{index:.2f}",
-                    f"{report.parameters['coverage'].min():.0%}",
-                )
-                print(
-                    "|", " | ".join((*cells, ", ".join(report.problems) or "none")), "|", flush=True
-                )
+                least = report.parameters["coverage"].min()
+                verdicts = (", ".join(names) for names in (report.problems, report.cautions))
+                cells = title, report.source, f"{index:.2f}", f"{least:.0%}", *verdicts
+                print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -125,7 +125,7 @@ def build_model(trials):
     people = trials.groupby("participant")
     with pm.Model() as model:
         base = {
-            "drift": pm.LogNormal.dist(np.log(2), 0.5),
+            "drift": pm.LogNormal.dist(np.log(2), 0.8),
             "bound": pm.LogNormal.dist(0, 0.5),
             "delay": pm.LogNormal.dist(np.log(0.45), 0.5),
             "nonword_cost": pm.Normal.dist(0.2, 0.25),
@@ -194,7 +194,7 @@ def main():
     if options.checks:
         panels = pap.plot_features(idata, labels, model=model)
         panels[0].figure.savefig("reaction_times_features.png", dpi=80)
-        print(report := pap.recovery(idata, model=model, draws=200, tune=200))
+        print(report := pap.recovery(idata, model=model))
         pap.plot_recovery(report)[0].figure.savefig("reaction_times_recovery.png", dpi=80)
     print(f"\nSee reaction_times{'*' * options.checks}.png")
 

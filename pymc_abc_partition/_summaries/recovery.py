@@ -204,6 +204,7 @@ def _epsilon(scores: list[Score]) -> Check:
         "the pairs' probabilities have a squared error of {:.3f}, and of {:.3f} at the default "
         "epsilon".format(*errors.mean(axis=0)),
         'This epsilon blurs clusters that the data can tell apart. Use epsilon="auto".',
+        is_doubtful=bool(gains.mean() > _GAIN_TOLERANCE + _standard_error(gains)),
     )
 
 
