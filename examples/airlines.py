@@ -1,7 +1,7 @@
 """Cluster 52 airlines by the shape of their US route networks.
 
 The paper's model is an exponential random graph model under the spectral distance. The other,
-"hubs", gives each airport a weight, as airlines do, and compares three counts.
+"hubs", gives each airport a weight, as airlines do, and learns a kernel of three counts.
 """
 
 import argparse
@@ -72,7 +72,8 @@ def main():
     with pm.Model():
         (papers_mixture if options.model == "paper" else hubs_mixture)(networks)
         draws = options.draws or (300 if options.model == "paper" else 2000)
-        idata = pm.sample(draws, tune=min(draws, 500), chains=2, cores=2, random_seed=1)
+        step = pap.LearnedStep() if options.model == "hubs" else None
+        idata = pm.sample(draws, tune=min(draws, 500), step=step, chains=2, cores=2, random_seed=1)
         pap.plot_synthetic(idata, n_data_sets=10)
     plt.savefig(f"airlines_{options.model}_synthetic.png", dpi=90)
 

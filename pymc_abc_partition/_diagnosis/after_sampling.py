@@ -59,7 +59,8 @@ def _judge(idata: Any, name: str) -> list[SamplerWarning] | None:
         return None
     if len(draws.chains) < _LEAST_CHAINS or draws.chains.shape[1] < _LEAST_DRAWS:
         return None
-    checks = mixing.run_checks(draws.chains, "") | parameters.check_clusters(trace, draws, "")
+    checks = mixing.run_checks(draws.chains, "")
+    checks |= parameters.check_clusters(trace, draws, "", with_minor=False)
     notable = {key: check for key, check in checks.items() if check.is_doubtful or not check.ok}
     if not notable:
         return []

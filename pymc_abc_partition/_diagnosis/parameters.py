@@ -51,11 +51,14 @@ def run_checks(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Chec
     return checks
 
 
-def check_clusters(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Check]:
+def check_clusters(
+    trace: MixtureTrace, draws: Draws, advice: str, with_minor: bool = True
+) -> dict[str, Check]:
     """Return the check of the clusters' parameters alone, if the trace has any."""
     if not trace.parameter_variables():
         return {}
-    return {"parameters": _judge(list(_of_clusters(trace, draws)), advice)}
+    figures = [item for item in _of_clusters(trace, draws) if with_minor or not item.is_minor]
+    return {"parameters": _judge(figures, advice)}
 
 
 def _judge(figures: list[_Figure], advice: str) -> Check:
