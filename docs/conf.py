@@ -1,6 +1,7 @@
 """Sphinx's settings. The lessons' notebooks and the reference are written from the code."""
 
 import inspect
+import os
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import jupytext
 import pymc_abc_partition as pap
 
 DOCS = Path(__file__).parent
+os.environ.pop("MPLBACKEND", None)  # With any but its own, a notebook shows no pictures.
 
 project = html_title = "pymc-abc-partition"
 release = pap.__version__
