@@ -103,7 +103,7 @@ def test_series_run_compiled_and_report_their_distance(build, sample, distance):
         stats["cluster_cost"].values.mean(axis=-1), stats["cluster_distance"]
     )
     panels = pap.plot_medoids(trace, [0] * 5 + [1] * 3)
-    assert [len(ax.lines) for ax in panels] == [6, 4]
+    assert [len(ax.lines) for ax in panels] == [5, 3]  # The medoid is one of the members.
     plt.close("all")
 
 
