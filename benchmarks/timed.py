@@ -44,6 +44,7 @@ def compiled(study):
 
 def set_data(binding, y):
     binding.mixture.source.set_value(y)
+    vars(binding).pop("density", None)  # It holds the observations.
     assert len(binding.mixture.data) == len(y)  # This reads them, before any clock starts.
 
 

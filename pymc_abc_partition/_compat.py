@@ -15,6 +15,13 @@ from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 
 
+def drop_repeated_observed(model: pm.Model) -> None:
+    """PyMC 5's `sample_posterior_predictive` lists them twice, which breaks the model's logp."""
+    for variable, count in Counter(model.observed_RVs).items():
+        for _ in range(count - 1):
+            model.observed_RVs.remove(variable)
+
+
 class ChainAwareStep(BlockedStep):
     """A step that is told when a chain begins. PyMC reuses one step for successive chains."""
 

@@ -11,7 +11,11 @@ import pymc as pm
 from pymc.stats.convergence import SamplerWarning
 from pymc.step_methods.compound import Competence, StepMethodState
 
-from pymc_abc_partition._compat import ChainAwareStep, ignore_constant_label_warning
+from pymc_abc_partition._compat import (
+    ChainAwareStep,
+    drop_repeated_observed,
+    ignore_constant_label_warning,
+)
 from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._mcmc.initvals import refuse_misplaced_starts
@@ -95,7 +99,7 @@ class MixtureStep(ChainAwareStep):
     def __init__(self, vars: Any, model: pm.Model | None, rng: Any, blocked: bool) -> None:
         if not blocked:
             raise ValueError("blocked must be True, got False; a mixture's variables move as one")
-        model = pm.modelcontext(model)
+        drop_repeated_observed(model := pm.modelcontext(model))
         mixtures = find_mixtures(model, vars)
         self._check_memory = partial(check_memory, model, mixtures)
         self._check_memory()
