@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
+from pymc_abc_partition._kernel.data import Data
 
 
 class Density(AtomFunction):

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.designs import ANY_LENGTH, Designs
 from pymc_abc_partition._data.graphs import densify
 from pymc_abc_partition._data.names import Axis, line_up_observation
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition.distances._distance import Embedding
 
 _N_SHAPE_TRIALS = 8

@@ -13,8 +13,8 @@ from pymc_abc_partition._methods.gibbs import checks as gibbs_checks
 from pymc_abc_partition._methods.gibbs import step as gibbs_step
 from pymc_abc_partition._methods.learned import checks as learned_checks
 from pymc_abc_partition._methods.learned import step as learned_step
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._summaries.check import Advice, Check
-from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws
 

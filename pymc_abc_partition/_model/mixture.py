@@ -9,10 +9,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
 from pymc_abc_partition._kernel.simulator import Simulator

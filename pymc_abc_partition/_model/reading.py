@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._data.data import Data, shape_of
 from pymc_abc_partition._data.designs import Designs, Observations
 from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.study import Names, Study, read_object_study, read_study
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.batched import BatchedSimulator
+from pymc_abc_partition._kernel.data import Data, shape_of
 from pymc_abc_partition._kernel.distribution import DistributionSimulator, is_distribution
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition.distances import Euclidean, Table

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._data.names import name_columns
+from pymc_abc_partition._model.fitted import Fitted, read_fitted
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._trace.fitted import Fitted, read_fitted
 from pymc_abc_partition._trace.partitions import Partition, read_draws
 from pymc_abc_partition._trace.stored_data import read_data
 from pymc_abc_partition.distances import Features, Table

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._model.fitted import read_fitted
 from pymc_abc_partition._plots import canvas
-from pymc_abc_partition._trace.fitted import read_fitted
 from pymc_abc_partition._trace.partitions import spread_out
 from pymc_abc_partition._trace.stored_data import read_data
 

@@ -10,10 +10,10 @@ import xarray as xr
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._methods.gibbs.predictive import place_by_likelihood
 from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._model.fitted import read_fitted
+from pymc_abc_partition._model.new_data import read_new
 from pymc_abc_partition._summaries.prediction import place_by_simulation
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._trace.fitted import read_fitted
-from pymc_abc_partition._trace.new_data import read_new
 from pymc_abc_partition._trace.partitions import read_draws, spread_out
 from pymc_abc_partition._warn import warn_user
 

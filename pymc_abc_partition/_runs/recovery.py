@@ -21,6 +21,7 @@ from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.mixture import Mixture, observe
 from pymc_abc_partition._progress import Narrator, duration
 from pymc_abc_partition._runs.chain import SETTING_UP, Job, Task, run_chain, without_notes
@@ -32,7 +33,6 @@ from pymc_abc_partition._runs.truths import (
     simulate_truths,
 )
 from pymc_abc_partition._summaries.recovery import Recovery, Score, report, score_fit
-from pymc_abc_partition._trace.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 from pymc_abc_partition._warn import warn_user

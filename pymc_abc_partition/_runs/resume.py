@@ -15,8 +15,8 @@ from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._model.constants import refuse_other_values
+from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._trace.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._trace.formats import upgrade
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain, by_draw
 from pymc_abc_partition._trace.partitions import spread_out

@@ -13,10 +13,10 @@ from pymc_abc_partition._methods.abc.checks import joins_thresholds, reseed_rate
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.pilot import choose_settings
+from pymc_abc_partition._model.fitted import Fitted, read_fitted
 from pymc_abc_partition._summaries.losses import compare_partitions
 from pymc_abc_partition._summaries.search import search
 from pymc_abc_partition._summaries.similarity import mean_difference, similarities
-from pymc_abc_partition._trace.fitted import Fitted, read_fitted
 from pymc_abc_partition._trace.partitions import Labels, read_draws, spread_out
 
 _TIGHTENING = 0.7

@@ -9,9 +9,9 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.tensors import INTERPRETED
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import by_draw
 
 _MOST_TRIES = 100

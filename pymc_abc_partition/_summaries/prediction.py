@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.partitions import Draws, Partition
 from pymc_abc_partition.distances._metric import LISTED, nearest
 

@@ -20,7 +20,7 @@ from pymc_abc_partition._methods.abc.remote import RemoteSimulator
 from pymc_abc_partition._methods.abc.solver import check_size, choose_pairing
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
-from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._workers import Workers
 
 _MAX_TRIALS = 100_000

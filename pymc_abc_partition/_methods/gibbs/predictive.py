@@ -10,8 +10,8 @@ from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._mcmc.walk import base_spreads
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
 from pymc_abc_partition._methods.gibbs.fitting import fit_guides, log_marginals
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._summaries.losses import cross_table
-from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.partitions import Draws, Partition
 
 # Draws from a guide, for a marginal likelihood that serves all draws, or one alone.

@@ -17,7 +17,7 @@ from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
 from pymc_abc_partition._methods.gibbs.plan import GUIDED, GibbsPlan
-from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
 #: For the default sampler, and for Neal's.

@@ -5,8 +5,8 @@ import copy
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._methods.learned.designed import (
     Designed,
     choose_designed_recipe,

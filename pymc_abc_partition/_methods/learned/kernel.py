@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.data import shape_of
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
+from pymc_abc_partition._kernel.data import shape_of
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.assessment import References
 from pymc_abc_partition._methods.learned.describer import GENERIC

@@ -26,8 +26,8 @@ from pymc_abc_partition._methods.learned.progress import show
 from pymc_abc_partition._methods.learned.rounds import Rounds
 from pymc_abc_partition._methods.learned.source import Source
 from pymc_abc_partition._methods.learned.store import Store
+from pymc_abc_partition._model.fitted import read_model
 from pymc_abc_partition._model.mixture import Mixture
-from pymc_abc_partition._trace.fitted import read_model
 from pymc_abc_partition._workers import Workers
 
 DEFAULT_SIMULATIONS, _FEWEST_SIMULATIONS = 100_000, 200

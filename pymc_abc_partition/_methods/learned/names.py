@@ -2,8 +2,8 @@
 
 import math
 
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.names import name_columns
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._methods.learned import shapes
 from pymc_abc_partition._methods.learned.describer import COSTS, OWN, Describer
 from pymc_abc_partition._methods.learned.features import GRAPH, MANY_ROWS, TABLE, TURNED, VALUES

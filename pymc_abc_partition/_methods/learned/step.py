@@ -24,8 +24,8 @@ from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, Options, learn
 from pymc_abc_partition._methods.learned.names import name_features
 from pymc_abc_partition._methods.learned.source import Source
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._warn import warn_user
 

@@ -10,8 +10,8 @@ import pymc as pm
 import pytest
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._data.data import Data
 from pymc_abc_partition._data.study import read_study
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._methods.learned.describer import Describer
 from pymc_abc_partition._methods.learned.names import name_features
 

@@ -3,8 +3,8 @@
 from typing import Any, NoReturn
 
 from pymc_abc_partition._methods.abc.checks import check_reached, check_target
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._summaries.check import Advice, Check
-from pymc_abc_partition._trace.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_abc_partition._data.data import shape_of
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
 from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.names import line_up_table, order_rows, show
 from pymc_abc_partition._data.study import Names, read_object_study, read_study
 from pymc_abc_partition._data.tables import as_pandas
-from pymc_abc_partition._trace.fitted import Fitted
+from pymc_abc_partition._kernel.data import shape_of
+from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.partitions import index_of
 
 
