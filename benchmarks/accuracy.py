@@ -6,10 +6,9 @@ Prints a Markdown table of medians over data sets, with the worst data set in br
 import argparse
 
 import arviz as az
-import cases
-import exact
 import numpy as np
 import pymc as pm
+from cases import conjugate, exact
 
 import pymc_abc_partition as pap
 
@@ -42,8 +41,8 @@ def main():
     parser.add_argument("--galaxies", metavar="CSV", help="MASS's galaxies, in one column")
     parser.add_argument("--only", default="", help="run the cases whose names contain this")
     options = parser.parse_args()
-    chosen = cases.CASES | (
-        {"galaxies": cases.galaxies(options.galaxies)} if options.galaxies else {}
+    chosen = conjugate.CASES | (
+        {"galaxies": conjugate.galaxies(options.galaxies)} if options.galaxies else {}
     )
     print("| Data |", " | ".join(COLUMNS), "|\n" + "|---" * (len(COLUMNS) + 1) + "|")
     for name, case in chosen.items():

@@ -6,20 +6,19 @@ these are drawn afterwards from the Gaussian density, which a user of SMC would 
 
 import time
 
-import cases
-import exact
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import timed
+from cases import conjugate, exact
+from cases.paper_studies import normal_logp
 from scipy import optimize, stats
 from sklearn.mixture import BayesianGaussianMixture
-from studies import normal_logp
 
 import pymc_abc_partition as pap
 
-CASE, N_STICKS = cases.CASES["Gaussian, n = 100"], 15
+CASE, N_STICKS = conjugate.CASES["Gaussian, n = 100"], 15
 COMMON = {"chains": 2, "cores": 2, "random_seed": 0, "progressbar": False}
 
 

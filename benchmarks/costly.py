@@ -5,15 +5,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
-import cases
-import exact
 import numpy as np
 import pymc as pm
+from cases import conjugate, exact
 from distributed import Client, LocalCluster
 
 import pymc_abc_partition as pap
 
-CASE = cases.CASES["Gaussian, n = 100"]
+CASE = conjugate.CASES["Gaussian, n = 100"]
 Y = CASE.data(np.random.default_rng(0))
 QUIET = {"quiet": True, "compute_convergence_checks": False, "random_seed": 0}
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 #: Cautions about the posterior's accuracy. The others are about mixing or the clusters' sizes.
 CAUSES = {"features", "dimensions", "resolution", "budget", "fit", "observations", "range"}
-NUMBERS = [name for name in learned.cases.CASES if not name.startswith("times")]
+NUMBERS = [name for name in learned.conjugate.CASES if not name.startswith("times")]
 ARRAYS, DESIGNS = [*learned.TUNED, *learned.HELD_OUT], list(learned.DESIGNED)
 SERIES = ["AR(1) series", "count series", "ARCH(1) series", "growth curves", "200 waiting times"]
 #: The cases, a method, and its simulations.

@@ -10,19 +10,18 @@ import time
 from pathlib import Path
 
 import arviz as az
-import cases
-import exact
 import numpy as np
 import pandas as pd
 import pymc as pm
 import speed
 import timed
-from studies import STUDIES, normal_logp
+from cases import conjugate, exact
+from cases.paper_studies import STUDIES, normal_logp
 
 import pymc_abc_partition as pap
 
 MEASURES = ["cluster_n_clusters", "cluster_entropy"]
-GAUSSIAN = cases.CASES["Gaussian, n = 100"]
+GAUSSIAN = conjugate.CASES["Gaussian, n = 100"]
 
 
 def simulate_series(rng, level, slope, noise):
@@ -67,7 +66,7 @@ def against_collapsed(seed):
 
 
 def narrow_beside_wide(seed):
-    case = cases.CASES["narrow beside wide"]
+    case = conjugate.CASES["narrow beside wide"]
     trace = sample(gaussian_model(case, y := case.data(np.random.default_rng(seed))), seed)
     found, known = trace.posterior["cluster"].values, case.exact_labels(y, seed=seed)
     errors = exact.errors(exact.summarise(found), exact.summarise(known))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 import timed
-from studies import STUDIES
+from cases.paper_studies import STUDIES
 
 ITERATIONS = {"ours": 2000, "ABCad2": 20_000}
 COLUMNS = ["Adjusted Rand", "Adjusted Rand, Binder", "R-hat", "Similarity error", "Total variation"]

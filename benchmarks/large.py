@@ -4,15 +4,15 @@ import argparse
 import resource
 import time
 
-import cases
 import numpy as np
 import pandas as pd
 import pymc as pm
 import timed
+from cases import conjugate
 
 import pymc_abc_partition as pap
 
-CASES = {1: cases.CASES["Gaussian, n = 100"], 2: cases.CASES["two dimensions"]}
+CASES = {1: conjugate.CASES["Gaussian, n = 100"], 2: conjugate.CASES["two dimensions"]}
 
 
 def measure(dimension, n, seed, keep):

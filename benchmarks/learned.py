@@ -10,22 +10,20 @@ import time
 from functools import cache
 from pathlib import Path
 
-import cases
-import designed
-import exact
 import numpy as np
 import pandas as pd
 import pymc as pm
-from held_out import HELD_OUT
+from cases import conjugate, designed, exact
+from cases.held_out import HELD_OUT
+from cases.structured import TUNED
 from pymc.sampling import mcmc
 from pymc.stats import convergence
-from structured import TUNED
 
 import pymc_abc_partition as pap
 
 DESIGNED = designed.TUNED | designed.HELD_OUT
-CASES = TUNED | HELD_OUT | cases.CASES | DESIGNED
-GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": cases.CASES, "designs": DESIGNED}
+CASES = TUNED | HELD_OUT | conjugate.CASES | DESIGNED
+GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": conjugate.CASES, "designs": DESIGNED}
 QUIET = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 METHODS = ("learned", "Gibbs", "ABC", "ABC, Series", "ABC, Learned")
 #: Runs that are meant to go wrong: one feature, a large epsilon, or a few steps of Algorithm 8.

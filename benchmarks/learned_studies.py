@@ -73,7 +73,7 @@ def large(data_sets):
         rng = np.random.default_rng(seed)
         data = {
             "AR(1) series": CASES["AR(1) series"].data(rng, 3000),
-            "Gaussian, n = 100": learned.cases.paper(3000)(rng),
+            "Gaussian, n = 100": learned.conjugate.paper(3000)(rng),
             "counts": rng.poisson(rng.choice([2, 12], 3000, p=[0.6, 0.4])),
         }
         for name, y in data.items():

@@ -13,7 +13,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 import timed
-from studies import SAMPLERS, STUDIES
+from cases.paper_studies import SAMPLERS, STUDIES
 
 PLOTTED = ["ms per iteration", "VI to truth", "ESS, entropy", "ESS, clusters", "Similarity error"]
 # Our draws are 20 or 40 sweeps each, so we make this many times fewer.

@@ -12,12 +12,12 @@ import tempfile
 import time
 from pathlib import Path
 
-import exact
 import learned
 import numba
 import numpy as np
-import reference
 import torch
+from cases import exact
+from cases import exact_nonconjugate as reference
 from sbi.inference import NLE
 from scipy.special import softmax
 

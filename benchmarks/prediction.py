@@ -3,15 +3,15 @@
 Prints the median over five data sets, with the worst in brackets.
 """
 
-import cases
 import numpy as np
 import pymc as pm
+from cases import conjugate
 
 import pymc_abc_partition as pap
 
 
 def measure(seed):
-    case, rng = cases.CASES["Gaussian, n = 100"], np.random.default_rng(seed)
+    case, rng = conjugate.CASES["Gaussian, n = 100"], np.random.default_rng(seed)
     y, places = case.data(rng), [case.data(rng), np.linspace(-6, 6, 100), np.linspace(-10, 10, 100)]
     with pm.Model():
         pap.PitmanYorMixture("cluster", case.simulate, case.base(), y)

@@ -3,9 +3,9 @@
 import logging
 from functools import partial
 
-import designed
 import numpy as np
 import pymc as pm
+from cases import designed
 from learned import CASES, QUIET, model_of
 
 import pymc_abc_partition as pap

@@ -8,10 +8,10 @@ import multiprocessing
 import resource
 import time
 
-import designed
 import numpy as np
 import pandas as pd
 import pymc as pm
+from cases import designed
 
 import pymc_abc_partition as pap
 

@@ -7,12 +7,12 @@ and PyMC's bookkeeping, but not compilation.
 import time
 
 import arviz as az
-import cases
 import numpy as np
 import pandas as pd
 import pymc as pm
 import timed
-from studies import STUDIES
+from cases import conjugate
+from cases.paper_studies import STUDIES
 
 import pymc_abc_partition as pap
 
@@ -41,7 +41,7 @@ def through_pymc(model, make_step, seed, **length):
 
 
 def gibbs(study, y, seed):
-    case = cases.CASES["Gaussian, n = 100"]
+    case = conjugate.CASES["Gaussian, n = 100"]
     case.exact_labels(y, seed=0, draws=10)
     labels, seconds = cpu(case.exact_labels, y, seed=seed, draws=20_000, thin=1)
     return float(az.ess(labels.max(axis=1)[None])) / seconds

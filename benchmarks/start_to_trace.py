@@ -13,7 +13,7 @@ from pathlib import Path
 
 MIXTURE = """
 import cases, numpy as np, pymc as pm, pymc_abc_partition as pap
-case = cases.CASES["Gaussian, n = 100"]
+case = conjugate.CASES["Gaussian, n = 100"]
 with pm.Model():
     pap.PitmanYorMixture("cluster", case.simulate, case.base(), case.data(np.random.default_rng(0)))
     pm.sample(chains=4, cores={cores}, random_seed=0, callback=first)

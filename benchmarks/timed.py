@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from functools import cache
 
 import arviz as az
-import exact
 import numpy as np
-from studies import SAMPLERS, STUDIES
+from cases import exact
+from cases.paper_studies import SAMPLERS, STUDIES
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures

@@ -1,12 +1,12 @@
 import os
 from pathlib import Path
 
-import cases
 import matplotlib
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from cases import conjugate
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
@@ -35,7 +35,8 @@ def compile_each_law_once():
     def compile_once(self, text, **names):
         function = self._source.function
         is_bound = any(value is not None for value in names.values())
-        if is_bound or getattr(function, "__module__", "") not in ("laws", "cases"):
+        module = getattr(function, "__module__", None)
+        if is_bound or module not in ("laws", "cases.conjugate"):
             return compile_anew(self, text, **names)
         if (function, text) not in compiled:
             compiled[function, text] = compile_anew(self, text, **names)
@@ -80,7 +81,7 @@ def sample():
 @pytest.fixture(scope="session")
 def gaussian(build, sample):
     """The paper's Gaussian example with named rows: data, model, and a trace with defaults."""
-    case = cases.CASES["Gaussian, n = 100"]
+    case = conjugate.CASES["Gaussian, n = 100"]
     names = [f"row ${number}^$" for number in range(100)]
     y = pd.Series(case.data(np.random.default_rng(0)), index=names)
     model = build(simulator=case.simulate, base=case.base(), observed=y)

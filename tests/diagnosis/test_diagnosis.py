@@ -2,10 +2,10 @@
 
 from copy import deepcopy
 
-import cases
 import numpy as np
 import pymc as pm
 import pytest
+from cases import conjugate
 
 import pymc_abc_partition as pap
 
@@ -85,7 +85,7 @@ def test_a_blurred_narrow_cluster_is_flagged(build, sample):
 
 @pytest.mark.slow
 def test_many_dimensions_get_a_caution(build, sample):
-    case = cases.CASES["twelve dimensions, n = 45"]
+    case = conjugate.CASES["twelve dimensions, n = 45"]
     y = case.data(np.random.default_rng(0))
     model = build(simulator=case.simulate, base=case.base(), observed=y)
     report = pap.diagnose(sample(model, 300, tune=200, chains=2))

@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from cases.paper_studies import STUDIES
 from scipy import stats
-from studies import STUDIES
 
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition.simulators import g_and_k, g_and_k_logp, multivariate_g_and_k

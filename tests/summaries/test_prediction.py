@@ -1,13 +1,13 @@
 """`predict`, against the exact predictive of conjugate mixtures."""
 
-import cases
 import numpy as np
 import pandas as pd
 import pytest
+from cases import conjugate
 
 import pymc_abc_partition as pap
 
-GAUSSIAN = cases.CASES["Gaussian, n = 100"]
+GAUSSIAN = conjugate.CASES["Gaussian, n = 100"]
 
 
 @pytest.mark.slow
@@ -26,7 +26,7 @@ def test_the_gaussian_example(gaussian):
 
 
 def test_counts_which_tie(build, sample):
-    case = cases.CASES["counts"]
+    case = conjugate.CASES["counts"]
     y, new = case.data(np.random.default_rng(0))[:40], np.arange(25)
     model = build(simulator=case.simulate, base=case.base(), observed=y)
     trace = sample(model, 500, tune=200)

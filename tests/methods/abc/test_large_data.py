@@ -1,15 +1,15 @@
 """The choice of matching, the start from a subsample, and the limits on n."""
 
-import cases
 import numpy as np
 import pymc as pm
 import pytest
+from cases import conjugate
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._methods.abc.solver import choose_pairing
 
-NUMBERS, VECTORS = (cases.CASES[name] for name in ("Gaussian, n = 100", "two dimensions"))
+NUMBERS, VECTORS = (conjugate.CASES[name] for name in ("Gaussian, n = 100", "two dimensions"))
 
 
 def model_of(build, observed):

@@ -1,10 +1,9 @@
 """With every option at its default, the answer is close to the exact posterior."""
 
-import cases
-import exact
 import numpy as np
 import pymc as pm
 import pytest
+from cases import conjugate, exact
 from laws import AGREES, discrepancy, partition_probability, partitions, which_partition
 from scipy import integrate, stats
 
@@ -20,27 +19,29 @@ def errors(build, sample, case, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Gaussian, n = 100", "five distant groups", "counts", "outlier"])
 def test_defaults_are_accurate(build, sample, name):
-    similarity, count = errors(build, sample, cases.CASES[name])
+    similarity, count = errors(build, sample, conjugate.CASES[name])
     assert similarity <= 0.03
     assert count <= 0.10
 
 
 def test_defaults_are_accurate_on_the_galaxies(build, sample, public_data):
-    similarity, count = errors(build, sample, cases.galaxies(public_data("galaxies.csv")))
+    similarity, count = errors(build, sample, conjugate.galaxies(public_data("galaxies.csv")))
     assert similarity <= 0.03
     assert count <= 0.10
 
 
 @pytest.mark.slow
 def test_the_check_fails_at_a_loose_threshold(build, sample):
-    case = cases.CASES["Gaussian, n = 100"]
+    case = conjugate.CASES["Gaussian, n = 100"]
     assert errors(build, sample, case, abc_partition={"epsilon": 2.0})[0] > 0.03
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Gaussian, n = 100", "counts"])
 def test_pairing_is_accurate(build, sample, name):
-    similarity, count = errors(build, sample, cases.CASES[name], abc_partition={"solver": "paired"})
+    similarity, count = errors(
+        build, sample, conjugate.CASES[name], abc_partition={"solver": "paired"}
+    )
     assert similarity <= 0.03
     assert count <= 0.10
 
@@ -89,7 +90,7 @@ def epsilon_of(trace):
 @pytest.mark.slow
 def test_the_threshold_is_in_the_units_of_the_data(build, sample):
     def threshold(factor):
-        case = cases.scaled(factor)
+        case = conjugate.scaled(factor)
         y = case.data(np.random.default_rng(0))
         return epsilon_of(sample(build(simulator=case.simulate, base=case.base(), observed=y)))
 
@@ -100,7 +101,7 @@ def test_the_threshold_is_in_the_units_of_the_data(build, sample):
 @pytest.mark.parametrize(("observed", "is_zero"), [([0] * 30, True), (range(20, 50), False)])
 def test_the_threshold_for_counts_can_be_zero_and_can_leave_it(build, sample, observed, is_zero):
     base = {"rate": pm.Gamma.dist(0.5, 0.05)}
-    trace = sample(build(simulator=cases.simulate_count, base=base, observed=list(observed)))
+    trace = sample(build(simulator=conjugate.simulate_count, base=base, observed=list(observed)))
     assert (epsilon_of(trace) == 0) == is_zero
     assert trace.sample_stats["cluster_reached_epsilon"].all()
 

@@ -1,10 +1,10 @@
 """`pm.compute_log_likelihood` and `predict` with a density, against enumeration."""
 
 import arviz as az
-import exact
 import numpy as np
 import pymc as pm
 import pytest
+from cases import exact
 from laws import DISCOUNT, STRENGTH, partitions, prior_law
 from scipy import stats
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import structured
+from cases import structured
 
 import pymc_abc_partition as pap
 

@@ -1,13 +1,12 @@
 """A learned kernel with designs: from a long table to the exact answer, and all that reads it."""
 
 import arviz as az
-import designed
-import exact
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from cases import designed, exact
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._data.study import read_study

@@ -3,12 +3,11 @@
 import pickle
 
 import arviz as az
-import cases
-import exact
 import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
+from cases import conjugate, exact
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
@@ -30,7 +29,7 @@ def index(trace, truth):
     ],
 )
 def test_numbers_have_the_exact_posterior_and_not_another(name, way, wrong, build, learn, run):
-    case = cases.CASES[name]
+    case = conjugate.CASES[name]
     y = case.data(np.random.default_rng(0))[:40]
     model = build(simulator=case.simulate, base=case.base(), observed=y)
     trace = run(model, kernel := learn(model, 10_000), 1500)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import cases
 import numpy as np
 import pymc as pm
 
 import pymc_abc_partition as pap
+from cases import conjugate
 
 G_AND_K = np.array([[-3, 0.75, -0.9, 0.1], [3, 0.5, 0.4, 0.5]])
 
@@ -79,8 +79,8 @@ SAMPLERS = {
 }
 STUDIES = {
     "Gaussian": Study(
-        cases.simulate_normal,
-        cases.CASES["Gaussian, n = 100"].base,
+        conjugate.simulate_normal,
+        conjugate.CASES["Gaussian, n = 100"].base,
         np.array([[-3.0, 1], [3, 1]]),
         [0.75, 0.25],
         ["ABC1", "ABC2", "ABCad1", "ABCad2", "Neal 2", "ours"],

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import exact
 import numpy as np
 import pymc as pm
+
+from cases import exact
 
 
 def simulate_normal(rng, mu, s2):

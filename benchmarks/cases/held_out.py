@@ -4,7 +4,8 @@ import math
 
 import numba
 import numpy as np
-from structured import LENGTH, Case
+
+from cases.structured import LENGTH, Case
 
 TIMES = np.arange(20.0)
 

@@ -1,6 +1,6 @@
 """Mixtures with covariates, unequal lengths, gaps or a shared parameter, and exact answers.
 
-The library is given `arguments(data)`. For `reference`, a log likelihood is
+The library is given `arguments(data)`. For `exact_nonconjugate`, a log likelihood is
 `score(natural(atom), statistics)`.
 """
 
@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 import pymc as pm
-import reference
-from structured import dot
+
+from cases import exact_nonconjugate
+from cases.structured import dot
 
 
 @dataclass
@@ -47,7 +48,8 @@ class Case:
 
     def exact_labels(self, data, **options):
         rows = np.array([self.statistics(y, **own) for y, own in zip(*data, strict=True)], float)
-        return reference.gibbs(rows, self.priors.values(), self.natural, self.score, **options)
+        priors = self.priors.values()
+        return exact_nonconjugate.gibbs(rows, priors, self.natural, self.score, **options)
 
 
 def simulate_exposed(rng, rate, exposure):

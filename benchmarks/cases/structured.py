@@ -1,6 +1,6 @@
 """Mixtures of series, trials, vectors and graphs, whose likelihoods are known.
 
-The library is given only `simulate` and `base()`. For `reference`, a log likelihood is
+The library is given only `simulate` and `base()`. For `exact_nonconjugate`, a log likelihood is
 `score(natural(atom), statistics(y))`, which is mostly a dot product.
 """
 
@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 import pymc as pm
-import reference
+
+from cases import exact_nonconjugate
 
 LENGTH = 50
 LOADINGS = np.array([np.linspace(1, 0.1, 10), np.cos(np.arange(10.0))]).T
@@ -47,7 +48,8 @@ class Case:
 
     def exact_labels(self, y, **options):
         rows = np.array([self.statistics(item) for item in y], float)
-        return reference.gibbs(rows, self.priors.values(), self.natural, self.score, **options)
+        priors = self.priors.values()
+        return exact_nonconjugate.gibbs(rows, priors, self.natural, self.score, **options)
 
 
 def simulate_ar(rng, mu, phi, sigma):
