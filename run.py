@@ -1,7 +1,7 @@
 """Set up a virtual environment beside this file, and run something in it.
 
 python run.py example [NAME]     examples/NAME.py; by default, measles in 60 towns
-python run.py test [ARGS...]     pytest; with --all, the long tests too
+python run.py test [ARGS...]     pytest, on up to 4 cores; with --all, the long tests too
 python run.py docs [ARGS...]     the manual, into docs/_build/html; ARGS go to Sphinx
 python run.py lint               ruff and mypy
 python run.py benchmark NAME     benchmarks/NAME.py
@@ -38,9 +38,11 @@ def call(*command, folder=ROOT):
 def main(task=None, *arguments):
     name, *rest = arguments or ["measles"]
     sphinx = ["-m", "sphinx", "--fail-on-warning", "--fresh-env", "-d", "docs/_build/doctrees"]
+    # Each worker starts with neighbouring tests, which share fixtures. An idle one takes another's.
+    workers = ["--numprocesses", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
     tasks = {
         "example": [[ROOT / "examples" / f"{name}.py", *rest]],
-        "test": [["-m", "pytest", *arguments]],
+        "test": [["-m", "pytest", *workers, *arguments]],
         "docs": [[*sphinx, *arguments, "docs", "docs/_build/html"]],
         "lint": [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
     }
@@ -51,6 +53,8 @@ def main(task=None, *arguments):
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed, and this is {}.{}".format(*sys.version_info))
     python = prepare("docs" if task == "docs" else "examples,test,lint")
+    if task == "test":  # The workers already fill the cores.
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     # A script's arguments may be paths, which the user gave from where they are.
     for command in tasks[task]:
         call(python, *command, folder=None if task in ("example", "benchmark") else ROOT)

@@ -47,6 +47,23 @@ html_show_copyright = html_show_sourcelink = False
 html_sidebars = {"**": ["contents"]}
 html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
 
+ASSUMED = """
+The examples leave out ``pap.``, and take for granted ``np``, ``pd``, ``pm`` and this run::
+
+    def simulate(rng, mu, sigma):
+        return rng.normal(mu, sigma)
+
+    def logp(y, mu, sigma):
+        return -0.5 * ((y - mu) / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
+
+    y = np.random.default_rng(0).normal(np.repeat([-2, 2], 10), 0.6)
+    sigma = pm.Gamma.dist(3, 4)
+    base = {"mu": pm.Normal.dist(0, 2 * sigma), "sigma": sigma}
+    with pm.Model() as model:
+        PitmanYorMixture("cluster", simulate, base, y, logp=logp)
+        idata = pm.sample()
+"""
+
 
 def write_lessons(folder):
     for script in (DOCS.parent / "lessons").glob("*.py"):
@@ -56,7 +73,7 @@ def write_lessons(folder):
 def write_reference(folder):
     """List the names of every `__all__`; autosummary makes a page for each."""
     submodules = [value for name in pap.__all__ if inspect.ismodule(value := getattr(pap, name))]
-    text = "Reference\n=========\n"
+    text = f"Reference\n=========\n{ASSUMED}"
     for module in (pap, *submodules):
         title = module.__name__.replace(pap.__name__, "pap")
         about = "After ``import pymc_abc_partition as pap``." if module is pap else module.__doc__

@@ -1,7 +1,9 @@
 import os
+from functools import wraps
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -11,8 +13,11 @@ from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
+from pymc_abc_partition._methods.abc.threshold import pilot
+from pymc_abc_partition._methods.learned.rounds import Rounds
 
 matplotlib.use("Agg")
+FEW_DRAWS = 20
 
 
 def pytest_addoption(parser):
@@ -86,6 +91,38 @@ def gaussian(build, sample):
     y = pd.Series(case.data(np.random.default_rng(0)), index=names)
     model = build(simulator=case.simulate, base=case.base(), observed=y)
     return y, model, sample(model, 1000, tune=1000, chains=2, discard_tuned_samples=False)
+
+
+@pytest.fixture
+def short_runs(monkeypatch, tmp_path):
+    """Shorten all that samples or simulates, work in an empty folder, and collect the traces."""
+    sample, traces = pm.sample, []
+
+    def short_sample(draws=FEW_DRAWS, **options):
+        short = {"tune": FEW_DRAWS, "chains": 2, "cores": 1, "compute_convergence_checks": False}
+        short["chains"] = min(options.get("chains", 2), 2)
+        traces.append(sample(min(draws, FEW_DRAWS), **({"random_seed": 0} | options | short)))
+        return traces[-1]
+
+    def short_pilot(target, settings, *rest, run=pilot._pilot):
+        return run(target, settings._replace(stage=-(-settings.stage // 10)), *rest)
+
+    def few_simulations(self, batches, budget, *rest, fill=Rounds.fill):
+        fill(self, batches, min(budget, 600), *rest)
+
+    @wraps(pap.recovery)
+    def short_recovery(*arguments, recovery=pap.recovery, **options):
+        return recovery(
+            *arguments[:1], **options | {"n_datasets": 2, "draws": FEW_DRAWS, "tune": FEW_DRAWS}
+        )
+
+    monkeypatch.setattr(Rounds, "fill", few_simulations)
+    monkeypatch.setattr(pap, "recovery", short_recovery)
+    monkeypatch.setattr(pm, "sample", short_sample)
+    monkeypatch.setattr(pilot, "_pilot", short_pilot)
+    monkeypatch.chdir(tmp_path)
+    yield traces
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ def one_quick(cases, quick=0):
     return [
         pytest.param(
             *(case if isinstance(case, tuple) else (case,)),
-            marks=[pytest.mark.slow] * (number != quick),
+            marks=() if number == quick else pytest.mark.slow,
         )
         for number, case in enumerate(cases)
     ]

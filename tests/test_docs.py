@@ -3,26 +3,20 @@
 import re
 import runpy
 import sys
-from functools import wraps
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import openflights
 import pandas as pd
-import pymc as pm
 import pytest
 from repeats import one_quick
 
-import pymc_abc_partition as pap
-from pymc_abc_partition._methods.abc.threshold import pilot
-from pymc_abc_partition._methods.learned.rounds import Rounds
-
+pytestmark = pytest.mark.usefixtures("short_runs")
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LESSONS = sorted(ROOT.glob("lessons/*.py"))
-DRAWS = 20
 #: The arguments of each run of an example, and what it prints. Any other runs without arguments.
 EXAMPLES = {
     "airlines": [(["."], "cluster 0, medoid"), ([".", "--model", "hubs"], "cluster 0, medoid")],
@@ -49,48 +43,16 @@ def example_runs():
                 yield pytest.param(path, arguments, expected, id=" ".join([path.stem, *arguments]))
 
 
-@pytest.fixture(autouse=True)
-def traces(monkeypatch, tmp_path):
-    """Shorten all that samples or simulates, work in an empty folder, and collect the traces."""
-    sample, traces = pm.sample, []
-
-    def short_sample(draws=DRAWS, **options):
-        short = {"tune": DRAWS, "chains": 2, "cores": 1, "compute_convergence_checks": False}
-        short["chains"] = min(options.get("chains", 2), 2)
-        traces.append(sample(min(draws, DRAWS), **({"random_seed": 0} | options | short)))
-        return traces[-1]
-
-    def short_pilot(target, settings, *rest, run=pilot._pilot):
-        return run(target, settings._replace(stage=-(-settings.stage // 10)), *rest)
-
-    def few_simulations(self, batches, budget, *rest, fill=Rounds.fill):
-        fill(self, batches, min(budget, 600), *rest)
-
-    @wraps(pap.recovery)
-    def short_recovery(*arguments, recovery=pap.recovery, **options):
-        return recovery(
-            *arguments[:1], **options | {"n_datasets": 2, "draws": DRAWS, "tune": DRAWS}
-        )
-
-    monkeypatch.setattr(Rounds, "fill", few_simulations)
-    monkeypatch.setattr(pap, "recovery", short_recovery)
-    monkeypatch.setattr(pm, "sample", short_sample)
-    monkeypatch.setattr(pilot, "_pilot", short_pilot)
-    monkeypatch.chdir(tmp_path)
-    yield traces
-    plt.close("all")
-
-
 @pytest.mark.parametrize(
     "page", one_quick(page for page in PAGES if BLOCK.search(read(page))), ids=name
 )
-def test_the_blocks_of_a_page_run(page, traces):
+def test_the_blocks_of_a_page_run(page, short_runs):
     text, namespace = read(page), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
         # So that a traceback gives the page's own line numbers.
         code = "\n" * text.count("\n", 0, block.start(1)) + block[1]
         exec(compile(code, page, "exec"), namespace)
-    assert len(traces) >= "".join(BLOCK.findall(text)).count("= pm.sample(")
+    assert len(short_runs) >= "".join(BLOCK.findall(text)).count("= pm.sample(")
 
 
 @pytest.mark.slow
@@ -137,11 +99,3 @@ def write_small_data():
     for file, columns in tables.items():
         table = pd.DataFrame(columns).reindex(columns=range(openflights.N_COLUMNS[file]))
         table.to_csv(file, header=False, index=False)
-
-
-@pytest.mark.any_version
-def test_every_public_name_has_an_example_and_points_to_others():
-    modules = pap, pap.distances, pap.priors, pap.simulators
-    items = [getattr(module, name) for module in modules for name in module.__all__]
-    texts = [item.__doc__ for item in items if item not in modules]
-    assert [text[:40] for text in texts if "Examples" not in text or "See Also" not in text] == []

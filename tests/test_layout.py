@@ -7,7 +7,6 @@ import pytest
 
 import pymc_abc_partition as pap
 
-pytestmark = pytest.mark.any_version
 SAMPLERS = r"_mcmc|_methods|_runs|_diagnosis"
 
 

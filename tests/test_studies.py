@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import reaction_times
 
-pytestmark = pytest.mark.any_version
 TRIALS = """participant,task,stimulus,frequency,rt,correct
 A,naming,word,low,0.75,True
 A,naming,nonword,high,1.25,True

@@ -58,7 +58,7 @@ def plot_clusters(
 
     Examples
     --------
-    >>> plot_clusters(idata, known=birds["species"])  # doctest: +SKIP
+    >>> plot_clusters(idata, known=np.where(y > 0, "high", "low"))
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
     kind, column = canvas.choose_kind(data, kind), canvas.read_column(data, column)

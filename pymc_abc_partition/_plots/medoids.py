@@ -48,7 +48,13 @@ def plot_medoids(
 
     Examples
     --------
-    >>> plot_medoids(idata)[0].figure.savefig("medoids.png")  # doctest: +SKIP
+    >>> def simulate_series(rng, mu, sigma):
+    ...     return rng.normal(mu, sigma, 12).cumsum()
+    >>> series = [simulate_series(np.random.default_rng(at), mu, 1) for at, mu in enumerate(y)]
+    >>> with pm.Model():
+    ...     PitmanYorMixture("cluster", simulate_series, base, series)
+    ...     idata = pm.sample()
+    >>> plot_medoids(idata)[0].figure.savefig("medoids.png")
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
     if (kind := canvas.choose_kind(data, "auto")) == "numbers":

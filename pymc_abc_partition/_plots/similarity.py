@@ -54,7 +54,7 @@ def plot_similarity(
 
     Examples
     --------
-    >>> plot_similarity(idata, known=birds["species"])  # doctest: +SKIP
+    >>> plot_similarity(idata, known=np.where(y > 0, "high", "low"))
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

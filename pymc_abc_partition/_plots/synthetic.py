@@ -61,7 +61,7 @@ def plot_synthetic(
 
     Examples
     --------
-    >>> plot_synthetic(idata, model=model)  # doctest: +SKIP
+    >>> plot_synthetic(idata, model=model)
     """
     check_count("n_data_sets", n_data_sets)
     fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)

@@ -92,7 +92,7 @@ def credible_ball(
 
     Examples
     --------
-    >>> credible_ball(idata, point_estimate(idata)).radius  # doctest: +SKIP
+    >>> credible_ball(idata, point_estimate(idata)).radius
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)

@@ -43,7 +43,7 @@ def expected_loss(x: Any, labels: Any, loss: str = "vi", *, var_name: str | None
 
     Examples
     --------
-    >>> expected_loss(idata, labels, loss="binder")  # doctest: +SKIP
+    >>> expected_loss(idata, point_estimate(idata), loss="binder")
     """
     draws = read_draws(x, var_name)
     partition = read_partition(labels, "labels", draws.n, draws.data_index)
@@ -71,7 +71,8 @@ def compare_partitions(a: Any, b: Any) -> pd.Series:
 
     Examples
     --------
-    >>> compare_partitions([0, 0, 1], ["a", "a", "b"])["adjusted_rand_index"]  # doctest: +SKIP
+    >>> print(compare_partitions([0, 0, 1], ["a", "a", "b"])["adjusted_rand_index"])
+    1.0
     """
     first = read_known(a, "a", None, None)
     n = len(first.codes)

@@ -59,7 +59,7 @@ def medoids(
 
     Examples
     --------
-    >>> y[medoids(idata).values]  # doctest: +SKIP
+    >>> y[medoids(idata).values]
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

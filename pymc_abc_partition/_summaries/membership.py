@@ -37,7 +37,7 @@ def membership(x: Any, labels: Any = None, *, var_name: str | None = None) -> An
 
     Examples
     --------
-    >>> membership(idata).to_pandas()  # doctest: +SKIP
+    >>> membership(idata).to_pandas()
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

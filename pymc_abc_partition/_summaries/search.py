@@ -63,7 +63,8 @@ def point_estimate(
 
     Examples
     --------
-    >>> table["cluster"] = point_estimate(idata).to_pandas()  # doctest: +SKIP
+    >>> table = pd.DataFrame({"y": y})
+    >>> table["cluster"] = point_estimate(idata).to_pandas()
     """
     if restarts is not None:
         check_count("restarts", restarts)

@@ -30,7 +30,7 @@ def similarity_matrix(x: Any, *, var_name: str | None = None) -> Any:
 
     Examples
     --------
-    >>> similarity_matrix(idata).to_pandas()  # doctest: +SKIP
+    >>> similarity_matrix(idata).to_pandas()
     """
     draws = read_draws(x, var_name)
     return draws.label(similarities(draws.labels), "similarity", None, draws.other_index)

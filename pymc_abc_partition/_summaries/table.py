@@ -50,7 +50,7 @@ def summary(
 
     Examples
     --------
-    >>> summary(idata)[["size", "mu_mean"]]  # doctest: +SKIP
+    >>> summary(idata)[["size", "mu_mean"]]
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)

@@ -39,7 +39,8 @@ class MixtureOfFiniteMixtures(GibbsPrior):
 
     Examples
     --------
-    >>> prior = MixtureOfFiniteMixtures(1 + pm.Poisson.dist(2))  # doctest: +SKIP
+    >>> MixtureOfFiniteMixtures(1 + pm.Poisson.dist(2))
+    MixtureOfFiniteMixtures(3 components on average, gamma=1)
     """
 
     def __init__(self, components: Any = None, gamma: float = 1.0) -> None:

@@ -35,7 +35,9 @@ class PitmanYor(GibbsPrior):
 
     Examples
     --------
-    >>> PitmanYor.from_moments(100, mean=5, sd=3).n_clusters_pmf(100)  # doctest: +SKIP
+    >>> prior = PitmanYor.from_moments(100, mean=5, sd=3)
+    >>> print(round(prior.n_clusters_pmf(100) @ np.arange(101), 2))
+    5.0
     """
 
     strength: float = 1.0

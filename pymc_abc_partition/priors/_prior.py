@@ -27,11 +27,13 @@ class PartitionPrior(ABC):
 
     Examples
     --------
-    >>> class Ewens(PartitionPrior):  # doctest: +SKIP
+    >>> from scipy.special import gammaln
+    >>> class Ewens(PartitionPrior):
     ...     def log_probability(self, sizes):
     ...         return gammaln(sizes).sum() - gammaln(sizes.sum() + 1)
     ...     def predictive_weights(self, sizes):
     ...         return np.append(sizes, 1.0)
+    >>> Ewens().check()
     """
 
     @abstractmethod

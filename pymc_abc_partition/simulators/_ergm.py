@@ -45,14 +45,16 @@ def ergm(n_nodes: int, terms: Sequence[Any], *, sweeps: int = 20) -> Callable[..
 
     Examples
     --------
-    >>> simulate = ergm(12, ["edges", "triangles"])  # doctest: +SKIP
+    >>> simulate = ergm(12, ["edges", "triangles"])
+    >>> simulate(np.random.default_rng(0), theta=[-1.5, 0.2]).shape
+    (12, 12)
     """
     check_count("n_nodes", n_nodes, least=2)
     check_count("sweeps", sweeps)
     if not isinstance(terms, list | tuple) or not terms:
         raise TypeError(f"terms must be a list of {_FORMS}; got {terms!r}")
     gains = np.array([np.diff(_by_degree(term, n_nodes)) for term in terms])
-    return _Simulator(gains, np.array([term == "triangles" for term in terms], float), int(sweeps))
+    return _Ergm(gains, np.array([term == "triangles" for term in terms], float), int(sweeps))
 
 
 def _by_degree(term: Any, n_nodes: int) -> Floats:
@@ -76,7 +78,7 @@ def _by_degree(term: Any, n_nodes: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Simulator:
+class _Ergm:
     gains: Floats  # (term, degree): what one more edge at a node of that degree adds
     closings: Floats  # by term: what closing a triangle adds
     sweeps: int

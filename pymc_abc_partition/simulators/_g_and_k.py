@@ -35,7 +35,7 @@ def g_and_k(rng: np.random.Generator, a: float, b: float, g: float, k: float) ->
 
     Examples
     --------
-    >>> g_and_k(np.random.default_rng(0), a=0, b=1, g=0.5, k=0.2)  # doctest: +SKIP
+    >>> g_and_k(np.random.default_rng(0), a=0, b=1, g=0.5, k=0.2)
     """
     return quantile(rng.standard_normal(), a, b, g, k)
 
@@ -52,7 +52,8 @@ def g_and_k_logp(y: float, a: float, b: float, g: float, k: float) -> float:
 
     Examples
     --------
-    >>> g_and_k_logp(1.5, a=0, b=1, g=0.5, k=0.2)  # doctest: +SKIP
+    >>> round(g_and_k_logp(1.0, a=0, b=1, g=0, k=0), 4)  # the standard normal's
+    -1.4189
     """
     z, log_slope = invert(y, a, b, g, k)
     return -0.5 * (z * z + math.log(2 * math.pi)) - log_slope

@@ -39,14 +39,16 @@ def levy_volatility(length: int) -> Callable[..., Floats]:
 
     Examples
     --------
-    >>> PitmanYorMixture("cluster", levy_volatility(50), base, series)  # doctest: +SKIP
+    >>> simulate = levy_volatility(50)
+    >>> simulate(np.random.default_rng(0), mu=0, beta=0, xi=1, omega2=0.5, lam=0.4).shape
+    (50,)
     """
     check_count("length", length)
-    return _Simulator(int(length))
+    return _LevyVolatility(int(length))
 
 
 @dataclass(frozen=True)
-class _Simulator:
+class _LevyVolatility:
     length: int
     _distance = Series()
 

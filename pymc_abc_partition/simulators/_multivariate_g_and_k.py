@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition.simulators._g_and_k import invert, quantile
 
-Vector = NDArray[np.float64]
 
-
-def multivariate_g_and_k(correlation: ArrayLike) -> Callable[..., Vector]:
+def multivariate_g_and_k(correlation: ArrayLike) -> Callable[..., Floats]:
     """Return a simulator of vectors with :func:`g_and_k` margins and correlated z's.
 
     Its parameters ``a, b, g, k`` are vectors, with an entry for each margin. It brings its
@@ -30,7 +29,9 @@ def multivariate_g_and_k(correlation: ArrayLike) -> Callable[..., Vector]:
 
     Examples
     --------
-    >>> simulate = multivariate_g_and_k([[1, 0.5], [0.5, 1]])  # doctest: +SKIP
+    >>> simulate = multivariate_g_and_k([[1, 0.5], [0.5, 1]])
+    >>> simulate(np.random.default_rng(0), a=[0, 5], b=[1, 2], g=[0.5, 0], k=[0.2, 0]).shape
+    (2,)
     """
     try:
         matrix = np.asarray(correlation, float)
@@ -45,25 +46,25 @@ def multivariate_g_and_k(correlation: ArrayLike) -> Callable[..., Vector]:
             "correlation must be a number in (-1, 1), or a symmetric positive definite matrix "
             f"with 1 on its diagonal; got {correlation!r}"
         )
-    return _Simulator(factor)
+    return _MultivariateGAndK(factor)
 
 
-class _Simulator:
+class _MultivariateGAndK:
     """Pickles, unlike the closures that numba compiles."""
 
-    def __init__(self, factor: Vector) -> None:
+    def __init__(self, factor: Floats) -> None:
         self._factor = factor
 
-    def __call__(self, rng: np.random.Generator, a: Any, b: Any, g: Any, k: Any) -> Vector:
+    def __call__(self, rng: np.random.Generator, a: Any, b: Any, g: Any, k: Any) -> Floats:
         return self._function(rng, *(np.asarray(value, float) for value in (a, b, g, k)))
 
     @property
-    def _function(self) -> Callable[..., Vector]:
+    def _function(self) -> Callable[..., Floats]:
         factor = self._factor
 
         def simulate(
-            rng: np.random.Generator, a: Vector, b: Vector, g: Vector, k: Vector
-        ) -> Vector:
+            rng: np.random.Generator, a: Floats, b: Floats, g: Floats, k: Floats
+        ) -> Floats:
             _check_lengths(len(factor), a, b, g, k)
             point = rng.standard_normal(len(factor))
             for axis in range(len(factor) - 1, -1, -1):
@@ -79,7 +80,7 @@ class _Simulator:
     def _logp(self) -> Callable[..., float]:
         factor = self._factor
 
-        def logp(y: Vector, a: Vector, b: Vector, g: Vector, k: Vector) -> float:
+        def logp(y: Floats, a: Floats, b: Floats, g: Floats, k: Floats) -> float:
             white, total = np.empty(len(factor)), 0.0
             for axis in range(len(factor)):
                 z, log_slope = invert(y[axis], a[axis], b[axis], g[axis], k[axis])
@@ -94,6 +95,6 @@ class _Simulator:
 
 
 @register_jitable
-def _check_lengths(length: int, a: Vector, b: Vector, g: Vector, k: Vector) -> None:
+def _check_lengths(length: int, a: Floats, b: Floats, g: Floats, k: Floats) -> None:
     if not a.shape == b.shape == g.shape == k.shape == (length,):
         raise ValueError("a, b, g and k must each have an entry for each margin: use shape=")

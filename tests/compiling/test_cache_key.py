@@ -10,7 +10,6 @@ import pytest
 import pymc_abc_partition as pap
 from pymc_abc_partition._numba import cache_key as keys
 
-pytestmark = pytest.mark.any_version
 CORE = "pymc_abc_partition._methods.abc.core"
 
 

@@ -1,10 +1,7 @@
 import numba
 import numpy as np
-import pytest
 
 from pymc_abc_partition._numba.fast_exp import fast_exp
-
-pytestmark = pytest.mark.any_version
 
 
 def test_it_is_the_exponential_within_its_range():

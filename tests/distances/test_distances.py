@@ -12,8 +12,6 @@ from pymc_abc_partition.distances import Custom, Features, Hilbert, Series, Spec
 from pymc_abc_partition.distances._hilbert import hilbert_order
 from pymc_abc_partition.distances._metric import cost_matrix, nearest, paired_costs
 
-pytestmark = pytest.mark.any_version
-
 
 def pairwise(distance, observed):
     embedding = distance._bind(np.array(observed, float))

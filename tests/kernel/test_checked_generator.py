@@ -33,14 +33,12 @@ def assert_as_numpy(function, cases):
             np.testing.assert_allclose(found, expected, rtol=1e-6, err_msg=str(case))
 
 
-@pytest.mark.any_version
 def test_every_method_with_a_parameter_is_checked():
     known = set(re.findall(r"NumPyRandomGeneratorType_(\w+)", " ".join(vars(generator_methods))))
     standard = {"random", "standard_normal", "standard_exponential", "standard_cauchy"}
     assert known - standard - {"integers", "shuffle", "permutation"} == set(METHODS)
 
 
-@pytest.mark.any_version
 @pytest.mark.parametrize(
     "name",
     [name if name == "gamma" else pytest.param(name, marks=pytest.mark.slow) for name in METHODS],
@@ -51,7 +49,6 @@ def test_a_method_answers_or_raises_as_numpy_does(name):
     assert_as_numpy(eval(f"lambda rng, {names}: rng.{name}({names})"), cases)
 
 
-@pytest.mark.any_version
 @pytest.mark.parametrize(
     "function",
     [

@@ -113,7 +113,6 @@ def test_an_entry_of_base_that_nothing_uses_is_pointed_out(y):
 
 
 @pytest.mark.slow
-@pytest.mark.any_version
 def test_pot_is_imported_only_for_its_solvers():
     code = "import sys, pymc_abc_partition; sys.exit('ot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -9,8 +9,6 @@ from laws import AGREES, DIFFERS
 
 from pymc_abc_partition.simulators import ergm
 
-pytestmark = pytest.mark.any_version
-
 TERMS = ["edges", ("degree", 0), ("degree", 2, 3), "triangles", ("stars", 2)]
 
 

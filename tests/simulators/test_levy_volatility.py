@@ -6,8 +6,6 @@ from laws import AGREES, DIFFERS
 
 from pymc_abc_partition.simulators import levy_volatility
 
-pytestmark = pytest.mark.any_version
-
 ATOMS = {
     "paper": (1.5, 2.75, 1.0, 2.5, 1.0),
     "slow": (1.0, 2.0, 0.6, 1.0, 0.4),

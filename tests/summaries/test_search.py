@@ -13,8 +13,6 @@ from pymc_abc_partition._summaries import search
 from pymc_abc_partition._summaries.allocation import BEST, NOWHERE, Allocation
 from pymc_abc_partition._summaries.losses import size_terms
 
-pytestmark = pytest.mark.any_version
-
 
 def all_losses(candidates, draws, loss):
     """Expected losses from the definitions, by indicator matrices."""

@@ -9,8 +9,6 @@ from scipy.spatial.distance import cdist
 
 from pymc_abc_partition._methods.abc.paper.entropic import SOLVERS, Entropic
 
-pytestmark = pytest.mark.any_version
-
 RNG = np.random.default_rng(0)
 OBSERVED = RNG.normal(np.repeat([-3, 3], [15, 15])[:, None], 1, (30, 2))
 POINTS = RNG.normal(np.repeat([-3, 3], [20, 10])[:, None], 1, (30, 2))

@@ -21,8 +21,6 @@ from pymc_abc_partition._methods.abc.matching import (
 )
 from pymc_abc_partition._methods.abc.matching.change import Change, change_of_all
 
-pytestmark = pytest.mark.any_version
-
 
 @numba.njit
 def attempt(matching, change, limit, keep, seeds, slots):

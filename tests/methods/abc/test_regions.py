@@ -11,8 +11,6 @@ from pymc_abc_partition._methods.abc.matching.regions import (
     region_of,
 )
 
-pytestmark = pytest.mark.any_version
-
 
 @numba.njit
 def locate(regions, points, depth):

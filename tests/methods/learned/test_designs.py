@@ -86,7 +86,6 @@ def test_predict_takes_new_designs_and_warns_of_strange_ones(study):
         pap.predict(trace, [long], covariates={"hard": [hard]}, model=model)
 
 
-@pytest.mark.any_version
 @pytest.mark.parametrize(
     ("shape", "n_covariates"),
     [
