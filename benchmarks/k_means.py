@@ -77,7 +77,7 @@ def compare(study, data_sets, simulations):
             trace = pm.sample(400, tune=200, step=step, random_seed=seed, **QUIET)
         data = mixture_of(model["cluster"]).data
         means = pap.distances.Learned(kernel)._bind_designed(data.observations).points
-        rivals = *k_means(means, truth), *k_means(scale(data.embedding.points), truth)
+        rivals = *k_means(means, truth), *k_means(scale(data.featurizer.points), truth)
         chances = pap.similarity_matrix(trace).values
         ours = (scores(truth, pap.point_estimate(trace, loss=loss), chances) for loss in LOSSES)
         rows.append((*ours, *rivals))

@@ -94,7 +94,7 @@ def dask(data_sets):
     """Simulations a second on 8 Dask workers, in threads; planning the rounds is included."""
     from distributed import Client
 
-    from pymc_abc_partition._methods.learned.rounds import Rounds
+    from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
 
     def timed(self, batches, budget, *arguments, fill=Rounds.fill):
         start = time.perf_counter()

@@ -22,15 +22,16 @@ from sbi.inference import NLE
 from scipy.special import softmax
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned import network
-from pymc_abc_partition._methods.learned.evaluate import log_likelihoods
-from pymc_abc_partition._methods.learned.features import describe_all
-from pymc_abc_partition._methods.learned.inputs import (
+from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._methods.learned.networks import perceptron
+from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
+from pymc_abc_partition._methods.learned.networks.inputs import (
     main_inputs,
     plain_inputs,
     read_inputs,
 )
-from pymc_abc_partition._methods.learned.store import Store
+from pymc_abc_partition._methods.learned.simulations.store import Store
 
 ATOMS, SIMULATIONS = 6000, 10_000
 
@@ -113,8 +114,8 @@ def compare(name, seed):
         kernel = pap.learn_kernel(SIMULATIONS, store=folder, random_seed=seed, progressbar=False)
         seconds = time.process_time() - start
         (store := Store(Path(folder))).load()
-    (atoms, features), ensemble = store.simulations(), kernel._parts.ensemble
-    observed = describe_all(kernel._parts.identity.recipe, y.reshape(len(y), -1))
+    (atoms, features), ensemble = store.simulations(), kernel._contents.ensemble
+    observed = Describer(Observations(y), kernel._contents.identity.recipe).points
     grid, weights, logs = discretise(case, y, rng)
     ours = log_likelihoods(ensemble.payload(observed), grid, np.arange(len(y)))
     tables, table = {"ours": (ours, seconds)}, ensemble.table[main_inputs(ensemble.table)]
@@ -122,7 +123,7 @@ def compare(name, seed):
     def means(features):
         summaries = ensemble.reduction(features)
         inputs = read_inputs(plain_inputs(summaries.shape[1]), summaries)
-        return network.forward(kernel._parts.means, inputs)
+        return perceptron.forward(kernel._contents.means, inputs)
 
     torch.manual_seed(seed)
     given = read_inputs(table, atoms), means(features), read_inputs(table, grid)

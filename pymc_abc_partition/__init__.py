@@ -24,6 +24,7 @@ from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.recovery import plot_recovery
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
+from pymc_abc_partition._pymc import internals as _internals
 from pymc_abc_partition._runs.predict import predict
 from pymc_abc_partition._runs.recovery import recovery
 from pymc_abc_partition._runs.resume import resume
@@ -76,5 +77,5 @@ __version__ = "0.1.0"
 
 # First in the list, because PyMC gives a variable to the first of equally competent steps.
 _STEP_METHODS[:0] = LearnedStep, ABCPartitionStep
-_predictive.watch()
-_after_sampling.watch()
+_internals.wrap_later(_internals.FORWARD_FUNCTION, _predictive.compile_forward)
+_internals.wrap_later(_internals.CONVERGENCE_CHECKS, _after_sampling.check_convergence)

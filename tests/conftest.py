@@ -14,7 +14,7 @@ from laws import normal_base, simulate_normal
 import pymc_abc_partition as pap
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._methods.abc.threshold import pilot
-from pymc_abc_partition._methods.learned.rounds import Rounds
+from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
 
 matplotlib.use("Agg")
 FEW_DRAWS = 20

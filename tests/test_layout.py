@@ -1,4 +1,4 @@
-"""The layers import only downwards, and methods are peers."""
+"""The folders import as the table in docs/development.md says."""
 
 import re
 from pathlib import Path
@@ -7,23 +7,39 @@ import pytest
 
 import pymc_abc_partition as pap
 
-SAMPLERS = r"_mcmc|_methods|_runs|_diagnosis"
+PACKAGE = Path(pap.__file__).parent
+PAGE = (Path(__file__).parents[1] / "docs" / "development.md").read_text(encoding="utf-8")
+ROWS = re.findall(r"^\| (`.*?`) \|", PAGE.split("## Layout")[1].split("\n## ")[0], re.MULTILINE)
+PLACES = [place for row in ROWS for place in re.findall(r"`(.*?)`", row)]
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        *((folder, SAMPLERS) for folder in ("_model", "_trace", "_summaries", "_plots")),
-        *((folder, f"{SAMPLERS}|_model") for folder in ("_data", "_kernel", "_numba")),
-        ("_mcmc", "_methods|_runs"),
-        ("_methods/gibbs", r"_methods\.(abc|learned)"),
-        ("_methods/abc", r"_methods\.(gibbs|learned)"),
-    ],
-)
-def test_a_folder_does_not_import_those_above_it(folder, forbidden):
-    files, pattern = (
-        list((Path(pap.__file__).parent / folder).rglob("*.py")),
-        rf"{pap.__name__}\.({forbidden})",
-    )
-    assert files
-    assert not [file for file in files if re.search(pattern, file.read_text(encoding="utf-8"))]
+def files_of(place):
+    return [PACKAGE / place] if place.endswith(".py") else list((PACKAGE / place).rglob("*.py"))
+
+
+def imported_by(place):
+    text = "".join(file.read_text(encoding="utf-8") for file in files_of(place))
+    pattern = rf"^ *from {pap.__name__}([\w.]*) import (\w+)"
+    modules = {f"{module}.{name}." for module, name in re.findall(pattern, text, re.MULTILINE)}
+    dotted = {other: "." + other.removesuffix(".py").replace("/", ".") + "." for other in PLACES}
+    return {other for other in PLACES if any(item.startswith(dotted[other]) for item in modules)}
+
+
+def test_the_table_has_every_folder():
+    listed = {file for place in PLACES for file in files_of(place)}
+    rest = [file for file in PACKAGE.rglob("*.py") if file not in listed]
+    assert [file for file in rest if file.parent != PACKAGE] == [PACKAGE / "_methods/__init__.py"]
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_a_folder_imports_only_those_listed_before_it(place):
+    assert imported_by(place) <= set(PLACES[: PLACES.index(place) + 1])
+
+
+def test_abc_stands_apart_from_the_other_methods():
+    assert "_methods/abc" not in imported_by("_methods/gibbs") | imported_by("_methods/learned")
+
+
+def test_only_one_folder_reads_the_frames_of_pymc():
+    readers = [file for file in PACKAGE.rglob("*.py") if "f_locals" in file.read_text("utf-8")]
+    assert readers == [PACKAGE / "_pymc" / "internals.py"]

@@ -87,7 +87,7 @@ def as_finite_floats(
         cells = _as_floats(cells, source, argument)
     if (is_bad := np.isinf(cells) if allows_missing else ~np.isfinite(cells)).any():
         kinds = "infinite" if allows_missing else "NaN, infinite, missing or masked"
-        gaps = ", or give the mixture allow_missing=True" * bool(np.isnan(cells[is_bad]).any())
+        gaps = ", or give the mixture allow_missing=True" if np.isnan(cells[is_bad]).any() else ""
         raise ValueError(
             f"{argument} has {kinds} values in {locate(is_bad, source)} (counting from 0); drop "
             f"those rows or fill them in{gaps}"
@@ -130,7 +130,7 @@ def locate(is_bad: Bools, source: Any) -> str:
         for column in columns[:_COLUMNS_SHOWN]
     ]
     if (more := len(columns) - _COLUMNS_SHOWN) > 0:
-        places.append(f"{more} more column{'s' * (more > 1)}")
+        places.append(f"{more} more column{'s' if more > 1 else ''}")
     return ", and ".join(places)
 
 
@@ -142,7 +142,7 @@ def _name_rows(is_bad: Bools, index: pd.Index | None) -> str:
     if index is not None and not index.equals(pd.RangeIndex(len(index))):
         shown = [f"{row} (named {index[int(row)]})" for row in shown]
     more = f" and {rows.size - _ROWS_SHOWN} more" if rows.size > _ROWS_SHOWN else ""
-    return f"row{'s' * (rows.size > 1)} {', '.join(shown)}{more}"
+    return f"row{'s' if rows.size > 1 else ''} {', '.join(shown)}{more}"
 
 
 def _kinds_of(cells: NDArray[Any]) -> NDArray[Any]:

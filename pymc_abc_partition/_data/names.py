@@ -114,7 +114,11 @@ def name_columns(names: list[str], width: int) -> list[str]:
 
 def show(index: pd.Index) -> str:
     """Return the first few names."""
-    return str(index[:_NAMES_SHOWN].tolist())[:-1] + ", ..." * (len(index) > _NAMES_SHOWN) + "]"
+    return (
+        str(index[:_NAMES_SHOWN].tolist())[:-1]
+        + (", ..." if len(index) > _NAMES_SHOWN else "")
+        + "]"
+    )
 
 
 def _line_up(item: Any, axes: Sequence[Axis], argument: str | None, is_table: bool) -> Any:

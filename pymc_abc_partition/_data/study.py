@@ -120,7 +120,7 @@ def _from_groups(
             flaws = [first_fault(cell[None], allow_missing) for cell in groups.cells[row, :, None]]
             column = f" of column {groups.columns[[*map(bool, flaws)].index(True)]!r}"
         within = row - groups.starts[np.searchsorted(groups.starts, row, "right") - 1]
-        otherwise = "drop the row" + ", or pass allow_missing=True" * ("missing" in what)
+        otherwise = "drop the row" + (", or pass allow_missing=True" if "missing" in what else "")
         raise (TypeError if remedy else ValueError)(
             f"{argument} has {what} in row {within}{column} of {groups.owner(row)}; "
             + (f"select only the columns to be clustered, or {remedy}" if remedy else otherwise)

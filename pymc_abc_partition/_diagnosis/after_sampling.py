@@ -7,11 +7,9 @@ step, so we wrap its check: a mixture's own variables are judged as `diagnose` j
 others by PyMC, as ever. For a model without a mixture, the wrapper changes nothing.
 """
 
-from functools import wraps
 from types import SimpleNamespace
 from typing import Any
 
-from pymc.sampling import mcmc
 from pymc.stats.convergence import SamplerWarning, WarningType
 
 from pymc_abc_partition._diagnosis import mixing, parameters
@@ -22,33 +20,25 @@ from pymc_abc_partition._trace.partitions import read_draws
 _LEAST_CHAINS, _LEAST_DRAWS = 2, 100  # With fewer, PyMC says that it cannot check.
 
 
-def watch() -> None:
-    """Put the wrapper in place."""
-    run_checks = mcmc.run_convergence_checks
-
-    @wraps(run_checks)
-    def wrapper(idata: Any, model: Any) -> list[SamplerWarning]:
-        names = dict.fromkeys(item.name for item in map(mixture_of, model.free_RVs) if item)
-        judged = {name: found for name in names if (found := _judge(idata, name)) is not None}
-        if not judged:
-            return run_checks(idata, model)
-        rest = [
-            variable
-            for variable in model.free_RVs
-            if variable.name in idata["posterior"]
-            and getattr(mixture_of(variable), "name", None) not in judged
-        ]
-        # PyMC needs some variable to look at, even to give its other warnings.
-        shown = rest or [item for item in model.free_RVs if item.name in idata["posterior"]][-1:]
-        others = SimpleNamespace(free_RVs=shown, deterministics=model.deterministics)
-        kept = [
-            item
-            for item in run_checks(idata, others)
-            if rest or item.kind != WarningType.CONVERGENCE
-        ]
-        return kept + [warning for warnings in judged.values() for warning in warnings]
-
-    mcmc.run_convergence_checks = wrapper
+def check_convergence(run_checks: Any, idata: Any, model: Any) -> list[SamplerWarning]:
+    """Stand in for PyMC's `run_checks`."""
+    names = dict.fromkeys(item.name for item in map(mixture_of, model.free_RVs) if item)
+    judged = {name: found for name in names if (found := _judge(idata, name)) is not None}
+    if not judged:
+        return run_checks(idata, model)
+    rest = [
+        variable
+        for variable in model.free_RVs
+        if variable.name in idata["posterior"]
+        and getattr(mixture_of(variable), "name", None) not in judged
+    ]
+    # PyMC needs some variable to look at, even to give its other warnings.
+    shown = rest or [item for item in model.free_RVs if item.name in idata["posterior"]][-1:]
+    others = SimpleNamespace(free_RVs=shown, deterministics=model.deterministics)
+    kept = [
+        item for item in run_checks(idata, others) if rest or item.kind != WarningType.CONVERGENCE
+    ]
+    return kept + [warning for warnings in judged.values() for warning in warnings]
 
 
 def _judge(idata: Any, name: str) -> list[SamplerWarning] | None:

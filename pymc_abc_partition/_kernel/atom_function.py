@@ -29,7 +29,7 @@ class AtomFunction:
         For messages: the argument that it was passed as, its usual name, its first argument.
     arguments
         The names of the parameters that are passed.
-    layout
+    passed
         Each one's name, columns in an atom, shape and type.
     fixed
         Further keywords that are passed.
@@ -48,15 +48,18 @@ class AtomFunction:
         self, function: Callable[..., Any], base: BaseMeasure, designs: Designs | None = None
     ) -> None:
         self.function, self.base, self.designs = function, base, designs
-        names = self._read_arguments([*base.shapes, *(designs.covariates if designs else ())])
-        self.arguments = [name for name in names if name in base.shapes]
-        self.covariates = [name for name in names if name not in base.shapes]
+        names = self._read_arguments(
+            [*base.layout.shapes, *(designs.covariates if designs else ())]
+        )
+        self.arguments = [name for name in names if name in base.layout.shapes]
+        self.covariates = [name for name in names if name not in base.layout.shapes]
         kinds = {
             item.name: np.int64 if item.is_discrete else np.float64 for item in base.parameters
         }
         self.fixed: dict[str, Any] = {}
-        self.layout = [
-            (name, base.columns[name], base.shapes[name], kinds[name]) for name in self.arguments
+        self.passed = [
+            (name, base.layout.columns[name], base.layout.shapes[name], kinds[name])
+            for name in self.arguments
         ]
 
     @property
@@ -85,7 +88,7 @@ class AtomFunction:
 
     def index_of(self, atom: Floats) -> int:
         """Return the number of the observation that an atom is for; 0 without designs."""
-        return 0 if self.designs is None else int(atom[self.base.size])
+        return 0 if self.designs is None else int(atom[self.base.layout.size])
 
     def shape_at(self, atom: Floats) -> tuple[int, ...]:
         """Return that observation's shape."""
@@ -104,7 +107,7 @@ class AtomFunction:
     ) -> Iterator[tuple[int, Floats]]:
         """Yield seeds and atoms to check the function on: many, unless it is slow."""
         deadline = time.monotonic() + seconds
-        for seed, atom in enumerate(self.base.flatten(self.base.examples)):
+        for seed, atom in enumerate(self.base.layout.flatten(self.base.examples)):
             if seed >= least and time.monotonic() > deadline:
                 return
             # Far apart, so that a few trials meet several kinds of design.
@@ -120,7 +123,7 @@ class AtomFunction:
     def _parameters(self, atom: Floats) -> dict[str, Any]:
         return {
             name: atom[column].reshape(shape).astype(kind) if shape else kind(atom[column.start])
-            for name, column, shape, kind in self.layout
+            for name, column, shape, kind in self.passed
         }
 
     def failure(self, atom: Floats, error: Exception) -> RuntimeError:
@@ -134,7 +137,7 @@ class AtomFunction:
         """Return the arguments as text."""
         keywords = self._parameters(atom).items()
         text = ", ".join(f"{name}={value.tolist()}" for name, value in keywords) or "no parameters"
-        if self.designs is not None and len(atom) > self.base.size:
+        if self.designs is not None and len(atom) > self.base.layout.size:
             text += f" and the design of observation {self.index_of(atom)} (counting from 0)"
         return text
 

@@ -1,7 +1,6 @@
 """The base measure: the prior of one cluster's parameters."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,11 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.atom_layout import AtomLayout, ParameterValues, Scope, Slot
 from pymc_abc_partition._kernel.context import Context
 from pymc_abc_partition._kernel.parameter import Hyperparameters, Parameter
 from pymc_abc_partition._kernel.tensors import outer_variables
 
-ParameterValues = dict[str, NDArray[Any]]
 _N_EXAMPLES = 256
 
 
@@ -33,10 +32,6 @@ class BaseMeasure:
         The model's variable or data that each hyperparameter's symbol stands for.
     examples
         Draws from a fixed seed at the hyperparameters' initial values, for checks and shapes.
-    columns
-        Where each parameter lies in an atom.
-    size
-        An atom's length. The first `n_shared` values are the same in all clusters.
     """
 
     def __init__(
@@ -52,10 +47,10 @@ class BaseMeasure:
             _check_density(parameter)
         initial = dict(zip(self.outer, Context(model, outer).read(), strict=True))
         self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES, initial)
-        self.shapes = {name: draws.shape[1:] for name, draws in self.examples.items()}
-        self.columns = dict(zip(self.shapes, consecutive_slices(self.shapes), strict=True))
-        self.size = sum(map(math.prod, self.shapes.values()))
-        self.n_shared = self.columns[self.own[0].name].start
+        self.layout = AtomLayout(
+            Slot(item.name, item.scope, draws.shape[1:], draws.dtype.name, item.is_discrete)
+            for item, draws in zip(self.parameters, self.examples.values(), strict=True)
+        )
         for parameter in self.parameters:
             _check_examples(parameter, self.examples[parameter.name])
 
@@ -69,7 +64,7 @@ class BaseMeasure:
         """Draw `size` values of each parameter, but for the `shared` values if they are given."""
         draws: ParameterValues = {}
         if shared is not None and self.shared:
-            known = self.unflatten(np.resize(shared, (1, self.size)))
+            known = self.layout.unflatten(np.resize(shared, (1, self.layout.size)))
             draws = {item.name: known[item.name].repeat(size, axis=0) for item in self.shared}
         for parameter in self.parameters[len(draws) :]:
             try:
@@ -80,37 +75,6 @@ class BaseMeasure:
                     "use a proper distribution, with arguments in its range"
                 ) from error
         return draws
-
-    def flatten(self, draws: ParameterValues) -> Floats:
-        """Return one atom a row."""
-        return np.hstack(
-            [draws[name].reshape(len(draws[name]), -1) for name in self.shapes], dtype=float
-        )
-
-    def atoms_of(self, variables: ParameterValues) -> Floats:
-        """Return each observation's atom, given the mixture's variables in one draw."""
-        n = len(variables[self.own[0].name])
-        shared = {item.name: np.asarray(variables[item.name])[None] for item in self.shared}
-        return self.flatten(variables | {name: item.repeat(n, 0) for name, item in shared.items()})
-
-    def variables_of(self, atoms: Floats) -> ParameterValues:
-        """Undo `atoms_of`."""
-        values = self.unflatten(atoms)
-        return values | {item.name: values[item.name][0, ...] for item in self.shared}
-
-    def unflatten(self, atoms: Floats) -> ParameterValues:
-        """Return each parameter's values, given one atom a row."""
-        return {
-            name: atoms[:, self.columns[name]].astype(example.dtype).reshape(-1, *self.shapes[name])
-            for name, example in self.examples.items()
-        }
-
-
-def consecutive_slices(shapes: Mapping[str, tuple[int, ...]]) -> Iterator[slice]:
-    """Lay arrays of these shapes end to end."""
-    start = 0
-    for shape in shapes.values():
-        yield slice(start, start := start + math.prod(shape))
 
 
 def _is_random(variable: Any) -> bool:
@@ -174,8 +138,9 @@ def _read_parameters(
         inputs = set(ancestors([distribution]))
         parents = tuple(item for item in parameters.values() if item.symbol in inputs)
         hyperparameters = tuple(symbol for symbol in outer if symbol in inputs)
+        scope = Scope.SHARED if name in shared else Scope.CLUSTER
         parameters[entry] = Parameter(
-            name, entry.type(name), distribution, parents, hyperparameters, name in shared
+            name, entry.type(name), distribution, parents, hyperparameters, scope
         )
     return list(parameters.values())
 

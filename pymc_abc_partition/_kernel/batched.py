@@ -47,7 +47,7 @@ class BatchedSimulator(Simulator):
     def simulate_all(self, rng: np.random.Generator, atoms: Floats) -> list[Any]:
         lengths, found = np.zeros(len(atoms), np.int64), [None] * len(atoms)
         if self.designs is not None:
-            lengths = self.designs.lengths[atoms[:, self.base.size].astype(np.int64)]
+            lengths = self.designs.lengths[atoms[:, self.base.layout.size].astype(np.int64)]
         for length in np.unique(lengths):
             rows = np.flatnonzero(lengths == length)
             for row, output in zip(rows, self._call_batch(rng, atoms[rows]), strict=True):
@@ -58,13 +58,13 @@ class BatchedSimulator(Simulator):
         count, first = len(atoms), atoms[0]
         keywords: dict[str, Any] = self.fixed | {
             name: atoms[:, column].reshape(count, *shape).astype(kind)
-            for name, column, shape, kind in self.layout
+            for name, column, shape, kind in self.passed
         }
         if (designs := self.designs) is not None:
-            indexes = atoms[:, self.base.size].astype(np.int64)
+            indexes = atoms[:, self.base.layout.size].astype(np.int64)
             keywords |= {name: designs.read_many(name, indexes) for name in self.covariates}
         if self.takes_shape:
-            keywords["size"] = (count,) * self.counts_batch + self.shape_at(first)
+            keywords["size"] = ((count,) if self.counts_batch else ()) + self.shape_at(first)
         try:
             with np.errstate(all="ignore"):
                 output = self.function(CheckedGenerator(rng.bit_generator), **keywords)

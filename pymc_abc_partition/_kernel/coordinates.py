@@ -11,7 +11,8 @@ from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._kernel.base_measure import BaseMeasure, ParameterValues, consecutive_slices
+from pymc_abc_partition._kernel.atom_layout import ParameterValues, consecutive_slices
+from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.parameter import Hyperparameters, Parameter
 from pymc_abc_partition._kernel.tensors import INTERPRETED, compile_graph, pack, unpack
 from pymc_abc_partition._numba.callback import ArrayFunction
@@ -56,11 +57,11 @@ class Coordinates:
     ) -> tuple[Floats, Floats]:
         """Return new atoms' values and coordinates, given the `shared` values or with their own."""
         base, draws = self._base, self._base.draw(rng, size, hyperparameters, shared)
-        return base.flatten(draws), self._flatten(self._transform(draws, hyperparameters))
+        return base.layout.flatten(draws), self._flatten(self._transform(draws, hyperparameters))
 
     def locate(self, values: Floats, hyperparameters: Hyperparameters) -> Floats:
         """Return the coordinates of atoms."""
-        return self._flatten(self._transform(self._base.unflatten(values), hyperparameters))
+        return self._flatten(self._transform(self._base.layout.unflatten(values), hyperparameters))
 
     @cached_property
     def evaluate(self) -> ArrayFunction:

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition.distances._distance import Distance
 
 
 class Data:
@@ -27,7 +28,7 @@ class Data:
             distance._check(observation, f"row {row} of observed")
 
     @cached_property
-    def embedding(self) -> Embedding:
+    def featurizer(self) -> Featurizer:
         """Turns an observation into a point."""
         return self.distance._bind_designed(self.observations)
 

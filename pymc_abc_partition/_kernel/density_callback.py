@@ -52,10 +52,10 @@ class DensityCallback(MaybeCompiled):
         if source.shape:
             y = f"inputs[start : start + np.uint64({source.size})].copy().reshape({source.shape})"
         output, numbers = self._call_text(y), []
-        for column in range(source.base.size):
+        for column in range(source.base.layout.size):
             numbers.append(f"value_{column} = inputs[{column}]")
             output = output.replace(f"inputs[{column}]", f"value_{column}")
-        sizes = {"n_values": source.base.size, "size": source.size}
+        sizes = {"n_values": source.base.layout.size, "size": source.size}
         text = _LOOP.format(numbers="; ".join(numbers), output=output, **sizes)
         return self._compile_text(text, as_number=_as_number)
 
@@ -91,7 +91,7 @@ class DensityCallback(MaybeCompiled):
 
     def _read(self, inputs: Floats) -> tuple[Floats, Floats]:
         """Return the atom, and the observations that are asked for."""
-        source, start = self._source, self._source.base.size + 1
+        source, start = self._source, self._source.base.layout.size + 1
         n = (inputs.size - start) // (1 + source.size)
         rows = inputs[start : start + int(inputs[start - 1])].astype(np.int64)
         return inputs[: start - 1], inputs[start + n :].reshape(n, *source.shape)[rows]
@@ -115,7 +115,7 @@ class _DesignedDensity(DensityCallback):
         assert designs is not None
         output = self._call_text("rows[start:stop].copy()" if source.shape else "rows[index]")
         return self._compile_text(
-            _DESIGNED_LOOP.format(n_values=source.base.size, output=output),
+            _DESIGNED_LOOP.format(n_values=source.base.layout.size, output=output),
             as_number=_as_number,
             rows=np.concatenate(values) if source.shape else values,
             n_present=designs.n_present,
@@ -130,18 +130,18 @@ class _DesignedDensity(DensityCallback):
         return evaluate
 
     def _evaluate(self, inputs: Floats) -> Floats:
-        source, size = self._source, self._source.base.size
+        source, size = self._source, self._source.base.layout.size
         indexes = inputs[size + 1 : size + 1 + int(inputs[size])].astype(np.int64)
         pairs = ((self._examples[index], source.place(inputs[:size], index)) for index in indexes)
         return np.array([source.evaluate(*pair) for pair in pairs])
 
     def _trial(self, seed: int, atom: Floats) -> tuple[Floats, Floats]:
-        inputs = np.insert(atom, self._source.base.size, 1)
+        inputs = np.insert(atom, self._source.base.layout.size, 1)
         return inputs, self._evaluate(inputs)
 
     def _raise(self, inputs: Floats, error: Exception) -> NoReturn:
         self._evaluate(inputs)
-        raise self._source.failure(inputs[: self._source.base.size], error) from error
+        raise self._source.failure(inputs[: self._source.base.layout.size], error) from error
 
 
 def bind_density(density: Density, observations: Observations) -> DensityCallback:

@@ -63,7 +63,7 @@ class DistributionSimulator:
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"simulator is pm.{self._name}, whose arguments are {known}, but base has "
-                f"{list(base.shapes)} ({error}); name base's entries after the arguments"
+                f"{list(base.layout.shapes)} ({error}); name base's entries after the arguments"
             ) from error
         self.__signature__ = signature_of(("rng", *self._symbols))
         self._examples = [examples[key].astype(s.dtype) for key, s in self._symbols.items()]
@@ -155,7 +155,7 @@ def _at_once(draw: Any, symbols: dict[str, Any]) -> Callable[..., Any]:
     inputs = [pytensor.In(rng, mutable=True), *symbols.values()]
     mode = get_mode("NUMBA").including("random_make_inplace")
     function = jitted(inputs, output.astype("float64"), mode)
-    body = f"return function(rng, {as_arrays(symbols)})[0]" + ".item()" * (not draw.ndim)
+    body = f"return function(rng, {as_arrays(symbols)})[0]" + (".item()" if not draw.ndim else "")
     return numba.njit(define(("rng", *symbols), body, function=function))
 
 

@@ -131,7 +131,7 @@ class MaybeCompiled(ABC):
     def _call_text(self, first: str, *more: str) -> str:
         """Write out the call, since numba cannot unpack a dictionary into keywords."""
         arguments = [first]
-        for name, column, shape, kind in self._source.layout:
+        for name, column, shape, kind in self._source.passed:
             if not name.isidentifier():
                 raise TypeError(f"{name!r} is not a Python name")
             arguments.append(f"{name}={extract(column, shape, kind is np.int64)}")
@@ -145,7 +145,7 @@ class MaybeCompiled(ABC):
         assert self._source.designs is not None
         values, by_row = self._source.designs.column(name)
         entry = f"{_global_name(name)}[{'start:stop' if by_row else 'index'}]"
-        return entry + ".copy()" * (by_row or values.ndim > 1)
+        return entry + (".copy()" if by_row or values.ndim > 1 else "")
 
     def _design_arrays(self, *more: str) -> dict[str, Any]:
         """Return what that text reads."""

@@ -18,6 +18,7 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
+from pymc_abc_partition._kernel.atom_layout import Scope
 from pymc_abc_partition._kernel.tensors import INTERPRETED
 
 #: The value of each hyperparameter's symbol.
@@ -29,8 +30,7 @@ class Parameter:
     """A named parameter of the clusters.
 
     `distribution` is written in terms of its `parents`' symbols, not their random variables,
-    and of `hyperparameters`: symbols for the model's variables and data that it reads. If it
-    `is_shared`, it has one value for all clusters.
+    and of `hyperparameters`: symbols for the model's variables and data that it reads.
     """
 
     name: str
@@ -38,7 +38,12 @@ class Parameter:
     distribution: Any
     parents: tuple["Parameter", ...]
     hyperparameters: tuple[Any, ...]
-    is_shared: bool = False
+    scope: Scope = Scope.CLUSTER
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether it has one value for all clusters."""
+        return self.scope is Scope.SHARED
 
     @property
     def title(self) -> str:

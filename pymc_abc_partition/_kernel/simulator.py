@@ -14,11 +14,11 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import ANY_LENGTH, Designs
 from pymc_abc_partition._data.graphs import densify
 from pymc_abc_partition._data.names import Axis, line_up_observation
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.data import Data
-from pymc_abc_partition.distances._distance import Embedding
 
 _N_SHAPE_TRIALS = 8
 
@@ -74,7 +74,7 @@ class Simulator(AtomFunction):
                 data.distance._check(observation, "the simulator's output")
         if hasattr(self.function, "_check_observed"):
             self.function._check_observed(data.values)
-        self._check_randomness(data.embedding)
+        self._check_randomness(data.featurizer)
 
     def keywords(self, atom: Floats) -> dict[str, Any]:
         keywords = super().keywords(atom)
@@ -102,24 +102,24 @@ class Simulator(AtomFunction):
         """Do the same for whole data sets, end to end: each atom is for the next observation."""
         return self.simulate_all(rng, self.place(atoms, np.arange(len(atoms)) % self.n_designs))
 
-    def point(self, rng: np.random.Generator, atom: Floats, embedding: Embedding) -> Floats:
+    def point(self, rng: np.random.Generator, atom: Floats, featurizer: Featurizer) -> Floats:
         """Simulate one observation, and return its point."""
         observation = self.simulate(rng, atom)
         try:
-            return self.embed(observation, atom, embedding)
+            return self.embed(observation, atom, featurizer)
         except Exception as error:
             raise RuntimeError(
                 f"distance raised {type(error).__name__} ({error}) on a simulation for "
                 f"{self.describe(atom)}; it must take whatever the simulator returns"
             ) from error
 
-    def embed(self, observation: Any, atom: Floats, embedding: Embedding) -> Floats:
+    def embed(self, observation: Any, atom: Floats, featurizer: Featurizer) -> Floats:
         """Return a simulation's point, which is NaN unless all but its gaps are finite."""
         designs, index = self.designs, self.index_of(atom)
         n_wanted = np.size(observation) if designs is None else designs.n_present[index]
         if self.has_objects or np.isfinite(observation).sum() == n_wanted:
-            return embedding.at(observation, designs, index)
-        return np.full(embedding.points.shape[1], np.nan)
+            return featurizer.at(observation, designs, index)
+        return np.full(featurizer.points.shape[1], np.nan)
 
     def read_output(self, output: Any, atom: Floats, n_rows: int | None = None) -> Any:
         """Check what the simulator returned, and give it the form and the gaps of the data."""
@@ -132,7 +132,7 @@ class Simulator(AtomFunction):
                 "number, an array of them or a graph, unless distance is Features or Custom"
             )
         wanted, designs = self.shape_at(atom), self.designs
-        if not self._fits(shape, (1,) * self.is_wrapped + wanted):
+        if not self._fits(shape, ((1,) if self.is_wrapped else ()) + wanted):
             raise ValueError(
                 f"simulator returned shape {shape} for {self.describe(atom)}, but one row "
                 f"of observed has shape {wanted}; {self._remedy(shape, n_rows)}"
@@ -164,7 +164,7 @@ class Simulator(AtomFunction):
     def _choose_size(self, has_shape: bool, atom: Floats) -> None:
         """Pass the shape, unless the output shows that `size` is meant as for `pm.Simulator`."""
         argument = inspect.signature(self.function).parameters["size"]
-        choices: list[dict[str, Any]] = [{}] * (argument.default is not argument.empty)
+        choices: list[dict[str, Any]] = [{}] if argument.default is not argument.empty else []
         choices.append({"size": None})
         if not has_shape:
             self.fixed = choices[0]
@@ -192,14 +192,14 @@ class Simulator(AtomFunction):
             return None if _shape_of(output) is None else np.asarray(output)
         return None
 
-    def _check_randomness(self, embedding: Embedding) -> None:
+    def _check_randomness(self, featurizer: Featurizer) -> None:
         """Insist that the output is random, and a function of `rng` and the parameters."""
         uses_rng = False
         for seed, atom in self.trials():
             used, untouched = np.random.default_rng(seed), np.random.default_rng(seed)
-            first = self.point(used, atom, embedding)
+            first = self.point(used, atom, featurizer)
             uses_rng |= used.bit_generator.state != untouched.bit_generator.state
-            second = self.point(_without_spawning(untouched), atom, embedding)
+            second = self.point(_without_spawning(untouched), atom, featurizer)
             if not np.allclose(first, second, rtol=1e-12, atol=0, equal_nan=True):
                 raise ValueError(
                     f"simulator gave {first} and then {second} from one state of rng, for "

@@ -12,12 +12,11 @@ from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import ANY_LENGTH
+from pymc_abc_partition._features.featurizer import Featurizer, Flattening
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._numba.callback import ArrayFunction
-from pymc_abc_partition.distances._distance import Embedding
-from pymc_abc_partition.distances._euclidean import Flattening
 
 _N_TIMED, _ENTRY_SECONDS = 7, 5e-5
 _STORING = """
@@ -51,12 +50,12 @@ def call(rng, inputs, outputs):
 
 
 class SimulatorCallback(MaybeCompiled):
-    """Maps an atom's values to a simulation's point under `embedding`."""
+    """Maps an atom's values to a simulation's point under `featurizer`."""
 
     _source: Simulator
 
-    def __init__(self, simulator: Simulator, embedding: Embedding) -> None:
-        self.embedding, self._is_flat = embedding, isinstance(embedding, Flattening)
+    def __init__(self, simulator: Simulator, featurizer: Featurizer) -> None:
+        self.featurizer, self._is_flat = featurizer, isinstance(featurizer, Flattening)
         what = "it" if self._is_flat else "it or the distance"
         super().__init__(simulator, what, is_wanted=not simulator.is_batched)
 
@@ -69,7 +68,7 @@ class SimulatorCallback(MaybeCompiled):
 
     def seconds(self) -> float:
         """Return about how long a simulation takes."""
-        function, point = self.function, np.empty(self.embedding.points.shape[1])
+        function, point = self.function, np.empty(self.featurizer.points.shape[1])
         rng, times = np.random.default_rng(0), []
         for _, atom in itertools.islice(self._source.trials(), _N_TIMED):
             start = time.perf_counter()
@@ -81,29 +80,29 @@ class SimulatorCallback(MaybeCompiled):
 
     def raise_failure(self, rng: np.random.Generator, atom: Floats, error: Exception) -> NoReturn:
         """Repeat a failed simulation in Python, since compiled code leaves no traceback."""
-        self._source.point(rng, atom, self.embedding)
+        self._source.point(rng, atom, self.featurizer)
         raise self._source.failure(atom, error) from error
 
     def _functions(self) -> list[Any]:
-        return [self._source.function, *self.embedding.users_functions]
+        return [self._source.function, *self.featurizer.users_functions]
 
     def _compile(self) -> ArrayFunction:
         source, shape = self._source, self._source.shape
         if source.has_objects:
             raise TypeError("it returns objects")
         written = str(shape).replace(str(ANY_LENGTH), "stop - start")
-        sizes = [f"size={written}"] * source.takes_shape
-        embed, output = self.embedding.compile(), self._call_text("checked(rng)", *sizes)
-        output += "[0]" * source.is_wrapped
+        sizes = [f"size={written}"] if source.takes_shape else []
+        embed, output = self.featurizer.compile(), self._call_text("checked(rng)", *sizes)
+        output += "[0]" if source.is_wrapped else ""
         observation = f"made.reshape({written})" if shape else "made[0]"
         if (designs := source.designs) is None:
             text = _STORING if embed is None else _EMBEDDING
             fields = {"shape": shape, "size": source.size, "observation": observation}
             return self._compile_text(text.format(output=output, **fields), embed=embed)
-        reads, width = self.embedding.reads, math.prod(shape[1:])
+        reads, width = self.featurizer.reads, math.prod(shape[1:])
         given = ", ".join([observation, *map(self._design_text, reads)])
         text = _DESIGNED.format(
-            n_values=source.base.size,
+            n_values=source.base.layout.size,
             width=width,
             output=output,
             is_gap=f"gaps[start * {width} + cell]" if designs.has_gaps else "False",
@@ -116,7 +115,7 @@ class SimulatorCallback(MaybeCompiled):
     def _interpret(self) -> ArrayFunction:
         source = self._source
         function, keywords, read_output = source.function, source.keywords, source.read_output
-        is_flat, embedding = self._is_flat, self.embedding
+        is_flat, featurizer = self._is_flat, self.featurizer
         is_number = is_flat and source.size == 1
 
         def simulate(rng: np.random.Generator, atom: Floats, point: Floats) -> None:
@@ -129,12 +128,12 @@ class SimulatorCallback(MaybeCompiled):
             elif is_flat:
                 point[:] = np.ravel(read_output(output, atom))
             else:
-                point[:] = source.embed(read_output(output, atom), atom, embedding)
+                point[:] = source.embed(read_output(output, atom), atom, featurizer)
 
         return simulate
 
     def _trial(self, seed: int, atom: Floats) -> tuple[Floats, Floats]:
-        return atom, self._source.point(np.random.default_rng(seed), atom, self.embedding)
+        return atom, self._source.point(np.random.default_rng(seed), atom, self.featurizer)
 
 
 def _store_rows(output: Any, made: Floats, n_rows: int) -> None:

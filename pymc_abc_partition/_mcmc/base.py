@@ -18,7 +18,7 @@ class Base(NamedTuple):
     restock: Callback  # its outputs are the stock: values, then coordinates, atom after atom
     used: Ints  # how many of those outputs have been taken
     is_discrete: Bools
-    shared: Shared  # its coordinates are a view of `evaluate`'s inputs
+    shared: Shared
 
 
 @compiled
@@ -38,7 +38,9 @@ def draw_atom(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) ->
 @compiled
 def log_density(base: Base, atoms: Atoms, label: int, rng: np.random.Generator) -> float:
     """Return the log density of an atom's coordinates, Jacobian included."""
-    copy_into(base.evaluate.inputs[: base.is_discrete.size], atoms.coordinates[label])
+    own, shared = base.is_discrete.size, base.shared.coordinates
+    copy_into(base.evaluate.inputs[:own], atoms.coordinates[label])
+    copy_into(base.evaluate.inputs[own : own + shared.size], shared)
     call(base.evaluate, rng)
     return base.evaluate.outputs[0]
 

@@ -97,7 +97,7 @@ class Binding:
     @cached_property
     def simulator(self) -> SimulatorCallback:
         """The simulator, compiled if it can be."""
-        return SimulatorCallback(self.mixture.kernel.simulator, self.mixture.data.embedding)
+        return SimulatorCallback(self.mixture.kernel.simulator, self.mixture.data.featurizer)
 
     @cached_property
     def density(self) -> DensityCallback:
@@ -117,8 +117,10 @@ class Binding:
         coordinates, base, shared = self._coordinates, self.mixture.base, self._shared
         size = len(coordinates.is_discrete) - coordinates.n_shared
         if base.shared and (atom is not None or not coordinates.is_anchored):
-            values = (shared.values if atom is None else atom[: base.n_shared]).copy()
-            whole = np.concatenate([values, base.flatten(base.examples)[0, base.n_shared :]])
+            values = (shared.values if atom is None else atom[: base.layout.n_shared]).copy()
+            whole = np.concatenate(
+                [values, base.layout.flatten(base.examples)[0, base.layout.n_shared :]]
+            )
             found = coordinates.locate(whole[None], outer)[0, size:]
             shared = shared._replace(values=values, coordinates=found)
 
@@ -128,7 +130,7 @@ class Binding:
 
         return Prior(
             partitions=partitions,
-            n_values=base.size,
+            n_values=base.layout.size,
             draw_atoms=draw_atoms,
             evaluate_base=coordinates.evaluate,
             hyperparameters=pack(list(outer.values())),
@@ -138,8 +140,8 @@ class Binding:
             is_normalised=coordinates.is_normalised,
             shared=shared,
             given=partial(self.prior_given, partitions, outer),
-            draw_shared=lambda rng, count: base.flatten(base.draw(rng, count, outer))[
-                :, : base.n_shared
+            draw_shared=lambda rng, count: base.layout.flatten(base.draw(rng, count, outer))[
+                :, : base.layout.n_shared
             ],
         )
 
@@ -148,14 +150,14 @@ class Binding:
         """The shared parameters, at the most central of the base's examples."""
         coordinates, base = self._coordinates, self.mixture.base
         atoms, size = (
-            base.flatten(base.examples),
+            base.layout.flatten(base.examples),
             len(coordinates.is_discrete) - coordinates.n_shared,
         )
         positions = coordinates.locate(atoms, self._read_hyperparameters(None))[:, size:]
         spreads = spreads_of(positions)
         row = np.nanargmin((np.abs(positions - np.median(positions, 0)) / spreads).sum(axis=1))
         return Shared(
-            values=atoms[row, : base.n_shared].copy(),
+            values=atoms[row, : base.layout.n_shared].copy(),
             coordinates=positions[row].copy(),
             is_discrete=coordinates.is_discrete[size:].copy(),
             spreads=spreads,
@@ -164,7 +166,7 @@ class Binding:
 
     def to_point(self, snapshot: Snapshot) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
-        parameters = self.mixture.base.variables_of(snapshot.values).values()
+        parameters = self.mixture.base.layout.variables_of(snapshot.values).values()
         arrays = [
             snapshot.labels.astype(self.value_vars[0].dtype),
             *parameters,
@@ -211,7 +213,7 @@ class Binding:
             raise ValueError(
                 f"{changed[0].name!r} was set after this step was made; make a new step"
             )
-        if not np.array_equal(self.mixture.data.embedding.points, self._data.embedding.points):
+        if not np.array_equal(self.mixture.data.featurizer.points, self._data.featurizer.points):
             raise ValueError("the distance has changed since this step was made; make a new step")
         self.mixture.recorded.refuse_changes(self._model)
         for name in ("simulator", "density"):
@@ -244,7 +246,10 @@ class Binding:
 
 def _own_variables(model: pm.Model, mixture: Mixture) -> list[Any]:
     """Return the labels, the parameters and the entropy."""
-    names = [mixture.name, *(f"{mixture.name}_{end}" for end in (*mixture.base.shapes, "entropy"))]
+    names = [
+        mixture.name,
+        *(f"{mixture.name}_{end}" for end in (*mixture.base.layout.shapes, "entropy")),
+    ]
     found = {item.name: item for item in model.free_RVs if mixture_of(item) is mixture}
     if missing := [name for name in names if name not in found]:
         raise NotImplementedError(
@@ -283,7 +288,7 @@ def _warn_of_unused(model: pm.Model, mixture: Mixture, variables: list[Any]) -> 
                 f"argument of the simulator, which takes {mixture.kernel.simulator.arguments}, "
                 "or leave it out"
             )
-    designs, read = mixture.data.designs, set(mixture.data.embedding.reads)
+    designs, read = mixture.data.designs, set(mixture.data.featurizer.reads)
     if unused := [
         name for name in (designs.covariates if designs else ()) if name not in used | read
     ]:

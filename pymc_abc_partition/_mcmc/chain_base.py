@@ -141,8 +141,9 @@ class ChainBase(ABC):
         rest = np.concatenate([rest, prior.hyperparameters])
         evaluate = self._bind(prior.evaluate_base, stream, n_coordinates + rest.size, 2 + n_values)
         evaluate.inputs[n_coordinates:] = rest
-        view = evaluate.inputs[n_coordinates:][: prior.shared.coordinates.size]
-        shared = prior.shared._replace(values=prior.shared.values.copy(), coordinates=view)
+        shared = prior.shared._replace(
+            values=prior.shared.values.copy(), coordinates=prior.shared.coordinates.copy()
+        )
         return Base(
             evaluate=evaluate,
             restock=self._bind(restock, stream, 0, stock_size),

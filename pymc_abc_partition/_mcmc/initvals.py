@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._data.names import is_misplaced, order_rows
 from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._trace.partitions import index_of
 
 
@@ -22,7 +22,7 @@ def line_up_start(start: Any, model: pm.Model) -> Any:
 
 def refuse_misplaced_starts() -> None:
     """Raise if `pm.sample` is calling with such labels, since it takes them by position."""
-    if not (caller := calling_frame("pymc.sampling.mcmc", "sample")):
+    if not (caller := SAMPLE.calling()):
         return
     starts = caller["initvals"]
     for start in starts if isinstance(starts, list | tuple) else [starts]:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._pymc.internals import SAMPLE
 
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -22,13 +22,13 @@ def check_memory(
 
     Whoever calls it once for each chain passes the arguments of the whole run as `caller`.
     """
-    caller = caller or calling_frame("pymc.sampling.mcmc", "sample")
+    caller = caller or SAMPLE.calling()
     if caller is None or caller.get("trace") is not None:
         return
     kept, sizes = caller.get("var_names"), {}
     for mixture in mixtures:
         base = mixture.base
-        shapes = {f"{mixture.name}_{item.name}": base.shapes[item.name] for item in base.own}
+        shapes = {f"{mixture.name}_{item.name}": base.layout.shapes[item.name] for item in base.own}
         for name, shape in (shapes | {mixture.name: ()}).items():
             if kept is None or name in kept:
                 sizes[name] = (

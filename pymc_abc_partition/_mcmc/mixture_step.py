@@ -11,17 +11,14 @@ import pymc as pm
 from pymc.stats.convergence import SamplerWarning
 from pymc.step_methods.compound import Competence, StepMethodState
 
-from pymc_abc_partition._compat import (
-    ChainAwareStep,
-    drop_repeated_observed,
-    ignore_constant_label_warning,
-)
 from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._mcmc.initvals import refuse_misplaced_starts
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
+from pymc_abc_partition._pymc.filters import ignore_constant_label_warning
+from pymc_abc_partition._pymc.steps import ChainAwareStep, OnInstances, drop_repeated_observed
 from pymc_abc_partition._trace.formats import method_flag
 
 #: The type and shape of each statistic, named without the mixture's prefix.
@@ -77,16 +74,6 @@ class Plan(Protocol):
         """Begin a chain: where it was saved, or else from the point's labels if they were given."""
 
 
-class _OnInstances(property):
-    """PyMC also reads `stats_dtypes` of the class, and sets it before a step knows its mixtures."""
-
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        return [] if instance is None else super().__get__(instance, owner)
-
-    def __set__(self, instance: Any, value: Any) -> None:
-        pass
-
-
 class MixtureStep(ChainAwareStep):
     """A step method for mixtures. A subclass says how to sample one."""
 
@@ -116,7 +103,7 @@ class MixtureStep(ChainAwareStep):
         self.set_rng(rng)
         ignore_constant_label_warning()
 
-    @_OnInstances
+    @OnInstances
     def stats_dtypes(self) -> list[dict[str, Any]]:
         """The statistics' types. PyMC asks as it sets up the trace, which may be too large."""
         declared = self.stats_dtypes_shapes.items()

@@ -17,7 +17,7 @@ from pymc_abc_partition._kernel.distribution import is_distribution
 from pymc_abc_partition._kernel.tensors import outer_variables
 from pymc_abc_partition._model.closure import refuse_random_variables
 from pymc_abc_partition._model.mixture import Kernel, Mixture
-from pymc_abc_partition._model.reading import Options, read_kernel
+from pymc_abc_partition._model.reading import DataOptions, read_kernel
 from pymc_abc_partition._model.registration import register
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
@@ -124,7 +124,7 @@ def PitmanYorMixture(
     given = {"strength": strength, "discount": discount}
     variables = {key: value for key, value in given.items() if isinstance(value, Variable)}
     prior = PitmanYor(**(given | _initial_settings(variables)))
-    options = Options(covariates, shared, allow_missing, batched)
+    options = DataOptions(covariates, shared, allow_missing, batched)
     return _add(name, simulator, base, observed, prior, variables, distance, logp, dims, options)
 
 
@@ -169,7 +169,7 @@ def PartitionMixture(
     >>> prior = priors.MixtureOfFiniteMixtures()  # doctest: +SKIP
     >>> PartitionMixture("cluster", simulate, base, observed=y, prior=prior)  # doctest: +SKIP
     """
-    options = Options(covariates, shared, allow_missing, batched)
+    options = DataOptions(covariates, shared, allow_missing, batched)
     return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options)
 
 
@@ -183,7 +183,7 @@ def _add(
     distance: Distance | None,
     logp: Callable[..., float] | None,
     dims: str | Sequence[str] | None,
-    options: Options,
+    options: DataOptions,
 ) -> pt.TensorVariable:
     """Check everything, and only then touch the model. `settings` are the prior's variables."""
     model = pm.modelcontext(None)
@@ -204,7 +204,7 @@ def _add(
     _check_prior(prior, len(data))
     kernel = Kernel(checked, logp, data)
     mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source)
-    mixture.is_plain = options.is_plain and data.designs is None and not is_groupby(values)
+    mixture.suits_abc = options.are_defaults and data.designs is None and not is_groupby(values)
     return register(model, name, mixture, settings, dims, names)
 
 

@@ -99,7 +99,9 @@ def design_names(mixture: Mixture) -> list[str]:
     """Return the suffixes of the constants that hold a mixture's designs."""
     if (designs := mixture.data.designs) is None:
         return []
-    return [ROW_OWNERS] * designs.is_ragged + [COVARIATE + name for name in designs.covariates]
+    return ([ROW_OWNERS] if designs.is_ragged else []) + [
+        COVARIATE + name for name in designs.covariates
+    ]
 
 
 def _register_designs(model: pm.Model, name: str, designs: Designs, dims: tuple[str, ...]) -> None:

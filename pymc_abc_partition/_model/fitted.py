@@ -32,12 +32,12 @@ class Fitted:
         for item in base.shared:
             if (variable := self.trace.get("posterior", item.name)) is not None:
                 parameters[item.name] = variable.expand_dims({"every": 1}, axis=2)
-        if missing := [name for name in base.shapes if name not in parameters]:
+        if missing := [name for name in base.layout.shapes if name not in parameters]:
             raise ValueError(
                 f"the trace has no {self.trace.name}_{missing[0]}, which the model has; "
                 "pass the model that was sampled, and a trace with all its variables"
             )
-        for name, shape in base.shapes.items():
+        for name, shape in base.layout.shapes.items():
             variable = parameters[name]
             entries = [variable.get_index(dim) for dim in variable.dims[3:]]
             if variable.shape[3:] != shape or any(
@@ -48,10 +48,10 @@ class Fitted:
                     "in order; pass the whole trace, and the model that was sampled"
                 )
         values = {
-            item.name: by_draw(parameters[item.name])[draws, observations * (not item.is_shared)]
+            item.name: by_draw(parameters[item.name])[draws, 0 if item.is_shared else observations]
             for item in base.parameters
         }
-        return base.flatten(values)
+        return base.layout.flatten(values)
 
     def replicate(self, count: int, rng: np.random.Generator) -> Iterator[list[Any]]:
         """Yield up to so many data sets, each simulated from another draw."""
@@ -72,11 +72,11 @@ class Fitted:
         """Return an atom from the base for each of these draws, in increasing order of draw."""
         base = self.mixture.base
         if not (base.outer or base.shared):
-            return base.flatten(base.draw(rng, len(draws), {}))
+            return base.layout.flatten(base.draw(rng, len(draws), {}))
         distinct, counts = np.unique(draws, return_counts=True)
-        shared = self.atoms(distinct, np.zeros_like(distinct))[:, : base.n_shared]
+        shared = self.atoms(distinct, np.zeros_like(distinct))[:, : base.layout.n_shared]
         cases = zip(counts, self.hyperparameters(distinct), shared, strict=True)
-        return np.vstack([base.flatten(base.draw(rng, *case)) for case in cases])
+        return np.vstack([base.layout.flatten(base.draw(rng, *case)) for case in cases])
 
     def hyperparameters(self, draws: Ints) -> list[dict[Any, Any]]:
         """Return the values that the base reads, by symbol, in each of these draws."""
@@ -119,7 +119,7 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
         raise ValueError(f"model has no mixture {trace.name!r}; pass the model that was sampled")
     mixture.refresh(model)
     _check_rows(trace, model, len(mixture.data))
-    stored, points = trace.points()[0], mixture.data.embedding.points
+    stored, points = trace.points()[0], mixture.data.featurizer.points
     tolerance = 1e-9 * np.abs(points).max()
     if stored.shape != points.shape or not np.allclose(stored, points, atol=tolerance):
         raise ValueError(

@@ -17,7 +17,8 @@ from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._model.constants import Constants
-from pymc_abc_partition._trace.formats import FORMAT_VERSION
+from pymc_abc_partition._pymc.internals import install
+from pymc_abc_partition._trace.formats import FORMAT_VERSION, LAYOUT, pack_text
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._features import Summaries
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
@@ -67,13 +68,13 @@ class Mixture:
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
     recorded
         The `pm.Data` that hold its `constants`.
-    is_plain
+    suits_abc
         Whether `pm.sample` leaves it to ABC: it has no designs, groups, shared values or batches.
     columns
         The names of an observation's columns, if it has any.
     """
 
-    is_plain = True
+    suits_abc = True
 
     def __init__(
         self,
@@ -88,6 +89,11 @@ class Mixture:
         self._data, self.kernel, self.base, self.prior = data, kernel, base, prior
         self.recorded, self._recorded_for = Constants(name), data
         self.columns: list[str] = []
+        install()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        install()
 
     @property
     def data(self) -> Data:
@@ -122,21 +128,22 @@ class Mixture:
     def constants(self) -> dict[str, Any]:
         """Return what the trace stores, so that it explains itself."""
         constants = self.prior._settings() | {"format_version": FORMAT_VERSION}
+        constants[LAYOUT] = pack_text(self.base.layout.to_text())
         if not isinstance(self.prior, PitmanYor):
             constants["prior_n_clusters"] = self.prior.n_clusters_pmf(len(self.data))
         if not (isinstance(self.data.distance, Euclidean) and self.data.is_complete):
-            embedding = self.data.embedding
-            constants |= {"embedding": embedding.points, "block": embedding.block}
+            featurizer = self.data.featurizer
+            constants |= {"embedding": featurizer.points, "block": featurizer.block}
         return constants
 
     def name_points(self) -> list[str]:
         """Return a name for each value of a point; or none, unless they are a few features."""
-        embedding, names = self.data.embedding, self.columns
-        if isinstance(embedding, Summaries):
-            names = [] if embedding.is_projected else embedding.name_features(names)
+        featurizer, names = self.data.featurizer, self.columns
+        if isinstance(featurizer, Summaries):
+            names = [] if featurizer.is_projected else featurizer.name_features(names)
         elif not isinstance(self.data.distance, Euclidean):
             return []
-        return names if 1 < len(names) == embedding.points.shape[1] <= _MOST_NAMED else []
+        return names if 1 < len(names) == featurizer.points.shape[1] <= _MOST_NAMED else []
 
     def replace_data(self, model: pm.Model, values: Any) -> None:
         """Take other observations with the same designs. `model` must be a private copy."""
@@ -161,13 +168,13 @@ def observe(model: pm.Model, variable: Any, values: Any) -> None:
 
 def _is_stale(data: Data) -> bool:
     """Tell whether the user's features or costs now give other points. Rows are tried a while."""
-    embedding, deadline = data.embedding, time.monotonic() + _CHECK_SECONDS
-    if not embedding.users_functions:
+    featurizer, deadline = data.featurizer, time.monotonic() + _CHECK_SECONDS
+    if not featurizer.users_functions:
         return False
     for row in np.random.default_rng(0).permutation(len(data)):
         try:
-            point = embedding.at(data.values[row], data.designs, row)
-            if not np.allclose(point, embedding.points[row], 1e-9, 1e-12):
+            point = featurizer.at(data.values[row], data.designs, row)
+            if not np.allclose(point, featurizer.points[row], 1e-9, 1e-12):
                 return True
         except ValueError:  # There are more features, or fewer.
             return True

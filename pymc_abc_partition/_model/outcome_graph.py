@@ -100,10 +100,10 @@ class OutcomeGraph:
     @cached_property
     def _by_row(self) -> ArrayFunction:
         base, inputs, rows = self._mixture.base, pt.dvector(), self._rows
-        examples, start = self._row_context.read(), base.size + 1
-        asked = inputs[start : start + inputs[base.size].astype("int64")].astype("int64")
-        atom = [np.empty((1, *base.shapes[item.name])) for item in base.own]
-        given = unpack(inputs[base.n_shared :], list(self._atoms.values()), atom)
+        examples, start = self._row_context.read(), base.layout.size + 1
+        asked = inputs[start : start + inputs[base.layout.size].astype("int64")].astype("int64")
+        atom = [np.empty((1, *base.layout.shapes[item.name])) for item in base.own]
+        given = unpack(inputs[base.layout.n_shared :], list(self._atoms.values()), atom)
         start += len(self._mixture.data)
         for symbol, example in zip(rows.by_row.values(), examples, strict=False):
             width = example[0].size
@@ -120,14 +120,14 @@ class OutcomeGraph:
     def _joint(self) -> ArrayFunction:
         base, n = self._mixture.base, len(self._mixture.data)
         examples = self.context.read()
-        inputs = pt.dvector(shape=(n * (1 + base.size) + pack(examples).size,))
+        inputs = pt.dvector(shape=(n * (1 + base.layout.size) + pack(examples).size,))
         labels = inputs[:n].astype("int64")
         values = [labels]
-        for name, column in list(base.columns.items())[len(base.shared) :]:
+        for name, column in list(base.layout.columns.items())[len(base.shared) :]:
             part = inputs[n * (1 + column.start) : n * (1 + column.stop)]
-            shape = base.shapes[name]
+            shape = base.layout.shapes[name]
             values.append(part.reshape((-1, n)).T.reshape((n, *shape)) if shape else part)
-        given = unpack(inputs[n * (1 + base.size) :], self._others, examples) | {
+        given = unpack(inputs[n * (1 + base.layout.size) :], self._others, examples) | {
             symbol: symbol.type.filter_variable(value.astype(symbol.dtype))
             for symbol, value in zip(self._own, [*values, symbolic_entropy(labels)], strict=True)
         }

@@ -4,43 +4,33 @@ PyMC decides by itself which variables to take from a trace, and asks no distrib
 wrap the function that decides. For a graph without a mixture, the wrapper changes nothing.
 """
 
-from functools import wraps
 from typing import Any
 
 import numpy as np
 from pymc.pytensorf import extract_obs_data
-from pymc.sampling import forward
 from pytensor.compile import SharedVariable
 from pytensor.graph.traversal import ancestors
 
-from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._model.constants import SETTINGS
 from pymc_abc_partition._model.labels import LabelsRV
+from pymc_abc_partition._pymc.internals import POSTERIOR_PREDICTIVE, PRIOR_PREDICTIVE
 
 
-def watch() -> None:
-    """Put the wrapper in place."""
-    compile_function = forward.compile_forward_sampling_function
-
-    @wraps(compile_function)
-    def wrapper(outputs: Any, *arguments: Any, **options: Any) -> Any:
-        partitions = [
-            item
-            for item in ancestors(outputs)
-            if item.owner and isinstance(item.owner.op, LabelsRV)
-        ]
-        caller = calling_frame(forward.__name__, "sample_posterior_predictive")
-        # PyMC 5 takes data that a trace lacks, as `idata.posterior` does, to have changed, and
-        # draws the labels from their prior. PyMC 6, which has `freeze_vars`, keeps them.
-        if partitions and caller and "freeze_vars" not in options:
-            options["constant_data"] = _settings(partitions) | options["constant_data"]
-        function, redrawn = compile_function(outputs, *arguments, **options)
-        if caller := caller or calling_frame(forward.__name__, "sample_prior_predictive"):
-            for labels in partitions:
-                _check_rows(labels, labels in redrawn, caller)
-        return function, redrawn
-
-    forward.compile_forward_sampling_function = wrapper
+def compile_forward(compile_function: Any, outputs: Any, *arguments: Any, **options: Any) -> Any:
+    """Stand in for PyMC's `compile_function`."""
+    partitions = [
+        item for item in ancestors(outputs) if item.owner and isinstance(item.owner.op, LabelsRV)
+    ]
+    caller = POSTERIOR_PREDICTIVE.calling()
+    # PyMC 5 takes data that a trace lacks, as `idata.posterior` does, to have changed, and
+    # draws the labels from their prior. PyMC 6, which has `freeze_vars`, keeps them.
+    if partitions and caller and "freeze_vars" not in options:
+        options["constant_data"] = _settings(partitions) | options["constant_data"]
+    function, redrawn = compile_function(outputs, *arguments, **options)
+    if caller := caller or PRIOR_PREDICTIVE.calling():
+        for labels in partitions:
+            _check_rows(labels, labels in redrawn, caller)
+    return function, redrawn
 
 
 def _settings(partitions: list[Any]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from pymc_abc_partition.distances._distance import Distance
 _FEWEST_ROWS = 5
 
 
-class Options(NamedTuple):
+class DataOptions(NamedTuple):
     """The arguments of a mixture that say what an observation is, and how it is simulated."""
 
     covariates: Any
@@ -30,13 +30,13 @@ class Options(NamedTuple):
     batched: bool
 
     @property
-    def is_plain(self) -> bool:
+    def are_defaults(self) -> bool:
         """Whether none is used."""
         return self.covariates is None and not (self.shared or self.allow_missing or self.batched)
 
 
 def read_kernel(
-    function: Any, base: BaseMeasure, observed: Any, distance: Any, options: Options
+    function: Any, base: BaseMeasure, observed: Any, distance: Any, options: DataOptions
 ) -> tuple[Simulator, Data, Names]:
     """Return the simulator and the data, checked against each other."""
     distance = getattr(function, "_distance", None) if distance is None else distance
@@ -60,7 +60,7 @@ def read_kernel(
 
 
 def _read(
-    function: Any, base: BaseMeasure, observed: Any, distance: Distance | None, options: Options
+    function: Any, base: BaseMeasure, observed: Any, distance: Distance | None, options: DataOptions
 ) -> tuple[Simulator, Data, Names]:
     takes_objects = distance is not None and distance._takes_objects
     study, failure, simulator = None, None, None
@@ -74,7 +74,7 @@ def _read(
         objects = read_object_study(observed, options.covariates)
         is_alike = study is not None and not study.observations.is_ragged
         shape = shape_of(study.observations) if study and is_alike else None
-        with suppress(*[RuntimeError] * (study is not None and not is_alike)):
+        with suppress(*([RuntimeError] if study is not None and not is_alike else [])):
             simulator = _simulator(
                 function, base, shape, True, objects.observations.designs, options
             )
@@ -91,16 +91,18 @@ def _read(
         simulator = _simulator(function, base, shape, False, designs, options)
     data = Data(observations, distance or _default_distance(observations), simulator.has_objects)
     if observations.is_ragged:
-        _ = data.embedding  # A distance that cannot take them has the better advice.
+        _ = data.featurizer  # A distance that cannot take them has the better advice.
     simulator.check(data)
     return simulator, data, study.names
 
 
-def _may_be_objects(study: Study | None, function: Any, observed: Any, options: Options) -> bool:
+def _may_be_objects(
+    study: Study | None, function: Any, observed: Any, options: DataOptions
+) -> bool:
     """Tell whether the simulator may be the one that decides an observation's form."""
     if study is None or (designs := study.observations.designs) is None:
         return True
-    if options.is_plain and not is_groupby(observed):
+    if options.are_defaults and not is_groupby(observed):
         return True
     names_size = callable(function) and "size" in inspect.signature(function).parameters
     return not (names_size or designs.has_trials or designs.has_gaps)
@@ -112,10 +114,10 @@ def _simulator(
     shape: tuple[int, ...] | None,
     allows_objects: bool,
     designs: Designs | None,
-    options: Options,
+    options: DataOptions,
 ) -> Simulator:
     for name in designs.covariates if designs else ():
-        if name in base.shapes:
+        if name in base.layout.shapes:
             raise ValueError(f"{name!r} is both a covariate and a parameter; rename one of them")
     if is_distribution(function):
         if options.batched:
@@ -125,7 +127,7 @@ def _simulator(
     return kind(function, base, shape, allows_objects, designs)
 
 
-def _takes_batches(function: Any, base: BaseMeasure, observed: Any, options: Options) -> bool:
+def _takes_batches(function: Any, base: BaseMeasure, observed: Any, options: DataOptions) -> bool:
     with suppress(RuntimeError, TypeError, ValueError):
         observations = read_study(observed, options.covariates, options.allow_missing).observations
         shape, designs = shape_of(observations), observations.designs

@@ -6,12 +6,12 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_abc_partition._compat import ignore_object_mode_warning
 from pymc_abc_partition._data.study import Names
 from pymc_abc_partition._model.dims import axis_names, design_names, register_dims
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import EntropyRV, ObservedRV, ParameterRV, SharedRV
+from pymc_abc_partition._pymc.filters import ignore_object_mode_warning
 from pymc_abc_partition.priors import PitmanYor
 
 _OWN_SUFFIXES = ("n_clusters", "entropy", "observed")
@@ -30,7 +30,7 @@ def register(
     # The user's own variable may have the very name that we would record it under.
     named = {key for key, item in settings.items() if item.name == f"{mixture.name}_{key}"}
     own = (*_OWN_SUFFIXES, *(constants.keys() - named), *design_names(mixture))
-    _check_names(model, name, list(base.shapes), own)
+    _check_names(model, name, list(base.layout.shapes), own)
     axes = register_dims(model, name, dims, mixture, names)
     for key in constants:
         if key not in settings:
@@ -47,7 +47,7 @@ def register(
     for parameter in base.parameters:
         parents = [parameters[parent.name] for parent in parameter.parents]
         outer = [base.outer[symbol] for symbol in parameter.hyperparameters]
-        suffixed, shape = f"{name}_{parameter.name}", base.shapes[parameter.name]
+        suffixed, shape = f"{name}_{parameter.name}", base.layout.shapes[parameter.name]
         own = axis_names(model, suffixed, shape)
         if parameter.is_shared:
             variable = SharedRV.build(mixture, *parents, *outer, parameter=parameter)

@@ -20,11 +20,11 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.parameter import Parameter
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._numba.decorators import entry_point
+from pymc_abc_partition._pymc.internals import FIND_MAP, LOGP
 
 OTHER_METHOD = (
     "a mixture's likelihood is in no log density of the model, so this method would ignore "
@@ -97,7 +97,7 @@ class ParameterRV(MixtureRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return ("n", *mixture.base.shapes[parameter.name]), parameter.symbol.dtype
+        return ("n", *mixture.base.layout.shapes[parameter.name]), parameter.symbol.dtype
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
         labels, *others = inputs
@@ -143,7 +143,7 @@ class SharedRV(ParameterRV):
 
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
-        return mixture.base.shapes[parameter.name], parameter.symbol.dtype
+        return mixture.base.layout.shapes[parameter.name], parameter.symbol.dtype
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
         parents, outer = self.split(inputs)
@@ -179,12 +179,12 @@ class ObservedRV(MixtureRV):
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
         simulator = self.mixture.kernel.simulator
-        draws = dict(zip(simulator.base.shapes, inputs, strict=True))
-        made = simulator.replicate(rng, simulator.base.atoms_of(draws))
+        draws = dict(zip(simulator.base.layout.shapes, inputs, strict=True))
+        made = simulator.replicate(rng, simulator.base.layout.atoms_of(draws))
         return Observations(made, simulator.designs).stacked
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
-        if calling_frame("pymc.logprob.basic", "logp") is not None:
+        if LOGP.calling() is not None:
             raise RuntimeError(
                 f"pm.logp cannot give the likelihood of the mixture {self.mixture.name!r}; if that "
                 "has a logp, sample and then use pm.compute_log_likelihood"
@@ -213,7 +213,7 @@ class EntropyRV(MixtureRV):
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return 0, as long as the value is the labels' entropy."""
         # It catches what a density raises, and may move other variables alone: stop it sooner.
-        if calling_frame("pymc.tuning.starting", "find_MAP") is not None:
+        if FIND_MAP.calling() is not None:
             raise RuntimeError(OTHER_METHOD)
         error = _NoGradient()(value) - symbolic_entropy(encode(*inputs))
         return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)

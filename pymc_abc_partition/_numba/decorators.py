@@ -29,7 +29,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
 
 
 def allocating(function: Callable[..., Any]) -> Any:
-    """Do the same for a function that makes arrays, as simulators and embeddings do."""
+    """Do the same for a function that makes arrays, as simulators and featurizers do."""
     return _cached(function, {"error_model": "numpy"})
 
 

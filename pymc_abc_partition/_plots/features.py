@@ -110,15 +110,15 @@ def _choose_features(fitted: Fitted, function: Any) -> tuple[list[str], Callable
         if kind in ("numbers", "points") or len(columns) == size:
             return name_columns(columns, size), lambda made: np.reshape(made, (len(made), size))
         distance = Features(_count) if kind == "graphs" else Table()
-    embedding = distance._bind_designed(data.observations)
-    assert isinstance(embedding, Summaries)
-    names, designs = embedding.name_features(columns), data.designs
+    featurizer = distance._bind_designed(data.observations)
+    assert isinstance(featurizer, Summaries)
+    names, designs = featurizer.name_features(columns), data.designs
 
     def describe(made: Any) -> Floats:
         found = np.full((len(made), len(names)), np.nan)
         for row, (item, real) in enumerate(zip(made, data.values, strict=True)):
             if data.has_objects or (np.isfinite(item) | np.isnan(real)).all():
-                found[row] = embedding.summarise(item, *embedding.given(designs, row))
+                found[row] = featurizer.summarise(item, *featurizer.given(designs, row))
         return found
 
     return names, describe

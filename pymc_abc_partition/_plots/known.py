@@ -38,7 +38,7 @@ class Known:
         marks = np.full(len(names), most)
         marks[commonest] = np.arange(len(commonest))
         texts = [shorten(name) for name in names[commonest]]
-        texts += [f"{len(names) - most} more"] * (len(names) > most)
+        texts += [f"{len(names) - most} more"] if len(names) > most else []
         title = "known" if names.name is None else shorten(names.name)
         return cls(marks[partition.codes], texts, title)
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import pymc as pm
 from pymc.step_methods.compound import flatten_steps
 
-from pymc_abc_partition._compat import read_groups, trace_like
 from pymc_abc_partition._methods.abc.budgeted_step import TUNING_SHARE, BudgetedStep
+from pymc_abc_partition._pymc.traces import read_groups, trace_like
 from pymc_abc_partition._runs.paced_step import PacedStep
 
 # PyTensor changes global settings while it compiles, so threads take turns to set up.
@@ -22,7 +22,7 @@ _LEAST_DRAWS = 2
 
 
 @dataclass
-class Job:
+class SamplingRun:
     """What all the chains share. With a `deadline`, as from `time.time`, the step is paced."""
 
     model: pm.Model
@@ -33,7 +33,7 @@ class Job:
     options: dict[str, Any]  # for `pm.sample`
 
 
-class Task(NamedTuple):
+class ChainStart(NamedTuple):
     """What is one chain's own."""
 
     seed: int
@@ -55,7 +55,9 @@ class Result(NamedTuple):
     was_interrupted: bool = False
 
 
-def run_chain(job: Job, task: Task, report: Callable[[Status], None] | None = None) -> Result:
+def run_chain(
+    job: SamplingRun, task: ChainStart, report: Callable[[Status], None] | None = None
+) -> Result:
     """Run a chain. `report` is called after each draw, and may raise `KeyboardInterrupt`."""
     options = {"compute_convergence_checks": False} | job.options | {"progressbar": False}
     states = [step.sampling_state for step in job.steps]
@@ -92,7 +94,11 @@ class _Watch:
     """PyMC's callback: it reports a chain's progress, and holds it to its time."""
 
     def __init__(
-        self, job: Job, task: Task, on_draw: Callable[[], None], report: Callable[..., None] | None
+        self,
+        job: SamplingRun,
+        task: ChainStart,
+        on_draw: Callable[[], None],
+        report: Callable[..., None] | None,
     ) -> None:
         self._job, self._task, self._on_draw, self._report = job, task, on_draw, report
         steps = [step for each in job.steps for step in flatten_steps(each)]

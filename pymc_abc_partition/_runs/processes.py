@@ -11,13 +11,13 @@ from typing import Any
 
 import cloudpickle
 
-from pymc_abc_partition._runs.chain import Job, Result, Status, Task, run_chain
+from pymc_abc_partition._runs.chain import ChainStart, Result, SamplingRun, Status, run_chain
 
 _POLL = 0.1  # seconds
 
 
 def in_processes(
-    job: Job, tasks: list[Task], cores: int, report: Callable[[int, Status], None]
+    job: SamplingRun, tasks: list[ChainStart], cores: int, report: Callable[[int, Status], None]
 ) -> list[Result]:
     """Run `cores` chains at a time. Ctrl-C ends each after its draw; a second one, at once."""
     context: Any = job.options.get("mp_ctx")
@@ -51,7 +51,7 @@ def in_processes(
     return results
 
 
-def _work(shared: Job | bytes, task: Task, pipe: Any, stop: Any) -> None:
+def _work(shared: SamplingRun | bytes, task: ChainStart, pipe: Any, stop: Any) -> None:
     def report(status: Status) -> None:
         pipe.send_bytes(cloudpickle.dumps(status))
         if stop.value:
@@ -60,7 +60,7 @@ def _work(shared: Job | bytes, task: Task, pipe: Any, stop: Any) -> None:
     # A terminal interrupts all the processes, and a notebook may not: so only the parent listens.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
-        job = shared if isinstance(shared, Job) else cloudpickle.loads(shared)
+        job = shared if isinstance(shared, SamplingRun) else cloudpickle.loads(shared)
         message = cloudpickle.dumps(run_chain(job, task, report))
     except Exception as error:
         message = cloudpickle.dumps(RuntimeError(where := traceback.format_exc()))

@@ -24,7 +24,13 @@ from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.mixture import Mixture, observe
 from pymc_abc_partition._progress import Narrator, duration
-from pymc_abc_partition._runs.chain import SETTING_UP, Job, Task, run_chain, without_notes
+from pymc_abc_partition._runs.chain import (
+    SETTING_UP,
+    ChainStart,
+    SamplingRun,
+    run_chain,
+    without_notes,
+)
 from pymc_abc_partition._runs.truths import (
     Truth,
     from_posterior,
@@ -135,7 +141,7 @@ def recovery(
     refit = _choose_refit(step, fitted, mixture)
     with Narrator(not progressbar) as narrator:
         is_paired = refit.make_tighter is not None
-        again = ", and again at the default epsilon" * is_paired
+        again = ", and again at the default epsilon" if is_paired else ""
         forecast = _forecast(fitted, n_datasets * (tune + draws) * (1 + is_paired))
         narrator.say(
             f"Recovery will simulate {n_datasets} data sets of {n:,} observations, and fit each in "
@@ -158,7 +164,7 @@ def recovery(
         scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
     titles = [
         f"{name}{list(entry) or ''}"
-        for name, shape in mixture.base.shapes.items()
+        for name, shape in mixture.base.layout.shapes.items()
         for entry in np.ndindex(shape)
     ]
     return report(mixture.name, "posterior" if fitted else "prior", titles, scores)
@@ -174,7 +180,7 @@ def _choose_refit(step: Any, fitted: Fitted | None, mixture: Mixture) -> Refit:
         return refit_like(fitted.trace)
     step = partial(step) if callable(step) else step
     if step is None:
-        step = partial(ABCPartitionStep if mixture.is_plain else LearnedStep)
+        step = partial(ABCPartitionStep if mixture.suits_abc else LearnedStep)
     if not (
         isinstance(kind := getattr(step, "func", None), type) and issubclass(kind, MixtureStep)
     ):
@@ -212,10 +218,10 @@ def _prior(model: pm.Model, mixture: Mixture, rng: np.random.Generator) -> Float
             for _ in range(count)
         ]
     except NotImplementedError:  # An improper prior.
-        return base.flatten(base.examples)
+        return base.layout.flatten(base.examples)
     size = _N_PRIOR_ATOMS * _N_PRIOR_DRAWS // count
     settings = (dict(zip(base.outer, values, strict=True)) for values in drawn)
-    return np.vstack([base.flatten(base.draw(rng, size, setting)) for setting in settings])
+    return np.vstack([base.layout.flatten(base.draw(rng, size, setting)) for setting in settings])
 
 
 def _lacks_kernel(make_step: Any) -> bool:
@@ -288,8 +294,8 @@ def _fit_with(
         for name, values in truth.outcomes.items():
             observe(model, model[name], values)
         step = make_step(model[study.name])
-    job = Job(model, [step], study.draws, study.tune, math.inf, {"quiet": True})
-    idata, was_interrupted = run_chain(job, Task(seed, None, 1))
+    job = SamplingRun(model, [step], study.draws, study.tune, math.inf, {"quiet": True})
+    idata, was_interrupted = run_chain(job, ChainStart(seed, None, 1))
     if was_interrupted:
         raise KeyboardInterrupt
     fitted, draws = (
@@ -297,7 +303,7 @@ def _fit_with(
         read_draws(idata, study.name).labels,
     )
     atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
-    embedding = mixture.data.embedding
+    featurizer = mixture.data.featurizer
     return score_fit(
-        truth.labels, truth.atoms, study.prior, draws, atoms, embedding.points, embedding.block
+        truth.labels, truth.atoms, study.prior, draws, atoms, featurizer.points, featurizer.block
     )

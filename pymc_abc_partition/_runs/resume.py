@@ -8,7 +8,6 @@ import pymc as pm
 import pytensor
 
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._compat import join_traces, read_groups, release_file, trace_like
 from pymc_abc_partition._kernel.tensors import INTERPRETED
 from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
@@ -17,6 +16,7 @@ from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._model.constants import refuse_other_values
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._pymc.traces import join_traces, read_groups, release_file, trace_like
 from pymc_abc_partition._trace.formats import upgrade
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain, by_draw
 from pymc_abc_partition._trace.partitions import spread_out

@@ -12,7 +12,6 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._compat import join_traces, read_groups
 from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
@@ -20,7 +19,8 @@ from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._progress import Narrator, duration
-from pymc_abc_partition._runs.chain import Job, Result, Status, Task, run_chain
+from pymc_abc_partition._pymc.traces import join_traces, read_groups
+from pymc_abc_partition._runs.chain import ChainStart, Result, SamplingRun, Status, run_chain
 from pymc_abc_partition._runs.paced_step import PacedStep
 from pymc_abc_partition._runs.processes import in_processes
 from pymc_abc_partition._trace.chains import choose_chains
@@ -108,14 +108,16 @@ def sample(
     given = initvals if isinstance(initvals, list | tuple) else [initvals] * chains
     starts = [line_up_start(start, model) for start in given]
     seeds = np.random.default_rng(random_seed).integers(2**31, size=chains).tolist()
-    tasks = [Task(seeds[i], starts[i], -(-(chains - i) // at_once)) for i in range(chains)]
+    tasks = [ChainStart(seeds[i], starts[i], -(-(chains - i) // at_once)) for i in range(chains)]
     limits = Limits(max_simulations, deadline, chains, n_turns, draws, tune)
     with Narrator(options.get("quiet", False) or not options.get("progressbar", True)) as narrator:
         narrator.say("Compiling: a few seconds, or about a minute the first time")
         steps, own = _make_steps(model, options, limits, narrator, executor)
         if max_seconds is not None:
             steps = [PacedStep.around(steps, model, options)]
-        job = Job(model, steps, draws, own.affordable_tune if own else tune, deadline, options)
+        job = SamplingRun(
+            model, steps, draws, own.affordable_tune if own else tune, deadline, options
+        )
         narrator.begin(_describe(job, limits, at_once))
         report = partial(_show, narrator, [Status()] * chains, limits, own)
         if workers is not None:
@@ -136,8 +138,8 @@ def _make_steps(
     taken = {variable.name for step in steps for variable in step.vars}
     chosen = step_options.get("vars")
     mixtures = [item for item in find_mixtures(model, chosen) if item.name not in taken]
-    left = [model[item.name] for item in mixtures if item.is_plain or step_options]
-    learned = [model[item.name] for item in mixtures if not (item.is_plain or step_options)]
+    left = [model[item.name] for item in mixtures if item.suits_abc or step_options]
+    learned = [model[item.name] for item in mixtures if not (item.suits_abc or step_options)]
     if learned:
         own_options = _learned_options(limits, executor, options) | options.pop("learned", {})
         narrator.end()
@@ -164,11 +166,11 @@ def _learned_options(limits: Limits, executor: Any, options: dict[str, Any]) -> 
     return own
 
 
-def _describe(job: Job, limits: Limits, at_once: int) -> str:
+def _describe(job: SamplingRun, limits: Limits, at_once: int) -> str:
     is_limited = limits.simulations is not None or limits.deadline < math.inf
     text = (
-        f"Sampling {limits.chains} chain{'s' * (limits.chains > 1)}, {at_once} at a time: "
-        f"{'up to ' * is_limited}{job.tune:,} tuning and {job.draws:,} kept draws each"
+        f"Sampling {limits.chains} chain{'s' if limits.chains > 1 else ''}, {at_once} at a time: "
+        f"{'up to ' if is_limited else ''}{job.tune:,} tuning and {job.draws:,} kept draws each"
     )
     if limits.deadline < math.inf:
         text += f", within {duration(max(limits.deadline - time.time(), 0))}"
@@ -189,7 +191,7 @@ def _show(
     narrator.advance(sum(item.share for item in statuses) / len(statuses), detail)
 
 
-def _in_turn(job: Job, tasks: list[Task], report: Report) -> list[Result]:
+def _in_turn(job: SamplingRun, tasks: list[ChainStart], report: Report) -> list[Result]:
     results: list[Result] = []
     for chain, task in enumerate(tasks):
         if results and (results[-1].was_interrupted or time.time() >= job.deadline):
@@ -198,7 +200,9 @@ def _in_turn(job: Job, tasks: list[Task], report: Report) -> list[Result]:
     return results
 
 
-def _on(workers: Workers, job: Job, tasks: list[Task], report: Report) -> list[Result]:
+def _on(
+    workers: Workers, job: SamplingRun, tasks: list[ChainStart], report: Report
+) -> list[Result]:
     futures = workers.submit(run_chain, cloudpickle.dumps(job), [(task,) for task in tasks])
     try:
         for chain, future in enumerate(futures):

@@ -64,8 +64,10 @@ def simulate_truths(
     function = _compile(model.free_RVs, outcomes, rng)
     truths = []
     for draw in draws:
-        names = mixture.base.shapes
-        atoms = mixture.base.atoms_of({name: draw[f"{mixture.name}_{name}"] for name in names})
+        names = mixture.base.layout.shapes
+        atoms = mixture.base.layout.atoms_of(
+            {name: draw[f"{mixture.name}_{name}"] for name in names}
+        )
         made = function(*(np.asarray(draw[item.name], item.dtype) for item in model.free_RVs))
         by_name = {item.name: value for item, value in zip(outcomes, made, strict=True)}
         truths.append(Truth(draw[mixture.name], atoms, simulate_data(mixture, atoms, rng), by_name))
@@ -80,7 +82,7 @@ def simulate_data(mixture: Mixture, atoms: Floats, rng: np.random.Generator) -> 
     for _ in range(_MOST_TRIES):
         for row, item in zip(left, simulator.simulate_all(rng, placed[left]), strict=True):
             made[row] = item
-        points = [simulator.embed(made[row], placed[row], data.embedding) for row in left]
+        points = [simulator.embed(made[row], placed[row], data.featurizer) for row in left]
         if not (left := left[~np.isfinite(points).all(axis=1)]).size:
             return made if isinstance(data.values, list) else np.array(made)
     raise RuntimeError(

@@ -113,8 +113,8 @@ def _embed(observed: Any, distance: Distance, draws: Draws) -> tuple[Floats, int
     rows = [
         data[row] for row in np.arange(draws.n)[order_rows(index, draws.data_index, "observed")]
     ]
-    embedding = distance._bind(rows if distance._takes_objects else read_observed(rows))
-    return embedding.points, embedding.block
+    featurizer = distance._bind(rows if distance._takes_objects else read_observed(rows))
+    return featurizer.points, featurizer.block
 
 
 def _least_by_cluster(scores: Floats, partition: Partition) -> Ints:

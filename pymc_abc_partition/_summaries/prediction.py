@@ -30,11 +30,11 @@ def place_by_simulation(
     rng: np.random.Generator,
 ) -> Floats:
     """Return each new observation's weight for each estimated cluster, and for none."""
-    simulator, embedding = fitted.mixture.kernel.simulator, fitted.mixture.data.embedding
+    simulator, featurizer = fitted.mixture.kernel.simulator, fitted.mixture.data.featurizer
     is_costly = simulator.has_objects or simulator.size > _MOST_CHEAP_VALUES
-    if embedding.block == LISTED:  # Its points must list their costs to the new observations.
-        embedding = fitted.mixture.data.distance._bind(observations.values)
-    queries = embedding.of_all(observations)
+    if featurizer.block == LISTED:  # Its points must list their costs to the new observations.
+        featurizer = fitted.mixture.data.distance._bind(observations.values)
+    queries = featurizer.of_all(observations)
     if (flawed := np.flatnonzero(~np.isfinite(queries).all(axis=1))).size:
         raise ValueError(f"the features of row {flawed[0]} of new are not finite; leave it out")
     size = size or (10_000 if is_costly else 100_000)
@@ -46,10 +46,10 @@ def place_by_simulation(
     for index, some in enumerate(np.split(np.arange(len(queries)), simulator.n_designs)):
         placed = simulator.place(atoms, np.full(len(atoms), index))
         pairs = zip(simulator.simulate_all(rng, placed), placed, strict=True)
-        points = np.array([simulator.embed(*pair, embedding) for pair in pairs])
+        points = np.array([simulator.embed(*pair, featurizer) for pair in pairs])
         usable = (np.abs(points) < FARTHEST).all(axis=1)
-        own = points[:, some] if embedding.block == LISTED else points
-        shares.append(_vote(own[usable], votes[usable], queries[some], embedding.block))
+        own = points[:, some] if featurizer.block == LISTED else points
+        shares.append(_vote(own[usable], votes[usable], queries[some], featurizer.block))
     return np.vstack(shares)
 
 

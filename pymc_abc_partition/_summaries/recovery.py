@@ -117,7 +117,7 @@ class Recovery(Diagnosis):
 
     @property
     def _headline(self) -> str:
-        verdict = "the truth is found" + ", with a caution" * bool(self.cautions)
+        verdict = "the truth is found" + (", with a caution" if self.cautions else "")
         if "clusters" in self.cautions:
             verdict = "the clusters are found only roughly"
         verdict = verdict if self.ok else "the fits miss the truth"
@@ -246,4 +246,4 @@ def _scope(source: str, count: int) -> Check:
 
 def _list(shares: pd.Series, most: int = 8) -> str:
     text = ", ".join(f"{name} {share:.0%}" for name, share in shares.iloc[:most].items())
-    return text + ", ..." * (len(shares) > most)
+    return text + (", ..." if len(shares) > most else "")

@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: Among the constants: what a covariate's name follows; and, if observations differ in length and
 #: so lie end to end, the position of the one that each row belongs to.
 COVARIATE, ROW_OWNERS = "covariate_", "row_obs"
 #: Also there: the name of a long table's only column, and those of a point's values.
 QUANTITY, FEATURE_NAMES = "observed_name", "feature_names"
+#: And from format 3, the parameters' names, scopes and shapes.
+LAYOUT = "atom_layout"
 
 
 def method_flag(method: str) -> str:

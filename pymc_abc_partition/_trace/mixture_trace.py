@@ -8,9 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._compat import read_groups
+from pymc_abc_partition._kernel.atom_layout import AtomLayout, Scope
+from pymc_abc_partition._pymc.traces import read_groups
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS, arrange_chains, as_chains
-from pymc_abc_partition._trace.formats import method_flag, unpack_text, upgrade
+from pymc_abc_partition._trace.formats import LAYOUT, method_flag, unpack_text, upgrade
 from pymc_abc_partition._trace.rows import arrange_rows, n_sampled
 from pymc_abc_partition.distances._metric import LISTED
 from pymc_abc_partition.priors import PitmanYor
@@ -181,7 +182,24 @@ class MixtureTrace:
         """Return each observation's parameters, of shape (draws, n, ...), by their short names."""
         return {name: by_draw(variable) for name, variable in self.parameter_variables().items()}
 
+    @property
+    def layout(self) -> AtomLayout | None:
+        """The parameters' scopes and shapes; None in an old trace, or in a posterior alone."""
+        stored = self.get("constant_data", LAYOUT)
+        return None if stored is None else AtomLayout.from_text(unpack_text(stored.values))
+
     def parameter_variables(self) -> dict[str, xr.DataArray]:
+        """Return the clusters' parameters that the trace has."""
+        if (layout := self.layout) is None:
+            return self._guess_parameters()
+        found = {name: self.get("posterior", name) for name in layout.names(Scope.CLUSTER)}
+        return {
+            name: item.transpose(*self.labels.dims, ...)
+            for name, item in found.items()
+            if item is not None and set(self.labels.dims) <= set(item.dims)
+        }
+
+    def _guess_parameters(self) -> dict[str, xr.DataArray]:
         """Return the variables with the mixture's prefix that its clusters' members share."""
         prefix, labels = f"{self.name}_", self.labels[0, 0].values
         others = [name for name in _mixture_names(self.groups) if name.startswith(prefix)]

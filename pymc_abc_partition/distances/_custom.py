@@ -9,8 +9,9 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._numba.decorators import users_function
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.distances._metric import LISTED
 
 
@@ -43,21 +44,24 @@ class Custom(Distance):
         if not callable(self.cost):
             raise TypeError(f"cost must be a function of two observations, got {self.cost!r}")
 
-    def _bind_designed(self, observations: Observations) -> Embedding:
+    def _bind_designed(self, observations: Observations) -> Featurizer:
         return self._bind(observations.values)
 
-    def _bind(self, observed: Any) -> Embedding:
-        embedding = _Listing(observed, LISTED, _list_costs, self.cost, observed)
-        embedding.users_functions = (self.cost,)
-        if len(pairs := np.argwhere(~np.isfinite(embedding.points))):
+    def _bind(self, observed: Any) -> Featurizer:
+        featurizer = _Listing(observed, LISTED, _list_costs, self.cost, observed)
+        featurizer.users_functions = (self.cost,)
+        if len(pairs := np.argwhere(~np.isfinite(featurizer.points))):
             raise ValueError(
                 f"cost is not finite between rows {pairs[0].tolist()} of observed; "
                 "it must be for any two of them"
             )
-        return embedding
+        return featurizer
 
 
-class _Listing(Embedding):
+class _Listing(Featurizer):
+    def name_features(self, columns: list[str]) -> list[str]:
+        return ["cost to another observation"] * self.points.shape[1]
+
     def compile(self) -> Callable[..., Floats]:
         cost, observed = users_function(self._arguments[0]), self._arguments[1]
         list_costs = numba.njit(_list_costs)

@@ -6,9 +6,10 @@ import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._features.featurizer import Featurizer, Flattening
 from pymc_abc_partition._numba.decorators import allocating
 from pymc_abc_partition._warn import warn_user
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 
 _LARGEST_RATIO = 10
 #: With fewer rows, spreads differ that much by chance.
@@ -35,7 +36,7 @@ class Euclidean(Distance):
     >>> PitmanYorMixture("cluster", simulate, base, y, distance=Euclidean())  # doctest: +SKIP
     """
 
-    def _bind_designed(self, observations: Observations) -> Embedding:
+    def _bind_designed(self, observations: Observations) -> Featurizer:
         values, designs = observations
         if designs is None or designs.is_ragged:
             return super()._bind_designed(observations)
@@ -43,9 +44,9 @@ class Euclidean(Distance):
             return Flattening(values, None, np.ravel)
         flat = values.reshape(len(values), -1)
         means = np.nansum(flat, axis=0) / np.maximum((~np.isnan(flat)).sum(axis=0), 1)
-        return Embedding(values, None, _fill, means)
+        return Featurizer(values, None, _fill, means)
 
-    def _bind(self, observed: Floats) -> Embedding:
+    def _bind(self, observed: Floats) -> Featurizer:
         if len(cells := np.argwhere(np.abs(observed) >= FARTHEST)):
             raise ValueError(
                 f"observed has {observed[tuple(cells[0])]:g} in row {cells[0, 0]} (counting from "
@@ -57,13 +58,6 @@ class Euclidean(Distance):
             if observed.ndim == 2:
                 _warn_of_unequal_scales(observed)
         return Flattening(observed, None, np.ravel)
-
-
-class Flattening(Embedding):
-    """Leaves an observation's values as they are."""
-
-    def compile(self) -> None:
-        return None
 
 
 @allocating
@@ -78,7 +72,8 @@ def _warn_of_outliers(table: Floats) -> None:
     typical, row = _typical(distances), distances.argmax()
     if count := int((distances > _OUTLYING * typical).sum()):
         warn_user(
-            f"observed has {count} extreme outlier{'s' * (count > 1)}: row {row} (counting from 0) "
+            f"observed has {count} extreme {'outliers' if count > 1 else 'outlier'}: "
+            f"row {row} (counting from 0) "
             f"is {distances[row]:.3g} from the median, and a typical row {typical:.3g}. That can "
             "blur or merge the other clusters, even if base is wide enough. Leave such rows out, "
             "or compress both the data and the simulator's output, as np.arcsinh does"

@@ -14,8 +14,9 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._data.designs import Designs, Observations
 from pymc_abc_partition._data.names import is_text
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._numba.decorators import allocating, users_function
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 
 
 @dataclass(frozen=True)
@@ -55,17 +56,17 @@ class Features(Distance):
         if self.components is not None:
             check_count("components", self.components)
 
-    def _bind(self, observed: Any) -> Embedding:
+    def _bind(self, observed: Any) -> Featurizer:
         return self._bind_designed(Observations(observed))
 
-    def _bind_designed(self, observations: Observations) -> Embedding:
+    def _bind_designed(self, observations: Observations) -> Featurizer:
         reads = _covariates_named(self.fn, observations.designs)
-        embedding = _UsersSummaries(observations, self.components, self.fn, reads=reads)
-        embedding.users_functions = (self.fn,)
-        return embedding
+        featurizer = _UsersSummaries(observations, self.components, self.fn, reads=reads)
+        featurizer.users_functions = (self.fn,)
+        return featurizer
 
 
-class Summaries(Embedding):
+class Summaries(Featurizer):
     """The features `fn(observation, *given, *extras)`, scaled and projected to suit the data.
 
     Attributes
@@ -89,7 +90,7 @@ class Summaries(Embedding):
         rows = [self.summarise(item, *self.given(designs, at)) for at, item in enumerate(values)]
         for number, row in enumerate(rows):
             if row.shape != rows[0].shape or not row.size or not np.isfinite(row).all():
-                gaps = ". It is given NaN for gaps" * bool(designs and designs.has_gaps)
+                gaps = ". It is given NaN for gaps" if designs and designs.has_gaps else ""
                 raise ValueError(
                     f"the features of row {number} of observed are {row}; fn must give every "
                     f"observation as many finite numbers as the first ({rows[0].size}), at least 1"

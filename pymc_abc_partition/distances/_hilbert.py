@@ -6,8 +6,9 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._numba.decorators import allocating
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 
 _MOST_DIMENSIONS = 30
 
@@ -40,7 +41,7 @@ class Hilbert(Distance):
     def __post_init__(self) -> None:
         check_count("lags", self.lags, least=0)
 
-    def _bind(self, observed: Floats) -> Embedding:
+    def _bind(self, observed: Floats) -> Featurizer:
         if observed.ndim not in (2, 3) or observed.shape[1] <= self.lags:
             raise ValueError(
                 f"Hilbert(lags={self.lags}) needs series of more than {self.lags} values, one a "
@@ -52,7 +53,7 @@ class Hilbert(Distance):
                 f"Hilbert(lags={self.lags}) would order points of {dimension} values, and takes "
                 f"{_MOST_DIMENSIONS} at most; use fewer lags or channels"
             )
-        return Embedding(observed, dimension, _embed, int(self.lags))
+        return Featurizer(observed, dimension, _embed, int(self.lags))
 
 
 @allocating

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition.distances._distance import Distance
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class Learned(Distance):
     def _takes_objects(self) -> bool:  # type: ignore[override]
         return bool(self.kernel._takes_objects)
 
-    def _bind(self, observed: Any) -> Embedding:
+    def _bind(self, observed: Any) -> Featurizer:
         return self._bind_designed(Observations(observed))
 
-    def _bind_designed(self, observations: Observations) -> Embedding:
+    def _bind_designed(self, observations: Observations) -> Featurizer:
         return self.kernel._embed(observations)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._numba.decorators import allocating
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.distances._features import Summaries
 
 _VALUE_BANDS, _STEP_BANDS = 5, 3
@@ -30,7 +31,7 @@ class Series(Distance):
     >>> PitmanYorMixture("cluster", simulate, base, series, distance=Series())  # doctest: +SKIP
     """
 
-    def _bind(self, observed: Floats) -> Embedding:
+    def _bind(self, observed: Floats) -> Featurizer:
         if observed.ndim != 2 or observed.shape[1] < _VALUE_BANDS:
             raise ValueError(
                 f"Series() needs series of at least {_VALUE_BANDS} numbers, one a row, and "

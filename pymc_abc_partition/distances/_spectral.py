@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._numba.decorators import allocating
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Spectral(Distance):
     >>> PitmanYorMixture("cluster", simulate, base, graphs, distance=Spectral())  # doctest: +SKIP
     """
 
-    def _bind(self, observed: Floats) -> Embedding:
-        return Embedding(observed, 1, _embed)
+    def _bind(self, observed: Floats) -> Featurizer:
+        return Featurizer(observed, 1, _embed)
 
     def _check(self, observation: Floats, what: str) -> None:
         if np.ndim(observation) != 2 or observation.shape[0] != observation.shape[1]:

@@ -9,8 +9,9 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import TRIALS, Observations
 from pymc_abc_partition._data.names import name_columns
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._numba.decorators import allocating
-from pymc_abc_partition.distances._distance import Distance, Embedding
+from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.distances._features import Summaries
 
 _SMALL = 1e-3
@@ -41,10 +42,10 @@ class Table(Distance):
 
     _takes_objects = True
 
-    def _bind(self, observed: Any) -> Embedding:
+    def _bind(self, observed: Any) -> Featurizer:
         return self._bind_designed(Observations(observed))
 
-    def _bind_designed(self, observations: Observations) -> Embedding:
+    def _bind_designed(self, observations: Observations) -> Featurizer:
         values, designs = observations
         tables = [np.asarray(item, float) for item in values]
         rows = np.concatenate([table.reshape(-1, math.prod(table.shape[1:])) for table in tables])
@@ -52,19 +53,19 @@ class Table(Distance):
         # Without designs, as when the simulator chooses the length, that is a feature too.
         is_counted = len({len(table) for table in tables}) > 1 and not observations.is_ragged
         if designs is None or not designs.has_trials:
-            embedding = _Described(observations, None, _describe_alone, anchors, is_counted)
+            featurizer = _Described(observations, None, _describe_alone, anchors, is_counted)
             titles: list[str] = []
         else:
             trials = designs.column(TRIALS).values
             scales = np.where(trials.std(axis=0) > 0, trials.std(axis=0), 1.0)
-            embedding = _Described(observations, None, _describe, scales, anchors, reads=(TRIALS,))
+            featurizer = _Described(observations, None, _describe, scales, anchors, reads=(TRIALS,))
             titles = designs.titles(by_row=True)
-        embedding.covariates, embedding.is_counted, embedding.width = (
+        featurizer.covariates, featurizer.is_counted, featurizer.width = (
             titles,
             is_counted,
             len(anchors),
         )
-        return embedding
+        return featurizer
 
     def _check(self, observation: Any, what: str) -> None:
         if np.ndim(observation) == 0 or np.asarray(observation).dtype.kind not in "biuf":
@@ -93,7 +94,7 @@ class _Described(Summaries):
         own += [f"slope on {name}" for name in self.covariates]
         names = [f"{column}: {name}" for column in columns for name in own]
         names += [f"{other} with {one}" for at, one in enumerate(columns) for other in columns[:at]]
-        return names + ["log length"] * self.is_counted
+        return names + (["log length"] if self.is_counted else [])
 
 
 @allocating

@@ -7,7 +7,7 @@ import xarray as xr
 from pymc.sampling import mcmc
 from pymc.stats import convergence
 
-from pymc_abc_partition._compat import trace_like
+from pymc_abc_partition._pymc.traces import trace_like
 
 pytestmark = pytest.mark.filterwarnings("ignore:invalid value")  # the R-hat of a constant
 CODES, DIMS = np.repeat([0, 1], 10), ("chain", "draw", "cluster_obs")

@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._compat import read_groups
 from pymc_abc_partition._diagnosis.sizes import check_sizes
+from pymc_abc_partition._pymc.traces import read_groups
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._summaries.report import Diagnosis
 from pymc_abc_partition._trace.partitions import read_draws

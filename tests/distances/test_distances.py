@@ -14,8 +14,8 @@ from pymc_abc_partition.distances._metric import cost_matrix, nearest, paired_co
 
 
 def pairwise(distance, observed):
-    embedding = distance._bind(np.array(observed, float))
-    return cost_matrix(embedding.points, embedding.points, embedding.block)
+    featurizer = distance._bind(np.array(observed, float))
+    return cost_matrix(featurizer.points, featurizer.points, featurizer.block)
 
 
 @pytest.mark.parametrize("block", [1, 3, 6])

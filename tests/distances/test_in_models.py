@@ -139,8 +139,8 @@ def test_a_simulator_may_return_networkx_graphs(graph_model):
         return nx.gnp_random_graph(10, 1 / (1 + np.exp(-theta)), seed=int(rng.integers(2**32)))
 
     mixture = mixture_of(graph_model(simulator=simulate, distance=Spectral())["cluster"])
-    rng, embedding = np.random.default_rng(0), mixture.data.embedding
-    complete = mixture.kernel.simulator.point(rng, np.array([50.0]), embedding)
+    rng, featurizer = np.random.default_rng(0), mixture.data.featurizer
+    complete = mixture.kernel.simulator.point(rng, np.array([50.0]), featurizer)
     np.testing.assert_allclose(10 * complete, [0] + [10 / 9] * 9, atol=1e-8)
 
 

@@ -53,7 +53,7 @@ FORMS = {
 def draws(model, atom, size=2000):
     """Return whether the simulator compiles, and what the sampler would get from it."""
     mixture = mixture_of(model["cluster"])
-    callback = SimulatorCallback(mixture.kernel.simulator, mixture.data.embedding)
+    callback = SimulatorCallback(mixture.kernel.simulator, mixture.data.featurizer)
     points, rng = (
         np.empty((size, mixture.kernel.simulator.size)),
         np.random.default_rng(0),

@@ -85,7 +85,7 @@ def test_a_closure_over_an_array(build):
 def test_a_worker_whose_module_differs_gets_the_users_values(build, module, name):
     module.SHIFT = 5.0
     mixture = mixture_of(build(simulator=getattr(module, name))["cluster"])
-    callback = SimulatorCallback(mixture.kernel.simulator, mixture.data.embedding)
+    callback = SimulatorCallback(mixture.kernel.simulator, mixture.data.featurizer)
     sent, expected = cloudpickle.dumps(callback), simulated(callback)
     module.SHIFT = 0.0
     assert simulated(cloudpickle.loads(sent)) == expected > 3
@@ -107,7 +107,7 @@ def test_new_features_are_applied_to_the_data_too(build, module, y):
     module.SHIFT = 1.0
     new = bind(model)
     expected = build(distance=pap.distances.Features(lambda x: x + x**3))["cluster_embedding"]
-    np.testing.assert_allclose(new.mixture.data.embedding.points, expected.get_value())
+    np.testing.assert_allclose(new.mixture.data.featurizer.points, expected.get_value())
     np.testing.assert_allclose(model["cluster_embedding"].get_value(), expected.get_value())
     with pytest.raises(ValueError, match="the distance has changed"):
         old.refuse_changes()

@@ -12,7 +12,7 @@ import xarray as xr
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._compat import read_groups, trace_like
+from pymc_abc_partition._pymc.traces import read_groups, trace_like
 
 QUIET = {"cores": 1, "progressbar": False, "random_seed": 1}
 OPTIONS = {"epsilon": 0.25, "sweeps": 4}

@@ -101,7 +101,7 @@ class BudgetedStep(ABCPartitionStep):
         if epsilon is None:
             wait = each * pilot_simulations(make_target())
             is_free = limits.simulations is None and limits.deadline == math.inf
-            note = f": about {duration(wait)}" * (is_free and wait > _WORTH_SAYING)
+            note = f": about {duration(wait)}" if is_free and wait > _WORTH_SAYING else ""
             self._listener.begin(f"Finding epsilon for {name!r} by pilot runs{note}")
         clock = PilotClock(limits.deadline, self._listener.advance)
         plan = LocalPlan(make_target, epsilon, self._sweeps, clock)

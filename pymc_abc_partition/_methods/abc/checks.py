@@ -176,7 +176,7 @@ def _fit(trace: MixtureTrace) -> Check:
         f"replicates are {np.median(far):.3g} from the data, {np.median(near):.3g} from each other"
     )
     if missed.size:
-        rows = ", ".join(map(str, missed[:5])) + ", ..." * (missed.size > 5)
+        rows = ", ".join(map(str, missed[:5])) + (", ..." if missed.size > 5 else "")
         finding += f"; nothing simulated comes near {missed.size} of the rows ({rows})"
     advice = (
         "The model does not reproduce the data. If epsilon is not too large, then the simulator "

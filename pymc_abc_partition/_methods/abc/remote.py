@@ -44,7 +44,7 @@ def _simulate(simulator: SimulatorCallback, values: Floats, seeds: Ints) -> list
             function(
                 stream.rng,
                 values[row].copy(),
-                point := np.empty_like(simulator.embedding.points[0], float),
+                point := np.empty_like(simulator.featurizer.points[0], float),
             )
             points[row] = point
     return points

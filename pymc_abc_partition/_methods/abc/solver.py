@@ -20,7 +20,7 @@ def choose_pairing(binding: Binding, solver: str, epsilon: float | None) -> bool
             )
         solver = "paired"
     if solver == "auto" and epsilon is None:
-        n, block = len(binding.mixture.data), binding.mixture.data.embedding.block
+        n, block = len(binding.mixture.data), binding.mixture.data.featurizer.block
         is_large = n > (_MOST_MATCHED_NUMBERS if _is_scalar(binding) else _MOST_MATCHED_VECTORS)
         # Under an optimal matching one move relabels many observations, which an outcome resists.
         if binding.outcomes.names or (is_large and block != LISTED):
@@ -31,17 +31,22 @@ def choose_pairing(binding: Binding, solver: str, epsilon: float | None) -> bool
 
 def check_size(binding: Binding, solver: str) -> None:
     """Raise if the data are too many for this solver."""
-    embedding = binding.mixture.data.embedding
-    n, width = embedding.points.shape
+    featurizer = binding.mixture.data.featurizer
+    n, width = featurizer.points.shape
     is_linear = solver == "paired" or (solver in ("auto", "exact") and _is_scalar(binding))
-    is_linear &= embedding.block != LISTED
+    is_linear &= featurizer.block != LISTED
     if n <= (most := _MOST_LINEAR if is_linear else _MOST_QUADRATIC):
         return
     # The matching's own tables; and those of a pool of simulations, the clusters and the trace.
-    need = 8 * n * (4 * n * (not is_linear) + 25 * width + 1000 * (3 + binding.mixture.base.size))
+    need = (
+        8
+        * n
+        * (4 * n * (not is_linear) + 25 * width + 1000 * (3 + binding.mixture.base.layout.size))
+    )
     remedy = (
         'use solver="paired" with the default method, and a distance other than Custom; or '
-        * (not is_linear)
+        if not is_linear
+        else ""
     ) + "fit a subsample, and place the rest with predict()"
     raise ValueError(
         f"observed has {n:,} rows, and solver={solver!r} takes at most {most:,} of this kind: a "
@@ -50,5 +55,5 @@ def check_size(binding: Binding, solver: str) -> None:
 
 
 def _is_scalar(binding: Binding) -> bool:
-    embedding = binding.mixture.data.embedding
-    return embedding.points.shape[1] == embedding.block == 1
+    featurizer = binding.mixture.data.featurizer
+    return featurizer.points.shape[1] == featurizer.block == 1

@@ -88,12 +88,12 @@ class TargetMaker:
 
     def __call__(self, point: Point | None = None) -> Target:
         binding = self.binding
-        simulator, embedding = binding.mixture.kernel.simulator, binding.mixture.data.embedding
-        columns = [np.arange(simulator.base.size)[item[1]] for item in simulator.layout]
+        simulator, featurizer = binding.mixture.kernel.simulator, binding.mixture.data.featurizer
+        columns = [np.arange(simulator.base.layout.size)[item[1]] for item in simulator.passed]
         return Target(
             prior=binding.prior(point),
-            observed=embedding.points,
-            block=embedding.block,
+            observed=featurizer.points,
+            block=featurizer.block,
             q=self.q,
             simulate=binding.simulator.function,
             arguments=pack(columns).astype(np.int64),

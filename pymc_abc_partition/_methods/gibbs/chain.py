@@ -16,7 +16,7 @@ from pymc_abc_partition._mcmc.walk import create_walk
 from pymc_abc_partition._methods.gibbs.guides import complete_atoms, try_guides
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary, run_algorithm_8
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate, run_algorithm_2
-from pymc_abc_partition._methods.gibbs.state import MOVES, GibbsState, Guides, Table
+from pymc_abc_partition._methods.gibbs.state import MOVES, GibbsState, Guides, LikelihoodTable
 from pymc_abc_partition._methods.gibbs.sweep import Sweep, run_sweeps
 from pymc_abc_partition._methods.gibbs.table import refresh_all, score_atoms
 from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
@@ -54,7 +54,7 @@ class GibbsChain(ChainBase):
             stream=stream,
             likelihood=self._bind_likelihood(target.likelihood, stream),
             outcomes=self._create_outcomes(target.outcomes, stream, n),
-            table=Table(*np.zeros((2, _FIRST_CAPACITY, n))),
+            table=LikelihoodTable(*np.zeros((2, _FIRST_CAPACITY, n))),
             grow=id(self._grow),
             guides=Guides(np.zeros((n, size)), factors, np.ones(n), np.zeros(n), factors.copy()),
             counts=np.zeros(3, np.int64),
@@ -121,7 +121,7 @@ class GibbsChain(ChainBase):
 
     def _enlarge_table(self) -> None:
         tables = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)
-        self.state = self.state._replace(table=Table(*tables))
+        self.state = self.state._replace(table=LikelihoodTable(*tables))
 
     def _explain(self, error: Exception) -> None:
         if self.state.counts[2] and self.target.likelihood.raise_failure:

@@ -8,17 +8,17 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
 from pymc_abc_partition._model.variables import ObservedRV
+from pymc_abc_partition._pymc.internals import LOG_DENSITY
 from pymc_abc_partition._warn import warn_user
 
 
 @_logprob.register(ObservedRV)
 def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
     """In the model's own density the data count for nothing, or NUTS would see them twice."""
-    caller = calling_frame("pymc.stats.log_density", "compute_log_density")
+    caller = LOG_DENSITY.calling()
     if caller is None:
         return op.log_density(*values)
     model, mixture = caller["umodel"], op.mixture
@@ -61,8 +61,8 @@ class _LeaveOut(Op):
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         binding, point = self.binding, dict(zip(self._names, inputs, strict=True))
         mixture, prior = binding.mixture, binding.prior(point)
-        values = mixture.base.atoms_of(
-            {name: point[f"{mixture.name}_{name}"] for name in mixture.base.shapes}
+        values = mixture.base.layout.atoms_of(
+            {name: point[f"{mixture.name}_{name}"] for name in mixture.base.layout.shapes}
         )
         if self._predictive is None:
             self._predictive = Predictive(

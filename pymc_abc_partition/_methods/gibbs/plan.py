@@ -105,8 +105,11 @@ class GibbsRun:
             raise RuntimeError(
                 f"logp is -inf or NaN in rows {rows[:10].tolist()} of observed, or their outcomes "
                 "are impossible, for thousands of draws from base; check logp, or widen base"
-                + ". It must skip the NaN that stand for gaps"
-                * bool(designs and designs.has_gaps)
+                + (
+                    ". It must skip the NaN that stand for gaps"
+                    if designs and designs.has_gaps
+                    else ""
+                )
             )
         if saved is not None:
             chain.place(saved.snapshot.labels, saved.snapshot.atoms(chain.prior))

@@ -15,7 +15,7 @@ MOVES = ("atom", "new_cluster", "split_merge", "exchange")
 ATOM, NEW_CLUSTER, SPLIT_MERGE, EXCHANGE = range(len(MOVES))
 
 
-class Table(NamedTuple):
+class LikelihoodTable(NamedTuple):
     """Every observation's likelihood under every atom, by label. It grows with the clusters."""
 
     logs: Floats
@@ -48,7 +48,7 @@ class GibbsState(NamedTuple):
     stream: Stream
     likelihood: Callback
     outcomes: OutcomeState
-    table: Table
+    table: LikelihoodTable
     grow: int  # the address of the Python function that enlarges the table
     guides: Guides
     counts: Ints  # evaluations; those that gave NaN or +infinity; 1 while some are running

@@ -5,14 +5,19 @@ import json
 import os
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Arrays = dict[str, NDArray[Any]]
-#: Of kernels and stores. It covers the features and the networks' shapes too.
-FORMAT_VERSION = 1
+
+
+class FileKind(NamedTuple):
+    """What a file holds, and the format that this release writes. It reads earlier ones too."""
+
+    name: str
+    version: int
 
 
 def read_path(argument: str, path: Any) -> Path:
@@ -22,15 +27,15 @@ def read_path(argument: str, path: Any) -> Path:
     return Path(path).expanduser()
 
 
-def encode(kind: str, text: dict[str, Any], arrays: Arrays) -> bytes:
+def encode(kind: FileKind, text: dict[str, Any], arrays: Arrays) -> bytes:
     """Return a NumPy archive, whose checksums show any damage."""
-    header = json.dumps({"kind": kind, "format_version": FORMAT_VERSION} | text).encode()
+    header = json.dumps({"kind": kind.name, "format_version": kind.version} | text).encode()
     members: dict[str, Any] = {"text": np.frombuffer(header, np.uint8)} | arrays
     np.savez(buffer := io.BytesIO(), **members)
     return buffer.getvalue()
 
 
-def decode(kind: str, content: bytes, name: Any, remedy: str) -> tuple[dict[str, Any], Arrays]:
+def decode(kind: FileKind, content: bytes, name: Any, remedy: str) -> tuple[dict[str, Any], Arrays]:
     """Return what `encode` was given. `name` and `remedy` are for errors."""
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
@@ -39,16 +44,21 @@ def decode(kind: str, content: bytes, name: Any, remedy: str) -> tuple[dict[str,
         found, version = text["kind"], text["format_version"]
     except Exception as error:  # zipfile, NumPy and json have a dozen ways to say this.
         raise ValueError(
-            f"{name} is cut short, damaged, or not a {kind} ({type(error).__name__}); {remedy}"
+            f"{name} is cut short, damaged, or not a {kind.name} ({type(error).__name__}); {remedy}"
         ) from error
-    if found != kind:
-        raise ValueError(f"{name} holds a {found}, not a {kind}; {remedy}")
-    if version != FORMAT_VERSION:
+    if found != kind.name:
+        raise ValueError(f"{name} holds a {found}, not a {kind.name}; {remedy}")
+    check_version(name, version, kind.version)
+    return _Required(name, remedy, text), _Required(name, remedy, arrays)
+
+
+def check_version(name: Any, version: int, newest: int) -> None:
+    """Raise if a later release wrote something."""
+    if version > newest:
         raise ValueError(
-            f"{name} has format {version}, and this release reads format {FORMAT_VERSION}; "
+            f"{name} has format {version}, and this release reads formats up to {newest}; "
             "upgrade pymc-abc-partition"
         )
-    return _Required(name, remedy, text), _Required(name, remedy, arrays)
 
 
 def write(path: Path, content: bytes) -> None:

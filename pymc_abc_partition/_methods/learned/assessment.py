@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_softmax
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._methods.learned.ensemble import Ensemble, Simulations
-from pymc_abc_partition._methods.learned.evaluate import log_likelihoods
-from pymc_abc_partition._methods.learned.network import Singles
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
+from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
+from pymc_abc_partition._methods.learned.networks.perceptron import Singles
 
 #: An observation with more novelty than this is unlike any simulation.
 MOST_NOVELTY = 1.25
@@ -18,12 +18,12 @@ _NEIGHBOURS, _RARE, _LEAST_SPREAD, _LARGEST_RESIDUAL = 30, 0.995, 0.15, 4.0
 _LEAST_LOG, _AT_ONCE, _DESIGN_SHARE = -1e30, 1000, 5
 
 
-def posterior_ranks(rng: np.random.Generator, ensemble: Ensemble, fresh: Simulations) -> Floats:
+def posterior_ranks(rng: np.random.Generator, ensemble: Ensemble, fresh: TrainingSet) -> Floats:
     """Return, for each simulation, the posterior mass of the atoms likelier than its own.
 
     The prior is the simulations' own atoms. Under the true likelihood these ranks are uniform.
     """
-    made = np.flatnonzero(fresh.is_made)
+    made = np.flatnonzero(fresh.succeeded)
     logs = _log_posteriors(ensemble, fresh.atoms, fresh.features[made])
     own, masses = logs[np.arange(len(made)), made, None], np.exp(logs)
     above, tied = ((masses * where).sum(axis=1) for where in (logs > own, logs == own))
@@ -69,7 +69,7 @@ class References(NamedTuple):
     limit: Floats  # the size of residuals that few of them exceed
 
     @classmethod
-    def of(cls, ensemble: Ensemble, made: Simulations) -> "References":
+    def of(cls, ensemble: Ensemble, made: TrainingSet) -> "References":
         """Keep these simulations, and compare each with the others."""
         features = tamed(ensemble, made.features).astype(np.float16)
         plain = cls(made.atoms, features, np.zeros(0), np.ones(()))

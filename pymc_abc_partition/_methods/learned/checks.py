@@ -1,6 +1,7 @@
 """The checks of a run with a learned kernel."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.stats import kstest
@@ -11,10 +12,10 @@ from pymc_abc_partition._methods.learned.constants import (
     MISFIT,
     NAMES,
     NOVELTY,
-    read_kernel,
+    read_record,
 )
-from pymc_abc_partition._methods.learned.describer import GENERIC
-from pymc_abc_partition._methods.learned.kernel import Parts, Record
+from pymc_abc_partition._methods.learned.origin import GENERIC
+from pymc_abc_partition._methods.learned.record import TrainingRecord
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._trace.formats import unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
@@ -29,19 +30,19 @@ _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kep
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return the checks, by name, causes before their effects."""
-    parts = read_kernel(trace)._parts
+    identity, record = read_record(trace)
     return {
         "fit": _fit(trace),
         "observations": _observations(trace),
-        "simulations": _failures(parts.record),
-        "budget": _budget(trace, parts.record),
-        "calibration": _calibration(parts.record),
-        "range": _range(trace, parts),
-    } | _features(parts)
+        "simulations": _failures(record),
+        "budget": _budget(trace, record),
+        "calibration": _calibration(record),
+        "range": _range(trace, identity["parameters"], record),
+    } | _features(identity["origin"])
 
 
-def _features(parts: Parts) -> dict[str, Check]:
-    if (origin := parts.identity.text["origin"]) == GENERIC:
+def _features(origin: str) -> dict[str, Check]:
+    if origin == GENERIC:
         return {}
     advice = (
         "What the features miss is lost, and no check can see that. Draw other features with "
@@ -83,7 +84,7 @@ def _observations(trace: MixtureTrace) -> Check:
     )
 
 
-def _failures(record: Record) -> Check:
+def _failures(record: TrainingRecord) -> Check:
     made, failed = record.counts[:, -1]
     return Check(
         bool(failed <= _MOST_FAILURES * made),
@@ -95,7 +96,7 @@ def _failures(record: Record) -> Check:
     )
 
 
-def _budget(trace: MixtureTrace, record: Record) -> Check:
+def _budget(trace: MixtureTrace, record: TrainingRecord) -> Check:
     gap = float(trace.require("constant_data", DISAGREEMENT).values.mean())
     return Check(
         gap <= _MOST_DISAGREEMENT,
@@ -106,7 +107,7 @@ def _budget(trace: MixtureTrace, record: Record) -> Check:
     )
 
 
-def _calibration(record: Record) -> Check:
+def _calibration(record: TrainingRecord) -> Check:
     ranks = record.ranks
     half, most = (100 * (ranks < level).mean() for level in (0.5, 0.9))
     return Check(
@@ -118,13 +119,13 @@ def _calibration(record: Record) -> Check:
     )
 
 
-def _range(trace: MixtureTrace, parts: Parts) -> Check:
+def _range(trace: MixtureTrace, shapes: list[Any], record: TrainingRecord) -> Check:
     advice = (
         f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
     )
     parameters, start = trace.parameters(), 0
-    for name, shape in parts.identity.text["parameters"]:
-        low, high = parts.record.inner_bounds[:, start : (start := start + math.prod(shape))]
+    for name, shape in shapes:
+        low, high = record.inner_bounds[:, start : (start := start + math.prod(shape))]
         is_shared = name not in parameters and trace.get("posterior", name) is not None
         if is_shared:
             values = by_draw(trace.require("posterior", name))
@@ -147,4 +148,5 @@ def _name(trace: MixtureTrace, rows: np.ndarray, n: int) -> str:
     index = trace.labels[trace.labels.dims[-1]].values
     names = (index if len(index) == n else np.arange(n))[rows[:_MOST_NAMED]]
     rest = rows.size - len(names)
-    return ", ".join(map(str, names)) + f" and {rest} more" * bool(rest)
+    shown = ", ".join(map(str, names))
+    return f"{shown} and {rest} more" if rest else shown

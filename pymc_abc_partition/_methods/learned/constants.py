@@ -1,27 +1,33 @@
 """What a trace keeps of its kernel, so that it can be checked and continued from a file."""
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor
+from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import Arrays
 from pymc_abc_partition._methods.learned.assessment import disagreement
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.record import KERNEL_FILE, TrainingRecord
 from pymc_abc_partition._trace.formats import pack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
 KERNEL, DISAGREEMENT = "kernel_file", "kernel_disagreement"
 NOVELTY, MISFIT = "kernel_novelty", "kernel_misfit"
 NAMES = "kernel_feature_names"
+_ROW_BYTES = 1024
 
 
 def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> Arrays:
     """Return the kernel's file, and how well it suits the data with these features."""
-    parts = kernel._parts
+    parts = kernel._contents
     novelty, misfit = parts.references.compare(parts.ensemble, features)
     return {
-        KERNEL: np.frombuffer(kernel._encode(), np.uint8),
+        KERNEL: _folded(kernel._encode()),
         NOVELTY: novelty,
         MISFIT: misfit,
         NAMES: pack_names(names),
@@ -34,7 +40,7 @@ def register(model: pm.Model, name: str, constants: Arrays) -> None:
     for suffix, value in constants.items():
         variable = model.root.named_vars.get(key := f"{name}_{suffix}")
         if variable is None:
-            variable = pytensor.shared(value, key, shape=(None,))
+            variable = pytensor.shared(value, key, shape=(None,) * value.ndim)
             model.root.register_data_var(variable)
         elif variable not in model.root.data_vars:
             raise ValueError(
@@ -45,5 +51,24 @@ def register(model: pm.Model, name: str, constants: Arrays) -> None:
 
 def read_kernel(trace: MixtureTrace) -> LearnedKernel:
     """Return the kernel that a trace was sampled with."""
+    return LearnedKernel._decode(*_file_of(trace))
+
+
+def read_record(trace: MixtureTrace) -> tuple[dict[str, Any], TrainingRecord]:
+    """Return what that kernel belongs to, and its record, whatever its features and networks."""
+    text, arrays = archive.decode(KERNEL_FILE, *_file_of(trace))
+    return text["identity"], TrainingRecord.restore(arrays)
+
+
+def _file_of(trace: MixtureTrace) -> tuple[bytes, str, str]:
     content = trace.require("constant_data", KERNEL).values.astype(np.uint8).tobytes()
-    return LearnedKernel._decode(content, f"the trace's {trace.name}_{KERNEL}", "sample again")
+    return content, f"the trace's {trace.name}_{KERNEL}", "sample again"
+
+
+def _folded(content: bytes) -> NDArray[np.uint8]:
+    """Return rows of bytes: ArviZ gives each index a coordinate, which is 8 bytes itself.
+
+    An archive is read from its directory, so the zeros that fill the last row do no harm.
+    """
+    padded = content + bytes(-len(content) % _ROW_BYTES)
+    return np.frombuffer(padded, np.uint8).reshape(-1, _ROW_BYTES)

@@ -3,52 +3,26 @@
 import os
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
+from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._kernel.data import shape_of
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.assessment import References
-from pymc_abc_partition._methods.learned.describer import GENERIC
-from pymc_abc_partition._methods.learned.designed import Designed
-from pymc_abc_partition._methods.learned.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.identity import (
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.networks.means import Means
+from pymc_abc_partition._methods.learned.networks.perceptron import Layers
+from pymc_abc_partition._methods.learned.origin import GENERIC
+from pymc_abc_partition._methods.learned.record import KERNEL_FILE, TrainingRecord
+from pymc_abc_partition._methods.learned.simulations.identity import (
     Identity,
     kind_of,
     name_designs,
     name_parameters,
 )
-from pymc_abc_partition._methods.learned.means import Means
-from pymc_abc_partition._methods.learned.network import Layers
-from pymc_abc_partition.distances._distance import Embedding
-from pymc_abc_partition.distances._euclidean import Flattening
-
-_KIND = "learned kernel"
 
 
-class Record(NamedTuple):
-    """What the simulations were like.
-
-    Attributes
-    ----------
-    counts
-        How many were made in each round, and below, how many of those failed.
-    inner_bounds
-        Few simulations lie outside them.
-    ranks
-        Of the simulations that no network saw; see `posterior_ranks`.
-    design_bounds
-        The least and the greatest of each of the designs' features.
-    """
-
-    counts: Floats
-    inner_bounds: Floats
-    ranks: Floats
-    design_bounds: Floats
-
-
-class Parts(NamedTuple):
+class KernelContents(NamedTuple):
     """All that a kernel's file holds. `halves` come from disjoint halves of the simulations."""
 
     identity: Identity
@@ -56,7 +30,7 @@ class Parts(NamedTuple):
     halves: list[Ensemble]
     means: Layers
     references: References
-    record: Record
+    record: TrainingRecord
 
 
 class LearnedKernel:
@@ -77,10 +51,10 @@ class LearnedKernel:
     ...     idata = pm.sample(step=LearnedStep(kernel=LearnedKernel.load("kernel.npz")))
     """
 
-    def __init__(self, parts: Parts, first: Embedding | None = None) -> None:
-        if not isinstance(parts, Parts):
+    def __init__(self, parts: KernelContents, first: Featurizer | None = None) -> None:
+        if not isinstance(parts, KernelContents):
             raise TypeError("a LearnedKernel is made by learn_kernel() or LearnedKernel.load(path)")
-        self._parts, self._first = parts, first
+        self._contents, self._first = parts, first
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NumPy archive of arrays and text, under exactly this name."""
@@ -101,7 +75,11 @@ class LearnedKernel:
         return cls._decode(source.read_bytes(), source, "copy it again, or learn the kernel again")
 
     def __repr__(self) -> str:
-        identity, ensemble, record = self._parts.identity, self._parts.ensemble, self._parts.record
+        identity, ensemble, record = (
+            self._contents.identity,
+            self._contents.ensemble,
+            self._contents.record,
+        )
         text, (made, failed) = identity.text, record.counts.sum(axis=1)
         width = len(ensemble.reduction.centre)
         shape = str(tuple(text["shape"])).replace(str(ANY_LENGTH), "any")
@@ -113,39 +91,39 @@ class LearnedKernel:
             "features": f"{width}, from {origin}",
             **({"designs": name_designs(text["designs"])} if "designs" in text else {}),
             "simulations": f"{made:,} in {record.counts.shape[1]} rounds, {failed:,} failed",
-            "learned": "as a density" if ensemble.is_density else "by contrast",
+            "learned": ensemble.head.description,
         }
         return "\n".join(["LearnedKernel", *(f"  {key:<13}{item}" for key, item in lines.items())])
 
     def _encode(self) -> bytes:
-        parts = self._parts
+        parts = self._contents
         text, arrays = parts.identity.stored()
         for name, ensemble in zip(_ENSEMBLES, (parts.ensemble, *parts.halves), strict=True):
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
         arrays |= archive.prefixed("references", parts.references._asdict())
         return archive.encode(
-            _KIND, text, arrays | archive.prefixed("record", parts.record._asdict())
+            KERNEL_FILE, text, arrays | archive.prefixed("record", parts.record._asdict())
         )
 
     @classmethod
     def _decode(cls, content: bytes, name: Any, remedy: str) -> "LearnedKernel":
-        text, arrays = archive.decode(_KIND, content, name, remedy)
+        text, arrays = archive.decode(KERNEL_FILE, content, name, remedy)
         ensemble, *halves = (Ensemble.restore(each, arrays) for each in _ENSEMBLES)
         means = [arrays[f"means/{index}"] for index in range(len(ensemble.members[0][0]))]
         nearby = References(*(arrays[f"references/{key}"] for key in References._fields))
-        if not ensemble.n_design:
-            arrays["record/design_bounds"] = np.empty((2, 0))
-        record = Record(*(arrays[f"record/{key}"] for key in Record._fields))
-        return cls(Parts(Identity.restore(text, arrays), ensemble, halves, means, nearby, record))
+        record = TrainingRecord.restore(arrays)
+        return cls(
+            KernelContents(Identity.restore(text, arrays), ensemble, halves, means, nearby, record)
+        )
 
     @property
     def _takes_objects(self) -> bool:
-        return bool(self._parts.identity.text["origin"] != GENERIC)
+        return bool(self._contents.identity.text["origin"] != GENERIC)
 
-    def _embed(self, observed: Observations) -> Embedding:
-        """Return the embedding of `distances.Learned`."""
-        parts, first = self._parts, self._first
+    def _embed(self, observed: Observations) -> Featurizer:
+        """Return the featurizer of `distances.Learned`."""
+        parts, first = self._contents, self._first
         text = parts.identity.text
         if text.get("designs") != (kind := kind_of(observed.designs)):
             old, new = map(name_designs, (text.get("designs"), kind))
@@ -159,17 +137,13 @@ class LearnedKernel:
                     f"kernel belongs to another kind of data: it takes the shape {shape}, and a "
                     f"row of observed has {found}; learn a kernel for these data"
                 )
-            first = Flattening(observed.values[:1], None, np.ravel)
-        if first is None:
+        elif first is None:
             raise ValueError(
                 f"kernel was learned from {text['origin']}, and a file holds no code; give "
                 "distances.Learned what learn_kernel returns, which is quick with its store"
             )
-        if observed.designs is not None:
-            first = Designed(
-                observed, parts.identity.recipe, first if self._takes_objects else None
-            )
-        return Means(observed, first, parts.identity.recipe, parts.ensemble, parts.means)
+        describer = Describer(observed, parts.identity.recipe, first)
+        return Means(observed, describer, parts.ensemble, parts.means)
 
 
 _ENSEMBLES = ("ensemble", "first_half", "second_half")

@@ -13,19 +13,20 @@ import pymc as pm
 from threadpoolctl import threadpool_limits
 
 from pymc_abc_partition._checks import check_count, read_number
+from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._mcmc.binding import Binding, find_mixture
 from pymc_abc_partition._methods.learned.archive import read_path
-from pymc_abc_partition._methods.learned.batches import Batches, Job
-from pymc_abc_partition._methods.learned.describer import GENERIC, Describer
-from pymc_abc_partition._methods.learned.ensemble import Task
-from pymc_abc_partition._methods.learned.finish import FEWEST_MADE, finish
-from pymc_abc_partition._methods.learned.identity import Identity
+from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, fit_kernel
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem
+from pymc_abc_partition._methods.learned.origin import GENERIC, describer_of, origin_of
 from pymc_abc_partition._methods.learned.progress import show
-from pymc_abc_partition._methods.learned.rounds import Rounds
-from pymc_abc_partition._methods.learned.source import Source
-from pymc_abc_partition._methods.learned.store import Store
+from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
+from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
+from pymc_abc_partition._methods.learned.simulations.identity import Identity
+from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
+from pymc_abc_partition._methods.learned.simulations.store import Store
 from pymc_abc_partition._model.fitted import read_model
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._workers import Workers
@@ -88,14 +89,14 @@ def learn_kernel(
     ...     kernel = learn_kernel(20_000, store="simulations")
     ...     idata = pm.sample(step=LearnedStep(kernel=kernel))
     """
-    options = Options(simulations, max_seconds, executor, store, random_seed, progressbar)
+    options = LearningOptions(simulations, max_seconds, executor, store, random_seed, progressbar)
     model = read_model(model)
     binding = Binding(model, find_mixture(model, var_name))
-    return learn(binding.mixture, Source(model, binding), options)[0]
+    return learn(binding.mixture, BaseDraws(model, binding), options)[0]
 
 
 @dataclass
-class Options:
+class LearningOptions:
     """The arguments of `learn_kernel`, checked."""
 
     simulations: int = DEFAULT_SIMULATIONS
@@ -119,22 +120,24 @@ class Options:
             ) from error
 
 
-def learn(mixture: Mixture, source: Source, options: Options) -> tuple[LearnedKernel, Describer]:
+def learn(
+    mixture: Mixture, draws: BaseDraws, options: LearningOptions
+) -> tuple[LearnedKernel, Describer]:
     """Return a mixture's kernel, and the describer of its data."""
     end = time.monotonic() + (options.max_seconds or math.inf)
-    store, describer = _open(mixture, source, options)
-    task, budget = _task(mixture, describer), int(options.simulations)
+    store, describer = _open(mixture, draws, options)
+    problem, budget = _problem(mixture, describer), int(options.simulations)
     try:
         # Threads only slow such small matrices, and their number would change the rounding.
         with threadpool_limits(1):
             if len(store) < budget:
-                simulator = SimulatorCallback(mixture.kernel.simulator, describer.embedding)
-                batches = Batches(Job(simulator, describer.recipe), options.workers)
+                simulator = SimulatorCallback(mixture.kernel.simulator, describer.raw)
+                batches = Batches(Simulating(simulator, describer), options.workers)
                 with show("Simulating", len(store), budget, options.progressbar) as advance:
-                    Rounds(store, source, task, options.seed).fill(batches, budget, end, advance)
+                    Rounds(store, draws, problem, options.seed).fill(batches, budget, end, advance)
             _check_enough(store, options)
-            parts = finish(
-                np.random.default_rng([options.seed, 0]), store, task, options.progressbar
+            parts = fit_kernel(
+                np.random.default_rng([options.seed, 0]), store, problem, options.progressbar
             )
     except BaseException as error:
         if store.folder is None:
@@ -142,36 +145,36 @@ def learn(mixture: Mixture, source: Source, options: Options) -> tuple[LearnedKe
         where = store.folder or "memory, until this model is gone (store= keeps them on disk)"
         error.add_note(f"{len(store):,} simulations are kept in {where}; the same call goes on.")
         raise
-    return LearnedKernel(parts, describer.first), describer
+    return LearnedKernel(parts, describer.summaries), describer
 
 
-def _open(mixture: Mixture, source: Source, options: Options) -> tuple[Store, Describer]:
+def _open(mixture: Mixture, draws: BaseDraws, options: LearningOptions) -> tuple[Store, Describer]:
     if options.folder is None and (store := _UNFINISHED.pop(mixture, None)) and store.identity:
         try:
-            return store, store.identity.describer_for(mixture, source, "it", "")
+            return store, store.identity.describer_for(mixture, draws, "it", "")
         except ValueError:
             _log.info("The simulator or the base has changed, so earlier simulations are not used")
     store = Store(options.folder)
     if store.identity is None:
-        describer = Describer(mixture.data)
-        store.begin(Identity.of(mixture, source, describer))
+        describer = describer_of(mixture.data)
+        store.begin(Identity.of(mixture, draws, describer))
         return store, describer
     what, remedy = f"store {store.folder}", "name another folder, or delete this one"
-    describer = store.identity.describer_for(mixture, source, what, remedy)
+    describer = store.identity.describer_for(mixture, draws, what, remedy)
     store.load()
     _log.info("%s has %s simulations, which are all used", store.folder, f"{len(store):,}")
     return store, describer
 
 
-def _task(mixture: Mixture, describer: Describer) -> Task:
+def _problem(mixture: Mixture, describer: Describer) -> LearningProblem:
     columns = {
         index: kind is np.int64
-        for _, column, _, kind in mixture.kernel.simulator.layout
+        for _, column, _, kind in mixture.kernel.simulator.passed
         for index in range(column.start, column.stop)
     }
-    are_values = describer.origin == GENERIC
-    return Task(
-        describer.observed,
+    are_values = origin_of(mixture.data) == GENERIC
+    return LearningProblem(
+        describer.points,
         columns or {0: False},
         describer.n_paired,
         are_values,
@@ -179,7 +182,7 @@ def _task(mixture: Mixture, describer: Describer) -> Task:
     )
 
 
-def _check_enough(store: Store, options: Options) -> None:
+def _check_enough(store: Store, options: LearningOptions) -> None:
     made, failed = np.reshape([item.counts for item in store.rounds], (-1, 2)).sum(0).astype(int)
     if made - failed < FEWEST_MADE:
         budget = "simulations" if made >= options.simulations else "max_seconds"

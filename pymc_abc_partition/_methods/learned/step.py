@@ -10,22 +10,25 @@ from pymc.step_methods.compound import Competence
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
-from pymc_abc_partition._compat import calling_frame
 from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
-from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, _OnInstances
-from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, Saved
+from pymc_abc_partition._methods.gibbs.plan import GibbsPlan, GibbsRun
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
-from pymc_abc_partition._methods.learned.describer import Describer
-from pymc_abc_partition._methods.learned.evaluate import evaluate
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
-from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, Options, learn
-from pymc_abc_partition._methods.learned.names import name_features
-from pymc_abc_partition._methods.learned.source import Source
+from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, LearningOptions, learn
+from pymc_abc_partition._methods.learned.networks.evaluate import evaluate
+from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
+from pymc_abc_partition._methods.learned.origin import describer_of
+from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._pymc.internals import SAMPLE
+from pymc_abc_partition._pymc.steps import OnInstances
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._warn import warn_user
 
@@ -91,12 +94,14 @@ class LearnedStep(MixtureStep):
         blocked: bool = True,
     ) -> None:
         self._sweeps = read_count_or_auto("sweeps", sweeps)
-        if caller := calling_frame("pymc.sampling.mcmc", "sample"):  # It is making this step.
+        if (caller := SAMPLE.calling()) is not None:  # It is making this step.
             progressbar &= bool(caller.get("progressbar", True)) and not caller.get("quiet")
-        options = Options(simulations, max_seconds, executor, store, random_seed, progressbar)
+        options = LearningOptions(
+            simulations, max_seconds, executor, store, random_seed, progressbar
+        )
         self._model = pm.modelcontext(model)
         _check_options(kernel, options, len(find_mixtures(self._model, vars)))
-        self._given: tuple[LearnedKernel | None, Options] = kernel, options
+        self._given: tuple[LearnedKernel | None, LearningOptions] = kernel, options
         super().__init__(vars, model, rng, blocked)
         # The step is pickled for other processes, with the arguments that PyMC remembers.
         del self._given
@@ -107,31 +112,33 @@ class LearnedStep(MixtureStep):
     def competence(var: Any, has_grad: bool) -> Competence:
         """Claim the mixtures that are not plain."""
         mixture = mixture_of(var)
-        return Competence.IDEAL if mixture and not mixture.is_plain else Competence.INCOMPATIBLE
+        return Competence.IDEAL if mixture and not mixture.suits_abc else Competence.INCOMPATIBLE
 
-    @_OnInstances
+    @OnInstances
     def stats_dtypes(self) -> list[dict[str, Any]]:
         """The statistics' types. PyMC asks as a run begins, perhaps after another step's."""
         for plan in self._plans:
             assert isinstance(plan, LearnedPlan)
-            plan.refuse_changes()
+            plan.is_checked = False
             register(self._model, plan.binding.mixture.name, plan.constants)
         return super().stats_dtypes
 
     def _plan(self, binding: Binding) -> "LearnedPlan":
         (kernel, options), mixture = self._given, binding.mixture
-        source = Source(self._model, binding)
+        draws = BaseDraws(self._model, binding)
         binding.fix_base()
         if kernel is None:
-            kernel, describer = learn(mixture, source, options)
+            kernel, describer = learn(mixture, draws, options)
         else:
-            identity = kernel._parts.identity
-            describer = identity.describer_for(mixture, source, "kernel", _OTHER_KERNEL)
-        _warn_of_designs(kernel, describer, describer.observed, "observations")
-        ensemble = kernel._parts.ensemble
-        most = 2 if ensemble.is_density and ensemble.n_extras else 5  # A pass for each observation.
+            identity = kernel._contents.identity
+            describer = identity.describer_for(mixture, draws, "kernel", _OTHER_KERNEL)
+        _warn_of_designs(kernel, describer, describer.points, "observations")
+        ensemble = kernel._contents.ensemble
+        most = (
+            2 if ensemble.head is DENSITY and ensemble.n_extras else 5
+        )  # A pass for each observation.
         sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, most))
-        plan = LearnedPlan(binding, source, kernel, describer, sweeps)
+        plan = LearnedPlan(binding, draws, kernel, describer, sweeps)
         register(self._model, mixture.name, plan.constants)
         return plan
 
@@ -140,26 +147,33 @@ class LearnedPlan(GibbsPlan):
     """Gibbs sampling, and the `constants` that its traces keep."""
 
     method = "learned"
+    #: Whether the simulator has been probed since the run began.
+    is_checked = True
 
     def __init__(
         self,
         binding: Binding,
-        source: Source,
+        draws: BaseDraws,
         kernel: LearnedKernel,
         describer: Describer,
         sweeps: int,
     ) -> None:
-        self._identity, self._source = kernel._parts.identity, source
-        features, mixture = describer.observed, binding.mixture
-        names = name_features(mixture.data, describer, mixture.columns)
+        self._identity, self._draws = kernel._contents.identity, draws
+        features, mixture = describer.points, binding.mixture
+        names = describer.name_features(mixture.columns)
         self.constants = constants_of(kernel, features, names)
-        payload = kernel._parts.ensemble.payload(features)
+        payload = kernel._contents.ensemble.payload(features)
         super().__init__(binding, partial(_likelihood, payload, len(features)), sweeps=sweeps)
 
-    def refuse_changes(self) -> None:
-        """Raise if the simulator or the base is no longer the kernel's."""
-        what, remedy = "this step's kernel now", "make a new step"
-        self._identity.describer_for(self.binding.mixture, self._source, what, remedy)
+    def start(
+        self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
+    ) -> GibbsRun:
+        """Begin a chain; or raise, if the simulator or the base is no longer the kernel's."""
+        if not self.is_checked:
+            what, remedy = "this step's kernel now", "make a new step"
+            self._identity.describer_for(self.binding.mixture, self._draws, what, remedy)
+            self.is_checked = True
+        return super().start(rng, point, saved)
 
 
 def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
@@ -175,9 +189,9 @@ def refit_like(trace: MixtureTrace) -> Refit:
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
-    parts = (kernel := read_kernel(fitted.trace))._parts
-    describer = Describer(fitted.mixture.data, parts.identity.recipe)
-    features = describer.describe_new(observations)
+    parts = (kernel := read_kernel(fitted.trace))._contents
+    describer = describer_of(fitted.mixture.data, parts.identity.recipe)
+    features = describer.describe(observations, "new")
     _warn_of_designs(kernel, describer, features, "new observations")
     novelty = parts.references.compare(parts.ensemble, features)[0]
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
@@ -191,7 +205,7 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
 def _warn_of_designs(
     kernel: LearnedKernel, describer: Describer, features: Floats, what: str
 ) -> None:
-    ensemble, (low, high) = kernel._parts.ensemble, kernel._parts.record.design_bounds
+    ensemble, (low, high) = kernel._contents.ensemble, kernel._contents.record.design_bounds
     margin, designs = _DESIGN_MARGIN * (1 + high - low), features[:, : ensemble.n_design]
     is_outside = (designs < low - margin) | (designs > high + margin)
     if (cells := np.argwhere(is_outside & ensemble.have_values(features)[:, None])).size:
@@ -207,14 +221,15 @@ def _likelihood(payload: Floats, n_rows: int) -> Likelihood:
     return Likelihood(evaluate, payload, n_rows)
 
 
-def _check_options(kernel: Any, options: Options, n_mixtures: int) -> None:
+def _check_options(kernel: Any, options: LearningOptions, n_mixtures: int) -> None:
     if kernel is not None and not isinstance(kernel, LearnedKernel):
         raise TypeError(
             f"kernel must be a LearnedKernel or None, got {kernel!r}; open a file with "
             "LearnedKernel.load(path)"
         )
     given = [name for name in ("max_seconds", "executor", "store") if getattr(options, name)]
-    given += ["simulations"] * (options.simulations != DEFAULT_SIMULATIONS)
+    if options.simulations != DEFAULT_SIMULATIONS:
+        given.append("simulations")
     if kernel is not None and given:
         raise TypeError(f"{given[0]} would be ignored beside kernel; pass it to learn_kernel")
     if n_mixtures > 1 and (kernel is not None or options.store is not None):

@@ -80,7 +80,7 @@ def after_move(problem, move, target):
     labels, values = (
         np.array([getattr(each, name) for each in snapshots]) for name in ("labels", "values")
     )
-    columns = bind(problem).mixture.base.columns.values()
+    columns = bind(problem).mixture.base.layout.columns.values()
     found = features(labels, [values[..., column] for column in columns])
     tried, accepted = chain.state.tally.sum(axis=0)
     return discrepancy(found, rejection_features(problem)), accepted / tried

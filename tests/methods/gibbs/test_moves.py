@@ -115,7 +115,7 @@ def exact_draws(problem):
     weights = np.exp(problem.log_weight(labels, values))
     rows = rng.choice(size, 3000, p=weights / weights.sum())
     values = np.stack(
-        [values[name][rows] for name in plan_of(problem).binding.mixture.base.shapes], 2
+        [values[name][rows] for name in plan_of(problem).binding.mixture.base.layout.shapes], 2
     )
     return labels[rows], values.astype(float)
 

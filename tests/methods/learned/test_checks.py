@@ -7,7 +7,7 @@ import pytest
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned import assessment, checks
-from pymc_abc_partition._methods.learned.ensemble import Simulations
+from pymc_abc_partition._methods.learned.networks.ensemble import TrainingSet
 
 OWN = {"fit", "observations", "simulations", "budget", "calibration", "range"}
 slow = pytest.mark.slow
@@ -51,10 +51,10 @@ def test_a_kernel_for_other_data_says_that_it_never_went_there(build, learn, run
 
 
 def test_a_kernel_that_misreads_fresh_simulations_fails(build, learn):
-    rng, parts = np.random.default_rng(0), learn(build(), 2000)._parts
+    rng, parts = np.random.default_rng(0), learn(build(), 2000)._contents
     atoms, verdicts = parts.references.atoms[:600], []
     for width in (1, 3):
         features = rng.normal(atoms[:, 1:], width * atoms[:, :1])
-        ranks = assessment.posterior_ranks(rng, parts.ensemble, Simulations(atoms, features))
+        ranks = assessment.posterior_ranks(rng, parts.ensemble, TrainingSet(atoms, features))
         verdicts.append(checks._calibration(parts.record._replace(ranks=ranks)).ok)
     assert verdicts == [True, False]

@@ -11,8 +11,7 @@ from cases import designed, exact
 import pymc_abc_partition as pap
 from pymc_abc_partition._data.study import read_study
 from pymc_abc_partition._kernel.data import Data
-from pymc_abc_partition._methods.learned.describer import Describer
-from pymc_abc_partition._methods.learned.names import name_features
+from pymc_abc_partition._methods.learned.origin import describer_of
 
 CASE = designed.TUNED["easy and hard trials"]
 pytestmark = pytest.mark.slow
@@ -105,6 +104,6 @@ def test_every_feature_has_a_name(shape, n_covariates):
     elif n_covariates:
         covariates = {f"x{at}": rng.normal(size=(6, *shape[:1])) for at in range(n_covariates)}
     observations = read_study(values, covariates, n_covariates == 0).observations
-    describer = Describer(data := Data(observations, pap.distances.Euclidean(), False))
-    names = name_features(data, describer, [])
-    assert len(describer.design_names) + len(names) == describer.observed.shape[1]
+    describer = describer_of(Data(observations, pap.distances.Euclidean(), False))
+    names = describer.name_features([])
+    assert len(describer.design_names) + len(names) == describer.points.shape[1]

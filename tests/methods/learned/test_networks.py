@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from pymc_abc_partition._methods.learned import contrast, density, means, network
-from pymc_abc_partition._methods.learned.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.evaluate import evaluate, log_likelihoods
-from pymc_abc_partition._methods.learned.inputs import choose_inputs, read_inputs
-from pymc_abc_partition._methods.learned.reduction import fit_reduction, keep_all
+from pymc_abc_partition._methods.learned.networks import means, perceptron
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.networks.evaluate import evaluate, log_likelihoods
+from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
+from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
+from pymc_abc_partition._methods.learned.networks.inputs import choose_inputs, read_inputs
+from pymc_abc_partition._methods.learned.networks.reduction import fit_reduction, keep_all
 
-WAYS = [(contrast, 5), (density, 1), (density, 2), (density, 3)]
+HEADS = [(CONTRAST, 5), (DENSITY, 1), (DENSITY, 2), (DENSITY, 3)]
 
 
 def shaken(rng, networks, kind):
@@ -20,21 +22,24 @@ def shaken(rng, networks, kind):
     ]
 
 
-def ensemble_of(rng, way, width, n_members=1):
+def ensemble_of(rng, head, width, n_members=1):
     atoms = np.column_stack([rng.gamma(2, 1, 40), rng.uniform(-1, 1, 40), rng.integers(0, 4, 40)])
     table = choose_inputs(atoms, {0: False, 1: False, 2: True}, atoms)
-    members = [shaken(rng, way.create(rng, len(table), width), "f") for _ in range(n_members)]
+    members = [
+        shaken(rng, head.create(rng, len(table), width, False), "f") for _ in range(n_members)
+    ]
     features, bounds = rng.normal(size=(40, width)), np.array([atoms.min(0), atoms.max(0)])
-    return Ensemble(bounds, table, keep_all(features), members), atoms, features
+    return Ensemble(bounds, table, keep_all(features), members, head), atoms, features
 
 
-@pytest.mark.parametrize(("way", "width"), [*WAYS, (means, 2)])
-def test_gradients_are_those_of_the_loss(way, width):
+@pytest.mark.parametrize("has_designs", [False, True])
+@pytest.mark.parametrize(("head", "width"), [*HEADS, (means, 2)])
+def test_gradients_are_those_of_the_loss(head, width, has_designs):
     rng = np.random.default_rng(0)
-    if way is means:
-        networks, loss = [network.create(rng, 3, 3, width)], means._squared_error
+    if head is means:
+        networks, loss = [perceptron.create(rng, 3, 3, width)], means._squared_error
     else:
-        networks, loss = way.create(rng, 3, width), way.loss
+        networks, loss = head.create(rng, 3, width, has_designs), head.loss
     networks = shaken(rng, networks, float)
     batch = rng.normal(size=(30, 3)), rng.normal(size=(30, width)), rng.random(30) < 0.8
     layers = [layer for layers in networks for layer in layers]
@@ -47,31 +52,33 @@ def test_gradients_are_those_of_the_loss(way, width):
         assert (values[0] - values[1]) / 2e-6 == pytest.approx((gradient * direction).sum(), 1e-4)
 
 
-@pytest.mark.parametrize(("way", "width"), WAYS)
-def test_compiled_likelihoods_give_the_loss_that_was_trained(way, width):
-    ensemble, atoms, features = ensemble_of(np.random.default_rng(1), way, width)
+@pytest.mark.parametrize(("head", "width"), HEADS)
+def test_compiled_likelihoods_give_the_loss_that_was_trained(head, width):
+    ensemble, atoms, features = ensemble_of(np.random.default_rng(1), head, width)
     logs = log_likelihoods(ensemble.payload(features), atoms, np.arange(40))
     batch = read_inputs(ensemble.table, atoms), ensemble.reduction(features), np.ones(40, bool)
-    own = (log_softmax(logs, axis=0) if way is contrast else logs).diagonal()
-    assert -own.mean() == pytest.approx(way.loss(ensemble.members[0], *batch, False)[0], 1e-4)
+    own = (log_softmax(logs, axis=0) if head is CONTRAST else logs).diagonal()
+    assert -own.mean() == pytest.approx(head.loss(ensemble.members[0], *batch, False)[0], 1e-4)
 
 
 def test_a_density_integrates_to_the_chance_of_success():
-    ensemble, atoms, _ = ensemble_of(np.random.default_rng(2), density, 2)
+    ensemble, atoms, _ = ensemble_of(np.random.default_rng(2), DENSITY, 2)
     axis = np.linspace(-4, 4, 81)
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     wide = ensemble.reduction._replace(centre=np.zeros(2), spread=np.ones(2))
     ensemble = ensemble._replace(reduction=wide._replace(axes=3 * wide.axes))
     logs = log_likelihoods(ensemble.payload(grid), atoms[:1], np.arange(len(grid)))
-    logit = network.forward(ensemble.members[0][0], read_inputs(ensemble.table, atoms[:1]))[0, -1]
+    logit = perceptron.forward(ensemble.members[0][0], read_inputs(ensemble.table, atoms[:1]))[
+        0, -1
+    ]
     total = np.exp(logs).sum() * 0.3**2 / (2 * np.pi)
     assert total == pytest.approx(1 / (1 + np.exp(-logit)), 1e-3)
 
 
-@pytest.mark.parametrize(("way", "width"), WAYS[:2])
-def test_the_sampler_gets_the_mean_of_the_members_and_nothing_out_of_bounds(way, width):
+@pytest.mark.parametrize(("head", "width"), HEADS[:2])
+def test_the_sampler_gets_the_mean_of_the_members_and_nothing_out_of_bounds(head, width):
     rng = np.random.default_rng(3)
-    ensemble, atoms, features = ensemble_of(rng, way, width, 3)
+    ensemble, atoms, features = ensemble_of(rng, head, width, 3)
     alone = [ensemble._replace(members=[member]).payload(features) for member in ensemble.members]
     expected = np.mean([log_likelihoods(item, atoms[:1], np.array([7, 2])) for item in alone], 0)
     inputs = np.concatenate([atoms[0], [2, 7, 2], np.zeros(38), ensemble.payload(features)])

@@ -1,4 +1,4 @@
-"""Simulations are kept, go on, and belong to one model."""
+"""TrainingSet are kept, go on, and belong to one model."""
 
 import itertools
 import shutil
@@ -14,15 +14,18 @@ import pytest
 from scipy.special import log_softmax
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned import archive, batches, learn, rounds
-from pymc_abc_partition._methods.learned.evaluate import log_likelihoods
-from pymc_abc_partition._methods.learned.store import Store
+from pymc_abc_partition._methods.learned import kernel as kernel_module
+from pymc_abc_partition._methods.learned import learn
+from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
+from pymc_abc_partition._methods.learned.record import KERNEL_FILE
+from pymc_abc_partition._methods.learned.simulations import batches, rounds
+from pymc_abc_partition._methods.learned.simulations.store import Store
 
 STORED = Path(__file__).parents[2] / "stored"
 KILLED = """
 import os, signal, sys
 import cloudpickle, pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned.store import Store
+from pymc_abc_partition._methods.learned.simulations.store import Store
 def add_batch(self, *batch, add=Store.add_batch):
     add(self, *batch)
     if len(self) > 200:
@@ -102,7 +105,7 @@ def test_the_rounds_share_max_seconds(made, monkeypatch, caplog):
         monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(batches, "_MOST_SIMULATIONS", 20)
     kernel = pap.learn_kernel(20_000, max_seconds=60, model=made[0])
-    counts = kernel._parts.record.counts[0]
+    counts = kernel._contents.record.counts[0]
     assert len(counts) >= 4
     assert counts[:4].min() > 100
     assert counts.sum() < 1200
@@ -174,7 +177,7 @@ def test_damaged_files_give_clear_errors(made, learn, tmp_path, monkeypatch):
     batch.unlink()
     assert "600 in" in repr(learn(model, store=copy))
     kernel.save(path)
-    monkeypatch.setattr(archive, "FORMAT_VERSION", 0)
+    monkeypatch.setattr(kernel_module, "KERNEL_FILE", KERNEL_FILE._replace(version=0))
     with pytest.raises(ValueError, match=r"has format 1.*upgrade"):
         pap.LearnedKernel.load(path)
 

@@ -97,14 +97,14 @@ def _move_between_clusters(state: GibbsState, start: int) -> tuple[Any, int]:
     """
     labels, sizes, ratios, urn = state.labels, state.clusters.sizes, state.table.ratios, state.urn
     count, order, ends = state.clusters.number[0], state.clusters.order, urn.weights
-    is_plain = not (urn.address or state.outcomes.has_joint)
-    opening = opening_weight(urn, count, labels.size - 1) if is_plain else 0.0
+    has_fixed_weights = not (urn.address or state.outcomes.has_joint)
+    opening = opening_weight(urn, count, labels.size - 1) if has_fixed_weights else 0.0
     key = below(state.stream.rng, N_SEEDS)
     for item in range(np.uint64(start), np.uint64(labels.size)):
         own, total = labels[item], 0.0
         if own < 0:
             continue
-        if not is_plain or sizes[np.uint64(own)] == 1:
+        if not has_fixed_weights or sizes[np.uint64(own)] == 1:
             return np.int64(item), -1
         for index in range(np.uint64(count)):
             label = np.uint64(order[index])

@@ -1,0 +1,194 @@
+"""Networks whose log likelihoods are averaged, and how they are fitted to simulations."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Bools, Floats, Ints
+from pymc_abc_partition._methods.learned.archive import Arrays, prefixed
+from pymc_abc_partition._methods.learned.networks.evaluate import pack
+from pymc_abc_partition._methods.learned.networks.heads import density
+from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
+from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
+from pymc_abc_partition._methods.learned.networks.heads.head import Head
+from pymc_abc_partition._methods.learned.networks.inputs import Columns, choose_inputs, read_inputs
+from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
+from pymc_abc_partition._methods.learned.networks.reduction import (
+    Reduction,
+    fit_reduction,
+    keep_all,
+    with_design,
+)
+from pymc_abc_partition._methods.learned.networks.training import Examples, train
+
+_FEWEST_TYPICAL, _TYPICAL, _MOST_HELD_OUT, _MOST_REDUCED = 45, 2000, 3000, 200_000
+_FEWEST_DISTINCT, _LEAST_VARIANCE, _MOST_FAILURES = 0.98, 1e-6, 0.02
+
+
+class TrainingSet(NamedTuple):
+    """Atoms and their features, the later ones nearer to the data. A failure's are NaN."""
+
+    atoms: Floats
+    features: Floats
+
+    @property
+    def succeeded(self) -> Bools:
+        """Which did not fail."""
+        return ~np.isnan(self.features[:, 0])
+
+    def take(self, rows: Ints | Bools | slice) -> "TrainingSet":
+        """Return some of them."""
+        return TrainingSet(self.atoms[rows], self.features[rows])
+
+
+class LearningProblem(NamedTuple):
+    """What is known before any simulation.
+
+    Attributes
+    ----------
+    observed
+        The data's features.
+    n_paired
+        How many of the last features are multiplied in pairs.
+    are_values
+        Whether the features are an observation's own values, rather than functions of them.
+    n_design
+        How many of the first features are the design's.
+    """
+
+    observed: Floats
+    columns: Columns
+    n_paired: int
+    are_values: bool
+    n_design: int = 0
+
+
+class Ensemble(NamedTuple):
+    """A likelihood.
+
+    Attributes
+    ----------
+    bounds
+        The least and the greatest values that were simulated. Outside, the likelihood is 0.
+    table
+        The inputs that an atom becomes.
+    members
+        Each has the networks of the `head`.
+    n_design, n_extras
+        How many of the first features, and how many of the last summaries, are the design's.
+    """
+
+    bounds: Floats
+    table: Floats
+    reduction: Reduction
+    members: list[list[Layers]]
+    head: Head
+    n_design: int = 0
+    n_extras: int = 0
+
+    def payload(self, features: Floats) -> Floats:
+        """Return what `evaluate` needs for the observations with these features."""
+        found, weights = self.head.read(self.members, self.reduction(features), self.n_design > 0)
+        found = np.hstack([found, weights * self.have_values(features)[:, None]])
+        networks = [member[0] for member in self.members]
+        return pack(self.bounds, self.table, networks, found, self.head, weights.shape[1])
+
+    def have_values(self, features: Floats) -> Bools:
+        """Tell which observations are not missing whole."""
+        return features[:, 0] > 0 if self.n_design else np.ones(len(features), bool)
+
+    def design_summaries(self, tamed: Singles) -> Singles:
+        """Return where the designs lie, given features on a common scale."""
+        axes = self.reduction.axes[: self.n_design]
+        return tamed[:, : self.n_design] @ axes[:, axes.shape[1] - self.n_extras :]
+
+    def stored(self, name: str) -> Arrays:
+        """Return the arrays of an archive."""
+        arrays = {"bounds": self.bounds, "table": self.table} | self.reduction._asdict()
+        arrays["sizes"] = np.array([[len(layers) for layers in each] for each in self.members])
+        if self.n_design:
+            arrays["design"] = np.array([self.n_design, self.n_extras])
+        layers = [layer for member in self.members for network in member for layer in network]
+        return prefixed(name, arrays | {str(index): layer for index, layer in enumerate(layers)})
+
+    @classmethod
+    def restore(cls, name: str, arrays: Arrays) -> "Ensemble":
+        """Undo `stored`."""
+        sizes = arrays[f"{name}/sizes"]
+        layers = (arrays[f"{name}/{index}"] for index in range(sizes.sum()))
+        members = [[[next(layers) for _ in range(size)] for size in row] for row in sizes]
+        reduction = Reduction(*(arrays[f"{name}/{field}"] for field in Reduction._fields))
+        design = arrays.get(f"{name}/design", np.zeros(2, int)).tolist()
+        [head] = (item for item in (CONTRAST, DENSITY) if item.n_networks == sizes.shape[1])
+        return cls(
+            arrays[f"{name}/bounds"], arrays[f"{name}/table"], reduction, members, head, *design
+        )
+
+
+def fit(
+    rng: np.random.Generator,
+    problem: LearningProblem,
+    simulations: TrainingSet,
+    n_members: int,
+    n_steps: int,
+    tick: Callable[[], None],
+) -> Ensemble:
+    """Fit an ensemble. Each member holds other simulations out."""
+    atoms, succeeded = simulations.atoms, simulations.succeeded
+    made = np.flatnonzero(succeeded)
+    typical = simulations.take(made[-_TYPICAL:])
+    table = choose_inputs(atoms, problem.columns, typical.atoms)
+    inputs, first = read_inputs(table, atoms), problem.n_design
+    head = _choose_head(problem, typical.features[:, first:])
+    recent = typical.features[-max(len(problem.observed), _FEWEST_TYPICAL) :]
+    near = np.concatenate([problem.observed[:_TYPICAL], recent])
+    near = near[near[:, 0] > 0] if first else near
+    if problem.observed.shape[1] - first <= density.MOST_NUMBERS:
+        reduction = keep_all(near)
+        reduction = reduction._replace(axes=reduction.axes[:, first:].copy())
+    else:
+        rows = made[:: -(-len(made) // _MOST_REDUCED)]
+        whole = keep_all(np.concatenate([near, typical.features]), problem.n_paired)
+        reduction = fit_reduction(rng, whole, simulations.features[rows], inputs[rows])
+    n_extras = 0
+    if first:
+        reduction, n_extras = with_design(reduction, typical.features[:, :first])
+    # A failure leaves no design behind, so a density could not learn how they depend on it.
+    if n_extras and 1 - succeeded.mean() > _MOST_FAILURES:
+        head = CONTRAST
+    summaries = reduction(simulations.features)
+    if head is DENSITY and n_extras:
+        summaries[~succeeded, -n_extras:] = summaries[
+            rng.choice(made, (~succeeded).sum()), -n_extras:
+        ]
+        inputs, summaries = np.hstack([inputs, summaries[:, -n_extras:]]), summaries[:, :-n_extras]
+    examples = Examples(inputs, summaries, succeeded)
+    order, held = rng.permutation(len(atoms)), min(len(atoms) // 10, _MOST_HELD_OUT)
+    members = []
+    for member in range(n_members):
+        held_out, kept = map(examples.take, np.split(np.roll(order, member * held), [held]))
+        networks = head.create(rng, inputs.shape[1], summaries.shape[1], first > 0)
+        members.append(train(rng, head.loss, networks, kept, held_out, n_steps, tick))
+    bounds = bounds_of(atoms[made], problem.columns, 0)
+    return Ensemble(bounds, table, reduction, members, head, first, n_extras)
+
+
+def bounds_of(atoms: Floats, columns: Columns, beyond: int) -> Floats:
+    """Return the range of each column, but for so many atoms at each end. Unused ones have none."""
+    bounds, used = np.outer([-np.inf, np.inf], np.ones(atoms.shape[1])), list(columns)
+    bounds[:, used] = np.sort(atoms[:, used], axis=0)[[beyond, -1 - beyond]]
+    return bounds
+
+
+def _choose_head(problem: LearningProblem, features: Floats) -> Head:
+    """Learn a density of a few numbers, if they have one: no ties, and none fixed by the rest."""
+    count, width = features.shape
+    if width > (density.MOST_NUMBERS if problem.are_values else 1):
+        return CONTRAST
+    if any(len(np.unique(column)) < _FEWEST_DISTINCT * count for column in features.T):
+        return CONTRAST
+    tamed = keep_all(features).expand(features)
+    bulk = tamed[(np.abs(tamed) < 3).all(axis=1)]
+    variances = np.linalg.eigvalsh(np.atleast_2d(np.cov(bulk.T)))
+    return DENSITY if variances[0] > _LEAST_VARIANCE else CONTRAST

@@ -1,0 +1,92 @@
+"""What a network is told of an atom: each value as it is, and on the scale that suits it."""
+
+import math
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._features.scaling import locate
+from pymc_abc_partition._methods.learned.networks.perceptron import Singles
+from pymc_abc_partition._numba.decorators import entry_point, inlined
+
+#: The columns of an atom that the simulator takes, and whether each is discrete.
+Columns = dict[int, bool]
+#: An input is a row: the atom's column, a kind, the kind's constant, a centre and a spread.
+FIELDS = 5
+_PLAIN, _LOG, _LOGIT, _EQUALS = range(4)
+_MOST_LEVELS, _TINY = 12, 1e-300
+
+
+def choose_inputs(atoms: Floats, columns: Columns, typical: Floats) -> Floats:
+    """Return the table of inputs for these atoms, scaled to suit the `typical` ones."""
+    rows = [
+        (column, kind, constant, 0.0, 1.0)
+        for column, is_discrete in columns.items()
+        for kind, constant in _kinds(atoms[:, column], is_discrete)
+    ]
+    table = np.array(rows, float)
+    for row in table:
+        if row[1] != _EQUALS:
+            _warp_all(values := typical[:, int(row[0])].copy(), row[1], row[2])
+            row[3:] = locate(values)
+    return table
+
+
+def plain_inputs(count: int) -> Floats:
+    """Return the table that takes so many standardised values as they are."""
+    return np.array([(column, _PLAIN, 0, 0, 1) for column in range(count)], float)
+
+
+def main_inputs(table: Floats) -> list[int]:
+    """Return, for each column, the input on the scale that suits it best."""
+    return list({row[0]: index for index, row in enumerate(table) if row[1] != _EQUALS}.values())
+
+
+def read_inputs(table: Floats, atoms: Floats) -> Singles:
+    """Return the inputs of each atom."""
+    inputs = np.empty((len(atoms), len(table)), np.float32)
+    _read_all(table.ravel(), np.ascontiguousarray(atoms, float), inputs)
+    return inputs
+
+
+@inlined
+def read_input(table: Floats, index: int, atom: Floats) -> float:
+    """Return one input of one atom, given the table as a vector."""
+    at = FIELDS * index
+    value = _warp(atom[int(table[at])], table[at + 1], table[at + 2])
+    value = min(max((value - table[at + 3]) / (3 * table[at + 4]), -1e30), 1e30)
+    return math.copysign(3 * math.log(abs(value) + math.sqrt(1 + value * value)), value)
+
+
+def _kinds(values: Floats, is_discrete: bool) -> list[tuple[int, float]]:
+    kinds, low, high = [(_PLAIN, 0.0)], values.min(), values.max()
+    if is_discrete:
+        if 2 < len(levels := np.unique(values)) <= _MOST_LEVELS:
+            return kinds + [(_EQUALS, level) for level in levels]
+        return kinds + [(_LOG, -0.5)] * int(low >= 0 and len(levels) > 2)
+    # Probabilities and correlations change a law fastest near their ends.
+    if low >= -1 and 0.8 < high <= 1:
+        return [*kinds, (_LOGIT, 0.0 if low >= 0 else -1.0)]
+    return kinds + [(_LOG, 0.0)] * int(low >= 0)
+
+
+@inlined
+def _warp(value: float, kind: float, constant: float) -> float:
+    if kind == _LOG:
+        return math.log(max(value - constant, _TINY))
+    if kind == _LOGIT:
+        return math.log(max(value - constant, _TINY) / max(1 - value, 1e-16))
+    return 1.0 * (value == constant) if kind == _EQUALS else value
+
+
+@entry_point
+def _warp_all(values: Floats, kind: float, constant: float) -> None:
+    for index in range(values.size):
+        values[index] = _warp(values[index], kind, constant)
+
+
+@entry_point
+def _read_all(table: Floats, atoms: Floats, inputs: Singles) -> None:
+    for row in range(len(atoms)):
+        for index in range(inputs.shape[1]):
+            inputs[row, index] = read_input(table, index, atoms[row])

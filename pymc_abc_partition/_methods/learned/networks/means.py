@@ -1,0 +1,101 @@
+"""An observation's posterior means of the parameters, as a point for ABC."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from pymc_abc_partition._arrays import Bools, Floats, Ints
+from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition._methods.learned.networks import perceptron
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
+from pymc_abc_partition._methods.learned.networks.forward import ALL_UNITS, flatten, run
+from pymc_abc_partition._methods.learned.networks.inputs import (
+    main_inputs,
+    plain_inputs,
+    read_inputs,
+)
+from pymc_abc_partition._methods.learned.networks.perceptron import WIDTH, Layers, Singles
+from pymc_abc_partition._methods.learned.networks.reduction import expand, whitening
+from pymc_abc_partition._methods.learned.networks.training import Examples, train
+from pymc_abc_partition._numba.decorators import allocating
+
+#: A direction is left out if the means vary along it by less than this share of a posterior.
+_WEAKEST = 0.1
+
+
+def fit_means(
+    rng: np.random.Generator,
+    ensemble: Ensemble,
+    made: TrainingSet,
+    n_steps: int,
+    tick: Callable[[], None],
+) -> Layers:
+    """Regress atoms on summaries. The outputs are in units of the posterior's spread."""
+    summaries = ensemble.reduction(made.features)
+    inputs = read_inputs(plain_inputs(summaries.shape[1]), summaries)
+    targets = read_inputs(ensemble.table[main_inputs(ensemble.table)], made.atoms)
+    if targets.shape[1] > WIDTH:
+        targets = targets @ np.linalg.svd(inputs.T @ targets)[2][:WIDTH].T
+    examples, order = Examples(inputs, targets, made.succeeded), rng.permutation(len(inputs))
+    held_out, kept = map(examples.take, np.split(order, [min(len(order) // 10, 3000)]))
+    layers = perceptron.create(rng, inputs.shape[1], 3, targets.shape[1])
+    [layers] = train(rng, _squared_error, [layers], kept, held_out, n_steps, tick)
+    means = perceptron.forward(layers, inputs)
+    axes = whitening(np.atleast_2d(np.cov((targets - means).T)), 1e-4)
+    variances, turn = np.linalg.eigh(np.atleast_2d(np.cov((means @ axes).T)))
+    axes = (axes @ turn[:, variances >= min(_WEAKEST, variances[-1])]).astype(np.float32)
+    return [*layers[:-2], *(layer @ axes for layer in layers[-2:])]
+
+
+def _squared_error(
+    networks: list[Layers], inputs: Singles, targets: Singles, succeeded: Bools, learns: bool
+) -> tuple[float, Layers]:
+    tape: list[Any] = []
+    errors = perceptron.forward(networks[0], inputs, tape) - targets
+    gradients = perceptron.backward(networks[0], tape, errors / len(errors)) if learns else []
+    return float((errors**2).sum()) / (2 * len(errors)), gradients
+
+
+class Means(Featurizer):
+    """Applies a kernel's featurizer, the ensemble's reduction, and the network of means."""
+
+    def __init__(
+        self, observed: Any, describer: Describer, ensemble: Ensemble, layers: Layers
+    ) -> None:
+        self._describer, self.reads = describer, describer.reads
+        table = plain_inputs(len(layers[0]) - 1).ravel()
+        weights, count = flatten([layers]), layers[-1].shape[1]
+        super().__init__(observed, None, _means, *ensemble.reduction, table, weights, count)
+
+    def __call__(self, observation: Any, *given: Any) -> Floats:
+        return super().__call__(self._describer(observation, *given))
+
+    def compile(self) -> Callable[..., Floats]:
+        describe, rest = self._describer.compile(), self._arguments
+        return numba.njit(lambda *given: _means(describe(*given), *rest))
+
+
+@allocating
+def _means(
+    features: Floats,
+    centre: Floats,
+    spread: Floats,
+    pairs: Ints,
+    axes: Singles,
+    table: Floats,
+    weights: Singles,
+    count: int,
+) -> Floats:
+    terms, summaries = np.ones(len(axes), np.float32), np.zeros(axes.shape[1])
+    expand(features, centre, spread, pairs, terms)
+    for term in range(len(axes)):
+        for index in range(summaries.size):
+            summaries[index] += terms[term] * axes[term, index]
+    found, means = np.empty(ALL_UNITS, np.float32), np.empty(count)
+    run(weights, table, summaries, found[:0], 1, found)
+    for index in range(count):
+        means[index] = found[index]
+    return means

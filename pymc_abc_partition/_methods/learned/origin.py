@@ -1,0 +1,51 @@
+"""Where a mixture's features come from: the user's function, or the generic ones."""
+
+import copy
+
+import numpy as np
+
+from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition._features.recipe import Recipe, choose_recipe
+from pymc_abc_partition._kernel.data import Data
+from pymc_abc_partition._trace.partitions import spread_out
+from pymc_abc_partition.distances import Features, Table
+
+GENERIC, OWN, COSTS = "generic features", "a Features function", "costs to some observations"
+_LANDMARKS = 32
+
+
+def origin_of(data: Data) -> str:
+    """Say where the features of these data come from."""
+    if isinstance(data.distance, Features) or (
+        data.has_objects and isinstance(data.distance, Table)
+    ):
+        return OWN
+    return COSTS if data.has_objects else GENERIC
+
+
+def describer_of(data: Data, recipe: Recipe | None = None) -> Describer:
+    """Return the featurizer of these data: with a kernel's recipe, or one chosen for them."""
+    summaries = _summaries(data)
+    if recipe is None:
+        points = None if summaries is None else summaries.of_all(data.observations)
+        recipe = choose_recipe(data.observations, points)
+    return Describer(data.observations, recipe, summaries)
+
+
+def shape_of(data: Data) -> tuple[int, ...]:
+    """Return the shape of what the recipe is given."""
+    return data.shape if (summaries := _summaries(data)) is None else summaries.points.shape[1:]
+
+
+def _summaries(data: Data) -> Featurizer | None:
+    if origin_of(data) == GENERIC:
+        return None
+    if origin_of(data) == COSTS:
+        return data.distance._bind([data.values[row] for row in spread_out(len(data), _LANDMARKS)])
+    # The distance scales the function's results to suit the data; a kernel may outlive those.
+    featurizer = copy.copy(data.featurizer)
+    width = len(featurizer._arguments[0])
+    featurizer._arguments = np.zeros(width), np.ones(width), np.zeros((0, width))
+    featurizer.points = featurizer.at(data.values[0], data.designs, 0)[None]
+    return featurizer

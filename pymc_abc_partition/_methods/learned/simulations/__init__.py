@@ -1,0 +1,1 @@
+"""Choosing atoms, simulating them, and keeping what came out."""

@@ -1,0 +1,167 @@
+"""Making a round's simulations in batches, here or on an executor.
+
+Each simulation has its own seed, so nothing depends on the batches' sizes, which follow the clock.
+A batched simulator is given fixed *blocks* of a round, each with its own seed.
+"""
+
+import queue
+import time
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._data.designs import Designs
+from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._mcmc.streams import Stream, create_stream, restart, restart_from_python
+from pymc_abc_partition._methods.learned.simulations.store import Round
+from pymc_abc_partition._numba.callback import Callback, bind, call, check_interrupt
+from pymc_abc_partition._numba.decorators import entry_point
+from pymc_abc_partition._workers import Workers
+
+_BATCH_SECONDS, _MOST_SIMULATIONS, _MOST_VALUES = 0.5, 5000, 2**23
+# A block has one length, so where lengths differ a round needs many blocks.
+_LARGEST_BLOCK, _FEWEST_BLOCKS, _FEWEST_RAGGED_BLOCKS = 1000, 8, 150
+
+
+class Simulating(NamedTuple):
+    """What a worker needs."""
+
+    simulator: SimulatorCallback
+    describer: Describer
+
+
+class Batch(NamedTuple):
+    """Some simulations of a round."""
+
+    rows: Ints
+    features: Floats
+    seconds: float
+
+
+class Batches:
+    """Simulates rounds, and remembers how many simulations make a batch."""
+
+    def __init__(self, job: Simulating, workers: Workers | None) -> None:
+        self._job, self._workers, self._size = job, workers, 1
+        self._shared = b"" if workers is None else cloudpickle.dumps(job)
+
+    def simulate(self, plan: Round, deadline: float) -> Generator[Batch, None, None]:
+        """Yield what the round still lacks. No batch is begun after the deadline."""
+        n_workers = 1 if self._workers is None else self._workers.count()
+        tasks = self._tasks(plan, n_workers, deadline)
+        here = (_simulate(self._job, *task) for task in tasks)
+        width = max(self._job.describer.block, self._job.describer.raw.block)
+        most = min(_MOST_SIMULATIONS, _MOST_VALUES // width)
+        for batch in here if self._workers is None else self._remotely(self._workers, tasks):
+            fitting = len(batch.rows) * _BATCH_SECONDS / max(batch.seconds, 1e-9)
+            self._size = max(int(min(fitting, most, max(self._size, 8 * len(batch.rows)))), 1)
+            yield batch
+
+    def _tasks(self, plan: Round, n_workers: int, deadline: float) -> Iterator[tuple[Any, ...]]:
+        left, block = np.flatnonzero(~plan.is_done), _block_size(self._job, len(plan.atoms))
+        while left.size and time.monotonic() < deadline:
+            # The last batches shrink, so that the workers finish together.
+            size = min(self._size, max(-(-left.size // n_workers), self._size // 8))
+            rows, left = np.split(left, [-(-size // block) * block])
+            yield rows, plan.atoms[rows], plan.key, block
+
+    def _remotely(self, workers: Workers, tasks: Iterator[tuple[Any, ...]]) -> Iterator[Batch]:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        running: set[Any] = set()
+        failure: BaseException | None = None
+        try:
+            while True:
+                room = 2 * workers.count() - len(running)  # One each to work on, and one waiting.
+                new = [task for _, task in zip(range(0 if failure else room), tasks, strict=False)]
+                for future in workers.submit(_simulate, self._shared, new) if new else ():
+                    running.add(future)
+                    future.add_done_callback(finished.put)
+                if not running:
+                    break
+                running.remove(future := finished.get())
+                try:
+                    batch = future.result()
+                except Exception as error:  # The other workers' batches are still worth keeping.
+                    failure = failure or error
+                else:
+                    yield batch
+        finally:
+            for future in running:
+                future.cancel()
+        if failure:
+            raise failure
+
+
+def _block_size(job: Simulating, n_simulations: int) -> int:
+    simulator = job.simulator.simulator
+    if not simulator.is_batched:
+        return 1
+    is_ragged = simulator.designs is not None and simulator.designs.is_ragged
+    size = n_simulations // (_FEWEST_RAGGED_BLOCKS if is_ragged else _FEWEST_BLOCKS)
+    return max(min(size, _LARGEST_BLOCK, _MOST_VALUES // simulator.size), 1)
+
+
+def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int) -> Ints:
+    """Take the designs that have any values in turn; within a block, those as long as its first."""
+    usable = np.flatnonzero(designs.n_present)
+    usable = usable[np.random.default_rng(key).permutation(len(usable))]
+    leads = usable[rows // block % len(usable)]
+    if block == 1:
+        return leads
+    usable = usable[np.argsort(designs.lengths[usable], kind="stable")]
+    lengths, wanted = designs.lengths[usable], designs.lengths[leads]
+    first, last = (np.searchsorted(lengths, wanted, side) for side in ("left", "right"))
+    return usable[first + rows % (last - first)]
+
+
+def _simulate(job: Simulating, rows: Ints, atoms: Floats, key: int, block: int) -> Batch:
+    simulator = job.simulator.simulator
+    indexes = np.zeros(len(rows), np.int64)
+    if simulator.designs is not None:
+        indexes = _borrow_designs(simulator.designs, rows, key, block)
+    atoms, _compiled = simulator.place(atoms, indexes), job.simulator.function
+    start = time.perf_counter()
+    if simulator.is_batched:
+        points = _in_blocks(job, atoms, key + rows, block)
+    else:
+        points = _one_by_one(job, atoms, key + rows)
+    return Batch(rows, job.describer.describe_raw(points, indexes), time.perf_counter() - start)
+
+
+def _in_blocks(job: Simulating, atoms: Floats, seeds: Ints, block: int) -> Floats:
+    simulator, points = job.simulator.simulator, []
+    for at in range(0, len(atoms), block):
+        some, rng = atoms[at : at + block], np.random.default_rng(seeds[at])
+        for observation, atom in zip(simulator.simulate_all(rng, some), some, strict=True):
+            points.append(simulator.embed(observation, atom, job.simulator.featurizer))
+    return np.array(points)
+
+
+def _one_by_one(job: Simulating, atoms: Floats, seeds: Ints) -> Floats:
+    stream, width = create_stream(), job.simulator.featurizer.points.shape[1]
+    callback, _alive = bind(job.simulator.function, stream.rng, atoms.shape[1], width)
+    points, at = np.empty((len(atoms), width)), np.zeros(1, np.int64)
+    try:
+        with np.errstate(all="ignore"):
+            _simulate_all(callback, stream, np.ascontiguousarray(atoms), seeds, points, at)
+    except Exception as error:
+        restart_from_python(stream.words, seeds[at[0]])
+        job.simulator.raise_failure(stream.rng, atoms[at[0]], error)
+    return points
+
+
+@entry_point
+def _simulate_all(
+    callback: Callback, stream: Stream, atoms: Floats, seeds: Ints, points: Floats, at: Ints
+) -> None:
+    for row in range(len(atoms)):
+        at[0] = row
+        check_interrupt()
+        restart(stream.words, seeds[row])
+        copy_into(callback.inputs, atoms[row])
+        call(callback, stream.rng)
+        copy_into(points[row], callback.outputs)

@@ -1,0 +1,82 @@
+"""Where atoms come from: the base, with its hyperparameters drawn from their own priors."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._kernel.tensors import INTERPRETED, pack
+from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._numba.callback import Callback, bind, call
+from pymc_abc_partition._numba.decorators import entry_point
+
+#: A quarter of them are the initial ones, in case the others are too vague to be of use.
+_N_SETTINGS = 64
+
+
+class BaseDraws:
+    """The base. A *place* is an atom's coordinates, shared ones too, and then hyperparameters.
+
+    Attributes
+    ----------
+    is_discrete
+        Which coordinates are integers.
+    """
+
+    def __init__(self, model: pm.Model, binding: Binding) -> None:
+        self._coordinates, self._initial = binding._coordinates, binding._read_hyperparameters(None)
+        self._base, self.is_discrete = binding.mixture.base, self._coordinates.is_discrete
+        free = model.root.free_RVs
+        self._random = {symbol: item for symbol, item in self._base.outer.items() if item in free}
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+        """Return finite atoms, and their places."""
+        settings, parts = self._draw_settings(rng), []
+        for setting in settings:
+            atoms, coordinates = self._coordinates.draw(rng, -(-size // len(settings)), setting)
+            parts.append(np.hstack([atoms, self._place(coordinates, setting)]))
+        rows = np.concatenate(parts)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if not len(rows):
+            raise ValueError("base draws only infinite values; give it narrower distributions")
+        rows = np.resize(rng.permutation(rows), (size, rows.shape[1]))
+        return rows[:, : self._base.layout.size].copy(), rows[:, self._base.layout.size :].copy()
+
+    def evaluate(self, places: Floats) -> tuple[Floats, Floats]:
+        """Return the atoms at these places, and their log densities."""
+        found, rng = np.empty((len(places), 2 + self._base.layout.size)), np.random.default_rng(0)
+        callback, _alive = bind(self._coordinates.evaluate, rng, places.shape[1], found.shape[1])
+        _call_all(callback, rng, np.ascontiguousarray(places), found)
+        return found[:, 1:-1], found[:, 0] + found[:, -1]
+
+    def log_densities(self, atoms: Floats) -> Floats:
+        """Return the atoms' log densities, at the initial hyperparameters."""
+        coordinates = self._coordinates.locate(atoms, self._initial)
+        return self.evaluate(self._place(coordinates, self._initial))[1]
+
+    def _place(self, coordinates: Floats, setting: dict[Any, Any]) -> Floats:
+        packed = pack(list(setting.values()))
+        return np.hstack([coordinates, np.tile(packed, (len(coordinates), 1))])
+
+    def _draw_settings(self, rng: np.random.Generator) -> list[dict[Any, Any]]:
+        if not self._random:
+            return [self._initial]
+        variables, count = list(self._random.values()), 3 * _N_SETTINGS // 4
+        try:
+            draws = pm.draw(variables, count, random_seed=rng, mode=INTERPRETED)
+        except NotImplementedError:  # An improper prior. Later rounds go where the data lead.
+            return [self._initial]
+        drawn = [
+            self._initial | dict(zip(self._random, map(np.asarray, row), strict=True))
+            for row in zip(*draws, strict=True)
+        ]
+        return drawn + [self._initial] * (_N_SETTINGS - count)
+
+
+@entry_point
+def _call_all(callback: Callback, rng: np.random.Generator, inputs: Floats, found: Floats) -> None:
+    for row in range(len(inputs)):
+        copy_into(callback.inputs, inputs[row])
+        call(callback, rng)
+        copy_into(found[row], callback.outputs)

@@ -1,0 +1,1 @@
+"""All that wraps PyMC, reads its frames, or differs between its versions."""

@@ -1,0 +1,57 @@
+"""Kernels, stores and traces that releases have written, with designs."""
+
+import shutil
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+from released import ATOMS, model_of
+
+import pymc_abc_partition as pap
+from pymc_abc_partition._methods.learned.constants import read_kernel
+from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
+from pymc_abc_partition._trace.mixture_trace import read_trace
+
+STORED = Path(__file__).parents[2] / "stored"
+
+
+def assert_has_the_released_likelihood(kernel, study):
+    step = pap.LearnedStep(kernel=kernel, model=model_of(study))
+    found = log_likelihoods(step._plans[0].likelihood().payload, ATOMS, np.arange(8))
+    np.testing.assert_allclose(found, np.load(STORED / "log_likelihoods_1.npz")[study], 1e-3, 1e-3)
+
+
+def test_a_kernel_of_format_1():
+    kernel = pap.LearnedKernel.load(STORED / "kernel_format_1_trials.npz")
+    assert_has_the_released_likelihood(kernel, "trials")
+
+
+def test_a_store_of_format_1_is_added_to(tmp_path):
+    store = shutil.copytree(STORED / "store_format_1_trials", tmp_path / "store")
+    kernel = pap.learn_kernel(700, store=store, model=model_of("trials"), progressbar=False)
+    assert kernel._contents.record.counts[0].tolist() == [125] * 4 + [50] * 4
+
+
+def test_a_trace_of_format_2_is_checked_and_continued():
+    idata = az.from_netcdf(STORED / "format_2_learned.nc")
+    assert "500 simulations" in pap.diagnose(idata).checks["budget"].finding
+    assert_has_the_released_likelihood(read_kernel(read_trace(idata, None)), "dosed")
+    longer = pap.resume(idata, draws=5, model=model_of("dosed"), progressbar=False, cores=1)
+    assert longer["posterior"].sizes["draw"] == 25
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_kernel_costs_a_trace_little_more_than_its_file(tmp_path):
+    kernel = pap.LearnedKernel.load(path := STORED / "kernel_format_1_trials.npz")
+    with model_of("trials"):
+        idata = pm.sample(
+            5, tune=5, chains=1, step=pap.LearnedStep(kernel=kernel), progressbar=False
+        )
+    kept = idata["constant_data"]["cluster_kernel_file"]
+    assert (
+        kept.nbytes + sum(item.nbytes for item in kept.coords.values()) < 1.1 * path.stat().st_size
+    )
+    (tmp_path / "kernel.npz").write_bytes(kept.values.tobytes())
+    assert_has_the_released_likelihood(pap.LearnedKernel.load(tmp_path / "kernel.npz"), "trials")

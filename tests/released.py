@@ -1,0 +1,46 @@
+"""The models of the files `tests/stored/{kernel,store,learned}*`, which releases have written."""
+
+import numpy as np
+import pymc as pm
+
+import pymc_abc_partition as pap
+
+
+def simulate_trials(rng, level, noise, hard, age):
+    return rng.normal(level + 0.5 * hard + 0.02 * age, noise)
+
+
+def simulate_dosed(rng, level, noise, dose):
+    return rng.normal(level * dose, noise)
+
+
+def trials():
+    """Return rows of unequal lengths, with gaps and both kinds of covariate."""
+    rng = np.random.default_rng(0)
+    hard = [rng.integers(0, 2, length).astype(float) for length in range(6, 14)]
+    age = rng.uniform(20, 60, 8)
+    y = [simulate_trials(rng, 4 * (at % 2) - 2, 1, hard[at], age[at]) for at in range(8)]
+    y[1][2] = y[4][0] = y[4][7] = np.nan
+    return {"observed": y, "covariates": {"hard": hard, "age": age}, "allow_missing": True}
+
+
+def dosed():
+    """Return numbers with a covariate, whose likelihood is learned as a density."""
+    rng = np.random.default_rng(0)
+    dose = rng.uniform(1, 2, 8)
+    y = simulate_dosed(rng, 4 * (np.arange(8) % 2) - 2, 1, dose)
+    return {"observed": y, "covariates": {"dose": dose}}
+
+
+STUDIES = {"trials": (simulate_trials, trials), "dosed": (simulate_dosed, dosed)}
+#: Where the stored likelihoods were taken: the noise, and then the level.
+ATOMS = np.array([[0.8, -2.0], [1.0, 0.3], [1.3, 2.1]])
+
+
+def model_of(name, **changes):
+    simulate, study = STUDIES[name]
+    with pm.Model() as model:
+        arguments = {"simulator": simulate, "base": {"level": pm.Normal.dist(0, 2)}}
+        arguments["shared"] = {"noise": pm.LogNormal.dist(0, 0.3)}
+        pap.PitmanYorMixture("cluster", **(arguments | study() | changes))
+    return model
