@@ -25,6 +25,7 @@ from pymc_abc_partition._plots.recovery import plot_recovery
 from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._pymc import internals as _internals
+from pymc_abc_partition._runs import log_likelihood as _log_likelihood  # noqa: F401
 from pymc_abc_partition._runs.predict import predict
 from pymc_abc_partition._runs.recovery import recovery
 from pymc_abc_partition._runs.resume import resume

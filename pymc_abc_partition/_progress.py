@@ -2,13 +2,18 @@
 
 import logging
 import time
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 _log = logging.getLogger("pymc")
 _REFRESH, _MEASURED = 0.2, 1.0  # seconds between redrawings, and before a pace is known
 _DOUBLING = 2  # Where no bar can be redrawn, a line is logged each time the wait has grown so much.
+
+
+_Item = TypeVar("_Item")
 
 
 class Narrator:
@@ -80,3 +85,29 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"
     return f"{seconds:.0f} seconds" if seconds >= 1.5 else "a second"
+
+
+@contextmanager
+def show(title: str, done: int, total: int, is_shown: bool) -> Iterator[Callable[..., None]]:
+    """Yield a function that advances a bar, by 1 unless it is given a number."""
+
+    def advance(count: int = 1) -> None:
+        nonlocal done
+        done += count
+        narrator.advance(done / total, f"{done:,} of {total:,}")
+
+    with Narrator(is_silent=not is_shown) as narrator:
+        narrator.begin(title)
+        yield advance
+
+
+def counted(items: Sequence[_Item], title: str, is_shown: bool) -> Iterator[_Item]:
+    """Yield the items, with a bar once they have taken a second."""
+    start, is_begun = time.monotonic(), False
+    with Narrator(is_silent=not is_shown) as narrator:
+        for done, item in enumerate(items, 1):
+            yield item
+            if not is_begun and (is_begun := time.monotonic() > start + 1):
+                narrator.begin(title)
+            if is_begun:
+                narrator.advance(done / len(items), f"{done:,} of {len(items):,}")

@@ -22,8 +22,10 @@ from pymc_abc_partition._data.groups import (
     read_groupby,
     read_runs,
 )
-from pymc_abc_partition._data.names import find_names, is_numbered, order_rows, show
+from pymc_abc_partition._data.names import find_names, is_misplaced, is_numbered, order_rows, show
 from pymc_abc_partition._data.tables import as_pandas
+
+_MOST_EXACT = 2**53
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,7 @@ def _entries(covariates: Any, owners: Owners) -> Iterator[tuple[str, Any]]:
         columns = enumerate(() if groups.columns is None else groups.columns)
         pairs = [(name, groups.column(at)) for at, name in columns] or [(groups.name, groups)]
     elif isinstance(table, pd.DataFrame):
-        keys = [] if owners.index is None else list(owners.index.names)
-        pairs = list((table.set_index(keys) if keys and {*keys} <= {*table} else table).items())
+        pairs = list(_keyed(table, owners).items())
     elif isinstance(table, pd.Series) and table.name is not None:
         pairs = [(table.name, table)]
     elif isinstance(table, Mapping):
@@ -90,6 +91,29 @@ def _entries(covariates: Any, owners: Owners) -> Iterator[tuple[str, Any]]:
         yield name, item
 
 
+def _keyed(table: pd.DataFrame, owners: Owners) -> pd.DataFrame:
+    """Return a frame indexed by the observations' key, if it has that among its columns."""
+    if (index := owners.index) is None:
+        return table
+    if {*index.names} <= {*table}:
+        return table.set_index(list(index.names))
+    if names_of(table) is None and index.nlevels == 1:
+        for name, column in table.items():
+            places = find_names(pd.Index(column), index)
+            if (
+                not pd.api.types.is_float_dtype(column)
+                and places.min() >= 0
+                and is_misplaced(places)
+            ):
+                raise ValueError(
+                    f"covariates has the observations' names in another order in its column "
+                    f"{name!r}, which may be their key or a covariate; pass "
+                    f"covariates.set_index({name!r}) to match by it, or a dictionary of arrays to "
+                    "match by position"
+                )
+    return table
+
+
 def _read_one(argument: str, item: Any, owners: Owners) -> Covariate:
     if isinstance(item, Variable):
         raise TypeError(
@@ -101,6 +125,8 @@ def _read_one(argument: str, item: Any, owners: Owners) -> Covariate:
         runs = read_groupby(item, argument) if is_groupby(item) else read_runs(item, argument)
         if runs is None:
             return _read_array(argument, item, owners)
+        if not is_groupby(item):
+            _refuse_row_labels(argument, item, owners)
         if not is_groupby(item) and _are_vectors(runs, owners):
             cells = runs.cells.reshape(len(runs.starts) - 1, -1, *runs.cells.shape[1:])
             order = _order(argument, runs.index, len(cells), owners)
@@ -130,6 +156,7 @@ def _read_array(argument: str, item: Any, owners: Owners) -> Covariate:
             f"{argument} is the single value {item!r}; give one for each of the {owners.count} "
             "observations, or write it in the simulator"
         )
+    _refuse_row_labels(argument, item, owners)
     cells = cells[_order(argument, names_of(item), len(cells), owners)]
     values = _numbers(argument, cells, holds_integers(values), owners)
     has_rows = owners.starts is not None and cells.ndim > 1
@@ -155,6 +182,37 @@ def _read_rows(argument: str, groups: Groups, owners: Owners) -> Covariate:
     return Covariate(
         _numbers(argument, groups.cells[rows], all(groups.is_whole), owners, True), True
     )
+
+
+def _refuse_row_labels(argument: str, item: Any, owners: Owners) -> None:
+    """Raise if a Series' index may be a table's row labels as well as the observations' names."""
+    wanted = owners.index
+    if wanted is None or not isinstance(item, pd.Series | pd.DataFrame):
+        return
+    given = item.index
+    if given.dtype.kind not in "iu" or (given.name is not None and given.name == wanted.name):
+        return
+    places, rows = find_names(given, wanted), owners.row_names
+    is_column = rows is not None and bool(rows.isin(given).all())
+    if (
+        rows is not None and is_column and len(rows) == owners.count
+    ):  # One row each: the two readings may agree.
+        is_doubtful = (places >= 0).all() and (places != find_names(given, rows)).any()
+    elif rows is not None and is_column:
+        is_doubtful = given.name is None or given.name == rows.name
+    elif given.name is not None:
+        return
+    elif is_numbered(given):
+        is_doubtful = len(given) == owners.count and places.min() >= 0 and is_misplaced(places)
+    else:
+        is_doubtful = (wanted.name is not None or rows is not None) and len(given) > owners.count
+    if is_doubtful:
+        raise ValueError(
+            f"{argument} has the index {show(given)}, which may be a table's row labels or the "
+            "observations' names. If it is a column of the long table, group it as observed is; if "
+            f"they are names, say so with .rename_axis({wanted.name or 'id'!r}); or pass "
+            "np.asarray of it, to match by position"
+        )
 
 
 def _order(argument: str, given: pd.Index | None, count: int, owners: Owners) -> Ints:
@@ -209,7 +267,14 @@ def _numbers(
             f"{argument} has {what} for {name_observation(owners.index, row)}, and covariates must "
             f"be known, real numbers; {remedy or 'fill it in, or leave out what it belongs to'}"
         )
-    return np.ascontiguousarray(cells.astype(float).astype(np.int64 if is_whole else float))
+    values = cells.astype(float)
+    is_large = np.abs(values) >= _MOST_EXACT
+    if is_large.any() and (is_whole or any(isinstance(cell, int) for cell in cells[is_large])):
+        raise ValueError(
+            f"{argument} has a whole number near {values[is_large][0]:.3g}, which cannot be held "
+            "exactly; subtract an origin, or use a larger unit"
+        )
+    return np.ascontiguousarray(values.astype(np.int64 if is_whole else float))
 
 
 def _like(name: str, new: Covariate, known: Covariate, owners: Owners) -> Covariate:
@@ -223,4 +288,11 @@ def _like(name: str, new: Covariate, known: Covariate, owners: Owners) -> Covari
         raise ValueError(
             f"covariates[{name!r}] must have {entry} for each {each}, as the data's has"
         )
-    return Covariate(values, known.by_row)
+    with np.errstate(invalid="ignore"):
+        typed = values.astype(known.values.dtype)
+    if (is_altered := typed != values).any():
+        raise ValueError(
+            f"covariates[{name!r}] has {values[is_altered][0]}, and the data's are whole numbers, "
+            "which is what the simulator is given; to allow fractions, fit with it as floats"
+        )
+    return Covariate(typed, known.by_row)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
@@ -82,9 +83,15 @@ def read_groupby(grouped: Any, argument: str) -> Groups:
     for key, rows in places.items():
         is_lost[rows] |= any(pd.isna(part) for part in (key if isinstance(key, tuple) else (key,)))
     if is_lost.any():
+        is_unlabelled = grouped.obj.attrs.get("is_unlabelled")  # Its rows have been regrouped.
+        where = (
+            f"{is_lost.sum()} of its lines"
+            if is_unlabelled
+            else f"the rows {show(grouped.obj.index[is_lost])}"
+        )
         raise ValueError(
-            f"{argument} is grouped by a key that is missing in the rows "
-            f"{show(grouped.obj.index[is_lost])}; drop those rows, or say whose they are"
+            f"{argument} is grouped by a key that is missing in {where}; drop those, or say whose "
+            "they are"
         )
     table = grouped.head(count)
     if isinstance(table, pd.DataFrame):
@@ -152,8 +159,12 @@ def names_of(collection: Any) -> pd.Index | None:
     """Return the names along a container's first axis, unless they are only its positions."""
     if not (axes := axes_of(as_pandas(collection))):
         return None
-    is_named = isinstance(collection, Mapping) or not is_numbered(axes[0].index)
-    return axes[0].index if is_named else None
+    index = axes[0].index
+    if isinstance(collection, xr.DataArray):
+        is_stated = collection.dims[0] in collection.indexes
+    else:
+        is_stated = isinstance(collection, Mapping) or index.name is not None
+    return index if is_stated or not is_numbered(index) else None
 
 
 def _is_polars_groupby(item: Any) -> bool:

@@ -4,16 +4,17 @@ PyMC warns if the worst entry of any free variable has R-hat above 1.01, or an E
 chain. A mixture has hundreds of entries, and in a good ABC run a cluster's parameters have an ESS
 of a few hundred, at which the worst R-hat often passes 1.01 by chance. PyMC asks no distribution or
 step, so we wrap its check: a mixture's own variables are judged as `diagnose` judges them, and all
-others by PyMC, as ever. For a model without a mixture, the wrapper changes nothing.
+others, shared parameters too, by PyMC. For a model without a mixture, the wrapper changes nothing.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
-from pymc.stats.convergence import SamplerWarning, WarningType
+from pymc.sampling import mcmc
+from pymc.stats.convergence import SamplerWarning, WarningType, log_warnings
 
 from pymc_abc_partition._diagnosis import mixing, parameters
-from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._model.variables import SharedRV, mixture_of
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 
@@ -30,7 +31,10 @@ def check_convergence(run_checks: Any, idata: Any, model: Any) -> list[SamplerWa
         variable
         for variable in model.free_RVs
         if variable.name in idata["posterior"]
-        and getattr(mixture_of(variable), "name", None) not in judged
+        and (
+            isinstance(variable.owner.op, SharedRV)
+            or getattr(mixture_of(variable), "name", None) not in judged
+        )
     ]
     # PyMC needs some variable to look at, even to give its other warnings.
     shown = rest or [item for item in model.free_RVs if item.name in idata["posterior"]][-1:]
@@ -61,3 +65,8 @@ def _judge(idata: Any, name: str) -> list[SamplerWarning] | None:
         + "pymc_abc_partition.diagnose(idata) says what to do."
     )
     return [SamplerWarning(WarningType.CONVERGENCE, message, "warn" if is_mild else "error")]
+
+
+def warn_as_pymc_would(idata: Any, model: Any) -> None:
+    """Give the warnings that `pm.sample` ends with, for a trace that was put together."""
+    log_warnings(mcmc.run_convergence_checks(idata, model))

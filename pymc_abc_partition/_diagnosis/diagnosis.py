@@ -42,7 +42,8 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
       ``range``. Features or costs of your own get the caution ``features``.
     - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``.
     - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
-      ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``.
+      ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``. With NUTS in
+      the run, ``divergences``.
 
     A trace that joins runs of several methods fails ``method``.
 
@@ -64,6 +65,7 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
         method = method_of(trace)
         checks, advice = method.check(trace, draws), method.advice
     checks["sizes"] = check_sizes(draws)
+    checks |= parameters.check_divergences(trace)
     if obstacle := mixing.find_obstacle(draws.chains, trace.is_ordered):
         return Diagnosis(trace.name, checks | {"chains": obstacle})
     checks |= mixing.run_checks(draws.chains, advice.partition)

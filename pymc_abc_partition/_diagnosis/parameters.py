@@ -51,6 +51,19 @@ def run_checks(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Chec
     return checks
 
 
+def check_divergences(trace: MixtureTrace) -> dict[str, Check]:
+    """Return the check of the model's NUTS steps, if it has any."""
+    if (diverging := trace.groups.get("sample_stats", xr.Dataset()).get("diverging")) is None:
+        return {}
+    count = int(diverging.sum())
+    finding = f"{count:,} of {diverging.size:,} draws of NUTS diverged"
+    advice = (
+        "NUTS missed part of the posterior of the model's other variables. Raise target_accept, "
+        "or reparametrise them as in any PyMC model."
+    )
+    return {"divergences": Check(count == 0, finding, advice)}
+
+
 def check_clusters(
     trace: MixtureTrace, draws: Draws, advice: str, with_minor: bool = True
 ) -> dict[str, Check]:

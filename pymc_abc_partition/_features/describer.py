@@ -16,6 +16,7 @@ from pymc_abc_partition._features.recipe import Kind, Recipe
 from pymc_abc_partition._features.rows import rows_blocks
 from pymc_abc_partition._features.series import series_blocks
 from pymc_abc_partition._features.values import values_blocks
+from pymc_abc_partition._features.wide import wide_blocks
 
 _MOST_PAIRED = 16
 
@@ -34,7 +35,11 @@ class Describer(Featurizer):
     """
 
     def __init__(
-        self, observations: Observations, recipe: Recipe, summaries: Featurizer | None = None
+        self,
+        observations: Observations,
+        recipe: Recipe,
+        summaries: Featurizer | None = None,
+        argument: str = "observed",
     ) -> None:
         self.recipe, self.summaries, self._designs = recipe, summaries, observations.designs
         if summaries is not None:
@@ -43,6 +48,7 @@ class Describer(Featurizer):
             self.raw = Padding(observations)
         else:
             self.raw = Flattening(observations.values[:1], None, np.ravel)
+        self._shape: tuple[int, ...] = np.shape(observations.values[0]) if summaries is None else ()
         self.design_names: list[str] = []
         if (designs := self._designs) is not None and (outline := recipe.outline) is not None:
             self.reads, self.design_names = (
@@ -53,7 +59,7 @@ class Describer(Featurizer):
                 summaries is None or bool(designs.shape) or outline.width > 0
             )
         self._blocks = self._blocks_of([])
-        self.points = self.describe(observations, "observed")
+        self.points = self._describe(observations, argument)
         self.block = self.points.shape[1]
 
     @property
@@ -76,7 +82,7 @@ class Describer(Featurizer):
         own = function(self._values(observation, *rest), trials, *arguments)
         return np.concatenate([describe_design(cells, trials, numbers, *outline), own])
 
-    def describe(self, observations: Observations, argument: str) -> Floats:
+    def _describe(self, observations: Observations, argument: str) -> Floats:
         """Return the features of real observations, or raise."""
         features = self.narrowed(self.of_all(observations))
         if (rows := np.flatnonzero(np.isnan(features[:, 0]))).size:
@@ -138,6 +144,8 @@ class Describer(Featurizer):
             return values_blocks(anchors, self.raw.name_features(columns))
         if kind is Kind.GRAPH:
             return graph_blocks(round(size**0.5))
+        if kind is Kind.WIDE:
+            return wide_blocks(anchors, self._shape[0], size, columns)
         if not kind.has_rows:
             return series_blocks(anchors, size, kind is Kind.TURNED, columns)
         assert outline is not None

@@ -11,10 +11,11 @@ from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._features.design import Outline, choose_outline
 from pymc_abc_partition._features.series import anchor
 from pymc_abc_partition._features.values import choose_floors
+from pymc_abc_partition._features.wide import wide_anchors
 
 #: Of the features' code. A change to what any kind computes is a new version, beside the old.
 VERSION = 1
-_SHORTEST, _MOST_COLUMNS, _MOST_VALUES = 5, 6, 96
+_SHORTEST, _MOST_COLUMNS, _MOST_VALUES, _WIDEST = 5, 6, 96, 400
 # An observation with gaps and no more values than this has measurements, each on its own scale.
 _MOST_MEASUREMENTS = 12
 
@@ -25,7 +26,7 @@ class Kind(StrEnum):
     VALUES = "values"
     #: With a row for each time or trial; and its transpose.
     TABLE, TURNED = "table", "turned table"
-    GRAPH = "graph"
+    WIDE, GRAPH = "wide table", "graph"
     #: A table with gaps, covariates or any length.
     MANY_ROWS, FEW_ROWS = "many rows", "few rows"
 
@@ -79,7 +80,10 @@ def _of_arrays(observed: Floats) -> Recipe:
     if length < _SHORTEST and flat.shape[1] <= _MOST_VALUES:
         return _of_values(flat)
     if (n_columns := flat.shape[1] // length) > _MOST_COLUMNS:
-        return Recipe(Kind.TABLE, anchor(flat.ravel())[None])
+        tables = flat.reshape(len(flat), shape[0], -1)
+        if tables.shape[2] > _WIDEST:
+            return Recipe(Kind.TABLE, anchor(flat.ravel())[None])
+        return Recipe(Kind.WIDE, wide_anchors(tables, length != shape[0]))
     if length == shape[0]:
         columns = flat.reshape(-1, n_columns).T
         return Recipe(Kind.TABLE, np.array([anchor(column) for column in columns]))

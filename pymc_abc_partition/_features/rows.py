@@ -63,11 +63,11 @@ def rows_blocks(
         names += [f"{title}: {name}" for name in own]
         if len(titles) <= MOST_PAIRED:
             names += repeated(*((f"{other} with {title}", n_paired) for other in titles[:index]))
-    return Blocks(_describe, (anchors, trial_anchors, is_long, len(names)), names)
+    return Blocks(describe_rows, (anchors, trial_anchors, is_long, len(names)), names)
 
 
 @allocating
-def _describe(
+def describe_rows(
     cells: Floats, trials: Floats, anchors: Floats, trial_anchors: Floats, is_long: bool, size: int
 ) -> Floats:
     """Return the features of a flattened table, in which NaN is a gap."""

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._numba.decorators import inlined
 
-_BULK = 4.0
+_BULK, _ROUNDING = 4.0, 1e-15
 
 
 def locate(values: Floats) -> tuple[Floats, Floats]:
@@ -16,7 +16,7 @@ def locate(values: Floats) -> tuple[Floats, Floats]:
     low, centre, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
     spread = (high - low) / 3.3
     for other in (np.abs(values - centre).max(axis=0) / 2, np.abs(centre)):
-        spread = np.where(spread > 1e-9 * np.abs(centre), spread, other)
+        spread = np.where(spread > _ROUNDING * np.abs(centre), spread, other)
     return centre, np.where(spread > 1e-300, spread, 1.0)
 
 

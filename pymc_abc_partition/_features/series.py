@@ -45,6 +45,8 @@ def anchor(values: Floats) -> Floats:
     positive = values[values > 0]
     floor = 0.0 if values.min() < 0 or not positive.size else float(np.quantile(positive, 0.01))
     floor *= 1.0 if values.min() == 0 else 0.1
+    if np.ptp(values) < 1e-6 * centre:  # Logs would be the same but for their rounding.
+        floor = 0.0
     warped = np.arcsinh(values / floor) if floor else values
     return np.array([centre, spread, floor, *locate(warped)])
 
@@ -60,7 +62,7 @@ def series_blocks(anchors: Floats, size: int, is_turned: bool, columns: list[str
         names += columns
     else:
         names += [f"{title}: {place}" for title in titles for place in name_places(length, most)]
-    return Blocks(_describe, (anchors, is_turned, len(names)), names)
+    return Blocks(describe_series, (anchors, is_turned, len(names)), names)
 
 
 def name_series(length: int) -> list[str]:
@@ -70,7 +72,7 @@ def name_series(length: int) -> list[str]:
 
 
 @allocating
-def _describe(
+def describe_series(
     values: Floats, trials: Floats, anchors: Floats, is_turned: bool, size: int
 ) -> Floats:
     """Return the features of a flattened table. The last ones are its values, or local means."""
@@ -106,7 +108,7 @@ def fill_basis(basis: Floats, time: int, value: float, anchor: Floats) -> None:
 @compiled
 def standardise(value: float, anchor: Floats) -> tuple[float, float]:
     """Return a value in the anchor's units: as it is, and on the column's own scale."""
-    value = warped = min(max(value, -1e100), 1e100)
+    value = warped = min(max(value, -1e300), 1e300)
     if anchor[2]:
         ratio = min(abs(value) / anchor[2], 1e100)
         warped = math.copysign(math.log(ratio + math.sqrt(1 + ratio * ratio)), value)

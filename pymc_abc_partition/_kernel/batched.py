@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
@@ -12,6 +13,7 @@ from pymc_abc_partition._kernel.simulator import Simulator
 
 # An unlikely length for any other axis, so that the two are not mistaken for each other.
 _TRIAL_BATCH = 13
+_FEW_BATCHES, _MANY_BATCHES, _MOST_CELLS = 6, 24, 100
 
 
 class BatchedSimulator(Simulator):
@@ -35,14 +37,32 @@ class BatchedSimulator(Simulator):
 
     def check_batch(self) -> None:
         """Raise unless a batch of one atom gives observations that each have their own noise."""
-        for _, atom in self.trials():
-            batch = self.simulate_all(np.random.default_rng(0), np.tile(atom, (_TRIAL_BATCH, 1)))
-            if self.has_objects or not all(np.array_equal(batch[0], item, True) for item in batch):
+        if self.has_objects:
+            return
+        for seed, atom in self.trials():
+            cells = self._batches(np.random.default_rng(seed), atom, _FEW_BATCHES)
+            if (cells == cells[0, 0]).all():
+                continue  # There is no noise at these parameters.
+            rng = np.random.default_rng(seed + 1)
+            # A suspicion is tested twice more, so that hardly one good simulator in 10**8 fails.
+            if _chance_of_likeness(rng, cells, 200) > 0.02 or any(
+                _chance_of_likeness(rng, self._batches(rng, atom, _MANY_BATCHES), 2000) > 0.001
+                for _ in range(2)
+            ):
                 return
+            break
         raise ValueError(
-            "simulator is batched, and gave the same observation for every member of a batch; "
-            "draw noise for each, as rng.normal(mu[:, None], 1, (len(mu), 50)) does"
+            "simulator is batched, and the members of a batch are the same observation or share "
+            "some of their noise; draw all of it for each, as rng.normal(mu[:, None], 1, "
+            "(len(mu), 50)) does"
         )
+
+    def _batches(self, rng: np.random.Generator, atom: Floats, count: int) -> Floats:
+        """Return some cells of batches of one atom, by batch and member."""
+        atoms = np.tile(atom, (_TRIAL_BATCH, 1))
+        made = np.array([self.simulate_all(rng, atoms) for _ in range(count)])
+        cells = np.nan_to_num(made.reshape(count, _TRIAL_BATCH, -1), posinf=0, neginf=0)
+        return cells[..., :: -(-cells.shape[2] // _MOST_CELLS)]
 
     def simulate_all(self, rng: np.random.Generator, atoms: Floats) -> list[Any]:
         lengths, found = np.zeros(len(atoms), np.int64), [None] * len(atoms)
@@ -99,3 +119,15 @@ class BatchedSimulator(Simulator):
             with suppress(RuntimeError, ValueError, TypeError):
                 self.simulate_all(np.random.default_rng(0), atoms)
                 return
+
+
+def _chance_of_likeness(rng: np.random.Generator, cells: Floats, n_shuffles: int) -> float:
+    """Return how often shuffled members are as like the others of their batch as these are.
+
+    Differences between cells show shared noise that each member's own level would hide.
+    """
+    terms = np.concatenate([cells, np.diff(cells, axis=2)], axis=2)
+    ranks = rankdata(terms.reshape(-1, terms.shape[2]), axis=0)
+    orders = [np.arange(len(ranks)), *(rng.permutation(len(ranks)) for _ in range(n_shuffles))]
+    scores = np.array([(ranks[order].reshape(terms.shape).sum(1) ** 2).sum() for order in orders])
+    return float((scores >= scores[0]).mean())

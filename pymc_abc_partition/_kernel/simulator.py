@@ -162,7 +162,7 @@ class Simulator(AtomFunction):
         return [(self.call(np.random.default_rng(seed), atom), atom) for seed, atom in trials]
 
     def _choose_size(self, has_shape: bool, atom: Floats) -> None:
-        """Pass the shape, unless the output shows that `size` is meant as for `pm.Simulator`."""
+        """Pass the shape, if that gives an observation. If not, `size` may be `pm.Simulator`'s."""
         argument = inspect.signature(self.function).parameters["size"]
         choices: list[dict[str, Any]] = [{}] if argument.default is not argument.empty else []
         choices.append({"size": None})
@@ -171,20 +171,16 @@ class Simulator(AtomFunction):
             return
         shape, self.takes_shape = self.shape_at(atom), True
         own = self._try(atom)
-        fits = own is not None and self._fits(own.shape, shape)
-        if self.designs is not None and shape and (fits or self.designs.is_ragged):
+        if (own is not None and self._fits(own.shape, shape)) or self.shape[:1] == (ANY_LENGTH,):
             return
         self.takes_shape = False
         for choice in (*choices, {"size": (1, *shape)}, {"size": (1,)}):
             self.fixed = choice
             if (found := self._try(atom)) is not None and found.shape in (shape, (1, *shape)):
-                is_same = own is not None and np.array_equal(own.ravel(), found.ravel(), True)
-                if not (fits and shape and is_same):
-                    self.is_wrapped = found.shape != shape
-                    return
-                break
+                self.is_wrapped = found.shape != shape
+                return
         # If none fits, the checks that follow will say what the likeliest one returns.
-        self.fixed, self.takes_shape = {}, fits or argument.default is argument.empty
+        self.fixed, self.takes_shape = {}, argument.default is argument.empty
 
     def _try(self, atom: Floats) -> NDArray[Any] | None:
         with suppress(RuntimeError):

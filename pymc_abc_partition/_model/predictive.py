@@ -30,6 +30,8 @@ def compile_forward(compile_function: Any, outputs: Any, *arguments: Any, **opti
     if caller := caller or PRIOR_PREDICTIVE.calling():
         for labels in partitions:
             _check_rows(labels, labels in redrawn, caller)
+            if labels not in redrawn:
+                _check_parameters(labels, redrawn, caller["_trace"][0])
     return function, redrawn
 
 
@@ -69,4 +71,14 @@ def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
             f"{name!r} has other data than the trace was fitted to, and the trace's labels belong "
             "to the old rows; sample again, or go back to the old data and call "
             "pap.predict(idata, new) for the clusters of new observations"
+        )
+
+
+def _check_parameters(labels: Any, redrawn: Any, point: dict[str, Any]) -> None:
+    """Raise if the trace's clusters would be given parameters from the prior."""
+    names = {f"{labels.name}_{name}" for name in labels.owner.op.mixture.base.layout.shapes}
+    if lost := sorted({item.name for item in redrawn} & names - point.keys()):
+        raise ValueError(
+            f"the trace has no {lost[0]}, which would be drawn from its prior; sample again, with "
+            "it among var_names"
         )

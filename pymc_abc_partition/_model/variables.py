@@ -1,6 +1,6 @@
 """The mixture's random variables, with their prior densities and forward draws.
 
-The simulator's likelihood is in none of these densities. Only `ABCPartitionStep` knows it.
+The simulator's likelihood is in none of these densities. Only our step methods know it.
 """
 
 import math
@@ -28,7 +28,8 @@ from pymc_abc_partition._pymc.internals import FIND_MAP, LOGP
 
 OTHER_METHOD = (
     "a mixture's likelihood is in no log density of the model, so this method would ignore "
-    "its data; use pm.sample(), and leave all the mixture's variables to ABCPartitionStep"
+    "its data; use pm.sample(), and leave all the mixture's variables to "
+    "LearnedStep, ABCPartitionStep or MarginalStep"
 )
 
 
@@ -196,7 +197,7 @@ class EntropyRV(MixtureRV):
     """The entropy of the cluster sizes, in nats: a function of the labels, yet a free variable.
 
     PyMC's convergence checks cover free variables only. And it makes a trap for any method but
-    `ABCPartitionStep`, which would see no data in the model's density and return the prior:
+    ours, which would see no data in the model's density and return the prior:
     the density raises as soon as this variable and the labels are out of step.
     """
 

@@ -60,7 +60,7 @@ SAMPLE = Internal(
 LOG_DENSITY = Internal(
     "pymc.stats.log_density",
     "compute_log_density",
-    ("umodel",),
+    ("umodel", "idata"),
     "to give the data a log likelihood there, and none in the model's own density",
 )
 LOGP = Internal("pymc.logprob.basic", "logp", (), "to refuse, where it would return 0")

@@ -9,6 +9,11 @@ import pymc as pm
 import xarray as xr
 from pymc.backends.base import MultiTrace
 
+_JOINED = (
+    *("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats"),
+    *("log_likelihood", "log_prior", "unconstrained_posterior"),
+)
+
 
 def read_groups(idata: Any) -> dict[str, xr.Dataset]:
     """Return the groups of any kind of trace; one group alone is the posterior."""
@@ -48,14 +53,14 @@ def release_file(idata: Any) -> None:
 def join_traces(traces: list[Any], dim: str) -> Any:
     """Join runs of one model along "chain" or "draw", into a trace of the last one's type.
 
-    Along the other dimension they are cut to the shortest. Groups derived from the posterior
-    are left out, and so are variables that only some of the runs have.
+    Along the other dimension they are cut to the shortest. Predictive draws are left out, and so
+    are groups and variables that only some of the runs have.
     """
     runs, other = [read_groups(trace) for trace in traces], "draw" if dim == "chain" else "chain"
     first = ("prior", "warmup") if dim == "draw" else ("prior",)
     groups = {name: group for name, group in runs[0].items() if name.startswith(first)}
     groups |= {name: group for name, group in runs[-1].items() if dim not in group.dims}
-    for name in ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats"):
+    for name in _JOINED:
         if not all(name in run for run in runs):
             continue
         length = min(run[name].sizes[other] for run in runs)

@@ -30,6 +30,7 @@ def predict(
     var_name: str | None = None,
     n_simulations: int | str = "auto",
     random_seed: Any = 0,
+    progressbar: bool = True,
 ) -> xr.DataArray:
     """Return each new observation's probability of each estimated cluster, and of none of them.
 
@@ -58,6 +59,8 @@ def predict(
         design of its own, each gets 1,000 at least.
     random_seed
         It is fixed by default.
+    progressbar
+        Whether to show progress, if it takes over a second.
 
     Returns
     -------
@@ -81,7 +84,7 @@ def predict(
     has_statistics = bool(fitted.trace.suffixes("sample_stats"))
     if has_statistics and (likelihood := method_of(fitted.trace).likelihood):
         weights = place_by_likelihood(
-            fitted, draws, kept, partition, likelihood(fitted, observations), rng
+            fitted, draws, kept, partition, likelihood(fitted, observations), rng, progressbar
         )
     else:
         weights = place_by_simulation(fitted, draws, kept, partition, observations, size, rng)

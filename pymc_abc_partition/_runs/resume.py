@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._diagnosis.after_sampling import warn_as_pymc_would
 from pymc_abc_partition._kernel.tensors import INTERPRETED
 from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
@@ -70,7 +71,8 @@ def resume(
     if fixed := [name for name in _FIXED if name in options]:
         raise TypeError(f"resume takes {fixed[0]} from the trace; leave it out")
     model = read_model(model)
-    options = {"compute_convergence_checks": False} | options
+    is_checked = options.get("compute_convergence_checks", True)
+    options["compute_convergence_checks"] = False  # The new draws are judged with the old.
     if executor is not None:
         options.setdefault("cores", 1)
     release_file(idata)
@@ -118,7 +120,10 @@ def resume(
     groups = trace.groups
     for fitted in mixtures:
         groups = upgrade(groups, fitted.trace.name)
-    return _append(groups, more, [made[chain] for chain in range(len(starts))], trace.is_thinned)
+    longer = _append(groups, more, [made[chain] for chain in range(len(starts))], trace.is_thinned)
+    if is_checked:
+        warn_as_pymc_would(longer, model)
+    return longer
 
 
 def _append(groups: dict[str, Any], more: Any, made: list[int], is_thinned: bool) -> Any:

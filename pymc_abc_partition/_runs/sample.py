@@ -12,6 +12,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._diagnosis.after_sampling import warn_as_pymc_would
 from pymc_abc_partition._mcmc.binding import find_mixtures
 from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
@@ -81,7 +82,7 @@ def sample(
     Returns
     -------
     InferenceData or DataTree
-        Judge it with :func:`diagnose`; PyMC's convergence checks are not run. After Ctrl-C it has
+        PyMC's checks are run on it, and :func:`diagnose` has more. After Ctrl-C it has
         the draws so far or, with an `executor`, the chains that had finished.
 
     See Also
@@ -104,6 +105,7 @@ def sample(
     if max_simulations is None and max_seconds is None:
         whole = {"draws": draws, "tune": tune, "chains": chains, "discard_tuned_samples": True}
         check_memory(model, find_mixtures(model, None), caller=whole | options)
+    is_checked = options.pop("compute_convergence_checks", True)
     initvals = options.pop("initvals", None)
     given = initvals if isinstance(initvals, list | tuple) else [initvals] * chains
     starts = [line_up_start(start, model) for start in given]
@@ -126,7 +128,10 @@ def sample(
             results = in_processes(job, tasks, at_once, report)
         else:
             results = _in_turn(job, tasks, report)
-    return _join(results, chains)
+    idata = _join(results, chains)
+    if is_checked:
+        warn_as_pymc_would(idata, model)
+    return idata
 
 
 def _make_steps(

@@ -30,3 +30,6 @@ class Distance(ABC):
 
     def _check(self, observation: Any, what: str) -> None:  # noqa: B027
         """Raise if this distance would misread one observation, real or simulated."""
+
+    def _advise(self, observed: Any) -> None:  # noqa: B027
+        """Warn if it would serve these data badly. Only a method that uses it asks."""

@@ -1,6 +1,7 @@
 """The Euclidean distance."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,8 @@ _OUTLYING = 1000
 class Euclidean(Distance):
     """The Euclidean distance between two observations, in the data's own units.
 
-    Columns are not rescaled, so one with a much larger spread than the others dominates, and a
-    warning says so; ``Features(lambda row: row)`` rescales them. Missing values are left out.
+    Columns are not rescaled, so one with a much larger spread than the others dominates, and
+    ABC warns of it; ``Features(lambda row: row)`` rescales them. Missing values are left out.
 
     See Also
     --------
@@ -55,9 +56,12 @@ class Euclidean(Distance):
             )
         if len(observed) >= _FEWEST_ROWS:
             _warn_of_outliers(observed.reshape(len(observed), -1))
-            if observed.ndim == 2:
-                _warn_of_unequal_scales(observed)
         return Flattening(observed, None, np.ravel)
+
+    def _advise(self, observed: Any) -> None:
+        is_table = isinstance(observed, np.ndarray) and observed.ndim == 2
+        if is_table and len(observed) >= _FEWEST_ROWS and np.isfinite(observed).all():
+            _warn_of_unequal_scales(observed)
 
 
 @allocating

@@ -8,6 +8,7 @@ import pytest
 from kinds import KINDS, arguments_of
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._features.recipe import Kind, Recipe
 from pymc_abc_partition._methods.learned.origin import describer_of
 from pymc_abc_partition._model.variables import mixture_of
 
@@ -20,6 +21,8 @@ def test_the_features_of_version_1(kind):
         )
     data = mixture_of(labels).data
     describer = describer_of(data)
+    if describer.recipe.kind is Kind.WIDE:  # The first kernels took these for one long series.
+        describer = describer_of(data, Recipe(Kind.TABLE, describer.recipe.anchors[:1]))
     expected = np.load(Path(__file__).parents[1] / "stored" / "features_1.npz")[kind]
     np.testing.assert_allclose(describer.points, expected, 1e-4, 1e-4)
     assert len(describer.design_names + describer.name_features([])) == expected.shape[1]

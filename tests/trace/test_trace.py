@@ -56,6 +56,7 @@ def test_a_trace_explains_itself(any_trace, y, request):
     stored = dict(any_trace.constant_data.data_vars)
     if version > 1:
         assert stored.pop("cluster_obs_position").values.tolist() == list(range(20))
+    stored.pop("cluster_atom_layout", None)
     constants = {name: value.item() for name, value in stored.items()}
     assert constants == {
         "cluster_strength": 1,

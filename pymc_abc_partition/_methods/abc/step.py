@@ -123,7 +123,8 @@ class ABCPartitionStep(MixtureStep):
         super().__init__(vars, model, rng, blocked)
 
     def _plan(self, binding: Binding) -> Plan:
-        epsilon = self._epsilon
+        epsilon, data = self._epsilon, binding.mixture.data
+        data.distance._advise(data.values)
         if self._method == "local":
             fixed = None if epsilon is None else float(epsilon)
             return self._local_plan(

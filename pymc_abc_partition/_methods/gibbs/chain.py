@@ -23,6 +23,7 @@ from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.hashing import N_SEEDS
 
 _FIRST_CAPACITY = 8
+_UNREACHED = 500.0  # nats: about 32 standard deviations of a normal base
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class GibbsChain(ChainBase):
             urn=self._create_urn(),
             base=self._create_base(stream),
             is_normalised=prior.is_normalised,
+            least_density=np.full(1, -np.inf),
             walk=create_walk(scales),
             stream=stream,
             likelihood=self._bind_likelihood(target.likelihood, stream),
@@ -66,6 +68,7 @@ class GibbsChain(ChainBase):
             vectors=np.zeros((4, size)),
         )
         super().set_outcomes(target.outcomes)
+        self._usual_density = -np.inf
 
     @property
     def impossible_rows(self) -> Ints:
@@ -78,6 +81,7 @@ class GibbsChain(ChainBase):
         self.state = self.state._replace(
             labels=labels.copy(), clusters=create_clusters(labels, atoms)
         )
+        self.reach_atoms()
         self.refresh()
 
     def refresh(self) -> None:
@@ -118,6 +122,28 @@ class GibbsChain(ChainBase):
         )
         self.enter(complete_atoms, self.reference, atoms, logs := np.empty(len(positions)))
         return atoms, logs
+
+    def reach(self, positions: Floats, are_usual: bool = False) -> None:
+        """Let proposals go far beyond these coordinates, which `are_usual` under the base or not.
+
+        Where the base has no mass to speak of, the user's code may fail, so it is not called. Data
+        can pull a posterior there all the same: the limit follows the guides and the tuning atoms.
+        """
+        least = self.state.least_density
+        before, least[0] = least[0], -np.inf
+        logs = self.atoms_at(positions)[1]
+        if not (logs := logs[np.isfinite(logs)]).size:
+            least[0] = before
+            return
+        if are_usual:
+            self._usual_density = float(np.median(logs))
+        wanted = logs.min() - _UNREACHED - 2 * max(self._usual_density - logs.min(), 0)
+        least[0] = wanted if before == -np.inf else min(before, wanted)
+
+    def reach_atoms(self) -> None:
+        """Do the same for the present atoms."""
+        clusters = self.state.clusters
+        self.reach(clusters.atoms.coordinates[clusters.order[: clusters.number[0]]])
 
     def _enlarge_table(self) -> None:
         tables = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)

@@ -28,6 +28,7 @@ def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> 
     items = chain.state.everyone
     for size in (max(min(_POOLS[0], _MOST_SCORES // n), 64), _POOLS[1]):
         pool = chain.present_prior.draw_atoms(rng, size)
+        chain.reach(pool.coordinates[:64], are_usual=True)
         for some in _in_parts(items, size * dimension):
             logs = chain.score(pool.values, some).T
             guides.centres[some], guides.factors[some] = (
@@ -48,6 +49,7 @@ def _refine(chain: GibbsChain, size: int) -> None:
     guides, items = chain.state.guides, chain.state.everyone
     guides.base_shares[:], needed = 0.2, np.full(len(items), 2)
     for _ in range(_MOST_ROUNDS):
+        chain.reach(guides.centres[items])
         for some in _in_parts(items, size * guides.centres.shape[1]):
             positions, priors, likelihoods = chain.try_guides(some, size)
             logs, old = priors + likelihoods, guides.log_marginals[some]

@@ -38,7 +38,7 @@ def place(state: GibbsState, label: int, position: Floats) -> float:
             np.rint(position[axis]) if state.base.is_discrete[axis] else position[axis]
         )
     density = complete_atom(state.base, state.clusters.atoms, label, state.stream.rng)
-    return density if density < math.inf else -math.inf
+    return density if state.least_density[0] <= density < math.inf else -math.inf
 
 
 @compiled

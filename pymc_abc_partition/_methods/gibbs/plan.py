@@ -152,6 +152,7 @@ class GibbsRun:
             return chain.read()
         self._run(-(-plan.n_sweeps // _TUNING_DIVISOR))
         self._n_draws += 1
+        chain.reach_atoms()
         if self._shared is not None:
             self._shared.note()
             if self._n_draws in _REFITS:
@@ -193,5 +194,6 @@ class GibbsRun:
 
     def _settle(self, n_sweeps: int) -> None:
         self.chain.run(self._algorithm, n_sweeps)
+        self.chain.reach_atoms()
         if self._auxiliary == GUIDED:
             fit_shapes(self.chain, self._plan.spreads)

@@ -11,11 +11,12 @@ from pymc_abc_partition._mcmc.walk import base_spreads
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
 from pymc_abc_partition._methods.gibbs.fitting import fit_guides, log_marginals
 from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._progress import counted
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._trace.partitions import Draws, Partition
 
 # Draws from a guide, for a marginal likelihood that serves all draws, or one alone.
-_N_ONCE, _N_EACH, _MOST_IN_ALL = 4096, 128, 5_000_000
+_N_ONCE, _N_EACH, _N_OVER_DRAWS, _MOST_IN_ALL = 4096, 128, 1024, 5_000_000
 
 
 class Predictive:
@@ -31,13 +32,13 @@ class Predictive:
         is_base_random |= bool(prior.shared.values.size)
         self._marginals = None if is_base_random else log_marginals(self._chain, size)
 
-    def logs(self, prior: Prior, values: Floats) -> Floats:
+    def logs(self, prior: Prior, values: Floats, size: int = _N_EACH) -> Floats:
         """Return the log likelihoods, with a row for each atom, and last one for a new cluster."""
         chain, marginals = self._chain, self._marginals
         if marginals is None:
             chain.set_prior(prior)
             chain.set_shared(values[0])
-            marginals = log_marginals(chain, _N_EACH)
+            marginals = log_marginals(chain, size)
         return np.vstack([chain.score(values, chain.state.everyone), marginals])
 
     def leave_out(self, prior: Prior, labels: Ints, values: Floats) -> Floats:
@@ -57,6 +58,7 @@ def place_by_likelihood(
     partition: Partition,
     likelihood: Likelihood,
     rng: np.random.Generator,
+    is_shown: bool,
 ) -> Floats:
     """Return each new observation's weight for each estimated cluster, and for none."""
     binding, first_rows = (
@@ -75,10 +77,12 @@ def place_by_likelihood(
         np.zeros((likelihood.n_rows, len(partition.names) + 1)),
         np.full((likelihood.n_rows, 1), -1e300),
     )
-    for draw, prior, values in zip(kept, priors, atoms, strict=False):
+    # The draws' terms are added, so each needs only its share of one good estimate.
+    size, cases = -(-_N_OVER_DRAWS // len(kept)), list(zip(kept, priors, atoms, strict=False))
+    for draw, prior, values in counted(cases, "Placing the new observations", is_shown):
         table = np.pad(cross_table(draws.labels[draw], partition.codes), (0, 1))
         table[-1, -1] = 1
-        sizes, logs = table.sum(axis=1), predictive.logs(prior, values).T
+        sizes, logs = table.sum(axis=1), predictive.logs(prior, values, size).T
         weights = prior.partitions._weights(sizes[:-1])
         old, top = top, np.maximum(top, logs.max(axis=1, keepdims=True))
         totals = (

@@ -44,6 +44,7 @@ class GibbsState(NamedTuple):
     urn: Urn
     base: Base
     is_normalised: bool  # the base's density, as guides, splits and merges require
+    least_density: Floats  # under the base, of a proposal; see `GibbsChain.reach`
     walk: Walk
     stream: Stream
     likelihood: Callback

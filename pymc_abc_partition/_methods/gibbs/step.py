@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-import pymc_abc_partition._methods.gibbs.log_likelihood  # noqa: F401
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._kernel.density import Density

@@ -25,6 +25,7 @@ _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
 _MOST_SHIFT, _CHANCE_SHIFT = 0.6, 3.5
 _MOST_BIAS, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
 _MOST_NOVEL, _MOST_AT_EDGE, _MOST_FAILURES, _MOST_NAMED = 0.05, 0.25, 0.1, 8
+_SHARE_JUDGED = 0.24
 _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
 
 
@@ -85,12 +86,13 @@ def _observations(trace: MixtureTrace) -> Check:
 
 
 def _failures(record: TrainingRecord) -> Check:
-    made, failed = record.counts[:, -1]
+    totals = record.counts[:, ::-1].cumsum(axis=1)  # A store may end in rounds of a few.
+    made, failed = totals[:, np.argmax(totals[0] >= _SHARE_JUDGED * totals[0, -1])]
     return Check(
         bool(failed <= _MOST_FAILURES * made),
-        f"{100 * failed / made:.2g}% of the last round returned NaN or infinity"
+        f"{100 * failed / made:.2g}% of the last {made:,} simulations returned NaN or infinity"
         if failed
-        else "none of the last round failed",
+        else f"none of the last {made:,} simulations failed",
         "Many simulations fail, which pushes the posterior away from the parameters that cause "
         "it. Mend the function, or keep those parameters out of base.",
     )

@@ -12,9 +12,9 @@ from pymc_abc_partition._methods.learned.networks.ensemble import (
 )
 from pymc_abc_partition._methods.learned.networks.forward import MOST_MEMBERS
 from pymc_abc_partition._methods.learned.networks.means import fit_means
-from pymc_abc_partition._methods.learned.progress import show
 from pymc_abc_partition._methods.learned.record import TrainingRecord
 from pymc_abc_partition._methods.learned.simulations.store import Store
+from pymc_abc_partition._progress import show
 
 #: No network is fitted to fewer successful simulations.
 FEWEST_MADE = 100

@@ -19,22 +19,25 @@ from pymc_abc_partition._mcmc.binding import Binding, find_mixture
 from pymc_abc_partition._methods.learned.archive import read_path
 from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, fit_kernel
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.limits import check_size
 from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem
 from pymc_abc_partition._methods.learned.origin import GENERIC, describer_of, origin_of
-from pymc_abc_partition._methods.learned.progress import show
 from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.identity import Identity
 from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
-from pymc_abc_partition._methods.learned.simulations.store import Store
+from pymc_abc_partition._methods.learned.simulations.store import Store, locked
 from pymc_abc_partition._model.fitted import read_model
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._progress import show
 from pymc_abc_partition._workers import Workers
 
 DEFAULT_SIMULATIONS, _FEWEST_SIMULATIONS = 100_000, 200
 _log = logging.getLogger("pymc")
 #: The simulations of calls without a folder that were cut short.
 _UNFINISHED: WeakKeyDictionary[Mixture, Store] = WeakKeyDictionary()
+#: What a step learned last, and for which call.
+_LEARNED: WeakKeyDictionary[Mixture, tuple[Any, LearnedKernel]] = WeakKeyDictionary()
 
 
 def learn_kernel(
@@ -57,7 +60,8 @@ def learn_kernel(
     Parameters
     ----------
     simulations
-        Calls to the simulator, counting those already in `store`. About 50 more check it.
+        Calls to the simulator, counting those already in `store`. About 50 more check it. At most
+        100 million, unless `max_seconds` ends it.
     max_seconds
         Begin no simulation after so long, and train on what there is. The rounds share the time.
     executor
@@ -125,6 +129,37 @@ def learn(
 ) -> tuple[LearnedKernel, Describer]:
     """Return a mixture's kernel, and the describer of its data."""
     end = time.monotonic() + (options.max_seconds or math.inf)
+    with locked(options.folder):
+        return _learn(mixture, draws, options, end)
+
+
+def learn_once(
+    mixture: Mixture, draws: BaseDraws, options: LearningOptions
+) -> tuple[LearnedKernel, Describer]:
+    """Do the same, unless the last such call did: its sampling may have been interrupted."""
+    call = mixture.data, options.simulations, options.max_seconds, options.seed
+    last_call, kernel = _LEARNED.pop(mixture, (None, None))
+    describer = None
+    if kernel is not None and last_call == call and options.folder is None:
+        describer = _describer_if_same(kernel._contents.identity, mixture, draws)
+    if kernel is None or describer is None:
+        kernel, describer = learn(mixture, draws, options)
+    _LEARNED[mixture] = call, kernel
+    return kernel, describer
+
+
+def _describer_if_same(identity: Identity, mixture: Mixture, draws: BaseDraws) -> Describer | None:
+    try:
+        identity.refuse_other_base(mixture, draws, "it", "")
+        return identity.describer_for(mixture, "it", "")
+    except ValueError:
+        _log.info("The simulator or the base has changed, so earlier simulations are not used")
+        return None
+
+
+def _learn(
+    mixture: Mixture, draws: BaseDraws, options: LearningOptions, end: float
+) -> tuple[LearnedKernel, Describer]:
     store, describer = _open(mixture, draws, options)
     problem, budget = _problem(mixture, describer), int(options.simulations)
     try:
@@ -132,7 +167,7 @@ def learn(
         with threadpool_limits(1):
             if len(store) < budget:
                 simulator = SimulatorCallback(mixture.kernel.simulator, describer.raw)
-                batches = Batches(Simulating(simulator, describer), options.workers)
+                batches = Batches(Simulating(simulator, describer), options.workers, end)
                 with show("Simulating", len(store), budget, options.progressbar) as advance:
                     Rounds(store, draws, problem, options.seed).fill(batches, budget, end, advance)
             _check_enough(store, options)
@@ -149,18 +184,19 @@ def learn(
 
 
 def _open(mixture: Mixture, draws: BaseDraws, options: LearningOptions) -> tuple[Store, Describer]:
-    if options.folder is None and (store := _UNFINISHED.pop(mixture, None)) and store.identity:
-        try:
-            return store, store.identity.describer_for(mixture, draws, "it", "")
-        except ValueError:
-            _log.info("The simulator or the base has changed, so earlier simulations are not used")
+    kept = _UNFINISHED.pop(mixture, None) if options.folder is None else None
+    identity = None if kept is None else kept.identity
+    if kept is not None and identity and (same := _describer_if_same(identity, mixture, draws)):
+        return kept, same
     store = Store(options.folder)
+    budget = 0 if options.max_seconds else int(options.simulations)
     if store.identity is None:
-        describer = describer_of(mixture.data)
+        check_size(describer := describer_of(mixture.data), budget)
         store.begin(Identity.of(mixture, draws, describer))
         return store, describer
     what, remedy = f"store {store.folder}", "name another folder, or delete this one"
-    describer = store.identity.describer_for(mixture, draws, what, remedy)
+    store.identity.refuse_other_base(mixture, draws, what, remedy)
+    check_size(describer := store.identity.describer_for(mixture, what, remedy), budget)
     store.load()
     _log.info("%s has %s simulations, which are all used", store.folder, f"{len(store):,}")
     return store, describer

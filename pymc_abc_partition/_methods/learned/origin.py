@@ -26,7 +26,7 @@ def origin_of(data: Data) -> str:
 
 def describer_of(data: Data, recipe: Recipe | None = None) -> Describer:
     """Return the featurizer of these data: with a kernel's recipe, or one chosen for them."""
-    summaries = _summaries(data)
+    summaries = summaries_of(data)
     if recipe is None:
         points = None if summaries is None else summaries.of_all(data.observations)
         recipe = choose_recipe(data.observations, points)
@@ -35,10 +35,11 @@ def describer_of(data: Data, recipe: Recipe | None = None) -> Describer:
 
 def shape_of(data: Data) -> tuple[int, ...]:
     """Return the shape of what the recipe is given."""
-    return data.shape if (summaries := _summaries(data)) is None else summaries.points.shape[1:]
+    return data.shape if (summaries := summaries_of(data)) is None else summaries.points.shape[1:]
 
 
-def _summaries(data: Data) -> Featurizer | None:
+def summaries_of(data: Data) -> Featurizer | None:
+    """Return what an observation goes through first, unless the features are generic."""
     if origin_of(data) == GENERIC:
         return None
     if origin_of(data) == COSTS:

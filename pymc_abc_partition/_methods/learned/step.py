@@ -17,13 +17,18 @@ from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, Saved
 from pymc_abc_partition._methods.gibbs.plan import GibbsPlan, GibbsRun
+from pymc_abc_partition._methods.learned.adoption import adopt, check_range
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
-from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, LearningOptions, learn
+from pymc_abc_partition._methods.learned.learn import (
+    DEFAULT_SIMULATIONS,
+    LearningOptions,
+    learn_once,
+)
 from pymc_abc_partition._methods.learned.networks.evaluate import evaluate
 from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
-from pymc_abc_partition._methods.learned.origin import describer_of
+from pymc_abc_partition._methods.learned.origin import summaries_of
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._model.variables import mixture_of
@@ -128,17 +133,18 @@ class LearnedStep(MixtureStep):
         draws = BaseDraws(self._model, binding)
         binding.fix_base()
         if kernel is None:
-            kernel, describer = learn(mixture, draws, options)
+            kernel, describer = learn_once(mixture, draws, options)
         else:
-            identity = kernel._contents.identity
-            describer = identity.describer_for(mixture, draws, "kernel", _OTHER_KERNEL)
+            kernel = adopt(kernel, mixture, _OTHER_KERNEL)
+            describer = kernel._contents.identity.describer_for(mixture, "kernel", _OTHER_KERNEL)
+            check_range(kernel, mixture, draws, _OTHER_KERNEL)
         _warn_of_designs(kernel, describer, describer.points, "observations")
         ensemble = kernel._contents.ensemble
         most = (
             2 if ensemble.head is DENSITY and ensemble.n_extras else 5
         )  # A pass for each observation.
         sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, most))
-        plan = LearnedPlan(binding, draws, kernel, describer, sweeps)
+        plan = LearnedPlan(binding, kernel, describer, sweeps)
         register(self._model, mixture.name, plan.constants)
         return plan
 
@@ -153,12 +159,11 @@ class LearnedPlan(GibbsPlan):
     def __init__(
         self,
         binding: Binding,
-        draws: BaseDraws,
         kernel: LearnedKernel,
         describer: Describer,
         sweeps: int,
     ) -> None:
-        self._identity, self._draws = kernel._contents.identity, draws
+        self._identity = kernel._contents.identity
         features, mixture = describer.points, binding.mixture
         names = describer.name_features(mixture.columns)
         self.constants = constants_of(kernel, features, names)
@@ -168,10 +173,10 @@ class LearnedPlan(GibbsPlan):
     def start(
         self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
     ) -> GibbsRun:
-        """Begin a chain; or raise, if the simulator or the base is no longer the kernel's."""
+        """Begin a chain; or raise, if the simulator is no longer the kernel's."""
         if not self.is_checked:
             what, remedy = "this step's kernel now", "make a new step"
-            self._identity.describer_for(self.binding.mixture, self._draws, what, remedy)
+            self._identity.describer_for(self.binding.mixture, what, remedy)
             self.is_checked = True
         return super().start(rng, point, saved)
 
@@ -190,8 +195,14 @@ def refit_like(trace: MixtureTrace) -> Refit:
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
     parts = (kernel := read_kernel(fitted.trace))._contents
-    describer = describer_of(fitted.mixture.data, parts.identity.recipe)
-    features = describer.describe(observations, "new")
+    if (conformed := parts.identity.conform(observations)) is None:
+        raise ValueError(
+            "new has gaps or lengths that the kernel was not learned for; learn another"
+        )
+    describer = Describer(
+        conformed, parts.identity.recipe, summaries_of(fitted.mixture.data), "new"
+    )
+    features = describer.points
     _warn_of_designs(kernel, describer, features, "new observations")
     novelty = parts.references.compare(parts.ensemble, features)[0]
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:

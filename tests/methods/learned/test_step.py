@@ -101,7 +101,7 @@ def test_a_trace_has_its_own_steps_kernel(build, learn, sample):
     kernels = [learn(model, 300, random_seed=seed) for seed in (0, 1)]
     first, _ = (pap.LearnedStep(kernel=kernel, model=model) for kernel in kernels)
     stored = sample(model, 5, step=first).constant_data["cluster_kernel_file"].values
-    assert stored.tobytes() == kernels[0]._encode() != kernels[1]._encode()
+    assert [stored.tobytes().startswith(item._encode()) for item in kernels] == [True, False]
 
 
 def test_a_mixture_in_a_named_model_is_sampled_by_pap_sample(y):

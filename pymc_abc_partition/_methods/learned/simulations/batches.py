@@ -4,7 +4,6 @@ Each simulation has its own seed, so nothing depends on the batches' sizes, whic
 A batched simulator is given fixed *blocks* of a round, each with its own seed.
 """
 
-import queue
 import time
 from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._mcmc.streams import Stream, create_stream, restart, restart_from_python
+from pymc_abc_partition._methods.learned.simulations.farm import Farm, open_marker
 from pymc_abc_partition._methods.learned.simulations.store import Round
 from pymc_abc_partition._numba.callback import Callback, bind, call, check_interrupt
 from pymc_abc_partition._numba.decorators import entry_point
@@ -45,9 +45,9 @@ class Batch(NamedTuple):
 class Batches:
     """Simulates rounds, and remembers how many simulations make a batch."""
 
-    def __init__(self, job: Simulating, workers: Workers | None) -> None:
+    def __init__(self, job: Simulating, workers: Workers | None, end: float) -> None:
         self._job, self._workers, self._size = job, workers, 1
-        self._shared = b"" if workers is None else cloudpickle.dumps(job)
+        self._farm = Farm(b"" if workers is None else cloudpickle.dumps(job), end)
 
     def simulate(self, plan: Round, deadline: float) -> Generator[Batch, None, None]:
         """Yield what the round still lacks. No batch is begun after the deadline."""
@@ -56,7 +56,11 @@ class Batches:
         here = (_simulate(self._job, *task) for task in tasks)
         width = max(self._job.describer.block, self._job.describer.raw.block)
         most = min(_MOST_SIMULATIONS, _MOST_VALUES // width)
-        for batch in here if self._workers is None else self._remotely(self._workers, tasks):
+        made: Iterator[Batch] = here
+        if self._workers is not None:
+            describe = self._job.simulator.simulator.describe
+            made = self._farm.run(self._workers, _simulate, tasks, describe, deadline)
+        for batch in made:
             fitting = len(batch.rows) * _BATCH_SECONDS / max(batch.seconds, 1e-9)
             self._size = max(int(min(fitting, most, max(self._size, 8 * len(batch.rows)))), 1)
             yield batch
@@ -68,32 +72,6 @@ class Batches:
             size = min(self._size, max(-(-left.size // n_workers), self._size // 8))
             rows, left = np.split(left, [-(-size // block) * block])
             yield rows, plan.atoms[rows], plan.key, block
-
-    def _remotely(self, workers: Workers, tasks: Iterator[tuple[Any, ...]]) -> Iterator[Batch]:
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: set[Any] = set()
-        failure: BaseException | None = None
-        try:
-            while True:
-                room = 2 * workers.count() - len(running)  # One each to work on, and one waiting.
-                new = [task for _, task in zip(range(0 if failure else room), tasks, strict=False)]
-                for future in workers.submit(_simulate, self._shared, new) if new else ():
-                    running.add(future)
-                    future.add_done_callback(finished.put)
-                if not running:
-                    break
-                running.remove(future := finished.get())
-                try:
-                    batch = future.result()
-                except Exception as error:  # The other workers' batches are still worth keeping.
-                    failure = failure or error
-                else:
-                    yield batch
-        finally:
-            for future in running:
-                future.cancel()
-        if failure:
-            raise failure
 
 
 def _block_size(job: Simulating, n_simulations: int) -> int:
@@ -118,33 +96,36 @@ def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int) -> Ints:
     return usable[first + rows % (last - first)]
 
 
-def _simulate(job: Simulating, rows: Ints, atoms: Floats, key: int, block: int) -> Batch:
+def _simulate(
+    job: Simulating, rows: Ints, atoms: Floats, key: int, block: int, marker: str | None = None
+) -> Batch:
     simulator = job.simulator.simulator
     indexes = np.zeros(len(rows), np.int64)
     if simulator.designs is not None:
         indexes = _borrow_designs(simulator.designs, rows, key, block)
     atoms, _compiled = simulator.place(atoms, indexes), job.simulator.function
-    start = time.perf_counter()
+    start, at = time.perf_counter(), open_marker(marker)
     if simulator.is_batched:
-        points = _in_blocks(job, atoms, key + rows, block)
+        points = _in_blocks(job, atoms, key + rows, block, at)
     else:
-        points = _one_by_one(job, atoms, key + rows)
+        points = _one_by_one(job, atoms, key + rows, at)
     return Batch(rows, job.describer.describe_raw(points, indexes), time.perf_counter() - start)
 
 
-def _in_blocks(job: Simulating, atoms: Floats, seeds: Ints, block: int) -> Floats:
+def _in_blocks(job: Simulating, atoms: Floats, seeds: Ints, block: int, marker: Ints) -> Floats:
     simulator, points = job.simulator.simulator, []
     for at in range(0, len(atoms), block):
+        marker[0] = at
         some, rng = atoms[at : at + block], np.random.default_rng(seeds[at])
         for observation, atom in zip(simulator.simulate_all(rng, some), some, strict=True):
             points.append(simulator.embed(observation, atom, job.simulator.featurizer))
     return np.array(points)
 
 
-def _one_by_one(job: Simulating, atoms: Floats, seeds: Ints) -> Floats:
+def _one_by_one(job: Simulating, atoms: Floats, seeds: Ints, at: Ints) -> Floats:
     stream, width = create_stream(), job.simulator.featurizer.points.shape[1]
     callback, _alive = bind(job.simulator.function, stream.rng, atoms.shape[1], width)
-    points, at = np.empty((len(atoms), width)), np.zeros(1, np.int64)
+    points = np.empty((len(atoms), width))
     try:
         with np.errstate(all="ignore"):
             _simulate_all(callback, stream, np.ascontiguousarray(atoms), seeds, points, at)

@@ -10,18 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.designs import Covariate, Designs
+from pymc_abc_partition._arrays import Bools, Floats, Ints
+from pymc_abc_partition._data.designs import (
+    ANY_LENGTH,
+    NUMBERS,
+    TRIALS,
+    Covariate,
+    Designs,
+    Observations,
+    starts_of,
+)
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.design import Outline
 from pymc_abc_partition._features.recipe import VERSION, Kind, Recipe
 from pymc_abc_partition._methods.learned.archive import Arrays, check_version
-from pymc_abc_partition._methods.learned.origin import describer_of, origin_of, shape_of
+from pymc_abc_partition._methods.learned.origin import (
+    GENERIC,
+    origin_of,
+    shape_of,
+    summaries_of,
+)
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._trace.partitions import spread_out
 
-_N_PROBES, _N_DESIGNS, _FEWEST_CHECKED, _CHECK_SECONDS = 24, 4, 8, 1.0
+_DATA = "kind of data"
+_N_PROBES, _FEWEST_CHECKED, _CHECK_SECONDS, _N_CELLS = 24, 8, 1.0, 64
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,8 @@ class Identity:
         The simulator's name, the parameters' shapes, and the features' origin and input shape.
     designs
         A few of the data's, with which the atoms were simulated.
+    cells
+        The first values of each simulation, and last their spread in the data; None in early files.
     """
 
     text: dict[str, Any]
@@ -42,6 +58,7 @@ class Identity:
     log_densities: Floats
     features: Floats
     designs: Designs | None = None
+    cells: Floats | None = None
 
     @classmethod
     def of(cls, mixture: Mixture, draws: BaseDraws, describer: Describer) -> "Identity":
@@ -50,57 +67,106 @@ class Identity:
         atoms = base.layout.flatten(base.examples)[:_N_PROBES]
         text = {
             "simulator": getattr(function, "__name__", type(function).__name__),
-            "parameters": _parameters(mixture),
+            "parameters": parameters_of(mixture),
             "origin": origin_of(mixture.data),
             "shape": list(shape_of(mixture.data)),
         }
         if (designs := mixture.data.designs) is not None:
             text["designs"] = kind_of(designs)
-            order = np.argsort(designs.n_present, kind="stable")[(designs.n_present == 0).sum() :]
-            designs = designs.take(order[spread_out(-(-3 * len(order) // 4), _N_DESIGNS)])
-        features = np.array(
-            [_probe(mixture, describer, designs, *item) for item in enumerate(atoms)]
-        )
-        return cls(text, describer.recipe, atoms, draws.log_densities(atoms), features, designs)
+            designs = designs.take(_telling(designs))
+        probes = [_probe(mixture, describer, designs, *item) for item in enumerate(atoms)]
+        features, cells = map(np.array, zip(*probes, strict=True))
+        values, own = mixture.data.observations
+        real = [_cells(describer, item, own, at) for at, item in enumerate(values[:1000])]
+        spreads = np.ma.masked_invalid(real).std(axis=0).filled(0)
+        logs, cells = draws.log_densities(atoms), np.vstack([cells, spreads])
+        return cls(text, describer.recipe, atoms, logs, features, designs, cells)
 
-    def describer_for(
-        self, mixture: Mixture, draws: BaseDraws, what: str, remedy: str
-    ) -> Describer:
-        """Return the describer of a mixture's data; or raise, if `what` is not this mixture's."""
+    def refuse_other_base(self, mixture: Mixture, draws: BaseDraws, what: str, remedy: str) -> None:
+        """Raise unless the mixture has the very base that the atoms came from."""
+        if self.text["parameters"] != (parameters := parameters_of(mixture)):
+            old, new = map(name_parameters, (self.text["parameters"], parameters))
+            raise _refusal(
+                what, "base", f"its parameters are {old}, and this model's are {new}", remedy
+            )
+        if (differs := self.differs_in_density(draws)).any():
+            where = mixture.kernel.simulator.describe(self.atoms[differs.argmax()])
+            raise _refusal(what, "base", f"its density differs at {where}", remedy)
 
-        def refuse(kind: str, reason: str) -> ValueError:
-            return ValueError(f"{what} belongs to another {kind}: {reason}; {remedy}")
+    def differs_in_density(self, draws: BaseDraws) -> Bools:
+        """Tell at which atoms a base has another density than theirs had."""
+        found = draws.log_densities(self.atoms)
+        return ~np.isclose(found, self.log_densities, 1e-6, 1e-6, equal_nan=True)
 
+    def describer_for(self, mixture: Mixture, what: str, remedy: str) -> Describer:
+        """Return the describer of a mixture's data; or raise, if `what` is not its simulator's."""
         text, data = self.text, mixture.data
         if text["origin"] != (origin := origin_of(data)):
-            raise refuse("kind of data", f"it has {text['origin']}, and this model {origin}")
-        if text.get("designs") != (designs := kind_of(data.designs)):
-            old, new = map(name_designs, (text.get("designs"), designs))
-            raise refuse("kind of data", f"it has {old}, and this model {new}")
-        if text["shape"] != list(shape := shape_of(data)):
+            raise _refusal(what, _DATA, f"it has {text['origin']}, and this model {origin}", remedy)
+        if (observations := self.conform(data.observations)) is None:
+            old, new = map(name_designs, (text.get("designs"), kind_of(data.designs)))
+            raise _refusal(what, _DATA, f"it has {old}, and this model {new}", remedy)
+        shape = shape_of(data)
+        if origin == GENERIC and observations.designs is not None:
+            shape = observations.designs.shape
+        if text["shape"] != list(shape):
             reason = f"it takes the shape {tuple(text['shape'])}, and this model gives {shape}"
-            raise refuse("kind of data", reason)
-        if text["parameters"] != (parameters := _parameters(mixture)):
-            old, new = map(name_parameters, (text["parameters"], parameters))
-            raise refuse("base", f"its parameters are {old}, and this model's are {new}")
-        found, describe = draws.log_densities(self.atoms), mixture.kernel.simulator.describe
-        if (differs := ~np.isclose(found, self.log_densities, 1e-6, 1e-6, equal_nan=True)).any():
-            raise refuse("base", f"its density differs at {describe(self.atoms[differs.argmax()])}")
-        describer, deadline = describer_of(data, self.recipe), time.monotonic() + _CHECK_SECONDS
-        for seed, (atom, expected) in enumerate(zip(self.atoms, self.features, strict=True)):
+            raise _refusal(what, _DATA, reason, remedy)
+        describer = Describer(observations, self.recipe, summaries_of(data))
+        deadline = time.monotonic() + _CHECK_SECONDS
+        for seed, atom in enumerate(self.atoms):
             if seed >= _FEWEST_CHECKED and time.monotonic() > deadline:
                 break
-            found = _probe(mixture, describer, self.designs, seed, atom)
-            tolerance = 1e-7 * np.nan_to_num(np.abs(expected)).max()
-            if not np.allclose(found, expected, 1e-5, tolerance, equal_nan=True):
-                reason = f"from one seed, they give different features for {describe(atom)}"
-                raise refuse("simulator, or other features", reason)
+            if not self._agrees(seed, *_probe(mixture, describer, self.designs, seed, atom)):
+                where = mixture.kernel.simulator.describe(atom)
+                reason = f"from one seed, they give different features for {where}"
+                raise _refusal(what, "simulator, or other features", reason, remedy)
         return describer
+
+    def conform(self, observations: Observations) -> Observations | None:
+        """Return observations with designs of this kind; or None if theirs are no case of it.
+
+        Equal lengths are a case of any lengths, and no gaps a case of gaps.
+        """
+        (values, own), known = observations, self.designs
+        if kind_of(own) == kind_of(known):
+            return observations
+        if (own.layout if own else []) != (known.layout if known else []):
+            return None
+        is_ragged, allows_gaps = (
+            bool(known and known.is_ragged),
+            bool(known and known.gaps is not None),
+        )
+        if own is not None and (own.is_ragged > is_ragged or own.has_gaps > allows_gaps):
+            return None
+        if known is None:
+            return Observations(values)
+        shape = np.shape(values[0]) if own is None else own.shape
+        if not isinstance(values[0], np.ndarray | float) or (is_ragged and not shape):
+            return None
+        starts = starts_of([len(item) if shape else 1 for item in values])
+        gaps = np.isnan(np.concatenate(values) if shape else values) if allows_gaps else None
+        shape = (ANY_LENGTH, *shape[1:]) if is_ragged else shape
+        designs = Designs(shape, starts, gaps, own.covariates if own else {})
+        return Observations(list(values) if is_ragged else values, designs)
+
+    def _agrees(self, seed: int, features: Floats, cells: Floats) -> bool:
+        expected = self.features[seed]
+        tolerance = 1e-7 * np.nan_to_num(np.abs(expected)).max()
+        if not np.allclose(features, expected, 1e-5, tolerance, equal_nan=True):
+            return False
+        if self.cells is None:
+            return True
+        # Far from the data, or at a large offset, features hide a change that matters.
+        spreads = np.where(self.cells[-1] > 0, self.cells[-1], np.inf)
+        return not (np.abs(cells - self.cells[seed]) > 1e-3 * spreads + 1e-13 * np.abs(cells)).any()
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """Return the text and the arrays of an archive."""
         arrays: Arrays = {"atoms": self.atoms, "log_densities": self.log_densities}
         arrays |= {"features": self.features, "anchors": self.recipe.anchors}
+        if self.cells is not None:
+            arrays["cells"] = self.cells
         text: dict[str, Any] = {"identity": self.text, "recipe": self.recipe.kind}
         text["features_version"] = self.recipe.version
         if (designs := self.designs) is not None and (outline := self.recipe.outline) is not None:
@@ -119,8 +185,9 @@ class Identity:
         recipe = Recipe(Kind(text["recipe"]), arrays["identity/anchors"], version=version)
         names = ("atoms", "log_densities", "features")
         atoms, log_densities, features = (arrays[f"identity/{name}"] for name in names)
+        cells = arrays.get("identity/cells")
         if (kind := text["identity"].get("designs")) is None:
-            return cls(text["identity"], recipe, atoms, log_densities, features)
+            return cls(text["identity"], recipe, atoms, log_densities, features, None, cells)
         covariates = {
             name: Covariate(arrays[f"identity/covariates/{name}"], by_row)
             for name, by_row, _ in kind["covariates"]
@@ -131,7 +198,7 @@ class Identity:
         )
         outline = Outline(arrays["identity/outline"], text["outline"]["width"])
         recipe = recipe._replace(outline=outline)
-        return cls(text["identity"], recipe, atoms, log_densities, features, designs)
+        return cls(text["identity"], recipe, atoms, log_densities, features, designs, cells)
 
 
 def name_designs(kind: dict[str, Any] | None) -> str:
@@ -166,14 +233,40 @@ def name_parameters(parameters: list[Any]) -> str:
     return ", ".join(f"{name}{shape or ''}" for name, shape in parameters)
 
 
-def _parameters(mixture: Mixture) -> list[Any]:
+def parameters_of(mixture: Mixture) -> list[Any]:
+    """Return the names and shapes, as a file has them."""
     return [[name, list(shape)] for name, shape in mixture.base.layout.shapes.items()]
+
+
+def _refusal(what: str, kind: str, reason: str, remedy: str) -> ValueError:
+    return ValueError(f"{what} belongs to another {kind}: {reason}; {remedy}")
+
+
+def _telling(designs: Designs) -> Ints:
+    """Return the designs at both ends of the lengths and of each covariate, and some between."""
+    usable = np.flatnonzero(designs.n_present)
+    trials, starts = designs.column(TRIALS).values, designs.starts[:-1]
+    extremes = (edge.reduceat(trials, starts) for edge in (np.maximum, np.minimum))
+    table = np.column_stack([designs.n_present, designs.column(NUMBERS).values, *extremes])[usable]
+    ends = np.column_stack([table.argmax(axis=0), table.argmin(axis=0)]).ravel()
+    between = np.argsort(table[:, 0], kind="stable")[spread_out(len(usable), 6)]
+    return usable[list(dict.fromkeys([*ends, *between]))[:_N_PROBES]]
 
 
 def _probe(
     mixture: Mixture, describer: Describer, designs: Designs | None, seed: int, atom: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
+    """Return one simulation's features, and its first values."""
     simulator = mixture.kernel.simulator.within(designs)
-    atom = simulator.place(atom, seed % simulator.n_designs)
-    point = simulator.point(np.random.default_rng(seed), atom, describer)
-    return describer.narrowed(point[None])[0]
+    atom = simulator.place(atom, index := seed % simulator.n_designs)
+    observation = simulator.simulate(np.random.default_rng(seed), atom)
+    features = describer.narrowed(simulator.embed(observation, atom, describer)[None])[0]
+    if np.isnan(features[0]):
+        return features, np.full(_N_CELLS, np.nan)
+    return features, _cells(describer, observation, designs, index)
+
+
+def _cells(describer: Describer, observation: Any, designs: Designs | None, index: int) -> Floats:
+    if describer.summaries is not None:
+        observation = describer.summaries.at(observation, designs, index)
+    return np.append(np.ravel(observation)[:_N_CELLS], np.full(_N_CELLS, np.nan))[:_N_CELLS]

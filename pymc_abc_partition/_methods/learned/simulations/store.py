@@ -4,9 +4,12 @@ A folder has `store.npz`, which says what it belongs to; `round-R.npz`, with the
 means to simulate; and `round-R-batch-I.npz`, with the features of some of those, from number I on.
 """
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 from numpy.typing import NDArray
 
@@ -120,6 +123,24 @@ class Store:
     ) -> None:
         if self.folder is not None:
             archive.write(self.folder / f"{name}.npz", archive.encode(kind, text, arrays))
+
+
+@contextmanager
+def locked(folder: Path | None) -> Iterator[None]:
+    """Keep other jobs out of a store: their rounds would be written over each other's."""
+    with ExitStack() as held:
+        if folder is not None and not folder.is_file():
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                held.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
+            except filelock.Timeout:
+                raise RuntimeError(
+                    f"store {folder} is in use by another job; wait for that one to end, or name "
+                    "another folder"
+                ) from None
+            except OSError:  # Whoever cannot write there can still read it.
+                pass
+        yield
 
 
 def _name(number: int) -> str:

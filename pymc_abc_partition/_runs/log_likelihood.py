@@ -1,17 +1,26 @@
 """What `pm.compute_log_likelihood` gives for a mixture's data."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
+from pymc_abc_partition._methods.learned.constants import KERNEL
+from pymc_abc_partition._methods.learned.step import likelihood_of
+from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import ObservedRV
 from pymc_abc_partition._pymc.internals import LOG_DENSITY
+from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._warn import warn_user
 
 
@@ -26,19 +35,33 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
     if mixture.data.observations.is_ragged:  # The result has observations where the data have rows.
         dims = model.named_vars_to_dims  # PyMC works on a copy of the model.
         dims[f"{mixture.name}_observed"] = dims[mixture.name]
-    if density is None or binding.outcomes.names:
-        reason = "has no logp" if density is None else f"also explains {binding.outcomes.names}"
+    likelihood = None if density is None else binding.density.likelihood
+    if density is None and (likelihood := _learned(caller["idata"], model, mixture)):
+        warn_user(
+            f"the log likelihood of {mixture.name}_observed is the learned kernel's, which may "
+            "leave out a term for each observation; compare only fits that share that kernel"
+        )
+    if likelihood is None or binding.outcomes.names:
+        reason = "has no logp" if likelihood is None else f"also explains {binding.outcomes.names}"
         warn_user(
             f"the log likelihood of {mixture.name}_observed is not available, since the mixture "
             f"{reason}; it is NaN. Compare such models by their posterior predictive draws"
         )
         return pt.as_tensor(np.full(len(mixture.data), np.nan))
-    if not mixture.kernel.is_normalised:
+    if density is not None and not mixture.kernel.is_normalised:
         warn_user(
             f"the log likelihood of {mixture.name}_observed is that of your logp. If that leaves "
             "out a constant, do not compare it with another model's"
         )
-    return _LeaveOut(binding)(*model.value_vars)
+    return _LeaveOut(binding, likelihood)(*model.value_vars)
+
+
+def _learned(idata: Any, model: pm.Model, mixture: Mixture) -> Callable[[], Likelihood] | None:
+    """Return what gives the likelihood of the data under the trace's kernel, if it has one."""
+    trace = read_trace(idata, mixture.name)
+    if trace.get("constant_data", KERNEL) is None:
+        return None
+    return partial(likelihood_of, Fitted(model, mixture, trace), mixture.data.observations)
 
 
 class _LeaveOut(Op):
@@ -50,8 +73,8 @@ class _LeaveOut(Op):
 
     __props__ = ("binding",)
 
-    def __init__(self, binding: Binding) -> None:
-        self.binding = binding
+    def __init__(self, binding: Binding, likelihood: Callable[[], Likelihood]) -> None:
+        self.binding, self._likelihood = binding, likelihood
         self._predictive: Predictive | None = None
 
     def make_node(self, *inputs: Any) -> Any:
@@ -67,7 +90,7 @@ class _LeaveOut(Op):
         if self._predictive is None:
             self._predictive = Predictive(
                 prior.given(values[0]),
-                binding.density.likelihood(),
+                self._likelihood(),
                 binding.hyperparameters.is_random,
                 np.random.default_rng(0),
             )

@@ -1,0 +1,84 @@
+"""Making a kernel serve another model of its simulator: another base, shared prior or outcome."""
+
+import dataclasses
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._kernel.atom_layout import consecutive_slices
+from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
+from pymc_abc_partition._methods.learned.simulations.identity import name_parameters, parameters_of
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._warn import warn_user
+
+_N_DRAWS, _MOST_OUTSIDE = 1000, 0.05
+
+
+def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel:
+    """Return the kernel with its atoms laid out as the mixture's are."""
+    contents, layout = kernel._contents, mixture.base.layout
+    identity, wanted = contents.identity, parameters_of(mixture)
+    if identity.text["parameters"] == wanted:
+        return kernel
+    shapes = {name: tuple(shape) for name, shape in identity.text["parameters"]}
+    columns = dict(zip(shapes, consecutive_slices(shapes), strict=True))
+    is_read = np.isfinite(contents.ensemble.bounds[0])
+    read = {name: shape for name, shape in shapes.items() if is_read[columns[name]].any()}
+    if read != {name: layout.shapes[name] for name in mixture.kernel.simulator.arguments}:
+        old, new = map(name_parameters, (identity.text["parameters"], wanted))
+        raise ValueError(
+            f"kernel belongs to another base: its parameters are {old}, and this model's are "
+            f"{new}; {remedy}"
+        )
+    places = np.zeros(len(is_read), np.int64)
+    for name in read:
+        places[columns[name]] = np.arange(layout.size)[layout.columns[name]]
+
+    def moved(rows: Floats, others: Floats) -> Floats:
+        new = np.array(np.broadcast_to(others, (len(rows), layout.size)))
+        new[:, places[is_read]] = rows[:, is_read]
+        return new
+
+    def adopted(ensemble: Ensemble) -> Ensemble:
+        table = ensemble.table.copy()
+        table[:, 0] = places[table[:, 0].astype(np.int64)]
+        return ensemble._replace(table=table, bounds=moved(ensemble.bounds, unbounded))
+
+    unbounded, example = np.array([[-np.inf], [np.inf]]), layout.flatten(mixture.base.examples)[0]
+    record, references = contents.record, contents.references
+    contents = contents._replace(
+        identity=dataclasses.replace(
+            identity,
+            text=identity.text | {"parameters": wanted},
+            atoms=moved(identity.atoms, example),
+        ),
+        ensemble=adopted(contents.ensemble),
+        halves=[adopted(half) for half in contents.halves],
+        references=references._replace(atoms=moved(references.atoms, example)),
+        record=record._replace(inner_bounds=moved(record.inner_bounds, unbounded)),
+    )
+    return LearnedKernel(contents, kernel._first)
+
+
+def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remedy: str) -> None:
+    """Warn if another base reaches beyond the kernel's simulations; raise if it mostly does."""
+    if not kernel._contents.identity.differs_in_density(draws).any():
+        return
+    atoms, (low, high) = (
+        draws.draw(np.random.default_rng(0), _N_DRAWS)[0],
+        kernel._contents.ensemble.bounds,
+    )
+    is_outside = (atoms < low) | (atoms > high)
+    if (share := is_outside.any(axis=1).mean()) <= _MOST_OUTSIDE:
+        return
+    column = int(is_outside.sum(axis=0).argmax())
+    name = next(key for key, at in mixture.base.layout.columns.items() if at.stop > column)
+    finding = (
+        f"{share:.0%} of this base lies outside the range that the kernel was trained on, where "
+        f"{name} is from {low[column]:.3g} to {high[column]:.3g}"
+    )
+    if share > 0.5:
+        raise ValueError(f"kernel belongs to another base: {finding}; {remedy}")
+    warn_user(f"{finding}. The posterior is cut off there; learn a kernel for this base")
