@@ -125,9 +125,9 @@ def _stack(observed: Any, argument: str) -> Any:
         items = [line_up_observation(item, axes, None) for item in items]
     if isinstance(observed, Mapping) and all(np.ndim(item) == 1 for item in items):
         raise TypeError(
-            f"{argument} is a dictionary of vectors, which may be columns or observations; pass "
-            "pd.DataFrame(the dictionary) if each is a column, or pd.Series(the dictionary) if "
-            "each is an observation"
+            f"{argument} is a dictionary of vectors, which may be columns or observations; pass a "
+            "DataFrame of it if each is a column, or pd.Series(the dictionary) if each is an "
+            "observation"
         )
     shapes = [
         np.asarray(item, object).shape if isinstance(item, list) else np.shape(item)

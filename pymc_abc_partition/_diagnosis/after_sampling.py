@@ -69,4 +69,5 @@ def _judge(idata: Any, name: str) -> list[SamplerWarning] | None:
 
 def warn_as_pymc_would(idata: Any, model: Any) -> None:
     """Give the warnings that `pm.sample` ends with, for a trace that was put together."""
-    log_warnings(mcmc.run_convergence_checks(idata, model))
+    found = mcmc.run_convergence_checks(idata, model)
+    log_warnings([item for item in found if item.level != "info"])

@@ -52,9 +52,9 @@ class BatchedSimulator(Simulator):
                 return
             break
         raise ValueError(
-            "simulator is batched, and the members of a batch are the same observation or share "
-            "some of their noise; draw all of it for each, as rng.normal(mu[:, None], 1, "
-            "(len(mu), 50)) does"
+            "simulator is batched, and gave the same observation for every member of a batch, or "
+            "ones that share some of their noise; draw all of it for each, as "
+            "rng.normal(mu[:, None], 1, (len(mu), 50)) does"
         )
 
     def _batches(self, rng: np.random.Generator, atom: Floats, count: int) -> Floats:

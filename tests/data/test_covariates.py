@@ -28,7 +28,7 @@ def studies(draw):
 OBSERVED = {
     "sorted": lambda long: long.groupby("person")["y"],
     "unsorted": lambda long: long.groupby("person", sort=False)["y"],
-    "dictionary": lambda long: {key: y for key, y in long.groupby("person", sort=False)["y"]},
+    "dictionary": lambda long: dict(iter(long.groupby("person", sort=False)["y"])),
     "polars": lambda long: pl.DataFrame(long[["person", "y"]].to_dict("list")).group_by("person"),
 }
 COVARIATES = {

@@ -92,7 +92,7 @@ def test_time_is_shared_between_pilot_tuning_and_chains(model, clock, caplog):
     assert trace.warmup_posterior.sizes["draw"] == pytest.approx(200, abs=25)
     assert trace.sample_stats["cluster_reached_epsilon"].all()
     assert pap.diagnose(trace).checks["epsilon"].ok
-    said = [record.getMessage() for record in caplog.records]
+    said = [record.getMessage() for record in caplog.records if record.levelno == logging.INFO]
     stages = [line.split()[0] for line in said if "% done" not in line]
     assert stages == ["Compiling:", "Finding", "Sampling"]
     assert any("done, about 15 seconds left" in line for line in said)

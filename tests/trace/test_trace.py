@@ -33,7 +33,7 @@ def draws(trace, name, group="posterior"):
 
 
 def test_a_trace_explains_itself(any_trace, y, request):
-    version = 1 if "format_1" in request.node.name else 2
+    version = {"format_1": 1, "format_2": 2, "new": 3}[request.node.callspec.params["any_trace"]]
     assert set(any_trace.posterior.data_vars) == {
         "cluster",
         "cluster_mu",

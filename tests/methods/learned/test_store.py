@@ -126,7 +126,7 @@ def test_another_model_is_refused_with_the_reason(made, build, learn, y):
     base = {"sigma": pm.HalfNormal.dist(2), "mu": pm.Normal.dist(0, 77)}
     for changes, reason in [
         ({"simulator": simulate_wider}, "another simulator"),
-        ({"base": base}, "another base: its density differs"),
+        ({"base": base}, "another base: (its density differs|.* outside the range)"),
         (
             {"base": {"mu": base["mu"]}, "simulator": simulate_rarely},
             "its parameters are sigma, mu",

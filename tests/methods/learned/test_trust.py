@@ -103,18 +103,20 @@ def test_too_much_is_refused_before_it_is_simulated():
 
 def test_max_seconds_ends_the_wait_for_a_worker_that_hangs(monkeypatch):
     simulate, release = batches._simulate, threading.Event()
+    held = threading.Lock()
 
     def hanging(job, rows, *rest):
-        if 240 in rows and not release.is_set():
+        if 240 in rows and held.acquire(blocking=False):
             release.wait()
         return simulate(job, rows, *rest)
 
-    monkeypatch.setattr(batches, "_simulate", hanging)
-    learn(model := build(), 200)  # It compiles.
+    model = build()
     with ThreadPoolExecutor(2) as pool:
+        learn(model, 200, executor=pool)  # It compiles.
+        monkeypatch.setattr(batches, "_simulate", hanging)
         try:
             with pytest.warns(UserWarning, match="ended the wait for workers.*mu="):
-                learn(model, 1000, max_seconds=4, executor=pool)
+                learn(model, 1000, max_seconds=8, executor=pool)
         finally:
             release.set()
 
