@@ -122,18 +122,16 @@ def test_max_seconds_ends_the_wait_for_a_worker_that_hangs(monkeypatch):
 
 
 def test_a_worker_that_dies_is_traced_to_its_parameters():
-    parent = os.getpid()
-
     def simulate(rng, mu):
-        if mu > 5 and os.getpid() != parent:
+        if 4.5 < mu < 4.51:
             os._exit(1)
         return rng.normal(mu)
 
     with (
         ProcessPoolExecutor(1) as pool,
-        pytest.raises(RuntimeError, match=r"died .* mu=[5-9]\.\d+;"),
+        pytest.raises(RuntimeError, match=r"died .* mu=4\.50\d+;"),
     ):
-        learn(build(simulate), 2000, executor=pool)
+        learn(build(simulate), 20_000, executor=pool)
 
 
 def test_failures_are_judged_by_enough_simulations(tmp_path):

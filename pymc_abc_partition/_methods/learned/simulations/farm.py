@@ -123,4 +123,5 @@ def _name(batches: list[_Running], describe: Callable[[Floats], str]) -> str:
     if len(atoms):
         return ", or ".join(map(describe, atoms[:_MOST_NAMED]))
     atoms = np.concatenate([item.atoms for item in batches])
-    return f"parameters between {describe(atoms.min(axis=0))} and {describe(atoms.max(axis=0))}"
+    low, high = describe(atoms.min(axis=0)), describe(atoms.max(axis=0))
+    return f"parameters between {low} and {high}, or the draws from base that check a new worker"
