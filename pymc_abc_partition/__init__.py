@@ -16,6 +16,7 @@ from pymc_abc_partition._methods.learned.learn import learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._model import predictive as _predictive
 from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
+from pymc_abc_partition._model.variation import Variation
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
 from pymc_abc_partition._plots.features import plot_features
@@ -47,6 +48,7 @@ __all__ = [
     "MarginalStep",
     "PartitionMixture",
     "PitmanYorMixture",
+    "Variation",
     "compare_partitions",
     "credible_ball",
     "diagnose",

@@ -47,10 +47,16 @@ class Owners:
 
 
 def read_covariates(
-    covariates: Any, owners: Owners, known: Mapping[str, Covariate] | None = None
+    covariates: Any,
+    owners: Owners,
+    known: Mapping[str, Covariate] | None = None,
+    titles: Mapping[str, str] | None = None,
 ) -> dict[str, Covariate]:
-    """Return the covariates by name. For new observations, they must be like the `known` ones."""
-    given = {} if covariates is None else dict(_entries(covariates, owners))
+    """Return the covariates by name. For new observations, they must be like the `known` ones.
+
+    Errors call them by their `titles`, if they have any.
+    """
+    given = {} if covariates is None else split_covariates(covariates, owners)
     if known is not None and (missing := [name for name in known if name not in given]):
         raise ValueError(
             f"covariates lacks {missing[0]!r}, which the mixture has; give the new observations "
@@ -58,10 +64,17 @@ def read_covariates(
         )
     found = {}
     for name in given if known is None else known:
-        found[name] = item = _read_one(f"covariates[{name!r}]", given[name], owners)
+        found[name] = item = _read_one(
+            (titles or {}).get(name, f"covariates[{name!r}]"), given[name], owners
+        )
         if known is not None:
             found[name] = _like(name, item, known[name], owners)
     return found
+
+
+def split_covariates(covariates: Any, owners: Owners) -> dict[str, Any]:
+    """Return each covariate's container, unread."""
+    return dict(_entries(covariates, owners))
 
 
 def _entries(covariates: Any, owners: Owners) -> Iterator[tuple[str, Any]]:

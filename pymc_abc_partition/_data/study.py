@@ -94,6 +94,13 @@ def read_object_study(
     return Study(Observations(values, Designs((), np.arange(len(values) + 1), None, found)), names)
 
 
+def owners_of(observed: Any, argument: str = "observed") -> Owners:
+    """Return the observations as covariates are lined up with them, whatever they are."""
+    if (groups := read_groups(observed, argument)) is not None:
+        return Owners(len(groups.starts) - 1, groups.starts, groups.index, groups.row_names)
+    return Owners(len(observed), None, names_of(observed), None)
+
+
 def read_groups(observed: Any, argument: str) -> Groups | None:
     """Return the observations as runs of rows, if they came so."""
     if is_groupby(observed):

@@ -16,9 +16,9 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._kernel.atom_layout import AtomLayout, ParameterValues, Scope, Slot
 from pymc_abc_partition._kernel.context import Context
 from pymc_abc_partition._kernel.parameter import Hyperparameters, Parameter
-from pymc_abc_partition._kernel.tensors import outer_variables
+from pymc_abc_partition._kernel.tensors import INTERPRETED, outer_variables
 
-_N_EXAMPLES = 256
+_N_EXAMPLES, _N_SETTINGS, _N_MARGINAL = 256, 100, 2000
 
 
 class BaseMeasure:
@@ -75,6 +75,20 @@ class BaseMeasure:
                     "use a proper distribution, with arguments in its range"
                 ) from error
         return draws
+
+    def draw_marginally(self, rng: np.random.Generator) -> Floats:
+        """Return many atoms, with hyperparameters from their own priors if they have any."""
+        count = _N_SETTINGS if self.outer else 1
+        try:
+            drawn = [
+                pm.draw(list(self.outer.values()), random_seed=rng, mode=INTERPRETED)
+                for _ in range(count)
+            ]
+        except NotImplementedError:  # An improper prior.
+            return self.layout.flatten(self.examples)
+        settings = (dict(zip(self.outer, values, strict=True)) for values in drawn)
+        parts = (self.draw(rng, _N_MARGINAL // count, setting) for setting in settings)
+        return np.vstack([self.layout.flatten(part) for part in parts])
 
 
 def _is_random(variable: Any) -> bool:

@@ -58,9 +58,17 @@ class Parameter:
     @cached_property
     def transform(self) -> Any:
         """PyMC's map to unconstrained space, or None."""
-        transform = _default_transform(self.distribution.owner.op, self.distribution)
         # An angle unwrapped to the whole line has no density there: leave it in its interval.
-        return None if self.is_discrete or isinstance(transform, CircularTransform) else transform
+        return None if self.is_discrete or self.is_circular else self._usual_transform
+
+    @property
+    def is_circular(self) -> bool:
+        """Whether it is an angle."""
+        return isinstance(self._usual_transform, CircularTransform)
+
+    @property
+    def _usual_transform(self) -> Any:
+        return _default_transform(self.distribution.owner.op, self.distribution)
 
     @cached_property
     def log_density(self) -> Any:

@@ -75,7 +75,9 @@ class Binding:
         self.mixture, self._model, self._data = mixture, model, mixture.data
         self.value_vars = [model.rvs_to_values[variable] for variable in variables]
         self.outcomes = OutcomeGraph(model, mixture, variables)
-        self._labels, *self._parameters = (variable.owner for variable in variables[:-1])
+        self._labels, *self._parameters = (
+            variable.owner for variable in variables[: 1 + len(mixture.base.parameters)]
+        )
         outer: dict[Any, Any] = {}
         for node in self._parameters:
             outer |= node.op.split(node.op.given(node))[1]
@@ -167,9 +169,13 @@ class Binding:
     def to_point(self, snapshot: Snapshot) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
         parameters = self.mixture.base.layout.variables_of(snapshot.values).values()
+        population, own = self.mixture.population, {}
+        if population is not None and snapshot.members is not None:
+            own = population.own_values(snapshot.members)
         arrays = [
             snapshot.labels.astype(self.value_vars[0].dtype),
             *parameters,
+            *own.values(),
             entropy(snapshot.labels),
         ]
         return {var.name: array for var, array in zip(self.value_vars, arrays, strict=True)}
@@ -245,10 +251,13 @@ class Binding:
 
 
 def _own_variables(model: pm.Model, mixture: Mixture) -> list[Any]:
-    """Return the labels, the parameters and the entropy."""
+    """Return the labels, the parameters, the members' own, and the entropy."""
     names = [
         mixture.name,
-        *(f"{mixture.name}_{end}" for end in (*mixture.base.layout.shapes, "entropy")),
+        *(
+            f"{mixture.name}_{end}"
+            for end in (*mixture.base.layout.shapes, *mixture.own_names, "entropy")
+        ),
     ]
     found = {item.name: item for item in model.free_RVs if mixture_of(item) is mixture}
     if missing := [name for name in names if name not in found]:
@@ -280,6 +289,8 @@ def _warn_of_unused(model: pm.Model, mixture: Mixture, variables: list[Any]) -> 
     ]
     read, parameters = set(ancestors(others, blockers=variables)), mixture.base.parameters
     used = mixture.kernel.arguments | {item.name for each in parameters for item in each.parents}
+    if mixture.population is not None:
+        used |= {*mixture.population.parameters}
     for parameter, variable in zip(parameters, variables[1:], strict=False):
         if parameter.name not in used and variable not in read:
             warn_user(

@@ -102,20 +102,24 @@ class ChainBase(ABC):
         self._referents.append(referent)
         return callback
 
-    def _bind_likelihood(self, likelihood: Likelihood, stream: Stream) -> Callback:
-        n_inputs = self.prior.n_values + 1 + likelihood.n_rows + likelihood.payload.size
+    def _bind_likelihood(self, likelihood: Likelihood, stream: Stream, n_values: int) -> Callback:
+        n_inputs = n_values + 1 + likelihood.n_rows + likelihood.payload.size
         callback = self._bind(likelihood.evaluate, stream, n_inputs, likelihood.n_rows)
         _fill_end(callback.inputs, likelihood.payload)
         return callback
 
-    def _create_outcomes(self, functions: OutcomeFunctions, stream: Stream, n: int) -> OutcomeState:
-        """`set_outcomes` must follow."""
+    def _create_outcomes(
+        self, functions: OutcomeFunctions, stream: Stream, n: int, n_own: int = 0
+    ) -> OutcomeState:
+        """`set_outcomes` must follow. By row, they read so many of a member's own values."""
         by_row, joint, context = functions
         absent = self._bind(lambda rng, inputs, outputs: None, stream, 0, 0)
         n_inputs = n * (1 + self.prior.n_values) + context.size
         return OutcomeState(
             has_rows=by_row is not None,
-            by_row=absent if by_row is None else self._bind_likelihood(by_row, stream),
+            by_row=absent
+            if by_row is None
+            else self._bind_likelihood(by_row, stream, self.prior.n_values + n_own),
             has_joint=joint is not None,
             joint=absent if joint is None else self._bind(joint, stream, n_inputs, 1),
             current=np.zeros(1),

@@ -16,9 +16,12 @@ from pymc_abc_partition._kernel.context import Context
 from pymc_abc_partition._kernel.distribution import is_distribution
 from pymc_abc_partition._kernel.tensors import outer_variables
 from pymc_abc_partition._model.closure import refuse_random_variables
+from pymc_abc_partition._model.effects import set_apart
 from pymc_abc_partition._model.mixture import Kernel, Mixture
+from pymc_abc_partition._model.population_priors import build_population
 from pymc_abc_partition._model.reading import DataOptions, read_kernel
 from pymc_abc_partition._model.registration import register
+from pymc_abc_partition._model.variation import Variation, read_variation
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
@@ -39,6 +42,7 @@ def PitmanYorMixture(
     shared: Mapping[str, Any] | None = None,
     allow_missing: bool = False,
     batched: bool = False,
+    vary: bool | Sequence[str] | Variation | None = None,
 ) -> pt.TensorVariable:
     r"""Add to the current model a Pitman-Yor mixture whose kernel can only be simulated.
 
@@ -98,6 +102,11 @@ def PitmanYorMixture(
     batched
         Whether the simulator is passed each argument with a leading axis, and returns that many
         observations. They are all of one length.
+    vary
+        Lets each member have its own parameters about its cluster's, as real people do. ``True``
+        is every continuous entry of `base` that the simulator takes; or give a list of names, or a
+        :class:`Variation`. ``pm.sample()`` then takes :class:`LearnedStep`, and
+        :func:`subgroups` says whether there are subgroups at all.
 
     Returns
     -------
@@ -125,7 +134,9 @@ def PitmanYorMixture(
     variables = {key: value for key, value in given.items() if isinstance(value, Variable)}
     prior = PitmanYor(**(given | _initial_settings(variables)))
     options = DataOptions(covariates, shared, allow_missing, batched)
-    return _add(name, simulator, base, observed, prior, variables, distance, logp, dims, options)
+    return _add(
+        name, simulator, base, observed, prior, variables, distance, logp, dims, options, vary
+    )
 
 
 def PartitionMixture(
@@ -142,6 +153,7 @@ def PartitionMixture(
     shared: Mapping[str, Any] | None = None,
     allow_missing: bool = False,
     batched: bool = False,
+    vary: bool | Sequence[str] | Variation | None = None,
 ) -> pt.TensorVariable:
     """Add to the current model a mixture with any exchangeable prior on its partition.
 
@@ -170,7 +182,7 @@ def PartitionMixture(
     >>> PartitionMixture("cluster", simulate, base, observed=y, prior=prior)  # doctest: +SKIP
     """
     options = DataOptions(covariates, shared, allow_missing, batched)
-    return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options)
+    return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options, vary)
 
 
 def _add(
@@ -184,6 +196,7 @@ def _add(
     logp: Callable[..., float] | None,
     dims: str | Sequence[str] | None,
     options: DataOptions,
+    vary: Any,
 ) -> pt.TensorVariable:
     """Check everything, and only then touch the model. `settings` are the prior's variables."""
     model = pm.modelcontext(None)
@@ -200,11 +213,22 @@ def _add(
             "when it is set; pass its values, and use predict() for new observations"
         )
     values = observed if source is None else source.get_value()
+    variation, predictors = read_variation(vary), None
+    if variation is not None:
+        functions = simulator, logp, getattr(distance, "fn", None)
+        predictors, covariates = set_apart(variation, values, options.covariates, functions)
+        options = options._replace(covariates=covariates)
     checked, data, names = read_kernel(simulator, measure, values, distance, options)
     _check_prior(prior, len(data))
     kernel = Kernel(checked, logp, data)
-    mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source)
-    mixture.suits_abc = options.are_defaults and data.designs is None and not is_groupby(values)
+    population = None
+    if variation is not None:
+        population, measure = build_population(
+            variation, checked, predictors, base, options.shared or {}, model.root
+        )
+    mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source, population)
+    is_simple = options.are_defaults and data.designs is None and population is None
+    mixture.suits_abc = is_simple and not is_groupby(values)
     return register(model, name, mixture, settings, dims, names)
 
 

@@ -60,6 +60,16 @@ class Fitted:
             atoms = self.atoms(np.full(len(everyone), draw), everyone)
             yield self.mixture.kernel.simulator.replicate(rng, atoms)
 
+    def members(self, draws: Ints, observations: Ints) -> Floats:
+        """Return the same atoms with each observation's own values put in, if it has any."""
+        atoms, population = self.atoms(draws, observations), self.mixture.population
+        if population is None:
+            return atoms
+        own = {name: self._require(f"{self.trace.name}_own_{name}") for name in population.axes}
+        return population.with_own(
+            atoms, {name: item[draws, observations] for name, item in own.items()}
+        )
+
     def priors(self, draws: Ints) -> list[PartitionPrior]:
         """Return the prior on partitions in each of these draws."""
         if not isinstance(self.mixture.prior, PitmanYor):

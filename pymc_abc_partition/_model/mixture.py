@@ -15,10 +15,11 @@ from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
+from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._model.constants import Constants
 from pymc_abc_partition._pymc.internals import install
-from pymc_abc_partition._trace.formats import FORMAT_VERSION, LAYOUT, pack_text
+from pymc_abc_partition._trace.formats import FORMAT_VERSION, LAYOUT, POPULATION, pack_text
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._features import Summaries
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
@@ -64,6 +65,8 @@ class Mixture:
     ----------
     prior
         If its settings are random, at their initial values.
+    population
+        How members vary, or None. Its parameters are in `base`, and not in the kernel's base.
     source
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
     recorded
@@ -84,7 +87,9 @@ class Mixture:
         base: BaseMeasure,
         prior: PartitionPrior,
         source: Any,
+        population: Population | None = None,
     ) -> None:
+        self.population = population
         self.name, self.source = name, source
         self._data, self.kernel, self.base, self.prior = data, kernel, base, prior
         self.recorded, self._recorded_for = Constants(name), data
@@ -113,6 +118,17 @@ class Mixture:
                 self._data = new
         return self._data
 
+    @property
+    def own_names(self) -> list[str]:
+        """What follows the mixture's name in those of the members' own parameters."""
+        return [] if self.population is None else [f"own_{name}" for name in self.population.axes]
+
+    @property
+    def varies_wholly(self) -> bool:
+        """Whether all that the simulator or the density reads of a cluster varies in it."""
+        read = {item.name for item in self.base.own} & self.kernel.arguments
+        return self.population is not None and read <= self.population.axes.keys()
+
     def refresh(self, model: pm.Model) -> None:
         """Follow new data and a changed function of the distance, in the trace's constants too."""
         self.recorded.refuse_changes(model)
@@ -129,6 +145,8 @@ class Mixture:
         """Return what the trace stores, so that it explains itself."""
         constants = self.prior._settings() | {"format_version": FORMAT_VERSION}
         constants[LAYOUT] = pack_text(self.base.layout.to_text())
+        if self.population is not None:
+            constants[POPULATION] = pack_text(self.population.to_text())
         if not isinstance(self.prior, PitmanYor):
             constants["prior_n_clusters"] = self.prior.n_clusters_pmf(len(self.data))
         if not (isinstance(self.data.distance, Euclidean) and self.data.is_complete):

@@ -84,7 +84,14 @@ class OutcomeGraph:
             for item in self._own[1:-1]
         }
         self._rows = rows = RowTerms(self._own, self._atoms)
-        self._joint_terms = [term.sum() for term in terms.values() if not rows.add(term)]
+        joint = {name: term for name, term in terms.items() if not rows.add(term)}
+        self._members = values[1 + len(mixture.base.parameters) : -1]
+        if names := [name for name, term in joint.items() if _reads(term, self._members)]:
+            raise NotImplementedError(
+                f"{names[0]!r} reads the own parameters of {mixture.name!r}, and is no sum over "
+                "the observations; let each observation's term read only its own"
+            )
+        self._joint_terms = [term.sum() for term in joint.values()]
         self._row_context = Context(model, [*rows.by_row, *rows.common])
 
     def functions(self, point: Point | None) -> OutcomeFunctions:
@@ -100,9 +107,15 @@ class OutcomeGraph:
     @cached_property
     def _by_row(self) -> ArrayFunction:
         base, inputs, rows = self._mixture.base, pt.dvector(), self._rows
-        examples, start = self._row_context.read(), base.layout.size + 1
-        asked = inputs[start : start + inputs[base.layout.size].astype("int64")].astype("int64")
-        atom = [np.empty((1, *base.layout.shapes[item.name])) for item in base.own]
+        population = self._mixture.population  # The member's own values follow the atom's.
+        names = [
+            *(item.name for item in base.own),
+            *(() if population is None else population.axes),
+        ]
+        atom = [np.empty((1, *base.layout.shapes[name])) for name in names]
+        size = base.layout.n_shared + sum(item.size for item in atom)
+        examples, start = self._row_context.read(), size + 1
+        asked = inputs[start : start + inputs[size].astype("int64")].astype("int64")
         given = unpack(inputs[base.layout.n_shared :], list(self._atoms.values()), atom)
         start += len(self._mixture.data)
         for symbol, example in zip(rows.by_row.values(), examples, strict=False):
@@ -127,9 +140,10 @@ class OutcomeGraph:
             part = inputs[n * (1 + column.start) : n * (1 + column.stop)]
             shape = base.layout.shapes[name]
             values.append(part.reshape((-1, n)).T.reshape((n, *shape)) if shape else part)
+        symbols = [item for item in self._own if item not in self._members]
         given = unpack(inputs[n * (1 + base.layout.size) :], self._others, examples) | {
             symbol: symbol.type.filter_variable(value.astype(symbol.dtype))
-            for symbol, value in zip(self._own, [*values, symbolic_entropy(labels)], strict=True)
+            for symbol, value in zip(symbols, [*values, symbolic_entropy(labels)], strict=True)
         }
         total = graph_replace(pt.sum(self._joint_terms).astype("float64"), given, strict=False)
         return compile_graph(inputs, total[None])

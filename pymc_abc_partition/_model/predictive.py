@@ -76,7 +76,8 @@ def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
 
 def _check_parameters(labels: Any, redrawn: Any, point: dict[str, Any]) -> None:
     """Raise if the trace's clusters would be given parameters from the prior."""
-    names = {f"{labels.name}_{name}" for name in labels.owner.op.mixture.base.layout.shapes}
+    mixture = labels.owner.op.mixture
+    names = {f"{labels.name}_{name}" for name in (*mixture.base.layout.shapes, *mixture.own_names)}
     if lost := sorted({item.name for item in redrawn} & names - point.keys()):
         raise ValueError(
             f"the trace has no {lost[0]}, which would be drawn from its prior; sample again, with "

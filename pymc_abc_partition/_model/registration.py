@@ -10,6 +10,7 @@ from pymc_abc_partition._data.study import Names
 from pymc_abc_partition._model.dims import axis_names, design_names, register_dims
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.own import effect_dims, register_own
 from pymc_abc_partition._model.variables import EntropyRV, ObservedRV, ParameterRV, SharedRV
 from pymc_abc_partition._pymc.filters import ignore_object_mode_warning
 from pymc_abc_partition.priors import PitmanYor
@@ -30,6 +31,8 @@ def register(
     # The user's own variable may have the very name that we would record it under.
     named = {key for key, item in settings.items() if item.name == f"{mixture.name}_{key}"}
     own = (*_OWN_SUFFIXES, *(constants.keys() - named), *design_names(mixture))
+    if mixture.population is not None:
+        own = (*own, "correlation", *mixture.own_names)
     _check_names(model, name, list(base.layout.shapes), own)
     axes = register_dims(model, name, dims, mixture, names)
     for key in constants:
@@ -44,11 +47,14 @@ def register(
         partition = LabelsRV.build(mixture)
     labels = model.register_rv(partition, name, dims=axes[:1])
     parameters: dict[str, pt.TensorVariable] = {}
+    by_covariate = effect_dims(model, name, mixture.population)
     for parameter in base.parameters:
         parents = [parameters[parent.name] for parent in parameter.parents]
         outer = [base.outer[symbol] for symbol in parameter.hyperparameters]
         suffixed, shape = f"{name}_{parameter.name}", base.layout.shapes[parameter.name]
         own = axis_names(model, suffixed, shape)
+        if parameter.name in by_covariate:
+            own = (by_covariate[parameter.name], *own[1:])
         if parameter.is_shared:
             variable = SharedRV.build(mixture, *parents, *outer, parameter=parameter)
         else:
@@ -57,6 +63,7 @@ def register(
         parameters[parameter.name] = model.register_rv(
             variable, suffixed, dims=own or None, default_transform=None
         )
+    members = register_own(model, name, mixture, parameters, axes[0])
     pm.Deterministic(f"{name}_n_clusters", labels.max() + 1)
     model.register_rv(EntropyRV.build(mixture, labels), f"{name}_entropy", default_transform=None)
     if not mixture.data.has_objects:
@@ -64,7 +71,7 @@ def register(
         data = observations.stacked if mixture.source is None else mixture.source
         if observations.designs is not None and observations.designs.has_gaps:
             data = pt.constant(data)  # PyMC would impute the gaps of an array.
-        simulated = ObservedRV.build(mixture, *parameters.values())
+        simulated = ObservedRV.build(mixture, *parameters.values(), *members.values())
         model.register_rv(
             simulated, f"{name}_observed", observed=data, dims=axes[observations.is_ragged :]
         )

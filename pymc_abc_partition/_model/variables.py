@@ -38,6 +38,9 @@ class MixtureRV(RandomVariable):
 
     __props__ = (*RandomVariable.__props__, "mixture", "parameter")
 
+    #: Whether its inputs begin with all the parameters, the shared ones first.
+    reads_all = False
+
     def __init__(self, mixture: Mixture, parameter: Parameter | None, **properties: Any) -> None:
         self.mixture, self.parameter = mixture, parameter
         super().__init__(**properties)
@@ -83,7 +86,7 @@ class MixtureRV(RandomVariable):
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> list[Any]:
         # Were the data an input, predictive sampling would take the labels to have gone stale.
-        first = len(self.mixture.base.shared) * isinstance(self, ObservedRV)
+        first = len(self.mixture.base.shared) if self.reads_all else 0
         core = self.ndims_params[first] if dist_params else 0
         n = dist_params[first].shape[-core] if core else _Count(self.mixture)()
         return [n if length == "n" else int(length) for length in self.output_sig]
@@ -119,7 +122,7 @@ class ParameterRV(MixtureRV):
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the base's log density, shared out so that each cluster counts once."""
-        value = _NoGradient()(value)
+        value = NoGradient()(value)
         codes, (parents, outer) = encode(inputs[0]), self.split(inputs[1:])
         rows = {item.symbol: rows for item, rows in (parents | {self.parameter: value}).items()}
         densities = vectorize_graph(self.parameter.log_density, rows | outer)
@@ -157,7 +160,7 @@ class SharedRV(ParameterRV):
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the prior's log density."""
         parents, outer = self.split(inputs)
-        values = parents | {self.parameter: _NoGradient()(value)}
+        values = parents | {self.parameter: NoGradient()(value)}
         symbols = {item.symbol: value for item, value in values.items()}
         return vectorize_graph(self.parameter.log_density, symbols | outer)
 
@@ -169,6 +172,7 @@ class ObservedRV(MixtureRV):
     """The data, given each observation's parameters."""
 
     name = "simulated"
+    reads_all = True
     _print_name = ("Simulated", r"\operatorname{Simulated}")
 
     @staticmethod
@@ -179,9 +183,12 @@ class ObservedRV(MixtureRV):
         return ("n", *shape), "float64"
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
-        simulator = self.mixture.kernel.simulator
-        draws = dict(zip(simulator.base.layout.shapes, inputs, strict=True))
-        made = simulator.replicate(rng, simulator.base.layout.atoms_of(draws))
+        simulator, layout = self.mixture.kernel.simulator, self.mixture.base.layout
+        atoms = layout.atoms_of(dict(zip(layout.shapes, inputs, strict=False)))
+        if (population := self.mixture.population) is not None:
+            own = dict(zip(population.axes, inputs[len(layout.shapes) :], strict=True))
+            atoms = population.plain(population.with_own(atoms, own))
+        made = simulator.replicate(rng, atoms)
         return Observations(made, simulator.designs).stacked
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
@@ -216,11 +223,11 @@ class EntropyRV(MixtureRV):
         # It catches what a density raises, and may move other variables alone: stop it sooner.
         if FIND_MAP.calling() is not None:
             raise RuntimeError(OTHER_METHOD)
-        error = _NoGradient()(value) - symbolic_entropy(encode(*inputs))
+        error = NoGradient()(value) - symbolic_entropy(encode(*inputs))
         return CheckAndRaise(RuntimeError, OTHER_METHOD)(error, abs(error) < 1e-9)
 
 
-class _NoGradient(TypeCastingOp):
+class NoGradient(TypeCastingOp):
     """Passes a mixture's variable on. A gradient with respect to it would lack the data's term."""
 
     def make_node(self, value: Any) -> Any:

@@ -14,7 +14,6 @@ import pymc as pm
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._kernel.tensors import INTERPRETED
 from pymc_abc_partition._mcmc.binding import find_mixture
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
@@ -43,8 +42,6 @@ from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition._workers import Workers
-
-_N_PRIOR_DRAWS, _N_PRIOR_ATOMS = 100, 20
 
 
 class _Study(NamedTuple):
@@ -152,7 +149,10 @@ def recovery(
             if fitted
             else from_prior(model, n_datasets, rng)
         )
-        truths, prior = simulate_truths(model, mixture, chosen, rng), _prior(model, mixture, rng)
+        truths, prior = (
+            simulate_truths(model, mixture, chosen, rng),
+            mixture.base.draw_marginally(rng),
+        )
         make_step = refit.make_step
         if _lacks_kernel(make_step):
             own = {"executor": executor, "progressbar": progressbar}
@@ -207,21 +207,6 @@ def _forecast(fitted: Fitted | None, n_draws: int) -> str:
         return ""
     made = posterior.sizes["draw"] + posterior.attrs.get("tuning_steps", 0)
     return f". On one core, expect up to {duration(seconds * n_draws / made)} of sampling"
-
-
-def _prior(model: pm.Model, mixture: Mixture, rng: np.random.Generator) -> Floats:
-    """Return atoms from the base, with hyperparameters from their own priors if they have any."""
-    base, count = mixture.base, _N_PRIOR_DRAWS if mixture.base.outer else 1
-    try:
-        drawn = [
-            pm.draw(list(base.outer.values()), random_seed=rng, mode=INTERPRETED)
-            for _ in range(count)
-        ]
-    except NotImplementedError:  # An improper prior.
-        return base.layout.flatten(base.examples)
-    size = _N_PRIOR_ATOMS * _N_PRIOR_DRAWS // count
-    settings = (dict(zip(base.outer, values, strict=True)) for values in drawn)
-    return np.vstack([base.layout.flatten(base.draw(rng, size, setting)) for setting in settings])
 
 
 def _lacks_kernel(make_step: Any) -> bool:

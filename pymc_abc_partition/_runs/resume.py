@@ -154,8 +154,10 @@ def _step(fitted: Fitted, executor: Any) -> MixtureStep:
     step, (n_chains, n_draws, n) = method_of(trace).step_like(fitted, executor), labels.shape
     last = {name: trace.last(name) for name in trace.suffixes("sample_stats")}
     for chain in range(n_chains):
-        values = fitted.atoms(np.full(n, (chain + 1) * n_draws - 1), np.arange(n))
-        snapshot = Snapshot(labels[chain, -1].astype(np.int64), values)
+        where = np.full(n, (chain + 1) * n_draws - 1), np.arange(n)
+        snapshot = Snapshot(
+            labels[chain, -1].astype(np.int64), fitted.atoms(*where), members=fitted.members(*where)
+        )
         step._saved.append(Saved(snapshot, {name: each[chain] for name, each in last.items()}))
     return step
 

@@ -16,6 +16,8 @@ COVARIATE, ROW_OWNERS = "covariate_", "row_obs"
 QUANTITY, FEATURE_NAMES = "observed_name", "feature_names"
 #: And from format 3, the parameters' names, scopes and shapes.
 LAYOUT = "atom_layout"
+#: If members vary: which parameters do, on what scales, and the effects' predictors.
+POPULATION = "population"
 
 
 def method_flag(method: str) -> str:

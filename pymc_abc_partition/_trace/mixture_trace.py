@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.atom_layout import AtomLayout, Scope
+from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._pymc.traces import read_groups
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS, arrange_chains, as_chains
-from pymc_abc_partition._trace.formats import LAYOUT, method_flag, unpack_text, upgrade
+from pymc_abc_partition._trace.formats import LAYOUT, POPULATION, method_flag, unpack_text, upgrade
 from pymc_abc_partition._trace.rows import arrange_rows, n_sampled
 from pymc_abc_partition.distances._metric import LISTED
 from pymc_abc_partition.priors import PitmanYor
@@ -187,6 +188,14 @@ class MixtureTrace:
         """The parameters' scopes and shapes; None in an old trace, or in a posterior alone."""
         stored = self.get("constant_data", LAYOUT)
         return None if stored is None else AtomLayout.from_text(unpack_text(stored.values))
+
+    @property
+    def population(self) -> Population | None:
+        """How the members vary; None if they do not."""
+        stored, layout = self.get("constant_data", POPULATION), self.layout
+        if stored is None or layout is None:
+            return None
+        return Population.from_text(unpack_text(stored.values), layout)
 
     def parameter_variables(self) -> dict[str, xr.DataArray]:
         """Return the clusters' parameters that the trace has."""

@@ -130,6 +130,11 @@ class ABCPartitionStep(MixtureStep):
             return self._local_plan(
                 self._target_maker(binding, choose_pairing(binding, self._solver, fixed)), fixed
             )
+        if binding.mixture.population is not None:
+            raise NotImplementedError(
+                f"method={self._method!r} is the paper's, and does not take vary; use "
+                'method="local", or LearnedStep'
+            )
         if binding.mixture.data.designs is not None or binding.mixture.base.shared:
             raise NotImplementedError(
                 f"method={self._method!r} takes neither covariates, gaps, unequal lengths nor "

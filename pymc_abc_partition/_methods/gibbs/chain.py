@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.likelihood import Likelihood
+from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._mcmc.chain_base import ChainBase
 from pymc_abc_partition._mcmc.clusters import create_clusters, renumbered
 from pymc_abc_partition._mcmc.prior import Atoms, Prior
@@ -14,6 +15,7 @@ from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
 from pymc_abc_partition._mcmc.walk import create_walk
 from pymc_abc_partition._methods.gibbs.guides import complete_atoms, try_guides
+from pymc_abc_partition._methods.gibbs.members.state import create_members
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary, run_algorithm_8
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate, run_algorithm_2
 from pymc_abc_partition._methods.gibbs.state import MOVES, GibbsState, Guides, LikelihoodTable
@@ -28,11 +30,17 @@ _UNREACHED = 500.0  # nats: about 32 standard deviations of a normal base
 
 @dataclass(frozen=True)
 class GibbsTarget:
-    """prior x likelihood x outcomes."""
+    """prior x likelihood x outcomes.
+
+    If members vary, the likelihood is of their plain atoms. It `is_whole` if it reads nothing of a
+    cluster but what varies.
+    """
 
     prior: Prior
     likelihood: Likelihood
     outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
+    population: Population | None = None
+    is_whole: bool = False
 
 
 class GibbsChain(ChainBase):
@@ -45,6 +53,8 @@ class GibbsChain(ChainBase):
         restart_from_python(stream.words, rng.integers(N_SEEDS))
         no_atoms = Atoms(np.empty((0, prior.n_values)), np.empty((0, size)))
         factors = np.tile(np.diag(scales), (n, 1, 1))
+        members = create_members(target.population, n, target.is_whole)
+        n_plain = prior.n_values - members.tables.plain_start
         self.state = GibbsState(
             labels=np.full(n, -1),
             clusters=create_clusters(np.full(n, -1), no_atoms),
@@ -54,8 +64,11 @@ class GibbsChain(ChainBase):
             least_density=np.full(1, -np.inf),
             walk=create_walk(scales),
             stream=stream,
-            likelihood=self._bind_likelihood(target.likelihood, stream),
-            outcomes=self._create_outcomes(target.outcomes, stream, n),
+            likelihood=self._bind_likelihood(target.likelihood, stream, n_plain),
+            outcomes=self._create_outcomes(
+                target.outcomes, stream, n, members.tables.own_columns.size
+            ),
+            variation=members,
             table=LikelihoodTable(*np.zeros((2, _FIRST_CAPACITY, n))),
             grow=id(self._grow),
             guides=Guides(np.zeros((n, size)), factors, np.ones(n), np.zeros(n), factors.copy()),

@@ -29,7 +29,7 @@ def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> 
     for size in (max(min(_POOLS[0], _MOST_SCORES // n), 64), _POOLS[1]):
         pool = chain.present_prior.draw_atoms(rng, size)
         chain.reach(pool.coordinates[:64], are_usual=True)
-        for some in _in_parts(items, size * dimension):
+        for some in in_parts(items, size * dimension):
             logs = chain.score(pool.values, some).T
             guides.centres[some], guides.factors[some] = (
                 np.median(pool.coordinates, 0),
@@ -50,7 +50,7 @@ def _refine(chain: GibbsChain, size: int) -> None:
     guides.base_shares[:], needed = 0.2, np.full(len(items), 2)
     for _ in range(_MOST_ROUNDS):
         chain.reach(guides.centres[items])
-        for some in _in_parts(items, size * guides.centres.shape[1]):
+        for some in in_parts(items, size * guides.centres.shape[1]):
             positions, priors, likelihoods = chain.try_guides(some, size)
             logs, old = priors + likelihoods, guides.log_marginals[some]
             weights, powers = _update(guides, some, positions, logs, _LEAST_SHARE)
@@ -131,10 +131,11 @@ def fit_shapes(chain: GibbsChain, spreads: Floats) -> None:
 
 def log_marginals(chain: GibbsChain, size: int) -> Floats:
     """Estimate each observation's log marginal likelihood, from `size` draws from its guide."""
-    parts = _in_parts(chain.state.everyone, size * chain.state.vectors.shape[1])
+    parts = in_parts(chain.state.everyone, size * chain.state.vectors.shape[1])
     totals = [logsumexp(np.add(*chain.try_guides(some, size)[1:]), 1) for some in parts]
     return np.concatenate(totals) - np.log(size)
 
 
-def _in_parts(items: Ints, width: int) -> list[Ints]:
+def in_parts(items: Ints, width: int) -> list[Ints]:
+    """Split items, each of so many numbers, into parts that are small enough to hold."""
     return np.array_split(items, min(-(-len(items) * width // _AT_ONCE), len(items)))

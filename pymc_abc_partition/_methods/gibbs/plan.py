@@ -1,8 +1,6 @@
-"""Gibbs sampling, draw by draw."""
+"""What the chains of a Gibbs sampler share."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,27 +8,11 @@ from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.mixture_step import Declarations, Saved
-from pymc_abc_partition._mcmc.prior import Atoms
-from pymc_abc_partition._mcmc.snapshot import Snapshot
-from pymc_abc_partition._mcmc.walk import adapt_walk, base_spreads
-from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
-from pymc_abc_partition._methods.gibbs.fitting import fit_guides, fit_shapes
-from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary
+from pymc_abc_partition._mcmc.walk import base_spreads
+from pymc_abc_partition._methods.gibbs.chain import GibbsTarget
+from pymc_abc_partition._methods.gibbs.members.run import OWN_RATE, VaryingRun
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
-from pymc_abc_partition._methods.gibbs.shared import SharedMove, choose_shared
-from pymc_abc_partition._methods.gibbs.start import fit_start, grow_start
-from pymc_abc_partition._methods.gibbs.state import MOVES
-from pymc_abc_partition._methods.gibbs.sweep import Sweep
-
-#: In the trace, `auxiliary` is this for the default sampler.
-GUIDED = -1
-_RATES = [f"{move}_acceptance_rate" for move in MOVES]
-_TUNING_DIVISOR = 10  # A tuning draw has this many times fewer sweeps than a kept one.
-_REFITS = (10, 50, 250)  # the tuning draws after which the guides are fitted again
-# For this many draws the partition prior keeps its initial settings. A random strength would
-# follow the surplus clusters of the start, and then keep them alive.
-_HELD_DRAWS = 10
-_SWEEPS_A_SHARED_MOVE = 2
+from pymc_abc_partition._methods.gibbs.run import RATES, GibbsRun
 
 
 class GibbsPlan:
@@ -58,142 +40,24 @@ class GibbsPlan:
     @property
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
-        names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "sweeps", *_RATES)
+        names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "sweeps", *RATES)
+        if self.binding.mixture.population is not None:
+            names = (*names, OWN_RATE)
         scale: Declarations = {"scale": (np.float64, [len(self.spreads)])}
         return {name: (np.float64, []) for name in names} | scale
 
     def target(self, point: Point | None = None) -> GibbsTarget:
         """Return the posterior, given the model's other variables."""
         binding = self.binding
+        mixture, outcomes = binding.mixture, binding.outcomes.functions(point)
+        is_whole = mixture.varies_wholly and outcomes.by_row is None
         return GibbsTarget(
-            binding.prior(point), self.likelihood(), binding.outcomes.functions(point)
+            binding.prior(point), self.likelihood(), outcomes, mixture.population, is_whole
         )
 
     def start(
         self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
-    ) -> "GibbsRun":
+    ) -> GibbsRun:
         """Begin a chain."""
-        return GibbsRun(self, rng, point, saved)
-
-
-def default_sweep(n: int, dimension: int) -> Sweep:
-    """Return the mix of moves."""
-    n_pairs = int(np.clip(np.log2(n / 50), 1, 6))
-    return Sweep(3, 1, -(-dimension // 2), split_merge=2 + 2 * n_pairs, exchange=n_pairs)
-
-
-class GibbsRun:
-    """Fits a chain's guides, then freezes them and samples."""
-
-    def __init__(
-        self, plan: GibbsPlan, rng: np.random.Generator, point: Point | None, saved: Saved | None
-    ) -> None:
-        self._plan, self._rng, self._is_frozen, self._n_draws = plan, rng, False, 0
-        self.chain = chain = GibbsChain(plan.target(point), rng, plan.spreads)
-        self._algorithm: Any = plan.algorithm or default_sweep(*chain.state.guides.centres.shape)
-        self._auxiliary = GUIDED if plan.algorithm is None else 0
-        if isinstance(size := plan.algorithm, int):
-            atoms = Atoms(*(table[:1].repeat(size, 0) for table in chain.state.clusters.atoms))
-            self._algorithm, self._auxiliary = Auxiliary(atoms, np.zeros(size)), size
-        self._shared = SharedMove(chain, rng) if chain.prior.shared.values.size else None
-        if saved is not None:
-            chain.set_shared(saved.snapshot.values[0])
-        elif self._shared is not None:
-            choose_shared(chain, rng)
-        if (rows := fit_guides(chain, plan.spreads, rng)).size and saved is None:
-            designs = plan.binding.mixture.data.designs
-            raise RuntimeError(
-                f"logp is -inf or NaN in rows {rows[:10].tolist()} of observed, or their outcomes "
-                "are impossible, for thousands of draws from base; check logp, or widen base"
-                + (
-                    ". It must skip the NaN that stand for gaps"
-                    if designs and designs.has_gaps
-                    else ""
-                )
-            )
-        if saved is not None:
-            chain.place(saved.snapshot.labels, saved.snapshot.atoms(chain.prior))
-            chain.state.walk.scales[:] = saved.statistics["scale"]
-            fit_shapes(chain, plan.spreads)
-        elif (labels := plan.binding.given_labels(point)) is not None:
-            fit_start(chain, labels, rng)
-        else:
-            grow_start(chain, self._settle, rng)
-        chain.state.counts[:] = 0  # Guides stray where a chain never would.
-
-    def condition(self, point: Point) -> None:
-        """Go on under the present values of the model's other variables."""
-        binding = self._plan.binding
-        prior = binding.prior(point)
-        if not self._is_frozen and self._n_draws < _HELD_DRAWS:
-            prior = dataclasses.replace(prior, partitions=self._plan.first_partitions)
-        self.chain.set_prior(prior)
-        self.chain.set_outcomes(binding.outcomes.functions(point))
-
-    def freeze(self) -> None:
-        """End tuning."""
-        self._is_frozen, chain, binding = True, self.chain, self._plan.binding
-        if self._shared is not None:
-            self._shared.fit()
-        if chain.impossible_rows.size or chain.state.outcomes.current[0] == -np.inf:
-            self._settle(100)
-        if (rows := chain.impossible_rows).size or chain.state.outcomes.current[0] == -np.inf:
-            what = f"rows {rows[:10].tolist()}" if rows.size else binding.outcomes.names
-            raise RuntimeError(
-                f"tuning found no partition of {binding.mixture.name!r} at which {what} are "
-                "possible; give one in initvals, or raise tune"
-            )
-
-    def advance(self) -> Snapshot:
-        """Make one draw."""
-        chain, plan = self.chain, self._plan
-        if self._is_frozen:
-            self._run(plan.n_sweeps)
-            return chain.read()
-        self._run(-(-plan.n_sweeps // _TUNING_DIVISOR))
-        self._n_draws += 1
-        chain.reach_atoms()
-        if self._shared is not None:
-            self._shared.note()
-            if self._n_draws in _REFITS:
-                self._shared.fit()
-        if self._auxiliary > 0:
-            adapt_walk(chain.state.walk, plan.spreads, self._n_draws)
-        elif self._auxiliary == GUIDED and self._n_draws in _REFITS:
-            contexts = plan.binding.hyperparameters, plan.binding.outcomes.context
-            if self._shared is not None or any(context.is_random for context in contexts):
-                fit_guides(chain, plan.spreads, self._rng)
-                chain.refresh()
-            fit_shapes(chain, plan.spreads)
-        return chain.read()
-
-    def statistics(self, snapshot: Snapshot) -> dict[str, Any]:
-        """Describe the draw just made."""
-        state, n = self.chain.state, len(snapshot.labels)
-        evaluations, failures, _ = state.counts.tolist()
-        statistics = {
-            "auxiliary": self._auxiliary,
-            "n_evaluations": evaluations / n,
-            "n_failed_evaluations": failures / n,
-            "sweeps": self._plan.n_sweeps,
-            "scale": state.walk.scales.copy(),
-        }
-        for name, (tried, accepted) in zip(_RATES, state.tally.tolist(), strict=True):
-            statistics[name] = accepted / tried if tried else np.nan
-        state.counts.fill(0)
-        state.tally.fill(0)
-        return statistics
-
-    def _run(self, n_sweeps: int) -> None:
-        if self._shared is None:
-            self.chain.run(self._algorithm, n_sweeps)
-            return
-        for done in range(0, n_sweeps, _SWEEPS_A_SHARED_MOVE):
-            self.chain.run(self._algorithm, min(n_sweeps - done, _SWEEPS_A_SHARED_MOVE))
-            self._shared.run(is_tuning=not self._is_frozen)
-
-    def _settle(self, n_sweeps: int) -> None:
-        self.chain.run(self._algorithm, n_sweeps)
-        self.chain.reach_atoms()
-        if self._auxiliary == GUIDED:
-            fit_shapes(self.chain, self._plan.spreads)
+        kind = GibbsRun if self.binding.mixture.population is None else VaryingRun
+        return kind(self, rng, point, saved)

@@ -17,8 +17,9 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.base import complete_atom, follow_shared
 from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
+from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
-from pymc_abc_partition._methods.gibbs.table import gather, refresh, score
+from pymc_abc_partition._methods.gibbs.table import gather, refresh
 from pymc_abc_partition._numba.decorators import entry_point
 
 _MOST_STEPS, _MOST_SHRINKINGS, _WIDTH = 16, 60, 3.0
@@ -33,6 +34,8 @@ def choose_shared(chain: GibbsChain, rng: np.random.Generator) -> None:
     for values in candidates:
         atoms = chain.prior.given(values).draw_atoms(np.random.default_rng(seed), _N_ATOMS)
         totals.append(logsumexp(chain.score(atoms.values, judges), axis=0).clip(-1e100).sum())
+    first = chain.state.variation.tables.plain_start
+    candidates[:, :first] = np.median(candidates[:, :first], axis=0)
     chain.set_shared(candidates[np.argmax(totals + rng.gumbel(size=len(totals)))])
 
 
@@ -41,6 +44,7 @@ class SharedMove:
 
     def __init__(self, chain: GibbsChain, rng: np.random.Generator) -> None:
         self._chain, self._rng, state = chain, rng, chain.state
+        self._first = state.variation.tables.plain_start  # The population's have their own moves.
         (n, size), shared = state.guides.centres.shape, state.base.shared
         self._widths = np.tile(shared.spreads / math.sqrt(n), (2, 1))
         self._slopes = np.zeros((len(shared.spreads), n, size))
@@ -50,7 +54,7 @@ class SharedMove:
         """Update each coordinate: alone, and along its ridge."""
         state = self._chain.state
         shifts = np.zeros_like(state.clusters.atoms.coordinates[: len(state.table.logs)])
-        for axis, slopes in enumerate(self._slopes):
+        for axis, slopes in enumerate(self._slopes[self._first :], self._first):
             for is_ridge in (False, True) if slopes.any() else (False,):
                 shifts[:] = 0
                 if is_ridge:

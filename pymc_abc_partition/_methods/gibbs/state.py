@@ -8,6 +8,7 @@ from pymc_abc_partition._mcmc.clusters import Clusters
 from pymc_abc_partition._mcmc.outcomes import OutcomeState
 from pymc_abc_partition._mcmc.streams import Stream
 from pymc_abc_partition._mcmc.walk import Walk
+from pymc_abc_partition._methods.gibbs.members.state import Members
 from pymc_abc_partition._numba.callback import Callback
 from pymc_abc_partition.priors._urn import Urn
 
@@ -49,6 +50,7 @@ class GibbsState(NamedTuple):
     stream: Stream
     likelihood: Callback
     outcomes: OutcomeState
+    variation: Members
     table: LikelihoodTable
     grow: int  # the address of the Python function that enlarges the table
     guides: Guides

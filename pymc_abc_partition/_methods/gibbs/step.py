@@ -15,7 +15,8 @@ from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
-from pymc_abc_partition._methods.gibbs.plan import GUIDED, GibbsPlan
+from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
+from pymc_abc_partition._methods.gibbs.run import GUIDED
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
@@ -88,6 +89,13 @@ class MarginalStep(MixtureStep):
                 "mixture logp(y, **parameters), or leave it to ABCPartitionStep"
             )
         usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
+        if mixture.population is not None:
+            usual = 1
+            if algorithm is not None:
+                raise NotImplementedError(
+                    f"auxiliary={algorithm} is one of Neal's samplers, which do not take vary; use "
+                    'auxiliary="auto"'
+                )
         sweeps = self._sweeps or (usual if binding.density.is_compiled else 1)
         return GibbsPlan(
             binding,

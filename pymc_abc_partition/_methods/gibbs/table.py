@@ -5,49 +5,14 @@ import math
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
-from pymc_abc_partition._kernel.likelihood import evaluate_rows
 from pymc_abc_partition._mcmc.clusters import copy_atom, transfer, vacant_label
 from pymc_abc_partition._mcmc.outcomes import log_joint
 from pymc_abc_partition._mcmc.streams import passes
+from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
-from pymc_abc_partition._numba.callback import call_python, check_interrupt
-from pymc_abc_partition._numba.decorators import compiled, entry_point, summing
+from pymc_abc_partition._numba.callback import call_python
+from pymc_abc_partition._numba.decorators import compiled, entry_point
 from pymc_abc_partition._numba.fast_exp import fast_exp
-
-
-@compiled
-def score(state: GibbsState, values: Floats, rows: Ints, logs: Floats) -> float:
-    """Write these rows' log likelihoods under an atom, and return their sum.
-
-    They include each row's own outcomes. A failure counts as impossible.
-    """
-    counts, outcomes, rng = state.counts, state.outcomes, state.stream.rng
-    if (counts[0] + rows.size) >> 8 != counts[0] >> 8:
-        check_interrupt()
-    counts[0], counts[2] = counts[0] + rows.size, 1
-    evaluate_rows(state.likelihood, values, rows, rng)
-    counts[2], found = 0, state.likelihood.outputs
-    if outcomes.has_rows:
-        evaluate_rows(outcomes.by_row, values, rows, rng)
-        for index in range(rows.size):
-            own = outcomes.by_row.outputs[index]
-            found[index] += own if own < math.inf else -math.inf
-    total = _copy_and_add(logs[: rows.size], found)
-    if total < math.inf:
-        return total
-    for index in range(rows.size):
-        if not logs[index] < math.inf:
-            logs[index], counts[1] = -math.inf, counts[1] + 1
-    return -math.inf
-
-
-@summing
-def _copy_and_add(target: Floats, source: Floats) -> float:
-    total = 0.0
-    for index in range(target.size):
-        target[index] = source[index]
-        total += source[index]
-    return total
 
 
 @compiled

@@ -18,7 +18,7 @@ _N_DRAWS, _MOST_OUTSIDE = 1000, 0.05
 
 def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel:
     """Return the kernel with its atoms laid out as the mixture's are."""
-    contents, layout = kernel._contents, mixture.base.layout
+    contents, layout = kernel._contents, mixture.kernel.simulator.base.layout
     identity, wanted = contents.identity, parameters_of(mixture)
     if identity.text["parameters"] == wanted:
         return kernel
@@ -46,7 +46,10 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
         table[:, 0] = places[table[:, 0].astype(np.int64)]
         return ensemble._replace(table=table, bounds=moved(ensemble.bounds, unbounded))
 
-    unbounded, example = np.array([[-np.inf], [np.inf]]), layout.flatten(mixture.base.examples)[0]
+    unbounded, example = (
+        np.array([[-np.inf], [np.inf]]),
+        layout.flatten(mixture.kernel.simulator.base.examples)[0],
+    )
     record, references = contents.record, contents.references
     contents = contents._replace(
         identity=dataclasses.replace(
@@ -74,7 +77,9 @@ def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remed
     if (share := is_outside.any(axis=1).mean()) <= _MOST_OUTSIDE:
         return
     column = int(is_outside.sum(axis=0).argmax())
-    name = next(key for key, at in mixture.base.layout.columns.items() if at.stop > column)
+    name = next(
+        key for key, at in mixture.kernel.simulator.base.layout.columns.items() if at.stop > column
+    )
     finding = (
         f"{share:.0%} of this base lies outside the range that the kernel was trained on, where "
         f"{name} is from {low[column]:.3g} to {high[column]:.3g}"

@@ -16,7 +16,8 @@ from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, Saved
-from pymc_abc_partition._methods.gibbs.plan import GibbsPlan, GibbsRun
+from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
+from pymc_abc_partition._methods.gibbs.run import GibbsRun
 from pymc_abc_partition._methods.learned.adoption import adopt, check_range
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
@@ -143,7 +144,8 @@ class LearnedStep(MixtureStep):
         most = (
             2 if ensemble.head is DENSITY and ensemble.n_extras else 5
         )  # A pass for each observation.
-        sweeps = self._sweeps or int(np.clip(2000 // len(mixture.data), 2, most))
+        usual = int(np.clip(2000 // len(mixture.data), 2, most))
+        sweeps = self._sweeps or (usual if mixture.population is None else 1)
         plan = LearnedPlan(binding, kernel, describer, sweeps)
         register(self._model, mixture.name, plan.constants)
         return plan

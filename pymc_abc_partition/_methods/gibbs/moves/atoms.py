@@ -8,6 +8,7 @@ from pymc_abc_partition._mcmc.clusters import copy_atom, shuffle, vacant_label
 from pymc_abc_partition._mcmc.streams import below
 from pymc_abc_partition._mcmc.walk import count_move
 from pymc_abc_partition._methods.gibbs.guides import draw_guided, log_base_over_guide, loosen, place
+from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import ATOM, GibbsState
 from pymc_abc_partition._methods.gibbs.table import (
     gather,
@@ -15,7 +16,6 @@ from pymc_abc_partition._methods.gibbs.table import (
     recall,
     refresh,
     replace_atom,
-    score,
 )
 from pymc_abc_partition._numba.decorators import compiled
 

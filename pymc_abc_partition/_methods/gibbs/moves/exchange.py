@@ -13,8 +13,9 @@ from pymc_abc_partition._methods.gibbs.moves.pairs import (
     place_pair,
     read_pair,
 )
+from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import EXCHANGE, GibbsState
-from pymc_abc_partition._methods.gibbs.table import gather, recall, score
+from pymc_abc_partition._methods.gibbs.table import gather, recall
 from pymc_abc_partition._numba.decorators import compiled
 
 

@@ -28,8 +28,9 @@ from pymc_abc_partition._methods.gibbs.moves.pairs import (
     place_pair,
     read_pair,
 )
+from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import SPLIT_MERGE, GibbsState
-from pymc_abc_partition._methods.gibbs.table import gather, recall, score
+from pymc_abc_partition._methods.gibbs.table import gather, recall
 from pymc_abc_partition._numba.decorators import compiled, inlined
 
 # A gap is normal, with a member's shape times this, or times a power of a half of it.

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._kernel.coordinates import Coordinates
 from pymc_abc_partition._kernel.tensors import INTERPRETED, pack
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._numba.callback import Callback, bind, call
@@ -22,11 +23,20 @@ class BaseDraws:
     ----------
     is_discrete
         Which coordinates are integers.
+    are_own
+        Whether the atoms stand for members' own parameters.
     """
 
     def __init__(self, model: pm.Model, binding: Binding) -> None:
-        self._coordinates, self._initial = binding._coordinates, binding._read_hyperparameters(None)
-        self._base, self.is_discrete = binding.mixture.base, self._coordinates.is_discrete
+        self._base, self.are_own = (
+            binding.mixture.kernel.simulator.base,
+            binding.mixture.population is not None,
+        )
+        self._initial = dict(zip(self._base.outer, binding.hyperparameters.read(None), strict=True))
+        self._coordinates = (
+            Coordinates(self._base, self._initial) if self.are_own else binding._coordinates
+        )
+        self.is_discrete = self._coordinates.is_discrete
         free = model.root.free_RVs
         self._random = {symbol: item for symbol, item in self._base.outer.items() if item in free}
 

@@ -63,7 +63,7 @@ class Identity:
     @classmethod
     def of(cls, mixture: Mixture, draws: BaseDraws, describer: Describer) -> "Identity":
         """Probe a mixture."""
-        base, function = mixture.base, mixture.kernel.simulator.function
+        base, function = mixture.kernel.simulator.base, mixture.kernel.simulator.function
         atoms = base.layout.flatten(base.examples)[:_N_PROBES]
         text = {
             "simulator": getattr(function, "__name__", type(function).__name__),
@@ -235,7 +235,9 @@ def name_parameters(parameters: list[Any]) -> str:
 
 def parameters_of(mixture: Mixture) -> list[Any]:
     """Return the names and shapes, as a file has them."""
-    return [[name, list(shape)] for name, shape in mixture.base.layout.shapes.items()]
+    return [
+        [name, list(shape)] for name, shape in mixture.kernel.simulator.base.layout.shapes.items()
+    ]
 
 
 def _refusal(what: str, kind: str, reason: str, remedy: str) -> ValueError:

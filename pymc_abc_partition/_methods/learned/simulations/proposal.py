@@ -41,6 +41,10 @@ def propose(
     rows = np.repeat(np.arange(n_rows), repeats)
     starts = _choose(rng, _LONE_POWER * logs, repeats).ravel()
     targets = _Targets(rows[:, None], np.full(len(rows), _LONE_POWER))
+    if draws.are_own:  # No group of observations pins one atom down.
+        return rng.permutation(
+            _walk(rng, draws, payload, targets, places[starts], spreads, size)[0]
+        )
     lone, places = _walk(rng, draws, payload, targets, places[starts], spreads, size - size // 2)
     logs = log_likelihoods(payload, draws.evaluate(places)[0], np.arange(n_rows)).T
     starts, members = _find_groups(rng, logs, len(rows) // _WALKERS)

@@ -1,0 +1,166 @@
+"""The moves of the own parameters and of the population's, and the changes between modes."""
+
+import math
+
+from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._kernel.links import unconstrain
+from pymc_abc_partition._mcmc.base import complete_atom, follow_shared
+from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
+from pymc_abc_partition._mcmc.streams import below, passes
+from pymc_abc_partition._methods.gibbs.guides import draw_normal
+from pymc_abc_partition._methods.gibbs.members.normal import (
+    carry,
+    find_noise,
+    log_copy,
+    log_normal,
+    prepare,
+)
+from pymc_abc_partition._methods.gibbs.members.state import CENTRED
+from pymc_abc_partition._methods.gibbs.scores import score_own
+from pymc_abc_partition._methods.gibbs.state import GibbsState
+from pymc_abc_partition._numba.callback import check_interrupt
+from pymc_abc_partition._numba.decorators import compiled, entry_point
+
+_SHARE_OF_JUMPS = 0.3
+
+
+@entry_point
+def read_centres(state: GibbsState, centres: Floats) -> None:
+    """Write the varying coordinates of the clusters' atoms, by label."""
+    clusters = state.clusters
+    for label in clusters.order[: clusters.number[0]]:
+        unconstrain(state.variation.tables.links, clusters.atoms.values[label], centres[label])
+
+
+@entry_point
+def settle(state: GibbsState, centres: Floats) -> None:
+    """Take the own parameters, and their likelihoods, from the mode's table."""
+    members = state.variation
+    prepare(members, state.base.shared.values, members.mode[0] != CENTRED)
+    for item, label in enumerate(state.labels):
+        if members.mode[0] == CENTRED:
+            rest = members.constants[item] + log_normal(
+                members, item, centres[label], members.own[item]
+            )
+        else:
+            rest = carry(members, item, centres[label], members.noises[item], members.own[item])
+        members.logs[item] = state.table.logs[label, item] - rest
+
+
+@entry_point
+def read_noises(state: GibbsState, centres: Floats, copied: Floats) -> None:
+    """Work out the noises from the own parameters, and the copies' log likelihoods there."""
+    members = state.variation
+    prepare(members, state.base.shared.values, True)
+    for item, label in enumerate(state.labels):
+        find_noise(members, item, centres[label], members.own[item], members.noises[item])
+        copied[item] = log_copy(members, item, members.own[item])
+
+
+@entry_point
+def follow_noises(state: GibbsState, centres: Floats, copied: Floats) -> None:
+    """Do the reverse, and evaluate the likelihoods."""
+    members = state.variation
+    prepare(members, state.base.shared.values, True)
+    for item, label in enumerate(state.labels):
+        carry(members, item, centres[label], members.noises[item], members.own[item])
+        members.logs[item] = _likelihood(state, item, members.own[item])
+        copied[item] = log_copy(members, item, members.own[item])
+
+
+@entry_point
+def update_own(state: GibbsState, centres: Floats, tally: Ints) -> None:
+    """Offer each member a draw from its product; then a step, or a draw from its cluster.
+
+    `tally` counts the first kind: tried, accepted.
+    """
+    members, rng = state.variation, state.stream.rng
+    prepare(members, state.base.shared.values, True)
+    new, proposed = members.vectors[4], members.vectors[5]
+    for item, label in enumerate(state.labels):
+        centre, own, noise = centres[label], members.own[item], members.noises[item]
+        find_noise(members, item, centre, own, noise)
+        before = carry(members, item, centre, noise, new)
+        for axis in range(own.size):
+            proposed[axis] = rng.standard_normal()
+        tally[0] += 1
+        if _offer(state, item, new, carry(members, item, centre, proposed, new) - before):
+            copy_into(noise, proposed)
+            tally[1] += 1
+        if rng.random() < _SHARE_OF_JUMPS:
+            draw_normal(members.factor, 1.0, new, rng)
+            for axis in range(own.size):
+                new[axis] += centre[axis] + members.shifts[item, axis]
+            _offer(state, item, new, 0.0)
+        else:
+            scale = 2.4 / math.sqrt(own.size) * math.exp(0.5 - 2 * rng.random())
+            for axis in range(own.size):
+                proposed[axis] = noise[axis] + scale * rng.standard_normal()
+            carry(members, item, centre, proposed, new)
+            change = log_normal(members, item, centre, new) - log_normal(members, item, centre, own)
+            _offer(state, item, new, change)
+
+
+@compiled
+def _offer(state: GibbsState, item: int, new: Floats, log_ratio: float) -> bool:
+    """`log_ratio` lacks the likelihood's."""
+    members, log = state.variation, _likelihood(state, item, new)
+    if not passes(state.stream.rng, log_ratio + log - members.logs[item]):
+        return False
+    copy_into(members.own[item], new)
+    members.logs[item] = log
+    return True
+
+
+@compiled
+def _likelihood(state: GibbsState, item: int, own: Floats) -> float:
+    values = state.clusters.atoms.values[state.labels[item]]
+    return score_own(state, values, own, state.everyone[item : item + 1], state.logs[2])
+
+
+@entry_point
+def walk_population(
+    state: GibbsState, centres: Floats, n_steps: int, is_centred: bool, widths: Floats, rate: float
+) -> None:
+    """Move one of the spreads, correlations and effects at a time, in a reversible order.
+
+    The target is given the own parameters; or has them integrated out of the copies. The `widths`
+    adapt at the `rate`.
+    """
+    coordinates, rng = state.base.shared.coordinates, state.stream.rng
+    height = _height(state, centres, is_centred)
+    for _ in range(n_steps):
+        check_interrupt()
+        axis = below(rng, widths.size)
+        old = coordinates[axis]
+        coordinates[axis] += widths[axis] * rng.standard_normal()
+        new = _height(state, centres, is_centred)
+        if passes(rng, new - height):
+            height, widths[axis] = new, widths[axis] * math.exp(0.56 * rate)
+        else:
+            coordinates[axis], widths[axis] = old, widths[axis] * math.exp(-0.44 * rate)
+    follow_shared(state.base, state.clusters, rng)
+
+
+@entry_point
+def restore_population(state: GibbsState, coordinates: Floats) -> None:
+    """Go back to these shared coordinates."""
+    copy_into(state.base.shared.coordinates, coordinates)
+    follow_shared(state.base, state.clusters, state.stream.rng)
+
+
+@compiled
+def _height(state: GibbsState, centres: Floats, is_centred: bool) -> float:
+    members, clusters, new = state.variation, state.clusters, vacant_label(state.clusters, 0)
+    copy_atom(clusters.atoms, new, clusters.atoms, clusters.order[0])
+    complete_atom(state.base, clusters.atoms, new, state.stream.rng)
+    total, own = state.base.evaluate.outputs[-1], members.vectors[4]
+    if not (total > -math.inf and prepare(members, clusters.atoms.values[new], not is_centred)):
+        return -math.inf
+    for item, label in enumerate(state.labels):
+        if is_centred:
+            total += log_normal(members, item, centres[label], members.own[item])
+        else:
+            total += carry(members, item, centres[label], members.noises[item], own)
+            total += log_copy(members, item, own)
+    return total

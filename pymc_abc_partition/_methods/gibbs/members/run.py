@@ -1,0 +1,146 @@
+"""One chain of a mixture whose members vary."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pymc_abc_partition._kernel.context import Point
+from pymc_abc_partition._kernel.links import moved_to
+from pymc_abc_partition._mcmc.mixture_step import Saved
+from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._methods.gibbs.fitting import fit_guides, fit_shapes
+from pymc_abc_partition._methods.gibbs.members import moves
+from pymc_abc_partition._methods.gibbs.members.copies import begin_copies, refit_copies
+from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED, COPIED
+from pymc_abc_partition._methods.gibbs.run import GibbsRun
+from pymc_abc_partition._methods.gibbs.sweep import Sweep
+
+OWN_RATE = "own_acceptance_rate"
+#: With more members, not every sweep carries them: that evaluates each likelihood about 20 times.
+_ALWAYS_CARRIED = 600
+_FIRST_RATE, _LEAST_RATE, _REFIT_ROUNDS, _WARMING_SWEEPS = 0.5, 0.03, 3, 30
+
+
+class VaryingRun(GibbsRun):
+    """Between sweeps the members are centred, and the table is up to date."""
+
+    def _seat(self, point: Point | None, saved: Saved | None) -> None:
+        chain, population = self.chain, self.chain.target.population
+        assert population is not None
+        members, n = chain.state.variation, len(chain.state.labels)
+        self._population, self._n_sweeps, self._tally = population, 0, np.zeros(2, np.int64)
+        self._centres, self._copied = np.zeros((2 * n + 2, members.own.shape[1])), np.zeros(n)
+        spreads = chain.state.base.shared.spreads[: members.known.size]
+        self._widths, self._block = np.tile(spreads / math.sqrt(n), (2, 1)), float(len(spreads))
+        self._light = Sweep(1, 1, -(-self._algorithm.slices // 2), 2, 1)
+        begin_copies(chain, self._rng)
+        self._fit_guides()
+        super()._seat(point, saved)
+        if saved is not None and saved.snapshot.members is not None:
+            members.own[:] = population.coordinates(saved.snapshot.members)
+            self._enter(moves.read_noises, self._copied)
+        self._enter(moves.follow_noises, self._copied)
+        self._switch(CENTRED)
+        if saved is not None:  # A trace keeps neither the copies nor the widths.
+            self._refit()
+            self._run(_WARMING_SWEEPS)
+
+    def statistics(self, snapshot: Snapshot) -> dict[str, Any]:
+        """Describe the draw just made."""
+        rate, self._tally[:] = self._tally[1] / max(self._tally[0], 1), 0
+        return super().statistics(snapshot) | {OWN_RATE: rate}
+
+    def _read(self) -> Snapshot:
+        snapshot, members = self.chain.read(), self.chain.state.variation
+        return replace(
+            snapshot, members=moved_to(members.tables.links, snapshot.values, members.own)
+        )
+
+    def _run(self, n_sweeps: int) -> None:
+        chain, every = self.chain, -(-len(self._copied) // _ALWAYS_CARRIED)
+        for _ in range(n_sweeps):
+            self._enter(moves.settle)
+            self._enter(moves.update_own, self._tally)
+            self._walk(2 * self._widths.shape[1], is_centred=True)
+            self._n_sweeps += 1
+            if self._n_sweeps % every == 0:
+                self._carry()
+            self._switch(CENTRED)
+            # Where that evaluates the likelihood too, the carried sweep has done more with it.
+            if chain.state.variation.is_whole or self._n_sweeps % every:
+                chain.run(self._algorithm if chain.state.variation.is_whole else self._light, 1)
+
+    def _carry(self) -> None:
+        self._switch(CARRIED)
+        self.chain.run(self._light, 1)
+        if self._shared is not None:
+            self._shared.run(is_tuning=not self._is_frozen)
+        self._enter(moves.settle)
+        for _ in range(2 if self._widths.size else 0):
+            self._propose_population()
+
+    def _propose_population(self) -> None:
+        """Walk under the copies, and accept the whole walk by what they leave out."""
+        chain, members = self.chain, self.chain.state.variation
+        self._enter(moves.read_noises, self._copied)
+        old = chain.state.base.shared.coordinates.copy(), members.own.copy(), members.logs.copy()
+        before = (members.logs - self._copied).sum()
+        self._walk(max(round(self._block), 1), is_centred=False)
+        self._enter(moves.follow_noises, self._copied)
+        after = (members.logs - self._copied).sum()
+        is_accepted = after > before - self._rng.standard_exponential()
+        if not is_accepted:
+            chain.enter(moves.restore_population, chain.reference, old[0])
+            members.own[:], members.logs[:] = old[1:]
+        if not self._is_frozen:
+            longer = self._block * (1.06 if is_accepted else 0.94)
+            self._block = float(np.clip(longer, 1, 3 * self._widths.shape[1]))
+
+    def _walk(self, n_steps: int, is_centred: bool) -> None:
+        rate = 0.0 if self._is_frozen else max(_FIRST_RATE / (1 + self._n_sweeps / 20), _LEAST_RATE)
+        if self._widths.size:
+            self._enter(
+                moves.walk_population, n_steps, is_centred, self._widths[int(is_centred)], rate
+            )
+
+    def _switch(self, mode: int) -> None:
+        """The own parameters and their likelihoods must be up to date."""
+        state = self.chain.state
+        self._enter(moves.read_noises, self._copied)
+        # The normal density of a member's own parameters, averaged over the base, is about this.
+        usual = -np.log(self._population.scales).sum() - len(self._population.scales) / 2
+        state.variation.constants[:] = state.guides.log_marginals - self._copied - usual
+        state.variation.mode[0] = mode
+        self.chain.refresh()
+
+    def _settle(self, n_sweeps: int) -> None:
+        """At the start the members stay at the middle of their products, which costs least."""
+        if self.chain.state.variation.mode[0] == CENTRED:
+            self._run(n_sweeps)
+        else:
+            super()._settle(n_sweeps)
+
+    def _refit(self) -> None:
+        chain, state = self.chain, self.chain.state
+        self._enter(moves.settle)
+        self._enter(moves.read_noises, self._copied)
+        members = state.variation
+        # A member who has found another mode of its likelihood gets a copy of that one.
+        is_far = (members.noises**2).sum(axis=1) > 10 + 4 * members.own.shape[1]
+        members.copies.origins[is_far], members.copies.slopes[is_far] = members.own[is_far], 0
+        refit_copies(chain, chain.read().values, _REFIT_ROUNDS, self._rng)
+        self._fit_guides()
+        fit_shapes(chain, self._plan.spreads)
+        self._switch(CENTRED)
+
+    def _fit_guides(self) -> None:
+        """Fit them with the members integrated out, by the copies if those can stand in."""
+        members = self.chain.state.variation
+        members.noises[:], members.mode[0] = 0, COPIED if members.is_whole else CARRIED
+        fit_guides(self.chain, self._plan.spreads, self._rng)
+
+    def _enter(self, function: Any, *arguments: Any) -> None:
+        self.chain.enter(moves.read_centres, self.chain.reference, self._centres)
+        self.chain.enter(function, self.chain.reference, self._centres, *arguments)

@@ -1,0 +1,76 @@
+"""The members' own parameters, as compiled code reads and writes them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._kernel.population import Population, Tables
+
+#: What a member's likelihood for an atom is. Without variation, it is the user's. It may be that
+#: at the atom itself; or given the own parameters; or given the noise; or the copy's, integrated.
+NONE, AT_ATOM, CENTRED, CARRIED, COPIED = range(5)
+
+
+class Copies(NamedTuple):
+    """Each member's log likelihood, roughly: level + slope · x - x · precision · x / 2.
+
+    x is the own coordinates less `origins`.
+    """
+
+    origins: Floats
+    levels: Floats
+    slopes: Floats
+    precisions: Floats
+
+
+class Members(NamedTuple):
+    """Arrays have a row for each member, unless they say otherwise."""
+
+    mode: Ints
+    tables: Tables
+    is_whole: bool  # whether the likelihood reads nothing of a cluster but what varies
+    own: Floats  # coordinates
+    noises: Floats
+    logs: Floats  # the likelihood at `own`
+    constants: Floats  # which bring centred likelihoods near the marginal ones
+    copies: Copies
+    known: Floats  # the population's parameters, from which the next five were worked out
+    is_fresh: Ints  # whether they were at all; and whether the last was
+    factor: Floats  # of Σ, for all
+    precision: Floats  # its inverse
+    shifts: Floats  # the covariates' effects
+    roots: Floats  # lower triangular factors of the copies' precisions plus `precision`
+    vectors: Floats  # room for some coordinates
+    atoms: Floats  # room for a whole atom, and for one followed by a member's own values
+
+
+def create_members(population: Population | None, n: int, is_whole: bool) -> Members:
+    """Return members whose copies say nothing; or none, if they do not vary."""
+    if population is None:
+        nothing, n, n_values = np.empty(0, np.int64), 0, 0
+        effects, table = nothing.reshape(0, 3), np.empty((0, 0))
+        tables = Tables(table, nothing, np.empty(0), -1, effects, table, nothing, 0)
+    else:
+        tables, n_values = population.tables, population.layout.size
+    size = len(tables.links)
+    return Members(
+        mode=np.array([NONE if population is None else AT_ATOM]),
+        tables=tables,
+        is_whole=is_whole,
+        own=np.zeros((n, size)),
+        noises=np.zeros((n, size)),
+        logs=np.zeros(n),
+        constants=np.zeros(n),
+        copies=Copies(
+            np.zeros((n, size)), np.zeros(n), np.zeros((n, size)), np.zeros((n, size, size))
+        ),
+        known=np.zeros(tables.plain_start),
+        is_fresh=np.zeros(2, np.int64),
+        factor=np.zeros((size, size)),
+        precision=np.zeros((size, size)),
+        shifts=np.zeros((n, size)),
+        roots=np.zeros((n, size, size)),
+        vectors=np.zeros((6, size)),
+        atoms=np.zeros((2, n_values + tables.own_columns.size)),
+    )

@@ -1,0 +1,75 @@
+"""Setting apart the covariates that effects read. Those that nothing else reads are no design."""
+
+import inspect
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._data.covariates import split_covariates
+from pymc_abc_partition._data.predictors import Coding, read_predictor
+from pymc_abc_partition._data.study import owners_of
+from pymc_abc_partition._kernel.population import Population
+from pymc_abc_partition._model.variation import Variation
+
+
+class Predictors(NamedTuple):
+    """Centred columns with a row for each observation, and the coding of each covariate."""
+
+    columns: Floats
+    codings: list[Coding]
+
+
+def set_apart(
+    variation: Variation, observed: Any, covariates: Any, functions: Iterable[Any]
+) -> tuple[Predictors | None, Any]:
+    """Return the effects' predictors; and the covariates, less those that only effects read."""
+    names = list(
+        dict.fromkeys(name for each in (variation.effects or {}).values() for name in each)
+    )
+    if not names:
+        return None, covariates
+    owners = owners_of(observed)
+    given = {} if covariates is None else split_covariates(covariates, owners)
+    if missing := [name for name in names if name not in given]:
+        raise ValueError(
+            f"effects names the covariate {missing[0]!r}, and covariates has {list(given)}; add it "
+            "there, with one value for each observation"
+        )
+    columns, codings = zip(
+        *(read_predictor("covariates", name, given[name], owners) for name in names), strict=True
+    )
+    taken = {name for function in functions for name in _arguments(function)}
+    if "**" in taken:
+        taken |= {coding.name for coding in codings if coding.levels is None}
+    rest = {name: item for name, item in given.items() if name in taken or name not in names}
+    return Predictors(np.hstack(columns), list(codings)), rest or None
+
+
+def population_of_new(population: Population, new: Any, covariates: Any) -> tuple[Population, Any]:
+    """Return the population with the predictors of new observations; and their covariates."""
+    owners = owners_of(new, "new")
+    given = {} if covariates is None else split_covariates(covariates, owners)
+    columns = [np.empty((owners.count, 0))]
+    for coding in (Coding(*item) for item in population.coding):
+        if coding.name not in given:
+            raise ValueError(
+                f"covariates lacks {coding.name!r}, which has an effect; give the new observations "
+                "their own"
+            )
+        columns.append(
+            read_predictor("covariates", coding.name, given[coding.name], owners, coding)[0]
+        )
+    return population.for_others(np.hstack(columns)), given
+
+
+def _arguments(function: Any) -> list[str]:
+    """Return the names that it takes, and "**" if it takes any."""
+    with suppress(TypeError, ValueError):
+        if isinstance(function, type):  # A distribution takes only those that it names.
+            return list(inspect.signature(getattr(function, "dist", function)).parameters)
+        items = inspect.signature(function).parameters.values()
+        return ["**" if item.kind is item.VAR_KEYWORD else item.name for item in items]
+    return []
