@@ -24,9 +24,11 @@ from pymc_abc_partition._plots.medoids import plot_medoids
 from pymc_abc_partition._plots.n_clusters import plot_n_clusters
 from pymc_abc_partition._plots.recovery import plot_recovery
 from pymc_abc_partition._plots.similarity import plot_similarity
+from pymc_abc_partition._plots.subgroups import plot_subgroups
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._pymc import internals as _internals
 from pymc_abc_partition._runs import log_likelihood as _log_likelihood  # noqa: F401
+from pymc_abc_partition._runs.forecast import forecast
 from pymc_abc_partition._runs.predict import predict
 from pymc_abc_partition._runs.recovery import recovery
 from pymc_abc_partition._runs.resume import resume
@@ -38,6 +40,7 @@ from pymc_abc_partition._summaries.medoids import medoids
 from pymc_abc_partition._summaries.membership import membership
 from pymc_abc_partition._summaries.search import point_estimate
 from pymc_abc_partition._summaries.similarity import similarity_matrix
+from pymc_abc_partition._summaries.subgroups import subgroups
 from pymc_abc_partition._summaries.table import summary
 
 __all__ = [
@@ -55,6 +58,7 @@ __all__ = [
     "distances",
     "epsilon_sensitivity",
     "expected_loss",
+    "forecast",
     "learn_kernel",
     "medoids",
     "membership",
@@ -65,6 +69,7 @@ __all__ = [
     "plot_n_clusters",
     "plot_recovery",
     "plot_similarity",
+    "plot_subgroups",
     "plot_synthetic",
     "point_estimate",
     "predict",
@@ -74,6 +79,7 @@ __all__ = [
     "sample",
     "similarity_matrix",
     "simulators",
+    "subgroups",
     "summary",
 ]
 __version__ = "0.1.0"

@@ -77,6 +77,21 @@ def split_covariates(covariates: Any, owners: Owners) -> dict[str, Any]:
     return dict(_entries(covariates, owners))
 
 
+def count_rows(argument: str, item: Any, owners: Owners) -> Ints:
+    """Return how many values a covariate by row has for each observation."""
+    if not isinstance(runs := item, Groups):
+        item = as_pandas(item, argument)
+        runs = read_groupby(item, argument) if is_groupby(item) else read_runs(item, argument)
+    if runs is not None:
+        return np.diff(runs.starts)[_order(argument, runs.index, len(runs.starts) - 1, owners)]
+    if (cells := _read_array(argument, item, owners).values).ndim < 2:
+        raise ValueError(
+            f"{argument} has one number for each observation, and the data's has one for each "
+            "row; give each observation a list of them"
+        )
+    return np.full(owners.count, cells.shape[1])
+
+
 def _entries(covariates: Any, owners: Owners) -> Iterator[tuple[str, Any]]:
     table = as_pandas(covariates, "covariates")
     if is_groupby(table):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pymc_abc_partition._diagnosis import mixing, parameters
+from pymc_abc_partition._diagnosis import mixing, parameters, variation
 from pymc_abc_partition._diagnosis.sizes import check_sizes
 from pymc_abc_partition._methods.table import method_of
 from pymc_abc_partition._summaries.check import Advice, Check
@@ -65,7 +65,7 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
         method = method_of(trace)
         checks, advice = method.check(trace, draws), method.advice
     checks["sizes"] = check_sizes(draws)
-    checks |= parameters.check_divergences(trace)
+    checks |= parameters.check_divergences(trace) | variation.run_checks(trace, draws)
     if obstacle := mixing.find_obstacle(draws.chains, trace.is_ordered):
         return Diagnosis(trace.name, checks | {"chains": obstacle})
     checks |= mixing.run_checks(draws.chains, advice.partition)

@@ -1,5 +1,6 @@
 """Checks that the clusters' parameters, and the model's other variables, have mixed."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +10,12 @@ import xarray as xr
 
 from pymc_abc_partition._diagnosis.mixing import LEAST_ESS, MOST_R_HAT
 from pymc_abc_partition._summaries.check import Check
-from pymc_abc_partition._summaries.cluster_parameters import Entry, entries, representatives
+from pymc_abc_partition._summaries.cluster_parameters import (
+    Entry,
+    entries,
+    population_entries,
+    representatives,
+)
 from pymc_abc_partition._summaries.convergence import Convergence, convergence, is_constant
 from pymc_abc_partition._summaries.search import rough_estimate
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain
@@ -22,6 +28,15 @@ _LEAST_SIZE, _LEAST_SHARE = 5, 0.01
 _MOST_OBSERVATIONS, _MOST_CLUSTERS = 2000, 100
 _MOST_ENTRIES, _MOST_ROWS = 500, 25
 _GOOD, _DOUBTFUL, _BAD = range(3)
+_MOST_MEMBERS = 60
+_SPREADS_ADVICE = (
+    "A spread, correlation or effect has not mixed. Raise tune and draws, or the step's sweeps. If "
+    "the data say little of it, fix the spread in Variation, or pass correlated=False."
+)
+_MEMBERS_ADVICE = (
+    "Some members' own parameters have not mixed. Raise tune and draws. If a member's data fit two "
+    "different values equally well, rule one out in base."
+)
 _OTHERS_ADVICE = (
     "A variable of the model has not mixed. Raise tune and draws. If it is tied to the clusters, "
     "it moves no faster than they do; if not, reparametrise it as in any PyMC model."
@@ -45,7 +60,16 @@ class _Figure(NamedTuple):
 def run_checks(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Check]:
     """Return the checks, by name. `advice` is the method's, for parameters that do not mix."""
     checks = check_clusters(trace, draws, advice)
-    if others := trace.other_variables():
+    others = trace.other_variables()
+    if (population := trace.population) is not None:
+        checks |= _check_population(trace, list(population.axes))
+        own = [*population.parameters, "correlation", *(f"own_{name}" for name in population.axes)]
+        others = {
+            key: item
+            for key, item in others.items()
+            if key.removeprefix(f"{trace.name}_") not in own or key in own
+        }
+    if others:
         figures = [item for pair in others.items() for item in _of_variable(*pair, draws.n)]
         checks["variables"] = _judge(figures, _OTHERS_ADVICE)
     return checks
@@ -72,6 +96,23 @@ def check_clusters(
         return {}
     figures = [item for item in _of_clusters(trace, draws) if with_minor or not item.is_minor]
     return {"parameters": _judge(figures, advice)}
+
+
+def _check_population(trace: MixtureTrace, names: list[str]) -> dict[str, Check]:
+    """Among many members a few look bad by chance, so the one worse than 95% of them is judged."""
+    common = [_Figure(title, convergence(values)) for title, values in population_entries(trace)]
+    members = []
+    for name in names:
+        if (variable := trace.get("posterior", f"own_{name}")) is None:
+            continue
+        values = variable.transpose(*trace.labels.dims, ...).values
+        rows, figures = spread_out(values.shape[2], _MOST_MEMBERS), []
+        for row, *entry in itertools.product(rows, *map(range, values.shape[3:])):
+            subject = f"the own {name}{entry or ''} of row {row}"
+            figures.append(_Figure(subject, convergence(values[:, :, row, *entry])))
+        figures.sort(key=lambda item: (-item.grade, item.found.ess))
+        members.append(figures[len(figures) // 20])
+    return {"spreads": _judge(common, _SPREADS_ADVICE), "members": _judge(members, _MEMBERS_ADVICE)}
 
 
 def _judge(figures: list[_Figure], advice: str) -> Check:

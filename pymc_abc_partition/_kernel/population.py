@@ -218,6 +218,14 @@ class Population:
         )
 
 
+def tables_of(population: Population | None) -> Tables:
+    """Return a population's tables, or empty ones."""
+    if population is not None:
+        return population.tables
+    nothing, table = np.empty(0, np.int64), np.empty((0, 0))
+    return Tables(table, nothing, np.empty(0), -1, nothing.reshape(0, 3), table, nothing, 0)
+
+
 @compiled
 def fill_factor(tables: Tables, atom: Floats, factor: Floats) -> None:
     """Write the lower triangle of Σ's factor, given a whole atom."""

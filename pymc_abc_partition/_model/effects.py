@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.covariates import split_covariates
+from pymc_abc_partition._data.covariates import Owners, split_covariates
+from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._data.predictors import Coding, read_predictor
 from pymc_abc_partition._data.study import owners_of
 from pymc_abc_partition._kernel.population import Population
@@ -48,21 +49,33 @@ def set_apart(
     return Predictors(np.hstack(columns), list(codings)), rest or None
 
 
-def population_of_new(population: Population, new: Any, covariates: Any) -> tuple[Population, Any]:
-    """Return the population with the predictors of new observations; and their covariates."""
+def population_of_new(
+    population: Population, new: Any, covariates: Any, designs: Designs | None
+) -> tuple[Population, Any]:
+    """Return the population of new observations, and their covariates that are left to read."""
+    if not population.coding:
+        return population, covariates
     owners = owners_of(new, "new")
     given = {} if covariates is None else split_covariates(covariates, owners)
-    columns = [np.empty((owners.count, 0))]
-    for coding in (Coding(*item) for item in population.coding):
-        if coding.name not in given:
-            raise ValueError(
-                f"covariates lacks {coding.name!r}, which has an effect; give the new observations "
-                "their own"
-            )
-        columns.append(
-            read_predictor("covariates", coding.name, given[coding.name], owners, coding)[0]
+    if missing := [item[0] for item in population.coding if item[0] not in given]:
+        raise ValueError(
+            f"covariates lacks {missing[0]!r}, which has an effect; give the new observations "
+            "their own"
         )
-    return population.for_others(np.hstack(columns)), given
+    rest = given if designs is not None and designs.covariates else None
+    return with_predictors(population, given, owners), rest
+
+
+def with_predictors(population: Population, given: dict[str, Any], owners: Owners) -> Population:
+    """Return the population with these covariates in place of its own, where they have effects."""
+    columns, start = [np.empty((owners.count, 0))], 0
+    for coding in (Coding(*item) for item in population.coding):
+        own, start = slice(start, start + len(coding.means)), start + len(coding.means)
+        if (name := coding.name) in given:
+            columns.append(read_predictor("covariates", name, given[name], owners, coding)[0])
+        else:
+            columns.append(population.predictors[:, own])
+    return population.for_others(np.hstack(columns))
 
 
 def _arguments(function: Any) -> list[str]:

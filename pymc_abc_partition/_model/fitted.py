@@ -57,7 +57,7 @@ class Fitted:
         """Yield up to so many data sets, each simulated from another draw."""
         everyone = np.arange(len(self.mixture.data))
         for draw in spread_out(len(by_draw(self.trace.labels)), count):
-            atoms = self.atoms(np.full(len(everyone), draw), everyone)
+            atoms = self.mixture.plain(self.members(np.full(len(everyone), draw), everyone))
             yield self.mixture.kernel.simulator.replicate(rng, atoms)
 
     def members(self, draws: Ints, observations: Ints) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
@@ -124,10 +125,26 @@ class Mixture:
         return [] if self.population is None else [f"own_{name}" for name in self.population.axes]
 
     @property
+    def is_designed(self) -> bool:
+        """Whether observations differ in a design, or in a covariate that has an effect."""
+        has_effects = self.population is not None and bool(self.population.titles)
+        return has_effects or self.data.designs is not None
+
+    @property
     def varies_wholly(self) -> bool:
         """Whether all that the simulator or the density reads of a cluster varies in it."""
         read = {item.name for item in self.base.own} & self.kernel.arguments
         return self.population is not None and read <= self.population.axes.keys()
+
+    def plain(self, atoms: Floats) -> Floats:
+        """Return what the simulator takes of whole atoms."""
+        return atoms if self.population is None else self.population.plain(atoms)
+
+    def members(self, rng: np.random.Generator, atoms: Floats) -> Floats:
+        """Return the whole atoms of new members, given each observation's cluster's."""
+        if self.population is None:
+            return atoms
+        return self.population.draw(rng, atoms, np.arange(len(atoms)))
 
     def refresh(self, model: pm.Model) -> None:
         """Follow new data and a changed function of the distance, in the trace's constants too."""

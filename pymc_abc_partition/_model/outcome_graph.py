@@ -86,6 +86,7 @@ class OutcomeGraph:
         self._rows = rows = RowTerms(self._own, self._atoms)
         joint = {name: term for name, term in terms.items() if not rows.add(term)}
         self._members = values[1 + len(mixture.base.parameters) : -1]
+        self.reads_members = any(_reads(term, self._members) for term in terms.values())
         if names := [name for name, term in joint.items() if _reads(term, self._members)]:
             raise NotImplementedError(
                 f"{names[0]!r} reads the own parameters of {mixture.name!r}, and is no sum over "

@@ -13,6 +13,7 @@ from pytensor.graph.op import Op
 
 from pymc_abc_partition._kernel.likelihood import Likelihood
 from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._methods.gibbs.chain import GibbsTarget
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
 from pymc_abc_partition._methods.learned.constants import KERNEL
 from pymc_abc_partition._methods.learned.step import likelihood_of
@@ -22,6 +23,9 @@ from pymc_abc_partition._model.variables import ObservedRV
 from pymc_abc_partition._pymc.internals import LOG_DENSITY
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._warn import warn_user
+
+#: So many draws integrate a member's own parameters out.
+_N_NOISES = 32
 
 
 @_logprob.register(ObservedRV)
@@ -88,12 +92,14 @@ class _LeaveOut(Op):
             {name: point[f"{mixture.name}_{name}"] for name in mixture.base.layout.shapes}
         )
         if self._predictive is None:
-            self._predictive = Predictive(
+            target = GibbsTarget(
                 prior.given(values[0]),
                 self._likelihood(),
-                binding.hyperparameters.is_random,
-                np.random.default_rng(0),
+                population=mixture.population,
+                is_whole=mixture.varies_wholly,
             )
+            is_random, rng = binding.hyperparameters.is_random, np.random.default_rng(0)
+            self._predictive = Predictive(target, is_random, _N_NOISES, rng)
         outputs[0][0] = self._predictive.leave_out(prior, point[mixture.name], values)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import xarray as xr
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._methods.gibbs.predictive import place_by_likelihood
 from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._model.effects import population_of_new
 from pymc_abc_partition._model.fitted import read_fitted
 from pymc_abc_partition._model.new_data import read_new
 from pymc_abc_partition._summaries.prediction import place_by_simulation
@@ -78,16 +79,29 @@ def predict(
     """
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
     size = read_count_or_auto("n_simulations", n_simulations, least=100)
+    if (population := fitted.mixture.population) is not None:
+        population, covariates = population_of_new(
+            population, new, covariates, fitted.mixture.data.designs
+        )
     observations, index = read_new(new, covariates, fitted)
     kept = spread_out(len(draws.labels), _MOST_DRAWS)
     partition, rng = given_or_estimated(draws, labels), np.random.default_rng(random_seed)
     has_statistics = bool(fitted.trace.suffixes("sample_stats"))
     if has_statistics and (likelihood := method_of(fitted.trace).likelihood):
         weights = place_by_likelihood(
-            fitted, draws, kept, partition, likelihood(fitted, observations), rng, progressbar
+            fitted,
+            draws,
+            kept,
+            partition,
+            likelihood(fitted, observations),
+            population,
+            rng,
+            progressbar,
         )
     else:
-        weights = place_by_simulation(fitted, draws, kept, partition, observations, size, rng)
+        weights = place_by_simulation(
+            fitted, draws, kept, partition, observations, population, size, rng
+        )
     if (lost := np.flatnonzero(weights.sum(axis=1) == 0)).size:
         warn_user(
             f"no simulation came near {lost.size} of the new observations, or their likelihood is "

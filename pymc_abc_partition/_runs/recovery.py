@@ -226,7 +226,8 @@ def _with_kernel(
     sweeps = options.pop("sweeps", "auto")
     options.pop("kernel", None)
     if prior is not None:
-        data = simulate_data(mixture, rng.choice(prior, len(mixture.data)), rng)
+        members = mixture.members(rng, rng.choice(prior, len(mixture.data)))
+        data = simulate_data(mixture, members, rng)
         model = cloudpickle.loads(cloudpickle.dumps(model))
         find_mixture(model, mixture.name).replace_data(model, data)
     kernel = learn_kernel(model=model, var_name=mixture.name, **options)

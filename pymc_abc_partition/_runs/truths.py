@@ -70,13 +70,19 @@ def simulate_truths(
         )
         made = function(*(np.asarray(draw[item.name], item.dtype) for item in model.free_RVs))
         by_name = {item.name: value for item, value in zip(outcomes, made, strict=True)}
-        truths.append(Truth(draw[mixture.name], atoms, simulate_data(mixture, atoms, rng), by_name))
+        members = atoms
+        if (population := mixture.population) is not None:
+            values = {name: draw[f"{mixture.name}_own_{name}"] for name in population.axes}
+            members = population.with_own(atoms, values)
+        data = simulate_data(mixture, members, rng)
+        truths.append(Truth(draw[mixture.name], atoms, data, by_name))
     return truths
 
 
 def simulate_data(mixture: Mixture, atoms: Floats, rng: np.random.Generator) -> Any:
     """Return data in the form of the mixture's. A simulation that fails is made again."""
     simulator, data = mixture.kernel.simulator, mixture.data
+    atoms = mixture.plain(atoms)
     placed, left = simulator.place(atoms, np.arange(len(atoms))), np.arange(len(atoms))
     made: list[Any] = [None] * len(atoms)
     for _ in range(_MOST_TRIES):

@@ -34,12 +34,13 @@ class _Books(NamedTuple):
     spare_tables: Ints  # a stack
     counts: Ints  # spare tables; a bound on the clusters' numbers
     loss: Floats
+    most_clusters: int
 
 
 class Allocation:
     """Starts with every observation `NOWHERE`. `terms` is as from `size_terms`."""
 
-    def __init__(self, draws: Labels, terms: Floats) -> None:
+    def __init__(self, draws: Labels, terms: Floats, most_clusters: int | None = None) -> None:
         n, widths = draws.shape[1], draws.max(axis=1).astype(np.int64) + 1
         self._books = _Books(
             histories=np.ascontiguousarray(draws.T),
@@ -53,6 +54,7 @@ class Allocation:
             spare_tables=np.zeros(n + 8, np.int64),
             counts=np.zeros(2, np.int64),
             loss=np.zeros(1),
+            most_clusters=most_clusters or n + 1,
         )
 
     @property
@@ -112,6 +114,11 @@ def _choose(books: _Books, item: int, own_cost: float, may_open: bool) -> tuple[
     vacant = 0
     while books.sizes[vacant] > 0:
         vacant += 1
+    if books.most_clusters <= books.counts[1]:
+        n_open = 0
+        for size in books.sizes[: books.counts[1]]:
+            n_open += int(size > 0)
+        may_open = may_open and n_open < books.most_clusters
     if may_open and least > slack:
         best, least = vacant, 0.0
     for cluster in range(books.counts[1]):

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._kernel.population import VINE
 from pymc_abc_partition._summaries.losses import cross_table
-from pymc_abc_partition._trace.mixture_trace import MixtureTrace
+from pymc_abc_partition._trace.chains import SAMPLE_DIMS
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain
 from pymc_abc_partition._trace.partitions import Labels
 
 
@@ -28,6 +30,44 @@ def representatives(chains: Labels, codes: Ints) -> Ints:
         counts = cross_table(draw, codes)[draw[first_members]]
         members[position] = first_members[counts.argmax(axis=0)]
     return members
+
+
+def by_majority(draws: Labels, codes: Ints) -> Labels:
+    """Give each cluster of each draw the estimated label that most of its members have."""
+    found = np.empty(draws.shape, np.min_scalar_type(codes.max()))
+    for position in np.ndindex(draws.shape[:-1]):
+        found[position] = cross_table(draws[position], codes).argmax(axis=1)[draws[position]]
+    return found
+
+
+def pooled(entry: Entry, merged: Labels) -> NDArray[Any]:
+    """Return, for each estimated label, the mean by size of the atoms that `by_majority` gave it.
+
+    A discrete entry, or a label that no cluster got, keeps its representative's value.
+    """
+    if entry.by_cluster.dtype.kind != "f":
+        return entry.by_cluster
+    means = entry.by_cluster.astype(float)
+    for position in np.ndindex(means.shape[:2]):
+        sizes = np.bincount(merged[position], minlength=means.shape[2])
+        sums = np.bincount(merged[position], entry.by_observation[position], len(sizes))
+        np.divide(sums, sizes, out=means[position], where=sizes > 0)
+    return means
+
+
+def population_entries(trace: MixtureTrace) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield the title and the chains of each spread, correlation and effect."""
+    population = trace.population
+    for name in population.parameters if population else ():
+        name = "correlation" if name == VINE else name
+        if (variable := trace.get("posterior", name)) is None:
+            continue
+        values = by_chain(variable)
+        indexes = [variable.get_index(dim) for dim in variable.dims if dim not in SAMPLE_DIMS]
+        for entry in np.ndindex(values.shape[2:]):
+            if name != "correlation" or entry[0] < entry[1]:
+                where = ", ".join(str(index[at]) for index, at in zip(indexes, entry, strict=True))
+                yield f"{name}[{where}]" if where else name, values[:, :, *entry]
 
 
 def entries(trace: MixtureTrace, members: Ints) -> Iterator[Entry]:

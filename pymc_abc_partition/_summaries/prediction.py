@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._data.designs import Observations
+from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.partitions import Draws, Partition
 from pymc_abc_partition.distances._metric import LISTED, nearest
@@ -26,6 +27,7 @@ def place_by_simulation(
     kept: Ints,
     partition: Partition,
     observations: Observations,
+    population: Population | None,
     size: int | None,
     rng: np.random.Generator,
 ) -> Floats:
@@ -39,12 +41,16 @@ def place_by_simulation(
         raise ValueError(f"the features of row {flawed[0]} of new are not finite; leave it out")
     size = size or (10_000 if is_costly else 100_000)
     simulator = simulator.within(observations.designs)
-    size = max(size // simulator.n_designs, min(size, _FEWEST_A_DESIGN))
+    n_designs = len(queries) if fitted.mixture.is_designed else 1
+    size = max(size // n_designs, min(size, _FEWEST_A_DESIGN))
     atoms, companions, weights = _draw_next(fitted, draws, kept, size, rng)
     columns = np.append(partition.codes, len(partition.names))[companions]
     votes, shares = np.eye(len(partition.names) + 1)[columns] * weights[:, None], []
-    for index, some in enumerate(np.split(np.arange(len(queries)), simulator.n_designs)):
-        placed = simulator.place(atoms, np.full(len(atoms), index))
+    for index, some in enumerate(np.split(np.arange(len(queries)), n_designs)):
+        members, rows = atoms, np.full(len(atoms), index)
+        if population is not None:
+            members = population.plain(population.draw(rng, atoms, rows))
+        placed = simulator.place(members, rows)
         pairs = zip(simulator.simulate_all(rng, placed), placed, strict=True)
         points = np.array([simulator.embed(*pair, featurizer) for pair in pairs])
         usable = (np.abs(points) < FARTHEST).all(axis=1)

@@ -29,6 +29,7 @@ def point_estimate(
     loss: str = "vi",
     *,
     var_name: str | None = None,
+    max_clusters: int | None = None,
     restarts: int | None = None,
     random_seed: Any = 0,
 ) -> Any:
@@ -47,6 +48,8 @@ def point_estimate(
         observations in clusters of their own.
     var_name
         Which mixture, if the trace has several.
+    max_clusters
+        The best partition with no more clusters than this is returned.
     restarts
         By default from 32 for small problems to 3 for large ones.
     random_seed
@@ -68,8 +71,12 @@ def point_estimate(
     """
     if restarts is not None:
         check_count("restarts", restarts)
+    if max_clusters is not None:
+        check_count("max_clusters", max_clusters)
     draws = read_draws(x, var_name)
-    return draws.label(search(draws.labels, loss, restarts, random_seed), "estimate", None)
+    return draws.label(
+        search(draws.labels, loss, restarts, random_seed, max_clusters), "estimate", None
+    )
 
 
 def given_or_estimated(draws: Draws, labels: Any, loss: str = "vi") -> Partition:
@@ -85,21 +92,32 @@ def rough_estimate(draws: Labels) -> Partition:
     return read_partition(estimate, "labels", None, None)
 
 
-def search(draws: Labels, loss: str, restarts: int | None = None, random_seed: Any = 0) -> Ints:
+def search(
+    draws: Labels,
+    loss: str,
+    restarts: int | None = None,
+    random_seed: Any = 0,
+    most: int | None = None,
+) -> Ints:
     """Return the best partition found, given draws, one a row."""
     n, rng = draws.shape[1], np.random.default_rng(random_seed)
     terms = size_terms(loss, n)
     # The loss is a running sum. Its rounding over a pass must not look like a gain, for ever.
     slack = max(1e-9 * (terms[n] - terms[n - 1]), 16 * n * np.finfo(float).eps * terms[n])
     draws = rng.permutation(draws)
-    allocation, everyone = Allocation(draws, terms), np.arange(n)
+    allocation, everyone = Allocation(draws, terms, most), np.arange(n)
     # No run of small steps need lead to the single cluster, which VI often prefers.
     allocation.move(everyone, 0)
     best, least = allocation.labels.copy(), allocation.loss
     for restart in range(restarts or np.clip(_WORK // draws.size, *_RESTARTS)):
         allocation.move(everyone, NOWHERE)
-        start = draws[rng.integers(len(draws))].astype(np.int64) if restart % 2 else BEST
-        allocation.move(everyone if restart % 2 else rng.permutation(n), start)
+        if restart % 2:
+            start = draws[rng.integers(len(draws))].astype(np.int64)
+            is_kept = np.isin(start, np.argsort(-np.bincount(start), kind="stable")[:most])
+            allocation.move(everyone[is_kept], start[is_kept])
+            allocation.move(everyone[~is_kept], BEST)
+        else:
+            allocation.move(rng.permutation(n), BEST)
         _improve(allocation, slack, rng)
         if allocation.loss < least - slack:
             best, least = allocation.labels.copy(), allocation.loss

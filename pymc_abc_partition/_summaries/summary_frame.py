@@ -9,6 +9,8 @@ import pandas as pd
 
 from pymc_abc_partition._arrays import Floats
 
+#: The attribute that lists the parameters common to all clusters, which are printed once.
+COMMON = "common"
 _OF_CLUSTER = ("size", "certainty")
 _ESTIMATES, _MIXING = ("mean", "lower", "upper"), ("r_hat", "ess")
 _MOST_DIGITS, _MOST_DECIMALS = 8, 6
@@ -55,16 +57,23 @@ def _fold(table: pd.DataFrame) -> pd.DataFrame | None:
     is_numeric = all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes)
     if not (names := _parameters(table)) or table.empty or not is_numeric:
         return None
-    lines = []
-    for cluster, row in zip(table.index, table.to_dict("records"), strict=True):
-        start = [str(cluster), f"{row['size']:.10g}", f"{row['certainty']:.2f}"]
-        for name in names:
-            estimates = _show(np.array([row[f"{name}_{key}"] for key in _ESTIMATES], float))
-            mixing = f"{row[f'{name}_r_hat']:.2f}", f"{row[f'{name}_ess']:.0f}"
-            lines.append([*start, name, *estimates, *mixing])
-            start = [""] * len(start)
+    lines, common = [], [name for name in names if name in table.attrs.get(COMMON, ())]
+    rows, own = table.to_dict("records"), [name for name in names if name not in common]
+    for cluster, row in zip(table.index, rows, strict=True):
+        lines += _lines([str(cluster), f"{row['size']:.10g}", f"{row['certainty']:.2f}"], row, own)
+    lines += _lines(["all", "", ""], rows[0], common)
     titles = [str(table.index.name or ""), *_OF_CLUSTER, "parameter", *_ESTIMATES, *_MIXING]
     return pd.DataFrame(lines, columns=titles)
+
+
+def _lines(start: list[str], row: dict[Any, Any], names: list[str]) -> list[list[str]]:
+    lines = []
+    for name in names:
+        estimates = _show(np.array([row[f"{name}_{key}"] for key in _ESTIMATES], float))
+        mixing = f"{row[f'{name}_r_hat']:.2f}", f"{row[f'{name}_ess']:.0f}"
+        lines.append([*start, name, *estimates, *mixing])
+        start = [""] * len(start)
+    return lines
 
 
 def _show(values: Floats) -> list[str]:

@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 
 from pymc_abc_partition._checks import check_probability
-from pymc_abc_partition._summaries.cluster_parameters import entries, representatives
+from pymc_abc_partition._summaries.cluster_parameters import (
+    by_majority,
+    entries,
+    pooled,
+    population_entries,
+    representatives,
+)
 from pymc_abc_partition._summaries.convergence import Convergence, convergence
 from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.summary_frame import SummaryFrame
+from pymc_abc_partition._summaries.summary_frame import COMMON, SummaryFrame
 from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 
@@ -56,19 +62,35 @@ def summary(
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)
     codes, sizes = partition.codes, partition.sizes
-    sure = np.bincount(codes, certainties(draws.labels, partition)) / sizes
+    trace = read_trace(x, var_name) if is_trace(x) else None
+    # Where members vary, one estimated group may be several clusters in a draw.
+    merged = by_majority(draws.chains, codes) if trace and trace.population else None
+    compared = draws if merged is None else read_draws(merged, None)
+    sure = np.bincount(codes, certainties(compared.labels, partition)) / sizes
     columns: dict[str, Any] = {"size": sizes, "certainty": sure}
-    if is_trace(x) and (trace := read_trace(x, var_name)).parameter_variables():
-        tails, mixing = {"lower": (1 - prob) / 2, "upper": (1 + prob) / 2}, {}
-        for title, values, _ in entries(trace, representatives(draws.chains, codes)):
-            sample = values.reshape(-1, len(sizes)).astype(float)
-            columns[f"{title}_mean"] = sample.mean(axis=0)
-            for side, tail in tails.items():
-                columns[f"{title}_{side}"] = np.quantile(sample, tail, 0, method="nearest")
-            found = [
-                convergence(chains) if trace.is_ordered else Convergence()
-                for chains in np.moveaxis(values, 2, 0)
-            ]
-            mixing[f"{title}_r_hat"], mixing[f"{title}_ess"] = np.transpose(found)
-        columns |= mixing
-    return SummaryFrame(columns, index=partition.names)
+    common: dict[str, Any] = {}
+    if trace is not None and trace.parameter_variables():
+        chains = {
+            entry.title: entry.by_cluster if merged is None else pooled(entry, merged)
+            for entry in entries(trace, representatives(draws.chains, codes))
+        }
+        common = {title: values[..., None] for title, values in population_entries(trace)}
+        columns |= _describe(chains | common, len(sizes), prob, trace.is_ordered)
+    table = SummaryFrame(columns, index=partition.names)
+    if common:
+        table.attrs[COMMON] = list(common)
+    return table
+
+
+def _describe(chains: dict[str, Any], count: int, prob: float, is_ordered: bool) -> dict[str, Any]:
+    """Each item is by chain, draw and cluster; with one cluster if it is common to all."""
+    columns, mixing = {}, {}
+    for title, values in chains.items():
+        sample = values.reshape(-1, values.shape[2]).astype(float)
+        columns[f"{title}_mean"] = sample.mean(axis=0)
+        for side, tail in (("lower", (1 - prob) / 2), ("upper", (1 + prob) / 2)):
+            columns[f"{title}_{side}"] = np.quantile(sample, tail, 0, method="nearest")
+        by_cluster = np.moveaxis(values, 2, 0)
+        found = [convergence(each) if is_ordered else Convergence() for each in by_cluster]
+        mixing[f"{title}_r_hat"], mixing[f"{title}_ess"] = np.transpose(found)
+    return {key: np.resize(values, count) for key, values in (columns | mixing).items()}

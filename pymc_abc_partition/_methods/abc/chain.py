@@ -20,6 +20,7 @@ from pymc_abc_partition._methods.abc.matching import (
 )
 from pymc_abc_partition._methods.abc.matching.change import Change, change_of_all
 from pymc_abc_partition._methods.abc.matching.regions import create_regions
+from pymc_abc_partition._methods.abc.members import create_offsets, find_members
 from pymc_abc_partition._methods.abc.outcomes import evaluate_outcomes
 from pymc_abc_partition._methods.abc.simulation import simulate_points
 from pymc_abc_partition._methods.abc.start import Simulate, Start, find_start
@@ -63,12 +64,12 @@ class Chain(ChainBase):
         self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
         super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
         stream = create_stream()
-        simulate = self._bind(
-            self._simulator(), stream, prior.n_values + target.has_designs, dimension
-        )
+        offsets = create_offsets(target.population, prior.n_values)
+        n_inputs = prior.n_values - offsets.tables.plain_start + target.has_designs
+        simulate = self._bind(self._simulator(), stream, n_inputs, dimension)
         counts = np.zeros(2, np.int64)
         self._simulations = Simulations(
-            simulate, stream, np.array([IDLE]), counts, target.arguments, target.budget
+            simulate, stream, np.array([IDLE]), counts, target.arguments, target.budget, offsets
         )
         slots, clusters, matching, change = self._arrange(
             start := begin(target, self.simulate, rng)
@@ -141,7 +142,16 @@ class Chain(ChainBase):
         slots = matched if slots is None else slots
         labels, points = labels[slots], self.state.points[slots]
         values = self.state.clusters.atoms.values[labels]
-        return MatchedSnapshot(renumbered(labels), values, seeds[slots], points)
+        members = (
+            None if self.target.population is None else self.members(values, seeds[slots], slots)
+        )
+        return MatchedSnapshot(renumbered(labels), values, seeds[slots], points, members=members)
+
+    def members(self, values: Floats, seeds: Ints, slots: Ints) -> Floats:
+        """Return the whole atoms of the members that these seeds make of these atoms."""
+        found, simulations = np.array(values, order="C"), self._simulations
+        self.enter(find_members, simulations.offsets, simulations.stream, found, seeds, slots)
+        return found
 
     def measure(self, first: Floats, second: Floats) -> float:
         """Return W_q between any two data sets of one size. With designs, they are paired."""

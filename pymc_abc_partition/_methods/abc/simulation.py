@@ -4,6 +4,7 @@ import math
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._mcmc.streams import restart
+from pymc_abc_partition._methods.abc.members import find_member
 from pymc_abc_partition._methods.abc.state import IDLE, Simulations
 from pymc_abc_partition._numba.callback import call, check_interrupt
 from pymc_abc_partition._numba.decorators import entry_point, inlined
@@ -26,7 +27,12 @@ def simulate_point(
     simulations.counts[0] += 1
     inputs = simulations.simulate.inputs
     inputs[-1] = slot  # Without designs, the last value takes its place.
-    copy_into(inputs[: values.size], values)
+    if simulations.offsets.coordinates.size:
+        find_member(simulations.offsets, simulations.stream, values, seed, slot)
+        plain = simulations.offsets.atom[simulations.offsets.tables.plain_start :]
+        copy_into(inputs[: plain.size], plain)
+    else:
+        copy_into(inputs[: values.size], values)
     restart(simulations.stream.words, seed)
     simulations.running_seed[0] = seed
     call(simulations.simulate, simulations.stream.rng)

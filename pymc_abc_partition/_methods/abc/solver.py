@@ -11,7 +11,7 @@ _MOST_LINEAR, _MOST_QUADRATIC = 1_000_000, 5000
 
 def choose_pairing(binding: Binding, solver: str, epsilon: float | None) -> bool:
     """Tell whether the local method is to pair, instead of matching optimally."""
-    if binding.mixture.data.designs is not None:
+    if binding.mixture.is_designed:
         if solver == "exact":
             raise ValueError(
                 f'solver="exact" does not go with {binding.mixture.name!r}: a simulation has one '

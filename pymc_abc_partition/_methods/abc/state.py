@@ -11,6 +11,7 @@ from pymc_abc_partition._mcmc.walk import Walk
 from pymc_abc_partition._methods.abc.matching import Matching
 from pymc_abc_partition._methods.abc.matching.change import Change
 from pymc_abc_partition._methods.abc.matching.regions import Regions
+from pymc_abc_partition._methods.abc.members import Offsets
 from pymc_abc_partition._numba.callback import Callback
 from pymc_abc_partition.priors._urn import Urn
 
@@ -36,6 +37,7 @@ class Simulations(NamedTuple):
     counts: Ints  # simulations, failed simulations
     arguments: Ints  # the columns of an atom that it reads
     budget: Ints  # how many more simulations may be made
+    offsets: Offsets
 
 
 class Proposal(NamedTuple):

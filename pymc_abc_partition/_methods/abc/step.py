@@ -126,6 +126,11 @@ class ABCPartitionStep(MixtureStep):
         epsilon, data = self._epsilon, binding.mixture.data
         data.distance._advise(data.values)
         if self._method == "local":
+            if binding.outcomes.reads_members:
+                raise NotImplementedError(
+                    f"an outcome reads the own parameters of {binding.mixture.name!r}, which under "
+                    "ABC belong to a simulation and not to an observation; use LearnedStep"
+                )
             fixed = None if epsilon is None else float(epsilon)
             return self._local_plan(
                 self._target_maker(binding, choose_pairing(binding, self._solver, fixed)), fixed

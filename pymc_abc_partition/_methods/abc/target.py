@@ -10,6 +10,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.context import Point
+from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._kernel.tensors import pack
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.prior import Prior
@@ -59,6 +60,7 @@ class Target:
     is_paired: bool = False
     outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
     batch: Callable[[Floats, Ints], list[Floats | None]] | None = None
+    population: Population | None = None
 
     @property
     def has_budget(self) -> bool:
@@ -90,6 +92,9 @@ class TargetMaker:
         binding = self.binding
         simulator, featurizer = binding.mixture.kernel.simulator, binding.mixture.data.featurizer
         columns = [np.arange(simulator.base.layout.size)[item[1]] for item in simulator.passed]
+        if (population := binding.mixture.population) is not None:
+            start = population.tables.plain_start
+            columns = [np.arange(start), *(start + each for each in columns)]
         return Target(
             prior=binding.prior(point),
             observed=featurizer.points,
@@ -100,7 +105,8 @@ class TargetMaker:
             size=math.inf if simulator.has_objects else simulator.size,
             raise_failure=binding.simulator.raise_failure,
             budget=self.budget,
-            has_designs=simulator.designs is not None,
+            has_designs=binding.mixture.is_designed,
+            population=population,
             is_paired=self.is_paired,
             batch=self.remote,
             outcomes=binding.outcomes.functions(point),

@@ -41,6 +41,7 @@ class GibbsPlan:
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
         names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "sweeps", *RATES)
+        names = (*names, "variation_gain", "variation_clusters")
         if self.binding.mixture.population is not None:
             names = (*names, OWN_RATE)
         scale: Declarations = {"scale": (np.float64, [len(self.spreads)])}

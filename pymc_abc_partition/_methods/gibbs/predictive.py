@@ -5,11 +5,14 @@ from scipy.special import logsumexp
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.likelihood import Likelihood
+from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._mcmc.binding import Binding
 from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._mcmc.walk import base_spreads
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
 from pymc_abc_partition._methods.gibbs.fitting import fit_guides, log_marginals
+from pymc_abc_partition._methods.gibbs.members.copies import begin_copies, fit_member_guides
+from pymc_abc_partition._methods.gibbs.members.state import CARRIED
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._progress import counted
 from pymc_abc_partition._summaries.losses import cross_table
@@ -17,29 +20,42 @@ from pymc_abc_partition._trace.partitions import Draws, Partition
 
 # Draws from a guide, for a marginal likelihood that serves all draws, or one alone.
 _N_ONCE, _N_EACH, _N_OVER_DRAWS, _MOST_IN_ALL = 4096, 128, 1024, 5_000_000
+_N_NOISES_A_DRAW = 2
 
 
 class Predictive:
     """Scores a likelihood's observations under a draw's clusters, and under a new one."""
 
     def __init__(
-        self, prior: Prior, likelihood: Likelihood, is_base_random: bool, rng: np.random.Generator
+        self, target: GibbsTarget, is_base_random: bool, n_noises: int, rng: np.random.Generator
     ) -> None:
+        prior, likelihood, self._rng = target.prior, target.likelihood, rng
+        self._n_noises = 1 if target.population is None else n_noises
         spreads = base_spreads(prior, rng)
-        self._chain = GibbsChain(GibbsTarget(prior, likelihood), rng, spreads)
+        self._chain = GibbsChain(target, rng, spreads)
         fit_guides(self._chain, spreads, rng)
+        if target.population is not None:
+            begin_copies(self._chain, rng)
+            fit_member_guides(self._chain, spreads, rng)
+            self._chain.state.variation.mode[0] = CARRIED
         size = int(np.clip(_MOST_IN_ALL // likelihood.n_rows, _N_EACH, _N_ONCE))
-        is_base_random |= bool(prior.shared.values.size)
+        is_base_random |= bool(prior.shared.values.size) or target.population is not None
         self._marginals = None if is_base_random else log_marginals(self._chain, size)
 
     def logs(self, prior: Prior, values: Floats, size: int = _N_EACH) -> Floats:
         """Return the log likelihoods, with a row for each atom, and last one for a new cluster."""
-        chain, marginals = self._chain, self._marginals
-        if marginals is None:
-            chain.set_prior(prior)
-            chain.set_shared(values[0])
-            marginals = log_marginals(chain, size)
-        return np.vstack([chain.score(values, chain.state.everyone), marginals])
+        chain, noises = self._chain, self._chain.state.variation.noises
+        if self._marginals is not None:
+            return np.vstack([chain.score(values, chain.state.everyone), self._marginals])
+        chain.set_prior(prior)
+        chain.set_shared(values[0])
+        tables = []
+        # Members who vary are integrated out, by importance sampling from their copies.
+        for turn in range(self._n_noises):
+            noises[:] = -noises if turn % 2 else self._rng.standard_normal(noises.shape)
+            marginals = log_marginals(chain, -(-size // self._n_noises))
+            tables.append(np.vstack([chain.score(values, chain.state.everyone), marginals]))
+        return tables[0] if len(tables) == 1 else logsumexp(tables, axis=0) - np.log(len(tables))
 
     def leave_out(self, prior: Prior, labels: Ints, values: Floats) -> Floats:
         """Return each observation's log density, given the others' labels and atoms alone."""
@@ -57,6 +73,7 @@ def place_by_likelihood(
     kept: Ints,
     partition: Partition,
     likelihood: Likelihood,
+    population: Population | None,
     rng: np.random.Generator,
     is_shown: bool,
 ) -> Floats:
@@ -70,9 +87,11 @@ def place_by_likelihood(
         fitted.atoms(kept.repeat(counts), np.concatenate(first_rows)), np.cumsum(counts)
     )
     priors = list(map(binding.prior_given, fitted.priors(kept), fitted.hyperparameters(kept)))
-    predictive = Predictive(
-        priors[0].given(atoms[0][0]), likelihood, binding.hyperparameters.is_random, rng
+    is_whole = fitted.mixture.varies_wholly
+    target = GibbsTarget(
+        priors[0].given(atoms[0][0]), likelihood, population=population, is_whole=is_whole
     )
+    predictive = Predictive(target, binding.hyperparameters.is_random, _N_NOISES_A_DRAW, rng)
     totals, top = (
         np.zeros((likelihood.n_rows, len(partition.names) + 1)),
         np.full((likelihood.n_rows, 1), -1e300),

@@ -13,6 +13,7 @@ from pymc_abc_partition._mcmc.walk import adapt_walk
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.fitting import fit_guides, fit_shapes
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary
+from pymc_abc_partition._methods.gibbs.overdispersion import Overdispersion, measure_overdispersion
 from pymc_abc_partition._methods.gibbs.shared import SharedMove, choose_shared
 from pymc_abc_partition._methods.gibbs.start import fit_start, grow_start
 from pymc_abc_partition._methods.gibbs.state import MOVES
@@ -69,6 +70,7 @@ class GibbsRun:
                     else ""
                 )
             )
+        self._overdispersion = Overdispersion()
         self._seat(point, saved)
         chain.state.counts[:] = 0  # Guides stray where a chain never would.
 
@@ -106,6 +108,12 @@ class GibbsRun:
                 "possible; give one in initvals, or raise tune"
             )
 
+        mixture = binding.mixture
+        # With fewer numbers than parameters, a member's likelihood is far from any Gaussian.
+        is_testable = mixture.data.featurizer.points.shape[1] >= len(self._plan.spreads)
+        if mixture.population is None and self._auxiliary == GUIDED and is_testable:
+            self._overdispersion = measure_overdispersion(chain, self._plan.spreads)
+
     def advance(self) -> Snapshot:
         """Make one draw."""
         chain, plan = self.chain, self._plan
@@ -135,6 +143,8 @@ class GibbsRun:
             "n_failed_evaluations": failures / n,
             "sweeps": self._plan.n_sweeps,
             "scale": state.walk.scales.copy(),
+            "variation_gain": self._overdispersion.gain,
+            "variation_clusters": self._overdispersion.clusters,
         }
         for name, (tried, accepted) in zip(RATES, state.tally.tolist(), strict=True):
             statistics[name] = accepted / tried if tried else np.nan

@@ -126,6 +126,9 @@ def _range(trace: MixtureTrace, shapes: list[Any], record: TrainingRecord) -> Ch
         f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
     )
     parameters, start = trace.parameters(), 0
+    for name in trace.population.axes if trace.population else ():
+        if (own := trace.get("posterior", f"own_{name}")) is not None:
+            parameters[name] = by_draw(own.transpose(*trace.labels.dims, ...))
     for name, shape in shapes:
         low, high = record.inner_bounds[:, start : (start := start + math.prod(shape))]
         is_shared = name not in parameters and trace.get("posterior", name) is not None

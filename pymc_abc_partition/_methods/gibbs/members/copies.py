@@ -9,8 +9,9 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.links import unconstrain
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
-from pymc_abc_partition._methods.gibbs.fitting import in_parts
+from pymc_abc_partition._methods.gibbs.fitting import fit_guides, in_parts
 from pymc_abc_partition._methods.gibbs.members.normal import carry, prepare
+from pymc_abc_partition._methods.gibbs.members.state import CARRIED, COPIED
 from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.decorators import entry_point
@@ -65,6 +66,13 @@ def refit_copies(chain: GibbsChain, atoms: Floats, n_rounds: int, rng: np.random
             is_seen = np.isfinite(logs).sum(axis=1) > len(noises) // 2
             _regress(state, some[is_seen], means[is_seen], terms, logs[is_seen])
     members.is_fresh[1] = 0
+
+
+def fit_member_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> None:
+    """Fit the guides with the members integrated out, by the copies if those can stand in."""
+    members = chain.state.variation
+    members.noises[:], members.mode[0] = 0, COPIED if members.is_whole else CARRIED
+    fit_guides(chain, spreads, rng)
 
 
 def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs: Floats) -> None:

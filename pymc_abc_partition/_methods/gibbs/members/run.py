@@ -10,10 +10,14 @@ from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._kernel.links import moved_to
 from pymc_abc_partition._mcmc.mixture_step import Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
-from pymc_abc_partition._methods.gibbs.fitting import fit_guides, fit_shapes
+from pymc_abc_partition._methods.gibbs.fitting import fit_shapes
 from pymc_abc_partition._methods.gibbs.members import moves
-from pymc_abc_partition._methods.gibbs.members.copies import begin_copies, refit_copies
-from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED, COPIED
+from pymc_abc_partition._methods.gibbs.members.copies import (
+    begin_copies,
+    fit_member_guides,
+    refit_copies,
+)
+from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED
 from pymc_abc_partition._methods.gibbs.run import GibbsRun
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
 
@@ -36,7 +40,7 @@ class VaryingRun(GibbsRun):
         self._widths, self._block = np.tile(spreads / math.sqrt(n), (2, 1)), float(len(spreads))
         self._light = Sweep(1, 1, -(-self._algorithm.slices // 2), 2, 1)
         begin_copies(chain, self._rng)
-        self._fit_guides()
+        fit_member_guides(chain, self._plan.spreads, self._rng)
         super()._seat(point, saved)
         if saved is not None and saved.snapshot.members is not None:
             members.own[:] = population.coordinates(saved.snapshot.members)
@@ -131,15 +135,9 @@ class VaryingRun(GibbsRun):
         is_far = (members.noises**2).sum(axis=1) > 10 + 4 * members.own.shape[1]
         members.copies.origins[is_far], members.copies.slopes[is_far] = members.own[is_far], 0
         refit_copies(chain, chain.read().values, _REFIT_ROUNDS, self._rng)
-        self._fit_guides()
+        fit_member_guides(chain, self._plan.spreads, self._rng)
         fit_shapes(chain, self._plan.spreads)
         self._switch(CENTRED)
-
-    def _fit_guides(self) -> None:
-        """Fit them with the members integrated out, by the copies if those can stand in."""
-        members = self.chain.state.variation
-        members.noises[:], members.mode[0] = 0, COPIED if members.is_whole else CARRIED
-        fit_guides(self.chain, self._plan.spreads, self._rng)
 
     def _enter(self, function: Any, *arguments: Any) -> None:
         self.chain.enter(moves.read_centres, self.chain.reference, self._centres)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.population import Population, Tables
+from pymc_abc_partition._kernel.population import Population, Tables, tables_of
 
 #: What a member's likelihood for an atom is. Without variation, it is the user's. It may be that
 #: at the atom itself; or given the own parameters; or given the noise; or the copy's, integrated.
@@ -47,12 +47,8 @@ class Members(NamedTuple):
 
 def create_members(population: Population | None, n: int, is_whole: bool) -> Members:
     """Return members whose copies say nothing; or none, if they do not vary."""
-    if population is None:
-        nothing, n, n_values = np.empty(0, np.int64), 0, 0
-        effects, table = nothing.reshape(0, 3), np.empty((0, 0))
-        tables = Tables(table, nothing, np.empty(0), -1, effects, table, nothing, 0)
-    else:
-        tables, n_values = population.tables, population.layout.size
+    tables = tables_of(population)
+    n, n_values = (0, 0) if population is None else (n, population.layout.size)
     size = len(tables.links)
     return Members(
         mode=np.array([NONE if population is None else AT_ATOM]),
