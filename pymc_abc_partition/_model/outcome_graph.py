@@ -161,7 +161,11 @@ class OutcomeGraph:
                 "as pm.Simulator and minibatches do; move that part into the mixture's simulator"
             )
         labels, base = mixture.prior._finest(len(mixture.data)), mixture.base
-        parameters = [base.examples[item.name][:1].repeat(len(labels), 0) for item in base.own]
+        names = [
+            *(item.name for item in base.own),
+            *(mixture.population.axes if mixture.population else ()),
+        ]
+        parameters = [base.examples[name][:1].repeat(len(labels), 0) for name in names]
         inputs = [variable.type() for variable in (*self._own, *self._others)]
         replaced = graph_replace(
             term, dict(zip((*self._own, *self._others), inputs, strict=True)), strict=False

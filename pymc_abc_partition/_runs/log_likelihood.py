@@ -25,7 +25,7 @@ from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._warn import warn_user
 
 #: So many draws integrate a member's own parameters out.
-_N_NOISES = 32
+_N_NOISES = 16
 
 
 @_logprob.register(ObservedRV)

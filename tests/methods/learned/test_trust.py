@@ -122,8 +122,8 @@ def test_max_seconds_ends_the_wait_for_a_worker_that_hangs(monkeypatch):
 
 
 def test_a_worker_that_dies_is_traced_to_its_parameters():
-    def simulate(rng, mu):
-        if 4.5 < mu < 4.51:
+    def simulate(rng, mu, parent=os.getpid()):  # noqa: B008
+        if 4.5 < mu < 4.51 and os.getpid() != parent:
             os._exit(1)
         return rng.normal(mu)
 

@@ -38,7 +38,9 @@ class VaryingRun(GibbsRun):
         self._centres, self._copied = np.zeros((2 * n + 2, members.own.shape[1])), np.zeros(n)
         spreads = chain.state.base.shared.spreads[: members.known.size]
         self._widths, self._block = np.tile(spreads / math.sqrt(n), (2, 1)), float(len(spreads))
-        self._light = Sweep(1, 1, -(-self._algorithm.slices // 2), 2, 1)
+        usual = self._algorithm
+        self._light = Sweep(1, 1, -(-usual.slices // 2), split_merge=4, exchange=0)
+        self._free = Sweep(1, 1, 0, usual.split_merge // 2, usual.exchange)
         begin_copies(chain, self._rng)
         fit_member_guides(chain, self._plan.spreads, self._rng)
         super()._seat(point, saved)
@@ -63,18 +65,31 @@ class VaryingRun(GibbsRun):
         )
 
     def _run(self, n_sweeps: int) -> None:
-        chain, every = self.chain, -(-len(self._copied) // _ALWAYS_CARRIED)
+        every = -(-len(self._copied) // _ALWAYS_CARRIED)
+        is_whole = self.chain.state.variation.is_whole
         for _ in range(n_sweeps):
-            self._enter(moves.settle)
-            self._enter(moves.update_own, self._tally)
-            self._walk(2 * self._widths.shape[1], is_centred=True)
             self._n_sweeps += 1
+            self._update_members()
             if self._n_sweeps % every == 0:
                 self._carry()
-            self._switch(CENTRED)
-            # Where that evaluates the likelihood too, the carried sweep has done more with it.
-            if chain.state.variation.is_whole or self._n_sweeps % every:
-                chain.run(self._algorithm if chain.state.variation.is_whole else self._light, 1)
+                self._centre(self._free if is_whole else None)
+                self._update_members()
+                self._propose_population()
+                self._propose_population()
+                self._centre(self._free if is_whole else None)
+            else:
+                self._centre(self._free if is_whole else self._light)
+
+    def _update_members(self) -> None:
+        self._enter(moves.settle)
+        self._enter(moves.update_own, self._tally)
+        self._walk(2 * self._widths.shape[1], is_centred=True)
+
+    def _centre(self, sweep: Sweep | None) -> None:
+        """A centred sweep evaluates no likelihood if all that a cluster gives it varies."""
+        self._switch(CENTRED)
+        if sweep is not None:
+            self.chain.run(sweep, 1)
 
     def _carry(self) -> None:
         self._switch(CARRIED)
@@ -82,12 +97,14 @@ class VaryingRun(GibbsRun):
         if self._shared is not None:
             self._shared.run(is_tuning=not self._is_frozen)
         self._enter(moves.settle)
-        for _ in range(2 if self._widths.size else 0):
-            self._propose_population()
+        self._propose_population()
+        self._propose_population()
 
     def _propose_population(self) -> None:
         """Walk under the copies, and accept the whole walk by what they leave out."""
         chain, members = self.chain, self.chain.state.variation
+        if not self._widths.size:
+            return
         self._enter(moves.read_noises, self._copied)
         old = chain.state.base.shared.coordinates.copy(), members.own.copy(), members.logs.copy()
         before = (members.logs - self._copied).sum()

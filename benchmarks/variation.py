@@ -1,0 +1,183 @@
+"""Members who vary: accuracy against the plain sampler, and speed against it and NUTS.
+
+python benchmarks/variation.py {accuracy,speed,caution,large}. Each row is printed when it is done.
+"""
+
+import argparse
+import logging
+import resource
+import time
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from cases import exact, plain_sampler
+from cases.varying import KINDS, NAMES, build_model, compiled_logp, make_study
+
+import pymc_abc_partition as pap
+
+QUIET = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
+PAIRS = np.tril_indices(3, -1)
+
+
+def read(idata):
+    """Return a trace as the plain sampler's draws are, the chains end to end."""
+
+    def get(name):
+        values = idata.posterior[name].values
+        return values.reshape(-1, *values.shape[2:])
+
+    own, spreads = (
+        np.stack([get(f"z_{key}_{name}") for name in NAMES], -1) for key in ("own", "spread")
+    )
+    effect = get("z_effect_a")[:, 0] if "z_effect_a" in idata.posterior else None
+    return plain_sampler.Draws(get("z"), own, spreads, get("z_correlation")[:, *PAIRS], effect)
+
+
+def run_plain(kind, logp, study, **options):
+    data = study.y, study.x
+    return plain_sampler.sample(logp, data, kind.means, kind.sds, predictor=study.w, **options)
+
+
+def errors(found, truth):
+    """Return the two errors, the worst gap of the population's parameters, and the members' gap."""
+    names = ["own", "spreads", "correlations"] + ([] if found.effect is None else ["effect"])
+    pairs = ((getattr(found, name), getattr(truth, name)) for name in names)
+    own, *rest = (np.ravel((a.mean(axis=0) - b.mean(axis=0)) / b.std(axis=0)) for a, b in pairs)
+    both = exact.errors(exact.summarise(found.labels), exact.summarise(truth.labels))
+    return (*both, np.abs(np.concatenate(rest)).max(), np.sqrt(np.mean(own**2)))
+
+
+def accuracy(options):
+    for name in options.kinds:
+        kind, rows = KINDS[name], {"LearnedStep": [], "MarginalStep": [], "plain, again": []}
+        logp = compiled_logp(kind)
+        for seed in range(options.data_sets):
+            study = make_study(kind, np.random.default_rng(seed))
+            truth, again = (run_plain(kind, logp, study, thin=10, seed=each) for each in (0, 1))
+            rows["plain, again"].append(errors(again._replace(effect=None), truth))
+            with build_model(kind, study):
+                for step in (pap.LearnedStep(progressbar=False), pap.MarginalStep()):
+                    idata = pm.sample(chains=4, step=step, random_seed=seed, **QUIET)
+                    rows[type(step).__name__].append(errors(read(idata), truth))
+        for title, row in rows.items():
+            text = "{:.3f} / {:.2f} | {:.2f} | {:.2f}".format(*np.median(row, axis=0))
+            print(f"| {name} | {title} | {text} |", flush=True)
+
+
+def slowest(draws):
+    """Return the least ESS of one chain: of the partition's summaries and all the parameters."""
+    sizes = [np.bincount(labels) for labels in draws.labels]
+    summaries = [(len(each), each @ np.log(each)) for each in sizes]
+    columns = np.hstack(
+        [summaries, draws.spreads, draws.correlations, draws.own.reshape(len(sizes), -1)]
+    )
+    return min(az.ess(column[None]) for column in columns.T)
+
+
+def nuts(kind, study, seed):
+    """Return NUTS's least ESS per second on the choices, non-centred and told of 2 classes."""
+    x, y, sds = np.array(study.x), np.array(study.y), np.array(kind.sds)
+    with pm.Model():
+        centres = pm.Normal(
+            "centres", kind.means, sds, shape=(2, 3), initval=np.array(kind.centres)
+        )
+        spreads = pm.LogNormal.dist(np.log(sds / 4), 0.8, shape=3)
+        factor = pm.LKJCholeskyCov("factor", n=3, eta=2, sd_dist=spreads)[0]
+        own = (centres[:, None] + pm.Normal("noise", shape=(len(y), 3)) @ factor.T)[..., None]
+        lapse, slope = pt.sigmoid(own[:, :, 2]), pt.exp(own[:, :, 1])
+        chance = lapse / 2 + (1 - lapse) * pt.sigmoid((2 * y - 1) * slope * (x - own[:, :, 0]))
+        logs = pt.log(chance).sum(axis=2) + pt.log(pm.Dirichlet("shares", np.ones(2)))[:, None]
+        pm.Potential("data", pt.logsumexp(logs, axis=0).sum())
+        idata = pm.sample(2000, chains=1, random_seed=seed, **QUIET)
+    found = az.ess(idata, var_names=["centres", "factor_stds", "shares"])
+    least = min(float(found[name].min()) for name in found.data_vars)
+    return least / idata.posterior.attrs["sampling_time"]
+
+
+def speed(options):
+    """Tuning is timed, and compiling is not."""
+    for name in options.kinds:
+        kind, rows = KINDS[name], []
+        logp = compiled_logp(kind)
+        for seed in range(options.data_sets):
+            study = make_study(kind, np.random.default_rng(seed))
+            run_plain(kind, logp, study, draws=5)
+            start = time.process_time()
+            plain = run_plain(kind, logp, study, seed=seed)
+            plain_seconds = time.process_time() - start
+            with build_model(kind, study):
+                step = pap.MarginalStep()
+                pm.sample(5, tune=12, chains=1, step=step, **QUIET)
+                start = time.process_time()
+                idata = pm.sample(5000, chains=1, step=step, random_seed=seed, **QUIET)
+                seconds = time.process_time() - start
+            ours, theirs = slowest(read(idata)) / seconds, slowest(plain) / plain_seconds
+            rival = nuts(kind, study, seed) if name == "choices" and options.nuts else np.nan
+            rows.append((ours, theirs, ours / theirs, rival))
+        print(
+            "| {} | {:.0f} | {:.0f} | {:.1f} | {:.0f} |".format(name, *np.median(rows, axis=0)),
+            flush=True,
+        )
+
+
+def caution(options):
+    """Without vary: how often diagnose says that members vary, when they do and when not."""
+    for name in options.kinds:
+        kind, flags = KINDS[name], {"vary": [], "do not": []}
+        for seed, spread in np.ndindex(2 * options.data_sets, 3):
+            rng = np.random.default_rng([seed, spread])
+            with build_model(kind, make_study(kind, rng, (60, 150)[seed % 2], spread), vary=False):
+                step = pap.MarginalStep(sweeps=2)
+                idata = pm.sample(200, tune=200, chains=2, step=step, random_seed=seed, **QUIET)
+            is_flagged = "vary=True" in " ".join(str(pap.diagnose(idata)).split())
+            if spread == 0:
+                usual = float(idata.posterior["z_n_clusters"].mean())
+                flags["do not"].append(is_flagged)
+            elif idata.posterior["z_n_clusters"].mean() >= 2 * usual:
+                flags["vary"].append(is_flagged)
+        print(
+            f"| {name} | "
+            + " | ".join(f"{sum(each)} of {len(each)}" for each in flags.values())
+            + " |",
+            flush=True,
+        )
+
+
+def large(_):
+    """Four parameters and a learned kernel, from the model to the report, on two cores."""
+
+    def simulate(rng, a, b, c, d):
+        x = np.linspace(-1, 1, 20)
+        return a + b * x + c * (x**2 - 0.4) + np.exp(d) * rng.standard_normal(20)
+
+    rng = np.random.default_rng(0)
+    centres = np.array([[-1, 0.5, 0, -0.7], [0.6, -0.5, 0.5, -0.7], [0.8, 1, -0.5, -0.3]])
+    for n in (1250, 5000):
+        y = np.array([simulate(rng, *own) for own in rng.normal(rng.choice(centres, n), 0.25)])
+        start = time.perf_counter()
+        with pm.Model():
+            base = {key: pm.Normal.dist(0, 1) for key in "abc"} | {"d": pm.Normal.dist(-0.5, 0.5)}
+            pap.PitmanYorMixture("z", simulate, base, observed=y, vary=True)
+            idata = pm.sample(chains=2, cores=2, random_seed=0, progressbar=False)
+        print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        seconds = time.perf_counter() - start, idata.posterior.attrs["sampling_time"]
+        print("| {} | {:.0f} s | {:.0f} s | {:.1f} GB |".format(n, *seconds, memory), flush=True)
+
+
+def main():
+    tables = {item.__name__: item for item in (accuracy, speed, caution, large)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
+    parser.add_argument("--data-sets", type=int, default=5)
+    parser.add_argument("--nuts", action="store_true")
+    options = parser.parse_args()
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    tables[options.table](options)
+
+
+if __name__ == "__main__":
+    main()

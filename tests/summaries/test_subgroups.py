@@ -1,0 +1,212 @@
+"""What a user does with members who vary, from the model to the report."""
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import pymc_abc_partition as pap
+from pymc_abc_partition._summaries.valleys import join_clusters
+
+QUIET = {
+    "chains": 2,
+    "cores": 1,
+    "progressbar": False,
+    "random_seed": 1,
+    "compute_convergence_checks": False,
+}
+N, NOISE = 40, 0.3
+IDS, TRUTH = [f"p{99 - at}" for at in range(N)], np.arange(N) % 2
+
+
+def simulate(rng, level, slope, x):
+    return level + slope * x + NOISE * rng.standard_normal(len(x))
+
+
+def logp(y, level, slope, x):
+    return -np.sum((y - level - slope * x) ** 2) / (2 * NOISE**2)
+
+
+def make_study(gap=3.0, spread=0.3):
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"site": rng.choice(["north", "south"], N)}, IDS)
+    people["level"] = gap * TRUTH + spread * (rng.normal(size=N) + 2 * (people["site"] == "south"))
+    people["slope"] = np.exp(spread * rng.normal(size=N))
+    rows = people.loc[np.repeat(IDS, rng.integers(6, 12, N))].rename_axis("id").reset_index()
+    rows["x"] = rng.uniform(-2, 2, len(rows))
+    rows["y"] = rng.normal(rows["level"] + rows["slope"] * rows["x"], NOISE)
+    return people, rows.groupby("id", sort=False)
+
+
+def build(study, vary, **options):
+    people, rows = study
+    covariates = {"x": rows["x"]} | (
+        {"site": people["site"].iloc[::-1]} if getattr(vary, "effects", None) else {}
+    )
+    with pm.Model() as model:
+        base = {"level": pm.Normal.dist(1, 2), "slope": pm.LogNormal.dist(0, 0.6)} | options
+        pap.PitmanYorMixture(
+            "z", simulate, base, observed=rows["y"], covariates=covariates, logp=logp, vary=vary
+        )
+    return model
+
+
+def fit(model, draws=200):
+    with model:
+        return pm.sample(draws, tune=150, step=pap.MarginalStep(), **QUIET)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    study = make_study()
+    model = build(study, pap.Variation(effects={"level": ["site"]}))
+    return study, model, fit(model)
+
+
+def test_two_groups_are_found_and_described(fitted):
+    (people, _), _, idata = fitted
+    found = pap.subgroups(idata)
+    assert found.probabilities[2] > 0.9
+    assert found.labels.to_series().to_dict() == dict(zip(IDS, TRUTH, strict=True))
+    assert (pap.point_estimate(found.draws) == found.labels).all()
+    assert "2 subgroups" in str(found)
+    assert "most in level" in " ".join(str(found).split())
+    table = pap.summary(idata, found.labels)
+    assert np.allclose(table["level_mean"], people.groupby(TRUTH)["level"].mean(), atol=0.15)
+    assert (
+        table["effect_level[site[south]]_lower"][0]
+        < 0.6
+        < table["effect_level[site[south]]_upper"][0]
+    )
+    assert repr(table).count("spread_level") == 1
+    own = idata.posterior["z_own_level"].mean(["chain", "draw"]).to_series()
+    assert (own - people["level"]).abs().max() < 0.4
+    assert "hardly inform" not in str(pap.diagnose(idata))
+
+
+def test_a_saved_trace_gives_the_same_answer(fitted, tmp_path):
+    fitted[2].to_netcdf(tmp_path / "trace.nc")
+    assert str(pap.subgroups(az.from_netcdf(tmp_path / "trace.nc"))) == str(
+        pap.subgroups(fitted[2])
+    )
+
+
+def test_groups_too_small_to_count_are_named(fitted):
+    found = pap.subgroups(fitted[2], min_size=25)
+    assert found.probabilities[1] == 1
+    assert "too few to count" in " ".join(str(found).split())
+
+
+def test_the_plot_shows_each_member(fitted):
+    ax = pap.plot_subgroups(fitted[2])
+    dots = [item for item in ax.collections if item.get_label().endswith("(20)")]
+    assert [len(item.get_offsets()) for item in dots] == [20, 20]
+    assert ax.get_ylabel().startswith("log slope")
+
+
+def test_a_forecast_follows_each_member_to_new_times(fitted):
+    (people, _), model, idata = fitted
+    times = pd.DataFrame({"id": np.repeat(IDS[::-1], 2), "x": [0.0, 5.0] * N}).groupby("id")["x"]
+    made = pap.forecast(idata, {"x": times}, model=model, random_seed=0)
+    assert made.dims == ("chain", "draw", "z_row")
+    low, high = made.quantile([0.05, 0.95], ["chain", "draw"]).values.reshape(2, N, 2)
+    truth = np.random.default_rng(1).normal(
+        people[["level"]].values + people[["slope"]].values * [0, 5], NOISE
+    )
+    assert 0.8 < np.mean((low < truth) & (truth < high)) < 0.98
+    moved = pap.forecast(idata, {"x": times, "site": ["south"] * N}, model=model, random_seed=0)
+    change = (moved - made).mean(["chain", "draw"]).values[::2]
+    assert np.allclose(change, 0.6 * (people["site"] == "north"), atol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"covariates": {"dose": [1] * N}}, "has 'dose'"),
+        ({"size": 3}, "not told a number of rows"),
+        ({"covariates": {"x": [1.0] * N}}, "one for each row"),
+        ({"covariates": {"site": ["east"] * N}}, "level 'east'"),
+    ],
+)
+def test_a_forecast_refuses_what_it_cannot_use(fitted, options, message):
+    with pytest.raises(ValueError, match=message):
+        pap.forecast(fitted[2], model=fitted[1], **options)
+
+
+def test_new_members_are_placed_and_a_run_goes_on(fitted):
+    _, model, idata = fitted
+    x = np.linspace(-2, 2, 5)
+    covariates = {"x": [x, x], "site": ["south", "north"]}
+    placed = pap.predict(
+        idata, [0.6 + x, 3 + x], TRUTH, covariates=covariates, model=model, progressbar=False
+    )
+    assert (np.diag(placed) > 0.9).all()
+    longer = pap.resume(idata, draws=10, model=model, cores=1, progressbar=False)
+    assert longer.posterior["z_own_slope"].shape == (2, 210, N)
+
+
+def test_the_log_likelihood_has_the_own_parameters_integrated_out():
+    y = np.array([-0.4, 0.1, 0.9, 1.3])
+    with pm.Model():
+        vary, base = pap.Variation(spread={"mu": 0.8}), {"mu": pm.Normal.dist(0, 0.01)}
+        pap.PitmanYorMixture(
+            "z",
+            lambda rng, mu: rng.normal(mu, 0.6),
+            base,
+            observed=y,
+            vary=vary,
+            logp=lambda y, mu: -((y - mu) ** 2) / 0.72 - np.log(0.6),
+        )
+        idata = pm.sample(20, tune=20, step=pap.MarginalStep(), **QUIET)
+        with pytest.warns(UserWarning, match="that of your logp"):
+            pm.compute_log_likelihood(idata, progressbar=False)
+    assert np.allclose(
+        idata.log_likelihood["z_observed"].mean(["chain", "draw"]), -(y**2) / 2, atol=0.03
+    )
+
+
+@pytest.mark.slow
+def test_one_population_is_one_with_vary_and_is_flagged_without():
+    study = make_study(gap=0)
+    assert pap.subgroups(fit(build(study, True))).probabilities[1] > 0.5
+    sliced = fit(build(study, False), 40)
+    assert "vary=True" in str(pap.diagnose(sliced))
+    with pytest.raises(ValueError, match="without vary"):
+        pap.subgroups(sliced)
+    assert "vary=True" not in str(pap.diagnose(fit(build(make_study(spread=0), False), 40)))
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        (["speed"], "speed"),
+        (["count"], "count"),
+        (pap.Variation(effects={"level": ["x"]}), "by row"),
+        (pap.Variation(["level"], spread={"slope": 1.0}), "does not vary"),
+    ],
+)
+def test_what_cannot_vary_is_refused_by_name(vary, message):
+    with pytest.raises(ValueError, match=message):
+        build(make_study(), vary, count=pm.Poisson.dist(3))
+
+
+@pytest.mark.parametrize(
+    ("places", "sizes", "count"),
+    [
+        ([0, 3], [20, 20], 1),
+        ([0, 3.6], [20, 20], 2),
+        ([0, 2.5, 5], [20, 1, 20], 2),
+        ([0, 2, 4], [20, 10, 5], 1),
+    ],
+)
+def test_only_a_deep_valley_parts_clusters(places, sizes, count):
+    assert len(set(join_clusters(np.array(places, float)[:, None], np.array(sizes)))) == count
+
+
+def test_the_estimate_is_the_best_with_few_enough_clusters():
+    draws = np.tile([0, 0, 0, 1, 1, 1, 2, 2, 3, 3], (10, 1))
+    draws[:3, 8:], draws[3:5, 3:6] = 2, 0
+    assert pap.point_estimate(draws).max() == 3
+    assert pap.point_estimate(draws, max_clusters=3).tolist() == [0] * 3 + [1] * 3 + [2] * 4
+    assert pap.point_estimate(draws, max_clusters=1).max() == 0
