@@ -38,6 +38,8 @@ from pymc_abc_partition._summaries.ball import credible_ball
 from pymc_abc_partition._summaries.losses import compare_partitions, expected_loss
 from pymc_abc_partition._summaries.medoids import medoids
 from pymc_abc_partition._summaries.membership import membership
+from pymc_abc_partition._summaries.models import model_probabilities
+from pymc_abc_partition._summaries.regression import regress_membership
 from pymc_abc_partition._summaries.search import point_estimate
 from pymc_abc_partition._summaries.similarity import similarity_matrix
 from pymc_abc_partition._summaries.subgroups import subgroups
@@ -62,6 +64,7 @@ __all__ = [
     "learn_kernel",
     "medoids",
     "membership",
+    "model_probabilities",
     "plot_clusters",
     "plot_epsilon",
     "plot_features",
@@ -75,6 +78,7 @@ __all__ = [
     "predict",
     "priors",
     "recovery",
+    "regress_membership",
     "resume",
     "sample",
     "similarity_matrix",

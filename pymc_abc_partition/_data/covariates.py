@@ -72,9 +72,11 @@ def read_covariates(
     return found
 
 
-def split_covariates(covariates: Any, owners: Owners) -> dict[str, Any]:
+def split_covariates(
+    covariates: Any, owners: Owners, argument: str = "covariates"
+) -> dict[str, Any]:
     """Return each covariate's container, unread."""
-    return dict(_entries(covariates, owners))
+    return dict(_entries(covariates, owners, argument))
 
 
 def count_rows(argument: str, item: Any, owners: Owners) -> Ints:
@@ -92,14 +94,14 @@ def count_rows(argument: str, item: Any, owners: Owners) -> Ints:
     return np.full(owners.count, cells.shape[1])
 
 
-def _entries(covariates: Any, owners: Owners) -> Iterator[tuple[str, Any]]:
-    table = as_pandas(covariates, "covariates")
+def _entries(covariates: Any, owners: Owners, argument: str) -> Iterator[tuple[str, Any]]:
+    table = as_pandas(covariates, argument)
     if is_groupby(table):
-        groups = read_groupby(table, "covariates")
+        groups = read_groupby(table, argument)
         columns = enumerate(() if groups.columns is None else groups.columns)
         pairs = [(name, groups.column(at)) for at, name in columns] or [(groups.name, groups)]
     elif isinstance(table, pd.DataFrame):
-        pairs = list(_keyed(table, owners).items())
+        pairs = list(_keyed(table, owners, argument).items())
     elif isinstance(table, pd.Series) and table.name is not None:
         pairs = [(table.name, table)]
     elif isinstance(table, Mapping):
@@ -111,15 +113,20 @@ def _entries(covariates: Any, owners: Owners) -> Iterator[tuple[str, Any]]:
         )
     names = [name for name, _ in pairs]
     for name, item in pairs:
-        if not (isinstance(name, str) and name.isidentifier()) or names.count(name) > 1:
+        is_argument = argument == "covariates"
+        if (
+            not isinstance(name, str)
+            or (is_argument and not name.isidentifier())
+            or names.count(name) > 1
+        ):
             raise ValueError(
-                f"covariates has the name {name!r}; give each a distinct name that the simulator "
+                f"{argument} has the name {name!r}; give each a distinct name that the simulator "
                 "can have as an argument"
             )
         yield name, item
 
 
-def _keyed(table: pd.DataFrame, owners: Owners) -> pd.DataFrame:
+def _keyed(table: pd.DataFrame, owners: Owners, argument: str) -> pd.DataFrame:
     """Return a frame indexed by the observations' key, if it has that among its columns."""
     if (index := owners.index) is None:
         return table
@@ -134,9 +141,9 @@ def _keyed(table: pd.DataFrame, owners: Owners) -> pd.DataFrame:
                 and is_misplaced(places)
             ):
                 raise ValueError(
-                    f"covariates has the observations' names in another order in its column "
+                    f"{argument} has the observations' names in another order in its column "
                     f"{name!r}, which may be their key or a covariate; pass "
-                    f"covariates.set_index({name!r}) to match by it, or a dictionary of arrays to "
+                    f"{argument}.set_index({name!r}) to match by it, or a dictionary of arrays to "
                     "match by position"
                 )
     return table

@@ -15,6 +15,7 @@ from pymc_abc_partition._summaries.cluster_parameters import (
     entries,
     population_entries,
     representatives,
+    where_used,
 )
 from pymc_abc_partition._summaries.convergence import Convergence, convergence, is_constant
 from pymc_abc_partition._summaries.search import rough_estimate
@@ -141,6 +142,12 @@ def _of_clusters(trace: MixtureTrace, draws: Draws) -> Iterator[_Figure]:
 def _of_entry(entry: Entry, cluster: int) -> Convergence:
     """With no other chain to differ from, a continuous parameter that is stuck looks constant."""
     values = entry.by_cluster[..., cluster]
+    if entry.uses is not None:
+        if (used := where_used(values, entry.uses[0][..., cluster])) is None:
+            return Convergence()
+        values = used
+    if entry.levels:  # The codes have no order.
+        return convergence(values == np.bincount(values.ravel()).argmax())
     is_lone_number = len(values) == 1 and is_constant(values) and values[0, 0] % 1 != 0
     if is_lone_number and not is_constant(entry.by_observation):
         return Convergence(math.inf, 1)

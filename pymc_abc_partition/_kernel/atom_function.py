@@ -43,6 +43,8 @@ class AtomFunction:
     shape: tuple[int, ...]
     #: Arguments that we may fill in ourselves.
     reserved: tuple[str, ...] = ()
+    #: Whether it is given `size`; and whether its output then has a leading axis of length 1.
+    takes_shape = is_wrapped = False
 
     def __init__(
         self, function: Callable[..., Any], base: BaseMeasure, designs: Designs | None = None

@@ -29,6 +29,7 @@ class Slot(NamedTuple):
     shape: tuple[int, ...]
     dtype: str
     is_discrete: bool
+    levels: int = 0  # of a Categorical
 
 
 class AtomLayout:

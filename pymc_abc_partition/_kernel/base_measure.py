@@ -48,7 +48,14 @@ class BaseMeasure:
         initial = dict(zip(self.outer, Context(model, outer).read(), strict=True))
         self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES, initial)
         self.layout = AtomLayout(
-            Slot(item.name, item.scope, draws.shape[1:], draws.dtype.name, item.is_discrete)
+            Slot(
+                item.name,
+                item.scope,
+                draws.shape[1:],
+                draws.dtype.name,
+                item.is_discrete,
+                item.count_levels(draws),
+            )
             for item, draws in zip(self.parameters, self.examples.values(), strict=True)
         )
         for parameter in self.parameters:

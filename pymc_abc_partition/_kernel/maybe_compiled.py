@@ -15,6 +15,7 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._kernel.atom_function import AtomFunction
 from pymc_abc_partition._kernel.checked_generator import checked
 from pymc_abc_partition._kernel.held import frozen_values, pickle_by_value
+from pymc_abc_partition._kernel.switch import functions_in
 from pymc_abc_partition._numba.callback import SIGNATURE, ArrayFunction
 from pymc_abc_partition._numba.decorators import users_function
 
@@ -92,7 +93,7 @@ class MaybeCompiled(ABC):
 
     def _functions(self) -> list[Any]:
         """Return the user's functions that go into it."""
-        return [self._source.function]
+        return functions_in(self._source.function)
 
     def _frozen_values(self) -> dict[str, str]:
         # A function that runs in Python may well write to what it holds, as to a cache.

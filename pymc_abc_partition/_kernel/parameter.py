@@ -61,6 +61,13 @@ class Parameter:
         # An angle unwrapped to the whole line has no density there: leave it in its interval.
         return None if self.is_discrete or self.is_circular else self._usual_transform
 
+    def count_levels(self, draws: Any) -> int:
+        """Return those of a Categorical, or 0. `draws` serve if its graph does not tell."""
+        node = self.distribution.owner
+        if not isinstance(node.op, pm.Categorical):
+            return 0
+        return node.op.dist_params(node)[0].type.shape[-1] or int(draws.max()) + 1
+
     @property
     def is_circular(self) -> bool:
         """Whether it is an angle."""

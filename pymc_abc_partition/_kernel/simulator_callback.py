@@ -16,6 +16,7 @@ from pymc_abc_partition._features.featurizer import Featurizer, Flattening
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._kernel.simulator import Simulator
+from pymc_abc_partition._kernel.switch import functions_in
 from pymc_abc_partition._numba.callback import ArrayFunction
 
 _N_TIMED, _ENTRY_SECONDS = 7, 5e-5
@@ -84,7 +85,7 @@ class SimulatorCallback(MaybeCompiled):
         raise self._source.failure(atom, error) from error
 
     def _functions(self) -> list[Any]:
-        return [self._source.function, *self.featurizer.users_functions]
+        return [*functions_in(self._source.function), *self.featurizer.users_functions]
 
     def _compile(self) -> ArrayFunction:
         source, shape = self._source, self._source.shape

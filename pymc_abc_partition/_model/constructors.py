@@ -14,6 +14,7 @@ from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.context import Context
 from pymc_abc_partition._kernel.distribution import is_distribution
+from pymc_abc_partition._kernel.switch import functions_in
 from pymc_abc_partition._kernel.tensors import outer_variables
 from pymc_abc_partition._model.closure import refuse_random_variables
 from pymc_abc_partition._model.effects import set_apart
@@ -21,6 +22,7 @@ from pymc_abc_partition._model.mixture import Kernel, Mixture
 from pymc_abc_partition._model.population_priors import build_population
 from pymc_abc_partition._model.reading import DataOptions, read_kernel
 from pymc_abc_partition._model.registration import register
+from pymc_abc_partition._model.several_models import switch_densities, with_model_entry
 from pymc_abc_partition._model.variation import Variation, read_variation
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
@@ -29,14 +31,14 @@ from pymc_abc_partition.priors._gibbs import GibbsPrior
 
 def PitmanYorMixture(
     name: str,
-    simulator: Callable[..., Any],
+    simulator: Callable[..., Any] | Mapping[str, Callable[..., Any]],
     base: Mapping[str, Any],
     observed: Any,
     *,
     strength: float | pt.TensorVariable = 1.0,
     discount: float | pt.TensorVariable = 0.2,
     distance: Distance | None = None,
-    logp: Callable[..., float] | None = None,
+    logp: Callable[..., float] | Mapping[str, Callable[..., float]] | None = None,
     dims: str | Sequence[str] | None = None,
     covariates: Any = None,
     shared: Mapping[str, Any] | None = None,
@@ -141,13 +143,13 @@ def PitmanYorMixture(
 
 def PartitionMixture(
     name: str,
-    simulator: Callable[..., Any],
+    simulator: Callable[..., Any] | Mapping[str, Callable[..., Any]],
     base: Mapping[str, Any],
     observed: Any,
     *,
     prior: PartitionPrior,
     distance: Distance | None = None,
-    logp: Callable[..., float] | None = None,
+    logp: Callable[..., float] | Mapping[str, Callable[..., float]] | None = None,
     dims: str | Sequence[str] | None = None,
     covariates: Any = None,
     shared: Mapping[str, Any] | None = None,
@@ -193,7 +195,7 @@ def _add(
     prior: PartitionPrior,
     settings: dict[str, Any],
     distance: Distance | None,
-    logp: Callable[..., float] | None,
+    logp: Callable[..., float] | Mapping[str, Callable[..., float]] | None,
     dims: str | Sequence[str] | None,
     options: DataOptions,
     vary: Any,
@@ -202,10 +204,12 @@ def _add(
     model = pm.modelcontext(None)
     if not isinstance(name, str):
         raise TypeError(f'name must be a string, like "cluster"; got {name!r}')
+    base = with_model_entry(simulator, base, options.shared, options.batched)
     measure = BaseMeasure(base, model.root, options.shared)
-    if not is_distribution(simulator):
-        refuse_random_variables("simulator", simulator, model.root.free_RVs)
-    refuse_random_variables("logp", logp, model.root.free_RVs)
+    for role, given in (("simulator", simulator), ("logp", logp)):
+        for function in functions_in(given):
+            if not is_distribution(function):
+                refuse_random_variables(role, function, model.root.free_RVs)
     source = observed if isinstance(observed, SharedVariable) else None
     if source is not None and (options.covariates is not None or options.allow_missing):
         raise TypeError(
@@ -215,12 +219,12 @@ def _add(
     values = observed if source is None else source.get_value()
     variation, predictors = read_variation(vary), None
     if variation is not None:
-        functions = simulator, logp, getattr(distance, "fn", None)
+        functions = *functions_in(simulator), *functions_in(logp), getattr(distance, "fn", None)
         predictors, covariates = set_apart(variation, values, options.covariates, functions)
         options = options._replace(covariates=covariates)
     checked, data, names = read_kernel(simulator, measure, values, distance, options)
     _check_prior(prior, len(data))
-    kernel = Kernel(checked, logp, data)
+    kernel = Kernel(checked, switch_densities(logp, checked, data), data)
     population = None
     if variation is not None:
         population, measure = build_population(
@@ -228,7 +232,7 @@ def _add(
         )
     mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source, population)
     is_simple = options.are_defaults and data.designs is None and population is None
-    mixture.suits_abc = is_simple and not is_groupby(values)
+    mixture.suits_abc = is_simple and not is_groupby(values) and kernel.models is None
     return register(model, name, mixture, settings, dims, names)
 
 

@@ -18,9 +18,10 @@ from pymc_abc_partition._kernel.density import Density
 from pymc_abc_partition._kernel.distribution import DistributionSimulator
 from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._kernel.simulator import Simulator
+from pymc_abc_partition._kernel.switch import find_models
 from pymc_abc_partition._model.constants import Constants
 from pymc_abc_partition._pymc.internals import install
-from pymc_abc_partition._trace.formats import FORMAT_VERSION, LAYOUT, POPULATION, pack_text
+from pymc_abc_partition._trace.formats import FORMAT_VERSION, LAYOUT, MODELS, POPULATION, pack_text
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._features import Summaries
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
@@ -43,6 +44,7 @@ class Kernel:
         if logp is not None:
             self.density = density = Density(logp, simulator.base, data)
             self.arguments.update(density.arguments, density.covariates)
+        self.models = find_models(simulator, None if logp is None else self.density)
 
     @cached_property
     def density(self) -> Density | None:
@@ -162,6 +164,8 @@ class Mixture:
         """Return what the trace stores, so that it explains itself."""
         constants = self.prior._settings() | {"format_version": FORMAT_VERSION}
         constants[LAYOUT] = pack_text(self.base.layout.to_text())
+        if self.kernel.models is not None:
+            constants[MODELS] = pack_text(self.kernel.models.to_text())
         if self.population is not None:
             constants[POPULATION] = pack_text(self.population.to_text())
         if not isinstance(self.prior, PitmanYor):

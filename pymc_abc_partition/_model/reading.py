@@ -1,6 +1,7 @@
 """Reading the data and the simulator, each of which says how to understand the other."""
 
 import inspect
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from pymc_abc_partition._kernel.batched import BatchedSimulator
 from pymc_abc_partition._kernel.data import Data, shape_of
 from pymc_abc_partition._kernel.distribution import DistributionSimulator, is_distribution
 from pymc_abc_partition._kernel.simulator import Simulator
+from pymc_abc_partition._kernel.switch import functions_in
+from pymc_abc_partition._model.several_models import switch_simulators
 from pymc_abc_partition.distances import Euclidean, Table
 from pymc_abc_partition.distances._distance import Distance
 
@@ -51,7 +54,11 @@ def read_kernel(
     try:
         return _read(function, base, observed, distance, options)
     except (RuntimeError, TypeError, ValueError) as error:
-        if not options.batched and _takes_batches(function, base, observed, options):
+        if (
+            not options.batched
+            and callable(function)
+            and _takes_batches(function, base, observed, options)
+        ):
             raise TypeError(
                 "simulator fails on one cluster's parameters, and works when each has a leading "
                 "axis; give the mixture batched=True"
@@ -104,7 +111,10 @@ def _may_be_objects(
         return True
     if options.are_defaults and not is_groupby(observed):
         return True
-    names_size = callable(function) and "size" in inspect.signature(function).parameters
+    names_size = any(
+        callable(each) and "size" in inspect.signature(each).parameters
+        for each in functions_in(function)
+    )
     return not (names_size or designs.has_trials or designs.has_gaps)
 
 
@@ -119,6 +129,12 @@ def _simulator(
     for name in designs.covariates if designs else ():
         if name in base.layout.shapes:
             raise ValueError(f"{name!r} is both a covariate and a parameter; rename one of them")
+    if isinstance(function, Mapping):
+        function = switch_simulators(
+            function,
+            base,
+            lambda each: _simulator(each, base, shape, allows_objects, designs, options),
+        )
     if is_distribution(function):
         if options.batched:
             raise TypeError(f"batched=True does not go with pm.{function.__name__}; leave it out")

@@ -41,7 +41,7 @@ def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
         )
     parameters = report.parameters
     shown = parameters[parameters["coverage"].rank(method="first") <= _MOST_PARAMETERS]
-    panels = canvas.panels(axes, 2 + len(shown), (3.2, 3))
+    panels = canvas.panels(axes, 2 + len(shown) + (report.confusion is not None), (3.2, 3))
     found, pairs = panels[:2]
     agreements = report.datasets["adjusted_rand_index"].sort_values()
     found.plot(np.arange(1, len(agreements) + 1), agreements, "o", ms=4)
@@ -54,11 +54,34 @@ def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
     pairs.set(xlabel="probability of sharing a cluster", ylabel="share that do")
     pairs.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07))
     pairs.set_title("pairs (area: how many)", fontsize="medium")
-    for ax, (name, coverage) in zip(panels[2:], shown["coverage"].items(), strict=True):
+    for ax, (name, coverage) in zip(
+        panels[2 : 2 + len(shown)], shown["coverage"].items(), strict=True
+    ):
         _draw_estimates(ax, report.estimates[report.estimates["parameter"] == name])
         title = f"{canvas.plain(name)}\n{LEVEL:.0%} intervals cover {coverage:.0%}"
         ax.set_title(title, fontsize="medium")
+    if report.confusion is not None:
+        _draw_confusion(panels[-1], report.confusion)
     return panels
+
+
+def _draw_confusion(ax: Any, confusion: Any) -> None:
+    names = [canvas.plain(name) for name in confusion.index]
+    ax.imshow(confusion, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), chance in np.ndenumerate(confusion):
+        if not np.isnan(chance):
+            ax.text(
+                column,
+                row,
+                f"{chance:.2f}",
+                ha="center",
+                va="center",
+                color="white" if chance > 0.6 else "black",
+            )
+    ax.set_xticks(range(len(names)), names, rotation=30, ha="right")
+    ax.set_yticks(range(len(names)), names)
+    ax.set(xlabel="model found", ylabel="true model")
+    ax.set_title("models: mean probability", fontsize="medium")
 
 
 def _draw_estimates(ax: Axes, table: pd.DataFrame) -> None:

@@ -20,6 +20,7 @@ from pymc_abc_partition._kernel.links import moved_to
 from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._model.effects import with_predictors
 from pymc_abc_partition._model.fitted import Fitted, read_fitted
+from pymc_abc_partition._trace.partitions import read_draws
 
 
 def forecast(
@@ -60,7 +61,7 @@ def forecast(
     """
     fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)
     mixture, labels = fitted.mixture, fitted.trace.labels
-    owners = Owners(len(mixture.data), None, labels.get_index(labels.dims[-1]), None)
+    owners = Owners(len(mixture.data), None, read_draws(idata, var_name).data_index, None)
     given = {} if covariates is None else split_covariates(covariates, owners)
     population, old = mixture.population, mixture.data.designs
     known = [

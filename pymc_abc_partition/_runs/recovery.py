@@ -14,6 +14,7 @@ import pymc as pm
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._kernel.models import MODEL
 from pymc_abc_partition._mcmc.binding import find_mixture
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
@@ -167,7 +168,9 @@ def recovery(
         for name, shape in mixture.base.layout.shapes.items()
         for entry in np.ndindex(shape)
     ]
-    return report(mixture.name, "posterior" if fitted else "prior", titles, scores)
+    return report(
+        mixture.name, "posterior" if fitted else "prior", titles, scores, mixture.kernel.models
+    )
 
 
 def _choose_refit(step: Any, fitted: Fitted | None, mixture: Mixture) -> Refit:
@@ -290,6 +293,16 @@ def _fit_with(
     )
     atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
     featurizer = mixture.data.featurizer
-    return score_fit(
-        truth.labels, truth.atoms, study.prior, draws, atoms, featurizer.points, featurizer.block
+    truths, confusion, layout = truth.atoms, None, mixture.base.layout
+    if (models := mixture.kernel.models) is not None:
+        column, units = layout.columns[MODEL].start, np.eye(len(models.names))
+        true, fits = (units[each[..., column].astype(np.int64)] for each in (truths, atoms))
+        confusion = true.T @ fits.mean(axis=0)
+        truths, atoms = (
+            np.where(models.used(layout, each), each, np.nan) for each in (truths, atoms)
+        )
+        truths[:, column] = np.nan
+    score = score_fit(
+        truth.labels, truths, study.prior, draws, atoms, featurizer.points, featurizer.block
     )
+    return score._replace(confusion=confusion)

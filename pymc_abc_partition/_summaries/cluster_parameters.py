@@ -1,12 +1,13 @@
 """Following an estimated cluster's parameters from draw to draw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._arrays import Bools, Ints
+from pymc_abc_partition._kernel.models import MODEL
 from pymc_abc_partition._kernel.population import VINE
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS
@@ -20,6 +21,22 @@ class Entry(NamedTuple):
     title: str  # like "sigma" or "mu[0]"
     by_cluster: NDArray[Any]  # (chain, draw, estimated cluster)
     by_observation: NDArray[Any]  # (chain, draw, n)
+    #: Like the last two: whether the cluster's model uses it. None if all models do.
+    uses: tuple[Bools, Bools] | None = None
+    #: The names of a Categorical's levels.
+    levels: Sequence[str] = ()
+
+
+def where_used(values: NDArray[Any], is_used: Bools) -> NDArray[Any] | None:
+    """Return one cluster's chains, or None if its model mostly does not use the parameter.
+
+    The draws in which it does not would show only the prior, so others stand in for them.
+    """
+    if is_used.mean() < 0.5:
+        return None
+    filled = values.copy()
+    filled[~is_used] = np.random.default_rng(0).choice(values[is_used], (~is_used).sum())
+    return filled
 
 
 def representatives(chains: Labels, codes: Ints) -> Ints:
@@ -49,8 +66,9 @@ def pooled(entry: Entry, merged: Labels) -> NDArray[Any]:
         return entry.by_cluster
     means = entry.by_cluster.astype(float)
     for position in np.ndindex(means.shape[:2]):
-        sizes = np.bincount(merged[position], minlength=means.shape[2])
-        sums = np.bincount(merged[position], entry.by_observation[position], len(sizes))
+        some = slice(None) if entry.uses is None else entry.uses[1][position]
+        sizes = np.bincount(merged[position][some], minlength=means.shape[2])
+        sums = np.bincount(merged[position][some], entry.by_observation[position][some], len(sizes))
         np.divide(sums, sizes, out=means[position], where=sizes > 0)
     return means
 
@@ -72,7 +90,14 @@ def population_entries(trace: MixtureTrace) -> Iterator[tuple[str, NDArray[Any]]
 
 def entries(trace: MixtureTrace, members: Ints) -> Iterator[Entry]:
     """Yield each entry of each parameter, given the `representatives`."""
-    for name, variable in trace.parameter_variables().items():
+    variables, models, layout = trace.parameter_variables(), trace.models, trace.layout
+    for name, variable in variables.items():
+        uses, levels = None, [str(at) for at in range(layout.slots[name].levels if layout else 0)]
+        if models is not None and name == MODEL:
+            levels = models.names
+        elif models is not None and name in models.users and MODEL in variables:
+            is_used = np.isin(variables[MODEL].values, models.users[name])
+            uses = np.take_along_axis(is_used, members, 2), is_used
         values, indexes = variable.values, [variable.get_index(dim) for dim in variable.dims[3:]]
         for entry in np.ndindex(values.shape[3:]):
             # Where entries were selected, they keep the numbers that they had.
@@ -81,4 +106,6 @@ def entries(trace: MixtureTrace, members: Ints) -> Iterator[Entry]:
                 for index, place in zip(indexes, entry, strict=True)
             ]
             own = values[:, :, :, *entry]
-            yield Entry(f"{name}{numbers or ''}", np.take_along_axis(own, members, 2), own)
+            yield Entry(
+                f"{name}{numbers or ''}", np.take_along_axis(own, members, 2), own, uses, levels
+            )

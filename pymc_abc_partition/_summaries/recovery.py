@@ -1,12 +1,14 @@
 """How well fits found the truths that their data were simulated from."""
 
+import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._kernel.models import Models
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._summaries.losses import compare_partitions
 from pymc_abc_partition._summaries.report import Diagnosis
@@ -57,6 +59,8 @@ class Score(NamedTuple):
     estimates: Floats
     error: float
     tighter_error: float | None = None
+    #: By true model and fitted model: the probabilities, summed over the observations.
+    confusion: Floats | None = None
 
 
 def score_fit(
@@ -68,27 +72,40 @@ def score_fit(
     points: Floats,
     block: int,
 ) -> Score:
-    """Compare the true `labels` and `atoms` with `draws` and the atoms `found` in them."""
+    """Compare the true `labels` and `atoms` with `draws` and the atoms `found` in them.
+
+    A value that an atom's model does not use is NaN, and is left out.
+    """
     estimate = search(draws, "vi")
     agreement = float(compare_partitions(labels, estimate)["adjusted_rand_index"])
-    ends = np.quantile(found, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0, method="nearest")
+    quantile = np.nanquantile if np.isnan(found).any() else np.quantile
+    with _of_nothing():
+        ends = quantile(found, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0, method="nearest")
+    is_scored = ~np.isnan(atoms + ends[1])
     shares = [
         np.searchsorted(column, high, "right") - np.searchsorted(column, low)
         for column, low, high in zip(np.sort(prior, axis=0).T, ends[0].T, ends[2].T, strict=True)
     ]
     names, first = np.unique(labels, return_index=True)
     pairs, error = _tally_pairs(labels, draws, points, block)
-    return Score(
-        agreement,
-        len(names),
-        len(np.unique(estimate)),
-        pairs,
-        ((ends[0] <= atoms) & (atoms <= ends[2])).mean(axis=0),
-        np.median(shares, axis=1) / (LEVEL * len(prior)),
-        atoms[first],
-        np.array([np.median(ends[:, labels == name], axis=1) for name in names]),
-        error,
-    )
+    is_covered = (ends[0] <= atoms) & (atoms <= ends[2])
+    with _of_nothing():
+        return Score(
+            agreement,
+            len(names),
+            len(np.unique(estimate)),
+            pairs,
+            np.nanmean(np.where(is_scored, is_covered, np.nan), axis=0),
+            np.nanmedian(np.where(is_scored.T, shares, np.nan), axis=1) / (LEVEL * len(prior)),
+            atoms[first],
+            np.array([np.nanmedian(ends[:, labels == name], axis=1) for name in names]),
+            error,
+        )
+
+
+def _of_nothing() -> Any:
+    """Let a mean or a quantile of no values be NaN, in silence."""
+    return warnings.catch_warnings(action="ignore", category=RuntimeWarning)
 
 
 def _tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> tuple[Floats, float]:
@@ -114,6 +131,7 @@ class Recovery(Diagnosis):
     pairs: pd.DataFrame
     parameters: pd.DataFrame
     estimates: pd.DataFrame
+    confusion: pd.DataFrame | None = None
 
     @property
     def _headline(self) -> str:
@@ -124,7 +142,9 @@ class Recovery(Diagnosis):
         return f"{self.name}: in {len(self.datasets)} data sets from the {self.source}, {verdict}"
 
 
-def report(name: str, source: str, titles: list[str], scores: list[Score]) -> Recovery:
+def report(
+    name: str, source: str, titles: list[str], scores: list[Score], models: Models | None = None
+) -> Recovery:
     """Judge the fits together. `titles` name the values of an atom."""
     datasets = pd.DataFrame(
         [item[:3] for item in scores], columns=["adjusted_rand_index", "n_true", "n_found"]
@@ -135,23 +155,24 @@ def report(name: str, source: str, titles: list[str], scores: list[Score]) -> Re
     pairs = pd.DataFrame(
         {"probability": expected[used] / shares[used], "together": seen[used] / shares[used]}
     ).assign(share=shares[used])
-    coverage = np.array([item.coverage for item in scores])
+    coverage = pd.DataFrame([item.coverage for item in scores])
     # Where all the fits happen to agree, each still has only a few clusters.
     least = np.sqrt(LEVEL * (1 - LEVEL) / datasets["n_true"].sum())
     parameters = pd.DataFrame(
         {
-            "coverage": coverage.mean(axis=0),
-            "error": np.maximum(_standard_error(coverage), least),
-            "width": np.median([item.widths for item in scores], axis=0),
+            "coverage": coverage.mean().to_numpy(),
+            "error": np.fmax(coverage.sem().to_numpy(), least),
+            "width": pd.DataFrame([item.widths for item in scores]).median().to_numpy(),
         },
         pd.Index(titles, name="parameter"),
-    )
+    ).dropna(subset="coverage")
     estimates = pd.DataFrame(
         [
             (dataset, title, truth[column], *ends[:, column])
             for dataset, item in enumerate(scores)
             for truth, ends in zip(item.truths, item.estimates, strict=True)
             for column, title in enumerate(titles)
+            if not np.isnan(truth[column] + ends[1, column])
         ],
         columns=["dataset", "parameter", "truth", "lower", "median", "upper"],
     )
@@ -159,11 +180,34 @@ def report(name: str, source: str, titles: list[str], scores: list[Score]) -> Re
         "clusters": _clusters(datasets),
         "pairs": _pairs(tallies[:, 2] - tallies[:, 1], source),
         **({} if scores[0].tighter_error is None else {"epsilon": _epsilon(scores)}),
-        "coverage": _coverage(parameters, source),
-        "information": _information(parameters),
+        **(
+            {}
+            if parameters.empty
+            else {
+                "coverage": _coverage(parameters, source),
+                "information": _information(parameters),
+            }
+        ),
         "scope": _scope(source, len(scores)),
     }
-    return Recovery(name, checks, source, datasets, pairs, parameters, estimates)
+    confusion = None
+    if models is not None:
+        sums = sum(item.confusion for item in scores if item.confusion is not None)
+        axes = (pd.Index(models.names, name=title) for title in ("true", "found"))
+        confusion = pd.DataFrame(sums, *axes)
+        confusion = confusion.div(confusion.sum(axis=1), axis=0)
+        checks["models"] = _models(confusion)
+    return Recovery(name, checks, source, datasets, pairs, parameters, estimates, confusion)
+
+
+def _models(confusion: pd.DataFrame) -> Check:
+    right = pd.Series(np.diag(confusion), confusion.index).dropna()
+    listed = ", ".join(f"{name} {chance:.2f}" for name, chance in right.items())
+    advice = (
+        "The data hardly tell these models apart; see the report's confusion, or plot_recovery."
+    )
+    finding = f"the true model's mean probability is {listed}"
+    return Check(True, finding, advice, is_doubtful=bool(right.min() < 0.5))
 
 
 def _standard_error(values: Floats) -> Floats:

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.atom_layout import Scope
 from pymc_abc_partition._kernel.links import moved_to
+from pymc_abc_partition._kernel.models import MODEL
 from pymc_abc_partition._trace.members import MemberDraws
 from pymc_abc_partition._trace.partitions import Labels, spread_out
 
@@ -31,6 +33,8 @@ class Groups(NamedTuple):
         Of the population: the mean and a 90% interval.
     centres, values
         The mean of its clusters' atoms: as coordinates, and on the parameters' own scales.
+    kinds
+        The commonest value of each discrete entry, as text.
     fixed
         The continuous entries of base that do not vary.
     """
@@ -43,6 +47,7 @@ class Groups(NamedTuple):
     covariance: Floats
     titles: list[str]
     fixed: list[str]
+    kinds: pd.DataFrame
 
 
 def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Groups:
@@ -50,14 +55,18 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
     population, sizes, everyone = members.population, np.bincount(estimate), np.arange(members.n)
     kept, layout = spread_out(members.n_draws, _MOST_DRAWS), population.layout
     counts = np.array([np.bincount(draw, minlength=len(sizes)) for draw in merged])
-    sums, weights = np.zeros((len(sizes), len(population.scales))), np.zeros(len(sizes))
+    sums, weights = np.zeros((2, len(sizes), len(population.scales)))
+    discrete = []
     for draw in kept:
         # A group that this draw lacks is described by its own members.
         labels = np.where(counts[draw, estimate] > 0, merged[draw], estimate)
         atoms = members.atoms(np.full(members.n, draw), everyone)
-        np.add.at(sums, labels, population.coordinates(atoms))
-        weights += np.bincount(labels, minlength=len(sizes))
-    centres, factors = sums / weights[:, None], members.factors(kept)
+        used = members.used_axes(atoms)
+        np.add.at(sums, labels, population.coordinates(atoms) * used)
+        np.add.at(weights, labels, used)
+        discrete.append(atoms[:, members.discrete_columns].astype(np.int64))
+    is_used, factors = weights > len(kept) * sizes[:, None] / 2, members.factors(kept)
+    centres = np.where(is_used, sums / weights.clip(1), np.nan)
     typical = moved_to(population.tables.links, atoms[:1].repeat(len(sizes), 0), centres)
     values = {
         f"{name}{list(entry) or ''}": array[:, *entry]
@@ -80,7 +89,26 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
         covariance=(factors @ factors.mT).mean(axis=0),
         titles=population.axis_titles,
         fixed=fixed,
+        kinds=_commonest(members, np.array(discrete), estimate),
     )
+
+
+def _commonest(members: MemberDraws, values: Ints, estimate: Ints) -> pd.DataFrame:
+    """`values` are by draw, member and discrete column."""
+    layout, models = members.population.layout, members.trace.models
+    titles = [
+        f"{name}{list(entry) or ''}"
+        for name, shape in layout.shapes.items()
+        for entry in np.ndindex(shape)
+    ]
+    table = pd.DataFrame(index=range(estimate.max() + 1))
+    for at, column in enumerate(members.discrete_columns):
+        modes = [stats.mode(values[:, estimate == label, at], None).mode for label in table.index]
+        is_model = models is not None and titles[column] == MODEL
+        table[titles[column]] = [
+            models.names[mode] if models and is_model else str(mode) for mode in modes
+        ]
+    return table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,19 +168,27 @@ class Subgroups:
 
     def _table(self, shown: list[int]) -> str:
         groups = self._groups
-        table = groups.values.iloc[shown, :_MOST_COLUMNS].map("{:.3g}".format)
+        values = groups.values.iloc[shown, :_MOST_COLUMNS].map("{:.3g}".format).replace("nan", "")
+        table = pd.concat([groups.kinds.iloc[shown], values], axis=1)
         shares = ["{:.0%} ({:.0%} to {:.0%})".format(*groups.shares[at]) for at in shown]
         first = {"label": shown, "members": groups.sizes[shown], "share (90% interval)": shares}
         return pd.concat([pd.DataFrame(first, table.index), table], axis=1).to_string(index=False)
 
     def _difference(self, first: int, second: int) -> str:
         groups = self._groups
+        if (is_other := groups.kinds.iloc[first] != groups.kinds.iloc[second]).any():
+            return f"{first} and {second} differ in their {is_other.idxmax()}."
         gap = groups.centres[second] - groups.centres[first]
-        apart = np.sqrt(gap @ np.linalg.solve(groups.covariance, gap))
-        gaps = gap / np.sqrt(np.diag(groups.covariance))
+        if not (axes := np.flatnonzero(~np.isnan(gap))).size:
+            return f"{first} and {second} have no varying parameter in common."
+        gap, covariance = gap[axes], groups.covariance[np.ix_(axes, axes)]
+        apart, gaps = (
+            np.sqrt(gap @ np.linalg.solve(covariance, gap)),
+            gap / np.sqrt(np.diag(covariance)),
+        )
         most = np.abs(gaps).argmax()
         return (
-            f"{first} and {second} are {apart:.1f} spreads apart, most in {groups.titles[most]}, "
-            f"which is {'higher' if gaps[most] > 0 else 'lower'} in {second} by "
-            f"{abs(gaps[most]):.1f}."
+            f"{first} and {second} are {apart:.1f} spreads apart, most in "
+            f"{groups.titles[axes[most]]}, which is {'higher' if gaps[most] > 0 else 'lower'} in "
+            f"{second} by {abs(gaps[most]):.1f}."
         )

@@ -86,10 +86,13 @@ def read_members(idata: Any, var_name: str | None) -> MemberDraws:
 def _join(members: MemberDraws, atoms: Floats, sizes: Ints) -> Ints:
     """Clusters that differ in a discrete entry never join."""
     population, groups = members.population, np.arange(len(sizes))
-    centres = np.linalg.solve(population.factors(atoms[:1])[0], population.coordinates(atoms).T).T
+    factor, centres = population.factors(atoms[:1])[0], population.coordinates(atoms)
     kinds = atoms[:, members.discrete_columns]
     alike = (kinds[:, None] == kinds).all(axis=2).argmax(axis=1)
     for first in np.unique(alike):
         some = np.flatnonzero(alike == first)
-        groups[some] = some[join_clusters(centres[some], sizes[some])]
+        [axes] = members.used_axes(atoms[[first]])
+        root = np.linalg.cholesky(factor[axes] @ factor[axes].T)
+        white = np.linalg.solve(root, centres[some][:, axes].T).T
+        groups[some] = some[join_clusters(white, sizes[some])]
     return groups

@@ -11,6 +11,8 @@ from pymc_abc_partition._arrays import Floats
 
 #: The attribute that lists the parameters common to all clusters, which are printed once.
 COMMON = "common"
+#: The one that lists, for each Categorical, the columns of its levels' probabilities.
+LEVELS = "levels"
 _OF_CLUSTER = ("size", "certainty")
 _ESTIMATES, _MIXING = ("mean", "lower", "upper"), ("r_hat", "ess")
 _MOST_DIGITS, _MOST_DECIMALS = 8, 6
@@ -49,6 +51,7 @@ def _parameters(table: pd.DataFrame) -> list[str]:
     """Return the parameters' names, if the table has the very columns that `summary` gave it."""
     names = [str(key).removesuffix("_ess") for key in table.columns if str(key).endswith("_ess")]
     columns = [f"{name}_{key}" for keys in (_ESTIMATES, _MIXING) for name in names for key in keys]
+    columns += [column for each in table.attrs.get(LEVELS, {}).values() for column in each]
     return names if list(table.columns) == [*_OF_CLUSTER, *columns] else []
 
 
@@ -60,20 +63,36 @@ def _fold(table: pd.DataFrame) -> pd.DataFrame | None:
     lines, common = [], [name for name in names if name in table.attrs.get(COMMON, ())]
     rows, own = table.to_dict("records"), [name for name in names if name not in common]
     for cluster, row in zip(table.index, rows, strict=True):
-        lines += _lines([str(cluster), f"{row['size']:.10g}", f"{row['certainty']:.2f}"], row, own)
-    lines += _lines(["all", "", ""], rows[0], common)
+        lines += _lines(
+            [str(cluster), f"{row['size']:.10g}", f"{row['certainty']:.2f}"],
+            row,
+            own,
+            table.attrs.get(LEVELS, {}),
+        )
+    lines += _lines(["all", "", ""], rows[0], common, {})
     titles = [str(table.index.name or ""), *_OF_CLUSTER, "parameter", *_ESTIMATES, *_MIXING]
     return pd.DataFrame(lines, columns=titles)
 
 
-def _lines(start: list[str], row: dict[Any, Any], names: list[str]) -> list[list[str]]:
-    lines = []
+def _lines(
+    start: list[str], row: dict[Any, Any], names: list[str], levels: dict[str, list[str]]
+) -> list[list[str]]:
+    """A Categorical has a line for each level, and a parameter that is not used has none."""
+    lines: list[list[str]] = []
     for name in names:
-        estimates = _show(np.array([row[f"{name}_{key}"] for key in _ESTIMATES], float))
-        mixing = f"{row[f'{name}_r_hat']:.2f}", f"{row[f'{name}_ess']:.0f}"
-        lines.append([*start, name, *estimates, *mixing])
-        start = [""] * len(start)
-    return lines
+        estimates = np.array([row[f"{name}_{key}"] for key in _ESTIMATES], float)
+        if name in levels:
+            lines += [[column, f"{row[column]:.2f}", "", "", "", ""] for column in levels[name]]
+        elif not np.isnan(estimates).all():
+            lines.append(
+                [
+                    name,
+                    *_show(estimates),
+                    f"{row[f'{name}_r_hat']:.2f}",
+                    f"{row[f'{name}_ess']:.0f}",
+                ]
+            )
+    return [[*([""] * len(start) if at else start), *line] for at, line in enumerate(lines)]
 
 
 def _show(values: Floats) -> list[str]:

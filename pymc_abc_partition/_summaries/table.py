@@ -12,11 +12,12 @@ from pymc_abc_partition._summaries.cluster_parameters import (
     pooled,
     population_entries,
     representatives,
+    where_used,
 )
 from pymc_abc_partition._summaries.convergence import Convergence, convergence
 from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._summaries.summary_frame import COMMON, SummaryFrame
+from pymc_abc_partition._summaries.summary_frame import COMMON, LEVELS, SummaryFrame
 from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 
@@ -68,29 +69,38 @@ def summary(
     compared = draws if merged is None else read_draws(merged, None)
     sure = np.bincount(codes, certainties(compared.labels, partition)) / sizes
     columns: dict[str, Any] = {"size": sizes, "certainty": sure}
-    common: dict[str, Any] = {}
-    if trace is not None and trace.parameter_variables():
-        chains = {
-            entry.title: entry.by_cluster if merged is None else pooled(entry, merged)
-            for entry in entries(trace, representatives(draws.chains, codes))
-        }
-        common = {title: values[..., None] for title, values in population_entries(trace)}
-        columns |= _describe(chains | common, len(sizes), prob, trace.is_ordered)
+    if trace is None or not trace.parameter_variables():
+        return SummaryFrame(columns, index=partition.names)
+    chains, chances, levels = {}, {}, {}
+    for entry in entries(trace, representatives(draws.chains, codes)):
+        values = np.moveaxis(entry.by_cluster if merged is None else pooled(entry, merged), 2, 0)
+        chains[entry.title] = list(values)
+        if entry.uses is not None:
+            chains[entry.title] = list(map(where_used, values, np.moveaxis(entry.uses[0], 2, 0)))
+        if entry.levels:
+            levels[entry.title] = [f"P({entry.title}={level})" for level in entry.levels]
+            for code, title in enumerate(levels[entry.title]):
+                chances[title] = (values == code).mean(axis=(1, 2))
+    common = {title: [values] for title, values in population_entries(trace)}
+    columns |= _describe(chains | common, len(sizes), prob, trace.is_ordered) | chances
     table = SummaryFrame(columns, index=partition.names)
-    if common:
-        table.attrs[COMMON] = list(common)
+    table.attrs |= {key: item for key, item in ((COMMON, list(common)), (LEVELS, levels)) if item}
     return table
 
 
 def _describe(chains: dict[str, Any], count: int, prob: float, is_ordered: bool) -> dict[str, Any]:
-    """Each item is by chain, draw and cluster; with one cluster if it is common to all."""
-    columns, mixing = {}, {}
-    for title, values in chains.items():
-        sample = values.reshape(-1, values.shape[2]).astype(float)
-        columns[f"{title}_mean"] = sample.mean(axis=0)
-        for side, tail in (("lower", (1 - prob) / 2), ("upper", (1 + prob) / 2)):
-            columns[f"{title}_{side}"] = np.quantile(sample, tail, 0, method="nearest")
-        by_cluster = np.moveaxis(values, 2, 0)
-        found = [convergence(each) if is_ordered else Convergence() for each in by_cluster]
-        mixing[f"{title}_r_hat"], mixing[f"{title}_ess"] = np.transpose(found)
+    """Each item has each cluster's chains, None where it is unused; or one set, common to all."""
+    columns, mixing = dict[str, Any](), {}
+    tails = [(1 - prob) / 2, (1 + prob) / 2]
+    for title, by_cluster in chains.items():
+        figures = np.full((5, len(by_cluster)), np.nan)
+        for cluster, values in enumerate(by_cluster):
+            if values is not None:
+                ends = np.quantile(values.astype(float), tails, method="nearest")
+                found = convergence(values) if is_ordered else Convergence()
+                figures[:, cluster] = values.mean(dtype=float), *ends, *found
+        columns |= {
+            f"{title}_{key}": figures[at] for at, key in enumerate(("mean", "lower", "upper"))
+        }
+        mixing[f"{title}_r_hat"], mixing[f"{title}_ess"] = figures[3:]
     return {key: np.resize(values, count) for key, values in (columns | mixing).items()}

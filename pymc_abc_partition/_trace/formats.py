@@ -18,6 +18,8 @@ QUANTITY, FEATURE_NAMES = "observed_name", "feature_names"
 LAYOUT = "atom_layout"
 #: If members vary: which parameters do, on what scales, and the effects' predictors.
 POPULATION = "population"
+#: The names of several models, and the parameters that each uses.
+MODELS = "models"
 
 
 def method_flag(method: str) -> str:

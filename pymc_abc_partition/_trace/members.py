@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._kernel.atom_layout import Scope
 from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
@@ -17,6 +17,7 @@ class MemberDraws:
     def __init__(self, trace: MixtureTrace, population: Population) -> None:
         self.trace, self.population = trace, population
         self.n_draws, self.n = by_draw(trace.labels).shape
+        self._models = trace.models
         self._by_row = population.layout.names(Scope.CLUSTER)
         self._values = {name: self._read(name, name) for name in population.layout.shapes}
 
@@ -35,6 +36,13 @@ class MemberDraws:
                 for name, values in self._values.items()
             }
         )
+
+    def used_axes(self, atoms: Floats) -> Bools:
+        """Return whether each whole atom's model uses each coordinate."""
+        columns = self.population.tables.links[:, 1].astype(np.int64)
+        if self._models is None:
+            return np.ones((len(atoms), len(columns)), bool)
+        return self._models.used(self.population.layout, atoms)[:, columns]
 
     def factors(self, draws: Ints) -> Floats:
         """Return the factor of Σ in each draw."""

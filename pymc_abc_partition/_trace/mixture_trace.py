@@ -9,10 +9,18 @@ from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.atom_layout import AtomLayout, Scope
+from pymc_abc_partition._kernel.models import MODEL, Models
 from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._pymc.traces import read_groups
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS, arrange_chains, as_chains
-from pymc_abc_partition._trace.formats import LAYOUT, POPULATION, method_flag, unpack_text, upgrade
+from pymc_abc_partition._trace.formats import (
+    LAYOUT,
+    MODELS,
+    POPULATION,
+    method_flag,
+    unpack_text,
+    upgrade,
+)
 from pymc_abc_partition._trace.rows import arrange_rows, n_sampled
 from pymc_abc_partition.distances._metric import LISTED
 from pymc_abc_partition.priors import PitmanYor
@@ -196,6 +204,15 @@ class MixtureTrace:
         if stored is None or layout is None:
             return None
         return Population.from_text(unpack_text(stored.values), layout)
+
+    @property
+    def models(self) -> Models | None:
+        """Those of a mixture of several."""
+        stored = self.get("constant_data", MODELS)
+        # In a mixture of one model, the name is free for the user's own variable.
+        if stored is None or self.layout is None or MODEL not in self.layout.shapes:
+            return None
+        return Models.from_text(unpack_text(stored.values))
 
     def parameter_variables(self) -> dict[str, xr.DataArray]:
         """Return the clusters' parameters that the trace has."""

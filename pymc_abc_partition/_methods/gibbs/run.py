@@ -1,11 +1,15 @@
 """One chain of Gibbs sampling, draw by draw."""
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pymc_abc_partition._arrays import Bools
+from pymc_abc_partition._kernel.atom_layout import AtomLayout, Scope
 from pymc_abc_partition._kernel.context import Point
+from pymc_abc_partition._kernel.models import MODEL
 from pymc_abc_partition._mcmc.mixture_step import Saved
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._mcmc.snapshot import Snapshot
@@ -39,6 +43,13 @@ def default_sweep(n: int, dimension: int) -> Sweep:
     return Sweep(3, 1, -(-dimension // 2), split_merge=2 + 2 * n_pairs, exchange=n_pairs)
 
 
+def _model_axis(layout: AtomLayout, is_discrete: Bools) -> int:
+    """A discrete entry has a coordinate for each of its values, in the layout's order."""
+    names = [name for name in layout.names(Scope.CLUSTER) if layout.slots[name].is_discrete]
+    before = sum(math.prod(layout.shapes[name]) for name in names[: names.index(MODEL)])
+    return int(np.flatnonzero(is_discrete)[before])
+
+
 class GibbsRun:
     """Fits a chain's guides, then freezes them and samples."""
 
@@ -48,6 +59,9 @@ class GibbsRun:
         self._plan, self._rng, self._is_frozen, self._n_draws = plan, rng, False, 0
         self.chain = chain = GibbsChain(plan.target(point), rng, plan.spreads)
         self._algorithm: Any = plan.algorithm or default_sweep(*chain.state.guides.centres.shape)
+        if isinstance(self._algorithm, Sweep) and (models := plan.binding.mixture.kernel.models):
+            axis = _model_axis(plan.binding.mixture.base.layout, chain.prior.is_discrete)
+            self._algorithm = self._algorithm._replace(n_models=len(models.names), model_axis=axis)
         self._auxiliary = GUIDED if plan.algorithm is None else 0
         if isinstance(size := plan.algorithm, int):
             atoms = Atoms(*(table[:1].repeat(size, 0) for table in chain.state.clusters.atoms))
@@ -111,7 +125,8 @@ class GibbsRun:
         mixture = binding.mixture
         # With fewer numbers than parameters, a member's likelihood is far from any Gaussian.
         is_testable = mixture.data.featurizer.points.shape[1] >= len(self._plan.spreads)
-        if mixture.population is None and self._auxiliary == GUIDED and is_testable:
+        is_plain = mixture.population is None and mixture.kernel.models is None
+        if is_plain and is_testable and self._auxiliary == GUIDED:
             self._overdispersion = measure_overdispersion(chain, self._plan.spreads)
 
     def advance(self) -> Snapshot:

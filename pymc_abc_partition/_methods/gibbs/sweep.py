@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pymc_abc_partition._methods.gibbs.moves.atoms import update_atoms
 from pymc_abc_partition._methods.gibbs.moves.exchange import exchange
 from pymc_abc_partition._methods.gibbs.moves.labels import update_labels
+from pymc_abc_partition._methods.gibbs.moves.models import switch_models
 from pymc_abc_partition._methods.gibbs.moves.split_merge import split_or_merge
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.decorators import entry_point
@@ -18,6 +19,8 @@ class Sweep(NamedTuple):
     slices: int  # for each atom, in a pass
     split_merge: int
     exchange: int
+    n_models: int = 1
+    model_axis: int = 0  # among an atom's coordinates, if there are several
 
 
 @entry_point
@@ -28,6 +31,8 @@ def run_sweeps(state: GibbsState, n_sweeps: int, sweep: Sweep) -> None:
             update_labels(state)
         for _ in range(sweep.atoms):
             update_atoms(state, sweep.slices)
+        if sweep.n_models > 1:
+            switch_models(state, sweep.model_axis, sweep.n_models)
         for _ in range(sweep.split_merge * state.is_normalised):
             split_or_merge(state)
         for _ in range(sweep.exchange):

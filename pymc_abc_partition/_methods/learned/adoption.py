@@ -8,6 +8,7 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._kernel.atom_layout import consecutive_slices
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.networks.inputs import PLAIN_FIELDS
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.identity import name_parameters, parameters_of
 from pymc_abc_partition._model.mixture import Mixture
@@ -43,7 +44,9 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
 
     def adopted(ensemble: Ensemble) -> Ensemble:
         table = ensemble.table.copy()
-        table[:, 0] = places[table[:, 0].astype(np.int64)]
+        columns = [0, PLAIN_FIELDS]  # Of the input, and of the model that gates it.
+        table[:, columns] = places[table[:, columns].astype(np.int64)]
+        table[table[:, -1] == 0, PLAIN_FIELDS] = 0
         return ensemble._replace(table=table, bounds=moved(ensemble.bounds, unbounded))
 
     unbounded, example = (

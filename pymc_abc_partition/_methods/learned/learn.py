@@ -14,13 +14,17 @@ from threadpoolctl import threadpool_limits
 
 from pymc_abc_partition._checks import check_count, read_number
 from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._kernel.models import MODEL
+from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._kernel.switch import find_models
 from pymc_abc_partition._mcmc.binding import Binding, find_mixture
 from pymc_abc_partition._methods.learned.archive import read_path
 from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, fit_kernel
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.limits import check_size
 from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem
+from pymc_abc_partition._methods.learned.networks.inputs import Gates
 from pymc_abc_partition._methods.learned.origin import GENERIC, describer_of, origin_of
 from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
@@ -215,7 +219,20 @@ def _problem(mixture: Mixture, describer: Describer) -> LearningProblem:
         describer.n_paired,
         are_values,
         len(describer.design_names),
+        _gates(mixture.kernel.simulator),
     )
+
+
+def _gates(simulator: Simulator) -> Gates:
+    if (models := find_models(simulator)) is None:
+        return Gates()
+    places = simulator.base.layout.columns
+    users = {
+        column: codes
+        for name, codes in models.users.items()
+        for column in range(places[name].start, places[name].stop)
+    }
+    return Gates(places[MODEL].start, len(models.names), users)
 
 
 def _check_enough(store: Store, options: LearningOptions) -> None:

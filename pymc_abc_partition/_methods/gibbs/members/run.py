@@ -39,7 +39,9 @@ class VaryingRun(GibbsRun):
         spreads = chain.state.base.shared.spreads[: members.known.size]
         self._widths, self._block = np.tile(spreads / math.sqrt(n), (2, 1)), float(len(spreads))
         usual = self._algorithm
-        self._light = Sweep(1, 1, -(-usual.slices // 2), split_merge=4, exchange=0)
+        self._light = usual._replace(
+            labels=1, slices=-(-usual.slices // 2), split_merge=4, exchange=0
+        )
         self._free = Sweep(1, 1, 0, usual.split_merge // 2, usual.exchange)
         begin_copies(chain, self._rng)
         fit_member_guides(chain, self._plan.spreads, self._rng)

@@ -12,7 +12,14 @@ from pymc_abc_partition._methods.learned.networks.heads import density
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
 from pymc_abc_partition._methods.learned.networks.heads.head import Head
-from pymc_abc_partition._methods.learned.networks.inputs import Columns, choose_inputs, read_inputs
+from pymc_abc_partition._methods.learned.networks.inputs import (
+    FIELDS,
+    PLAIN_FIELDS,
+    Columns,
+    Gates,
+    choose_inputs,
+    read_inputs,
+)
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
 from pymc_abc_partition._methods.learned.networks.reduction import (
     Reduction,
@@ -62,6 +69,7 @@ class LearningProblem(NamedTuple):
     n_paired: int
     are_values: bool
     n_design: int = 0
+    gates: Gates = Gates()
 
 
 class Ensemble(NamedTuple):
@@ -105,7 +113,12 @@ class Ensemble(NamedTuple):
 
     def stored(self, name: str) -> Arrays:
         """Return the arrays of an archive."""
-        arrays = {"bounds": self.bounds, "table": self.table} | self.reduction._asdict()
+        arrays = {
+            "bounds": self.bounds,
+            "table": self.table[:, :PLAIN_FIELDS],
+        } | self.reduction._asdict()
+        if self.table[:, PLAIN_FIELDS:].any():
+            arrays["gates"] = self.table[:, PLAIN_FIELDS:]
         arrays["sizes"] = np.array([[len(layers) for layers in each] for each in self.members])
         if self.n_design:
             arrays["design"] = np.array([self.n_design, self.n_extras])
@@ -121,8 +134,10 @@ class Ensemble(NamedTuple):
         reduction = Reduction(*(arrays[f"{name}/{field}"] for field in Reduction._fields))
         design = arrays.get(f"{name}/design", np.zeros(2, int)).tolist()
         [head] = (item for item in (CONTRAST, DENSITY) if item.n_networks == sizes.shape[1])
+        table = arrays[f"{name}/table"]
+        gates = arrays.get(f"{name}/gates", np.zeros((len(table), FIELDS - PLAIN_FIELDS)))
         return cls(
-            arrays[f"{name}/bounds"], arrays[f"{name}/table"], reduction, members, head, *design
+            arrays[f"{name}/bounds"], np.hstack([table, gates]), reduction, members, head, *design
         )
 
 
@@ -138,7 +153,7 @@ def fit(
     atoms, succeeded = simulations.atoms, simulations.succeeded
     made = np.flatnonzero(succeeded)
     typical = simulations.take(made[-_TYPICAL:])
-    table = choose_inputs(atoms, problem.columns, typical.atoms)
+    table = choose_inputs(atoms, problem.columns, typical.atoms, problem.gates)
     inputs, first = read_inputs(table, atoms), problem.n_design
     head = _choose_head(problem, typical.features[:, first:])
     recent = typical.features[-max(len(problem.observed), _FEWEST_TYPICAL) :]

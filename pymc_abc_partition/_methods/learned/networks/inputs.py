@@ -1,6 +1,7 @@
 """What a network is told of an atom: each value as it is, and on the scale that suits it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,34 +13,50 @@ from pymc_abc_partition._numba.decorators import entry_point, inlined
 #: The columns of an atom that the simulator takes, and whether each is discrete.
 Columns = dict[int, bool]
 #: An input is a row: the atom's column, a kind, the kind's constant, a centre and a spread.
-FIELDS = 5
+#: The next two are the column of the cluster's model, and a bit for each model that reads the
+#: input; no bits if all do. They are stored apart, since most kernels have none.
+FIELDS, PLAIN_FIELDS = 7, 5
 _PLAIN, _LOG, _LOGIT, _EQUALS = range(4)
 _MOST_LEVELS, _TINY = 12, 1e-300
 
 
-def choose_inputs(atoms: Floats, columns: Columns, typical: Floats) -> Floats:
-    """Return the table of inputs for these atoms, scaled to suit the `typical` ones."""
-    rows = [
-        (column, kind, constant, 0.0, 1.0)
-        for column, is_discrete in columns.items()
-        for kind, constant in _kinds(atoms[:, column], is_discrete)
-    ]
+class Gates(NamedTuple):
+    """Where a cluster's model is in an atom; and by column, the models that alone read it."""
+
+    column: int = -1
+    n_models: int = 0
+    users: dict[int, list[int]] = {}  # noqa: RUF012
+
+
+def choose_inputs(atoms: Floats, columns: Columns, typical: Floats, gates: Gates) -> Floats:
+    """Return the table of inputs, centred and scaled by the typical atoms.
+
+    An input is 0 under a model that does not read it, so the network cannot depend on it there.
+    """
+    rows = []
+    for column, is_discrete in columns.items():
+        bits = sum(2**code for code in gates.users.get(column, ()))
+        kinds = _kinds(atoms[:, column], is_discrete)
+        if column == gates.column:
+            kinds = [(_EQUALS, code) for code in range(gates.n_models)]
+        rows += [(column, *kind, 0, 1, gates.column if bits else 0, bits) for kind in kinds]
     table = np.array(rows, float)
     for row in table:
         if row[1] != _EQUALS:
             _warp_all(values := typical[:, int(row[0])].copy(), row[1], row[2])
-            row[3:] = locate(values)
+            row[3:PLAIN_FIELDS] = locate(values)
     return table
 
 
 def plain_inputs(count: int) -> Floats:
     """Return the table that takes so many standardised values as they are."""
-    return np.array([(column, _PLAIN, 0, 0, 1) for column in range(count)], float)
+    return np.array([(column, _PLAIN, 0, 0, 1, 0, 0) for column in range(count)], float)
 
 
 def main_inputs(table: Floats) -> list[int]:
     """Return, for each column, the input on the scale that suits it best."""
-    return list({row[0]: index for index, row in enumerate(table) if row[1] != _EQUALS}.values())
+    last = {row[0]: index for index, row in enumerate(table) if row[1] != _EQUALS}
+    return [*last.values(), *(index for index, row in enumerate(table) if row[0] not in last)]
 
 
 def read_inputs(table: Floats, atoms: Floats) -> Singles:
@@ -53,6 +70,8 @@ def read_inputs(table: Floats, atoms: Floats) -> Singles:
 def read_input(table: Floats, index: int, atom: Floats) -> float:
     """Return one input of one atom, given the table as a vector."""
     at = FIELDS * index
+    if table[at + 6] and not int(table[at + 6]) >> int(atom[int(table[at + 5])]) & 1:
+        return 0.0
     value = _warp(atom[int(table[at])], table[at + 1], table[at + 2])
     value = min(max((value - table[at + 3]) / (3 * table[at + 4]), -1e30), 1e30)
     return math.copysign(3 * math.log(abs(value) + math.sqrt(1 + value * value)), value)

@@ -1,0 +1,154 @@
+"""What predicts membership: the two-step estimator of Bakk and Kuha (2018)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.special import softmax
+
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._data.covariates import Owners, split_covariates
+from pymc_abc_partition._data.predictors import read_predictor
+from pymc_abc_partition._runs.chain import without_notes
+from pymc_abc_partition._summaries.losses import cross_table
+from pymc_abc_partition._summaries.search import given_or_estimated
+from pymc_abc_partition._summaries.subgroups import subgroups
+from pymc_abc_partition._trace.chains import SAMPLE_DIMS
+from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
+from pymc_abc_partition._trace.partitions import Draws, read_draws
+from pymc_abc_partition._warn import warn_user
+
+_LEAST_SIZE, _PRIOR_SD, _N_DRAWS, _N_CHAINS = 5, 2.5, 500, 4
+_INTERCEPT = "intercept"
+
+
+def regress_membership(
+    idata: Any,
+    predictors: Any,
+    labels: Any = None,
+    *,
+    var_name: str | None = None,
+    random_seed: Any = 0,
+    progressbar: bool = False,
+) -> Any:
+    """Fit a multinomial logit of the clusters on predictors, allowing for doubt about who is where.
+
+    A regression on the estimated labels shrinks the slopes. Here each member's label is summed out,
+    by how often the draws put it in each cluster. The predictors cannot change the clusters.
+
+    Parameters
+    ----------
+    idata
+        A trace of any method, or draws of labels such as ``subgroups(idata).draws``.
+    predictors
+        A pandas or polars frame, or a dictionary of columns, lined up with the observations by
+        name. A column of text, categories or booleans gets a coefficient for each level but its
+        first. The log odds of one level, or of one standard deviation, are Normal(0, 2.5) a priori.
+    labels
+        The clusters to explain; by default the subgroups if members vary, else `point_estimate`.
+        One of fewer than 5 members is left out, with a warning.
+    var_name
+        The mixture's name, if there are several.
+    random_seed, progressbar
+        For ``pm.sample``.
+
+    Returns
+    -------
+    trace
+        `coefficient` is by `cluster` and `predictor`: the log odds against the largest cluster,
+        whose own are 0, in the predictor's units. `chance` is by observation and `cluster`, given
+        the predictors alone.
+    """
+    draws = read_draws(idata, var_name)
+    columns, means, scales, titles = _read_predictors(predictors, draws)
+    if labels is None and is_trace(idata) and read_trace(idata, var_name).population is not None:
+        labels = subgroups(idata, var_name=var_name).labels
+    partition = given_or_estimated(draws, labels)
+    kept = _choose_clusters(partition.sizes, partition.names)
+    evidence = _weigh_labels(draws, partition.codes, kept)
+    others = np.arange(len(kept)) != partition.sizes[kept].argmax()
+    design = np.column_stack([np.ones(draws.n), columns / scales])
+    with pm.Model(model=None):
+        free = pm.Normal("free", 0, _PRIOR_SD, shape=(others.sum(), design.shape[1]))
+        # Clipped so that exp cannot overflow; odds of e^300 are certainty anyway.
+        odds = pt.exp(pt.clip(pt.dot(free, design.T), -300, 300))
+        seen = evidence[~others][0] + (odds * evidence[others]).sum(axis=0)
+        pm.Potential("labels", pt.log(seen / (1 + odds.sum(axis=0))).sum())
+        with without_notes("pymc"):
+            found = pm.sample(
+                _N_DRAWS,
+                tune=_N_DRAWS,
+                chains=_N_CHAINS,
+                cores=1,
+                random_seed=random_seed,
+                progressbar=progressbar,
+            )
+    scaled = np.zeros((_N_CHAINS, _N_DRAWS, len(kept), design.shape[1]))
+    scaled[:, :, others] = found.posterior["free"].values
+    chances = np.empty((_N_CHAINS, _N_DRAWS, draws.n, len(kept)), np.float32)
+    for position in np.ndindex(_N_CHAINS, _N_DRAWS):
+        chances[position] = softmax(design @ scaled[position].T, axis=1)
+    slopes = scaled[..., 1:] / scales
+    coefficients = np.concatenate([scaled[..., :1] - (slopes @ means)[..., None], slopes], axis=-1)
+    index = pd.RangeIndex(draws.n, name="observation") if draws.index is None else draws.index
+    cluster, samples = (
+        ("cluster", partition.names[kept]),
+        [(dim, found.posterior[dim].values) for dim in SAMPLE_DIMS],
+    )
+    found.posterior["coefficient"] = xr.DataArray(
+        coefficients, [*samples, cluster, ("predictor", [_INTERCEPT, *titles])]
+    )
+    found.posterior["chance"] = xr.DataArray(chances, [*samples, (index.name, index), cluster])
+    for name in ("free", "free_dim_0", "free_dim_1"):
+        del found.posterior[name]
+    return found
+
+
+def _read_predictors(predictors: Any, draws: Draws) -> tuple[Floats, Floats, Floats, list[str]]:
+    """Return the centred columns, and their means, scales and titles."""
+    owners = Owners(draws.n, None, draws.data_index, None)
+    if not (given := split_covariates(predictors, owners, "predictors")) or _INTERCEPT in given:
+        raise ValueError(
+            f"predictors must have a column, and none named {_INTERCEPT!r}; got {list(given)}"
+        )
+    parts = [read_predictor("predictors", name, item, owners) for name, item in given.items()]
+    scales = [
+        np.ones(part.shape[1]) if coding.levels else part.std(axis=0) for part, coding in parts
+    ]
+    means = np.concatenate([coding.means for _, coding in parts])
+    titles = [title for _, coding in parts for title in coding.titles]
+    return np.hstack([part for part, _ in parts]), means, np.concatenate(scales), titles
+
+
+def _choose_clusters(sizes: Ints, names: pd.Index) -> Ints:
+    if len(kept := np.flatnonzero(sizes >= _LEAST_SIZE)) < 2:
+        raise ValueError(
+            f"labels has clusters of sizes {np.sort(sizes)[:-9:-1].tolist()}, and two of at least "
+            f"{_LEAST_SIZE} members are needed; to ask what predicts a parameter within one "
+            "population, use Variation(effects=...)"
+        )
+    if small := names[sizes < _LEAST_SIZE].tolist():
+        warn_user(
+            f"the clusters {small} have fewer than {_LEAST_SIZE} members, and are left out; their "
+            "members count only as far as the draws put them in the others"
+        )
+    return kept
+
+
+def _weigh_labels(draws: Draws, codes: Ints, kept: Ints) -> Floats:
+    """Return each member's likelihood for each kept label, with a row for each label.
+
+    In a draw, a cluster gets the kept label that most of its members have. One that has no such
+    members says nothing.
+    """
+    counts, silent = np.zeros((len(kept), draws.n)), np.zeros(draws.n)
+    for draw in draws.labels:
+        table = cross_table(draw, codes)[:, kept]
+        speaks = table.any(axis=1)[draw]
+        counts[table.argmax(axis=1)[draw], np.arange(draws.n)] += speaks
+        silent += ~speaks
+    usual = (counts.sum(axis=1, keepdims=True) + 1e-9) / counts.sum()
+    return (counts / usual + silent) / len(draws.labels)
