@@ -12,7 +12,7 @@ import pymc as pm
 
 import pymc_abc_partition as pap
 
-QUIET = {"random_seed": 0, "progressbar": False}
+QUIET = {"chains": 2, "cores": 2, "random_seed": 0, "progressbar": False}
 
 
 def simulate_levels(rng, volume, rate, noise, time):

@@ -4,8 +4,8 @@ import math
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._kernel.links import unconstrain
-from pymc_abc_partition._mcmc.base import complete_atom, follow_shared
-from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
+from pymc_abc_partition._mcmc.base import complete_atom, draw_atom, follow_shared
+from pymc_abc_partition._mcmc.clusters import copy_atom, label_at, vacant_label, weigh_others
 from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._methods.gibbs.guides import draw_normal
 from pymc_abc_partition._methods.gibbs.members.normal import (
@@ -16,12 +16,14 @@ from pymc_abc_partition._methods.gibbs.members.normal import (
     prepare,
 )
 from pymc_abc_partition._methods.gibbs.members.state import CENTRED
+from pymc_abc_partition._methods.gibbs.moves.labels import move_to
 from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
 from pymc_abc_partition._numba.decorators import compiled, entry_point
+from pymc_abc_partition.priors._urn import pick
 
-_SHARE_OF_JUMPS = 0.3
+_SHARE_OF_JUMPS = 0.5
 
 
 @entry_point
@@ -70,7 +72,7 @@ def follow_noises(state: GibbsState, centres: Floats, copied: Floats) -> None:
 
 @entry_point
 def update_own(state: GibbsState, centres: Floats, tally: Ints) -> None:
-    """Offer each member a draw from its product; then a step, or a draw from its cluster.
+    """Offer each member a draw from its product; then a step, or a jump.
 
     `tally` counts the first kind: tried, accepted.
     """
@@ -88,10 +90,7 @@ def update_own(state: GibbsState, centres: Floats, tally: Ints) -> None:
             copy_into(noise, proposed)
             tally[1] += 1
         if rng.random() < _SHARE_OF_JUMPS:
-            draw_normal(members.factor, 1.0, new, rng)
-            for axis in range(own.size):
-                new[axis] += centre[axis] + members.shifts[item, axis]
-            _offer(state, item, new, 0.0)
+            _jump(state, centres, item)
         else:
             scale = 2.4 / math.sqrt(own.size) * math.exp(0.5 - 2 * rng.random())
             for axis in range(own.size):
@@ -99,6 +98,31 @@ def update_own(state: GibbsState, centres: Floats, tally: Ints) -> None:
             carry(members, item, centre, proposed, new)
             change = log_normal(members, item, centre, new) - log_normal(members, item, centre, own)
             _offer(state, item, new, change)
+
+
+@compiled
+def _jump(state: GibbsState, centres: Floats, item: int) -> None:
+    """Offer a label and own parameters together, from the prior's predictive.
+
+    It owes nothing to the copy, and so frees a member from a lesser mode of its likelihood.
+    """
+    members, clusters, rng = state.variation, state.clusters, state.stream.rng
+    old, own = state.labels[item], members.vectors[4]
+    count, total = weigh_others(clusters, state.urn, old, state.labels.size)
+    new = label_at(clusters, old, pick(state.urn.weights[: count + 1], total, rng))
+    if clusters.sizes[new] == 0:
+        draw_atom(state.base, clusters.atoms, new, rng)
+        unconstrain(members.tables.links, clusters.atoms.values[new], centres[new])
+    draw_normal(members.factor, 1.0, own, rng)
+    for axis in range(own.size):
+        own[axis] += centres[new, axis] + members.shifts[item, axis]
+    row = state.everyone[item : item + 1]
+    log = score_own(state, clusters.atoms.values[new], own, row, state.logs[2])
+    if passes(rng, log - members.logs[item]):
+        copy_into(members.vectors[5], own)  # Scoring a new cluster overwrites `own`.
+        if new == old or move_to(state, item, new):
+            copy_into(members.own[item], members.vectors[5])
+            members.logs[item] = log
 
 
 @compiled
