@@ -11,9 +11,8 @@ _MOST_IN_TINY, _MOST_DRAWS = 0.5, 1000
 _ADVICE = (
     "Most observations sit in tiny clusters. The members of a cluster share exactly the same "
     "parameters, so observations that are long or precise enough all differ. If you seek broad "
-    "groups, allow variation within a cluster by a random effect inside the simulator: draw each "
-    "observation's own value first, as in own = rng.normal(mu, tau), simulate with that, and give "
-    "the spread tau a prior in base."
+    "groups, pass vary=True to the mixture, and ask subgroups(). If members vary already, look "
+    "for a parameter that is missing from vary."
 )
 
 

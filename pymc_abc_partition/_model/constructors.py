@@ -65,7 +65,8 @@ def PitmanYorMixture(
         from the NumPy generator ``rng``. It is passed those parameters of `base` that it names.
         If it names ``size``, that is the shape of the observation that it stands for. It may also
         be written for ``pm.Simulator``; or be a PyMC distribution class, like ``pm.StudentT``,
-        whose arguments `base` names.
+        whose arguments `base` names. A dictionary of simulators, by name, lets each cluster follow
+        one of them; see :func:`model_probabilities`. `logp` may then be such a dictionary too.
     base
         The prior :math:`G_0` of one cluster's parameters: names, and PyMC distributions made
         with ``.dist()``. They may be bounded, discrete or vectors, and depend on each other and

@@ -86,10 +86,10 @@ def regress_membership(
                 random_seed=random_seed,
                 progressbar=progressbar,
             )
-    scaled = np.zeros((_N_CHAINS, _N_DRAWS, len(kept), design.shape[1]))
+    scaled = np.zeros((*(shape := found.posterior["free"].shape[:2]), len(kept), design.shape[1]))
     scaled[:, :, others] = found.posterior["free"].values
-    chances = np.empty((_N_CHAINS, _N_DRAWS, draws.n, len(kept)), np.float32)
-    for position in np.ndindex(_N_CHAINS, _N_DRAWS):
+    chances = np.empty((*shape, draws.n, len(kept)), np.float32)
+    for position in np.ndindex(shape):
         chances[position] = softmax(design @ scaled[position].T, axis=1)
     slopes = scaled[..., 1:] / scales
     coefficients = np.concatenate([scaled[..., :1] - (slopes @ means)[..., None], slopes], axis=-1)
