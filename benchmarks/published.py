@@ -70,12 +70,16 @@ def paquid(folder):
             covariates={"age": people["age65"], "school": people["CEP"].first()},
             shared={"schooling": pm.Normal.dist(0, 20), "noise": pm.LogNormal.dist(2, 1)},
         )
-        idata = pm.sample(step=pap.MarginalStep(), **QUIET)
+        idata = pm.sample(500, tune=500, step=pap.MarginalStep(), **QUIET)
     print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
     bends = idata.posterior["z_curve"][..., 2]
     is_steep = bends < bends.max(bends.dims[-1])
     chances = is_steep.mean(["chain", "draw"]).to_series()
     print(f"correlation of the probabilities: {chances.corr(answer['g2_prob1']):.3f}")
+    labels = pap.point_estimate(idata, "binder", max_clusters=2)
+    fit = pap.regress_membership(idata, people[["male", "CEP"]].first(), labels)
+    male = fit.posterior["coefficient"].sel(predictor="male").sum("cluster")
+    print(f"sizes {np.bincount(labels)}; being male: {male.mean():.2f} ({male.std():.2f})")
     offsets = (idata.posterior["z_own_curve"] - idata.posterior["z_curve"]).mean(["chain", "draw"])
     for at, name in enumerate(("intercept", "age65", "age65sq")):
         print(

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import rdata
+from csv_file import as_table, read_numbers, read_rows
 
 import pymc_abc_partition as pap
 
@@ -50,7 +51,9 @@ def read_table(path):
         except Exception as error:  # Its parser has no error of its own.
             raise ValueError(f"{path} does not hold afex's fhch2010 ({error!r})") from error
     else:
-        table = pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig")
+        rows = read_rows(path)
+        headers = (line for line, row in rows.items() if "rt" in map(str.lower, row))
+        table = as_table(rows, next(headers, min(rows)))
     table = table.dropna(how="all").astype(object).fillna("").astype(str).map(str.strip)
     table = table.rename(columns=lambda name: str(name).strip().lower())
     return table if "participant" in table else table.rename(columns={"id": "participant"})
@@ -62,7 +65,7 @@ def read_trials(path):
     if missing := [name for name in ("participant", "task", "rt", *LEVELS) if name not in table]:
         raise ValueError(f"{path} lacks the columns {missing}; its first line must name them")
     table = table.assign(**{name: table[name].str.lower() for name in ("task", *LEVELS)})
-    seconds = pd.to_numeric(table["rt"], errors="coerce")
+    seconds = read_numbers(table["rt"].astype(str))
     rules = {
         name: (table[name].isin(levels), " or ".join(levels)) for name, levels in LEVELS.items()
     }

@@ -1,8 +1,5 @@
 """Reading a CSV file of returns: a header, then a row for each day and a column for each asset."""
 
-import codecs
-import csv
-import io
 import logging
 import re
 from itertools import takewhile
@@ -10,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from csv_file import as_table, read_numbers, read_rows
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +22,7 @@ def read_returns(path):
     returns, dates, counters = {}, [], []
     for position, (name, cells) in enumerate(table.items(), 1):
         cells = cells.rename(repr(name) if name else position)
-        numbers = _read_numbers(cells)
+        numbers = read_numbers(cells)
         if numbers.count() < len(cells) / 2 and (days := _read_dates(cells)) is not None:
             dates.append(days)
         elif numbers.isna().all() and _are_remarks(cells):
@@ -81,43 +79,9 @@ def _is_newest_first(dates, counters):
     return bool(backwards)
 
 
-def _read_text(path):
-    raw = path.read_bytes()
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16")
-    if b"\0" in raw:
-        raise ValueError("it is a workbook or another binary file; save it as CSV UTF-8")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        log.warning("Reading it as Windows-1252. If names look wrong, save it as CSV UTF-8")
-        return raw.decode("cp1252", errors="replace")
-
-
-def _read_rows(path):
-    """Return the cells of each row that has any, by the number of its line."""
-    lines = io.StringIO(_read_text(path), newline=None).readlines()
-    lines = ["\n" if re.match(r'```|"?sep=', line) else line for line in lines]
-    half = sum(not line.isspace() for line in lines) / 2
-    # The comma comes last, since it is also a decimal mark.
-    separator = next((mark for mark in "\t;|" if sum(mark in line for line in lines) > half), ",")
-    lines = [re.sub(f'" +(?=[{separator}]|$)', '"', line) for line in lines]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, line = {}, 1
-    try:
-        for row in reader:
-            if any(cells := [" ".join(cell.split()) for cell in row]):
-                rows[line] = cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"line {line} has a stray quotation mark; delete or close it") from error
-    return rows
-
-
 def _read_table(path):
     """Return the cells below the header as text, indexed by the number of their line."""
-    if not (rows := _read_rows(path)):
-        raise ValueError("it is empty")
+    rows = read_rows(path)
     # The header is the fullest row above the numbers. Its first cell may be blank.
     above = takewhile(lambda line: _count(FRACTION, rows[line]) < 2, rows)
     top = max(above, key=lambda line: sum(map(bool, rows[line][1:])), default=min(rows))
@@ -128,16 +92,7 @@ def _read_table(path):
         raise ValueError(f"line {top} holds dates; transpose the table, so that each day is a row")
     if _count(FRACTION, names) or _count(DATE, names):
         raise ValueError(f"line {top} holds data; put a row of the assets' names above it")
-    for line, row in rows.items():
-        if line < top:
-            log.warning("Line %d is above the header, and is left out: %s", line, " ".join(row))
-        elif any(row[len(names) :]):
-            raise ValueError(
-                f"line {line} has {len(row)} cells, but the header on line {top} has {len(names)}; "
-                "name every column, and write decimals with a point"
-            )
-    days = {line: (row + [""] * len(names))[: len(names)] for line, row in rows.items()}
-    table = pd.DataFrame(days.values(), index=list(days), columns=names).loc[top + 1 :]
+    table = as_table(rows, top)
     if len(table) < 10:
         raise ValueError(f"found {len(table)} days below the header on line {top}; 10 are needed")
     return table
@@ -149,14 +104,6 @@ def _count(pattern, row):
 
 def _are_remarks(cells):
     return cells.str.contains(r"\d").mean() < 0.5 and not cells.str.fullmatch(MISSING).all()
-
-
-def _read_numbers(cells):
-    """Also read -0,012, -1.2%, (0.012) and 0.012-. Whatever is no finite number becomes NaN."""
-    text = cells.str.normalize("NFKC").str.replace("[\N{MINUS SIGN}\N{EN DASH}]", "-", regex=True)
-    text = text.str.replace(r"^\((.+)\)$|^(.+)-$", lambda m: f"-{m[1] or m[2]}", regex=True)
-    numbers = pd.to_numeric(text.str.replace(",", ".").str.removesuffix("%"), errors="coerce")
-    return numbers.where(np.isfinite(numbers)) / np.where(text.str.endswith("%"), 100, 1)
 
 
 def _read_dates(cells):

@@ -31,6 +31,7 @@ from pymc_abc_partition._runs import log_likelihood as _log_likelihood  # noqa: 
 from pymc_abc_partition._runs.forecast import forecast
 from pymc_abc_partition._runs.predict import predict
 from pymc_abc_partition._runs.recovery import recovery
+from pymc_abc_partition._runs.regression import regress_membership
 from pymc_abc_partition._runs.resume import resume
 from pymc_abc_partition._runs.sample import sample
 from pymc_abc_partition._runs.sensitivity import epsilon_sensitivity
@@ -39,7 +40,6 @@ from pymc_abc_partition._summaries.losses import compare_partitions, expected_lo
 from pymc_abc_partition._summaries.medoids import medoids
 from pymc_abc_partition._summaries.membership import membership
 from pymc_abc_partition._summaries.models import model_probabilities
-from pymc_abc_partition._summaries.regression import regress_membership
 from pymc_abc_partition._summaries.search import point_estimate
 from pymc_abc_partition._summaries.similarity import similarity_matrix
 from pymc_abc_partition._summaries.subgroups import subgroups

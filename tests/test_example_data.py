@@ -5,6 +5,7 @@ import numpy as np
 import openflights
 import pandas as pd
 import pytest
+from reaction_times import read_trials
 from returns_file import read_returns
 
 RETURNS = pd.DataFrame(np.random.default_rng(0).normal(size=(15, 2)).round(4), columns=["Ærø", "B"])
@@ -143,3 +144,18 @@ UNUSABLE = {
 def test_unusable_returns(read, message):
     with pytest.raises(ValueError, match=message):
         read(UNUSABLE[message])
+
+
+TRIALS = "participant;task;stimulus;frequency;correct;rt\na;naming;word;low;true;0,85\n"
+
+
+@pytest.mark.parametrize("above", ["", "sep=;\n", "Session one;;;;;\n"])
+def test_trials_are_read_as_a_spreadsheet_writes_them(above, tmp_path):
+    (tmp_path / "trials.csv").write_text(above + TRIALS)
+    assert read_trials(tmp_path / "trials.csv")["rt"].tolist() == [0.85]
+
+
+def test_an_empty_file_of_trials_is_refused(tmp_path):
+    (tmp_path / "trials.csv").write_text("")
+    with pytest.raises(ValueError, match="it is empty"):
+        read_trials(tmp_path / "trials.csv")

@@ -181,8 +181,9 @@ def PartitionMixture(
 
     Examples
     --------
-    >>> prior = priors.MixtureOfFiniteMixtures()  # doctest: +SKIP
-    >>> PartitionMixture("cluster", simulate, base, observed=y, prior=prior)  # doctest: +SKIP
+    >>> prior = priors.MixtureOfFiniteMixtures()
+    >>> with pm.Model():
+    ...     PartitionMixture("cluster", simulate, base, observed=y, prior=prior)
     """
     options = DataOptions(covariates, shared, allow_missing, batched)
     return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options, vary)

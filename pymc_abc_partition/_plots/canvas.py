@@ -14,7 +14,7 @@ from pymc_abc_partition._data.names import name_columns
 from pymc_abc_partition._trace.stored_data import StoredData
 
 _KINDS = ("auto", "numbers", "points", "series", "trials", "graphs")
-_LEAST_MEMORY, _WIDEST = 0.4, 100
+_LEAST_MEMORY = 0.4
 #: Clusters beyond the largest so many are all grey.
 N_COLOURS = 9
 
@@ -115,32 +115,6 @@ def read_column(data: StoredData, column: Any) -> int:
 def series_of(data: StoredData, values: Any, column: int) -> list[Floats]:
     """Return one column of each of some observations like the data's."""
     return [np.reshape(item, (-1, count_columns(data)))[:, column] for item in values]
-
-
-def as_lines(series: list[Floats], kind: str) -> list[Floats]:
-    """Return the points of each series; or, for trials, of its distribution function."""
-    if kind != "trials":
-        return [np.column_stack([np.arange(len(item)), item]) for item in series]
-    ordered = (np.sort(item[~np.isnan(item)]) for item in series)
-    return [
-        np.column_stack([item.repeat(2), np.linspace(0, 1, len(item) + 1).repeat(2)[1:-1]])
-        for item in ordered
-    ]
-
-
-def label_lines(ax: Axes, data: StoredData, column: int, kind: str) -> None:
-    """Name the axes of such lines, and compress values that span many scales."""
-    title = column_names(data, count_columns(data))[column]
-    if kind == "trials":
-        ax.set(xlabel=title, ylabel="share at or below")
-    else:
-        ax.set(xlabel="position in the series", ylabel=title)
-    values = np.concatenate(series_of(data, data.values, column))
-    positive = values[values > 0]
-    if positive.size and not (values < 0).any() and positive.max() > _WIDEST * np.median(positive):
-        axis = "x" if kind == "trials" else "y"
-        getattr(ax, f"set_{axis}scale")("symlog", linthresh=np.quantile(positive, 0.01))
-        getattr(ax, f"set_{axis}lim")(0, 1.5 * positive.max())
 
 
 def project(ax: Axes, data: StoredData, points: Floats, kind: str) -> Floats:

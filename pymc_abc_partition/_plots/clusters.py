@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._plots.known import Known
+from pymc_abc_partition._plots.lines import Lines, choose_axis
 from pymc_abc_partition._summaries.membership import certainties
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import read_trace
@@ -24,6 +25,7 @@ def plot_clusters(
     known: Any = None,
     kind: str = "auto",
     column: str | int = 0,
+    x: str | None = None,
     var_name: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -47,6 +49,9 @@ def plot_clusters(
         or of unequal number are trials, unless neighbours are alike.
     column
         Of series or trials with several columns: the name or the position of the one to draw.
+    x
+        A covariate by row, to draw series against. By default it is the only one that rises within
+        every observation, if there is such a one.
     var_name
         Which mixture, if the trace has several.
     ax
@@ -61,7 +66,7 @@ def plot_clusters(
     >>> plot_clusters(idata, known=np.where(y > 0, "high", "low"))
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
-    kind, column = canvas.choose_kind(data, kind), canvas.read_column(data, column)
+    (kind, x), column = choose_axis(data, kind, x), canvas.read_column(data, column)
     partition = given_or_estimated(draws, labels)
     sure, sizes = certainties(draws.labels, partition), partition.sizes
     by_size = np.argsort(-sizes, kind="stable")
@@ -85,10 +90,10 @@ def plot_clusters(
         ax.scatter(across, up, s=30, c=faded, edgecolors=colours)
     else:
         faded[:, 3] = 0.1 + 0.6 * faded[:, 3]
-        lines = canvas.as_lines(canvas.series_of(data, data.values, column), kind)
-        ax.add_collection(LineCollection(lines, colors=faded, linewidths=1))
+        lines = Lines(data, column, kind, x)
+        ax.add_collection(LineCollection(lines.points(), colors=faded, linewidths=1))
         ax.autoscale()
-        canvas.label_lines(ax, data, column, kind)
+        lines.label(ax)
     entries = {
         f"{partition.names[cluster]} (n = {sizes[cluster]})": palette[cluster]
         for cluster in sorted(by_size[: canvas.N_COLOURS])

@@ -68,7 +68,7 @@ def plot_features(
 
     Examples
     --------
-    >>> with model:  # doctest: +SKIP
+    >>> with model:
     ...     plot_features(idata, features=lambda y: {"mean": y.mean(), "peak": y.max()})
     """
     check_count("n_data_sets", n_data_sets, 10)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._plots.known import shorten
+from pymc_abc_partition._plots.lines import Lines, choose_axis
 from pymc_abc_partition._summaries.medoids import medoids
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import read_trace
@@ -23,7 +24,12 @@ _MOST_CELLS, _UNEQUAL = 8, 5
 
 
 def plot_medoids(
-    idata: Any, labels: Any = None, *, var_name: str | None = None, axes: Any = None
+    idata: Any,
+    labels: Any = None,
+    *,
+    x: str | None = None,
+    var_name: str | None = None,
+    axes: Any = None,
 ) -> NDArray[Any]:
     """Draw a panel for each estimated cluster: its members, medoid in black, or its medoid graph.
 
@@ -37,6 +43,9 @@ def plot_medoids(
         A trace.
     labels
         The estimated clusters; by default the point estimate.
+    x
+        A covariate by row, to draw series against. By default it is the only one that rises within
+        every observation, if there is such a one.
     var_name
         Which mixture, if the trace has several.
     axes
@@ -57,7 +66,8 @@ def plot_medoids(
     >>> plot_medoids(idata)[0].figure.savefig("medoids.png")
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
-    if (kind := canvas.choose_kind(data, "auto")) == "numbers":
+    kind, x = choose_axis(data, "auto", x)
+    if kind == "numbers":
         raise ValueError("plot_medoids draws series and graphs; for numbers use plot_clusters")
     partition = given_or_estimated(draws, labels)
     rows, sizes = medoids(idata, partition.codes, var_name=var_name).values, partition.sizes
@@ -82,7 +92,7 @@ def plot_medoids(
             _draw_measurements(ax, data, members, row, shade)
         else:
             for column, strip in enumerate(strips[cluster]):
-                _draw_lines(strip, data, column, kind, members, row, shade)
+                _draw_lines(strip, Lines(data, column, kind, x), members, row, shade)
         ax.set_title(title, fontsize="small" if is_alone else "medium")
         for strip in strips[cluster] if is_alone and axes is None else ():
             strip.set(xlabel="", ylabel="")
@@ -111,17 +121,15 @@ def _split(ax: Axes, count: int) -> list[Axes]:
     return [ax.inset_axes((0, 1 - (at + 0.72) / count, 1, 0.72 / count)) for at in range(count)]
 
 
-def _draw_lines(
-    ax: Axes, data: StoredData, column: int, kind: str, members: Ints, row: int, shade: str
-) -> None:
-    lines = canvas.as_lines(canvas.series_of(data, data.values, column), kind)
+def _draw_lines(ax: Axes, view: Lines, members: Ints, row: int, shade: str) -> None:
+    lines = view.points()
     for member in members[members != row]:
         ax.plot(*lines[member].T, color=shade, alpha=0.35, lw=0.7)
     ax.plot(*lines[row].T, color="k", lw=0.8 if len(lines[row]) > 500 else 1.2)
     points = np.concatenate(lines)
     ax.update_datalim(points[np.isfinite(points).all(axis=1)])  # All panels have one scale.
     ax.autoscale_view()
-    canvas.label_lines(ax, data, column, kind)
+    view.label(ax)
 
 
 def _draw_measurements(ax: Axes, data: StoredData, members: Ints, row: int, shade: str) -> None:

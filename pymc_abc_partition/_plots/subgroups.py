@@ -51,6 +51,17 @@ def plot_subgroups(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    subgroups
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     _ = PitmanYorMixture("cluster", simulate, base, observed=y, logp=logp, vary=["mu"])
+    ...     idata = pm.sample(step=MarginalStep())
+    >>> ax = plot_subgroups(idata)
     """
     members, draws = read_members(idata, var_name), read_draws(idata, var_name)
     found = subgroups(idata, min_size=min_size, var_name=var_name)

@@ -58,6 +58,14 @@ def forecast(
     xarray.DataArray
         Laid out as ``<mixture>_observed`` is in predictive draws, and with no gaps. If the lengths
         differ the rows are end to end, and the observations' coordinate says whose each is.
+
+    See Also
+    --------
+    predict : The clusters of new observations.
+
+    Examples
+    --------
+    >>> again = forecast(idata, model=model, random_seed=0)
     """
     fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)
     mixture, labels = fitted.mixture, fitted.trace.labels

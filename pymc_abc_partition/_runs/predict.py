@@ -75,7 +75,7 @@ def predict(
 
     Examples
     --------
-    >>> predict(idata, [3, 40], covariates={"exposure": [50, 200]}, model=model)  # doctest: +SKIP
+    >>> chances = predict(idata, [-3.0, 3.0], model=model, n_simulations=1000)
     """
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
     size = read_count_or_auto("n_simulations", n_simulations, least=100)

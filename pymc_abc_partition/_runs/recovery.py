@@ -120,7 +120,7 @@ def recovery(
 
     Examples
     --------
-    >>> with model:  # doctest: +SKIP
+    >>> with model:
     ...     print(recovery(idata))
     ...     planned = recovery(step=MarginalStep)
     """

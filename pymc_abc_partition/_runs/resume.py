@@ -65,7 +65,7 @@ def resume(
 
     Examples
     --------
-    >>> longer = resume(idata, draws=2000, model=model)  # doctest: +SKIP
+    >>> longer = resume(idata, draws=2000, model=model)
     """
     check_count("draws", draws)
     if fixed := [name for name in _FIXED if name in options]:

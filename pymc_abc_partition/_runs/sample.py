@@ -91,7 +91,7 @@ def sample(
 
     Examples
     --------
-    >>> idata = sample(max_seconds=600, model=model)  # doctest: +SKIP
+    >>> idata = sample(max_seconds=600, model=model)
     """
     deadline = time.time() + _read_seconds(max_seconds)
     if chains is None:

@@ -115,7 +115,7 @@ def epsilon_sensitivity(
 
     Examples
     --------
-    >>> print(epsilon_sensitivity(idata, model=model))  # doctest: +SKIP
+    >>> print(epsilon_sensitivity(idata, model=model))
     """
     check_count("draws", draws, least=2)
     fitted = read_fitted(idata, model, var_name)

@@ -25,6 +25,19 @@ def model_probabilities(idata: Any, *, var_name: str | None = None) -> xr.DataAr
     -------
     xarray.DataArray
         By observation and `model`, with the models' names.
+
+    See Also
+    --------
+    recovery : How well such data tell the models apart.
+
+    Examples
+    --------
+    >>> models = {"normal": simulate, "wild": lambda rng: 5 * rng.standard_cauchy()}
+    >>> with pm.Model():
+    ...     _ = PitmanYorMixture("cluster", models, base, observed=y)
+    ...     idata = pm.sample(step=ABCPartitionStep())
+    >>> model_probabilities(idata).dims[1]
+    'model'
     """
     trace = read_trace(idata, var_name)
     if trace.models is None:

@@ -42,6 +42,17 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
     Subgroups
         Print it. `probabilities` is a Series by number of subgroups. `draws` has labels by chain,
         draw and observation, which every summary takes; and `labels` is their point estimate.
+
+    See Also
+    --------
+    Variation, plot_subgroups, regress_membership
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     _ = PitmanYorMixture("cluster", simulate, base, observed=y, logp=logp, vary=["mu"])
+    ...     idata = pm.sample(step=MarginalStep())
+    >>> print(subgroups(idata))
     """
     members, draws = read_members(idata, var_name), read_draws(idata, var_name)
     if min_size is None:

@@ -34,7 +34,7 @@ class Custom(Distance):
     Examples
     --------
     >>> distance = Custom(lambda observed, simulated: abs(observed - simulated).max())
-    ...  # doctest: +SKIP
+    ...
     """
 
     cost: Callable[[Any, Any], float]

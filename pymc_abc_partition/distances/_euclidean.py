@@ -34,7 +34,8 @@ class Euclidean(Distance):
 
     Examples
     --------
-    >>> PitmanYorMixture("cluster", simulate, base, y, distance=Euclidean())  # doctest: +SKIP
+    >>> with pm.Model():
+    ...     PitmanYorMixture("cluster", simulate, base, y, distance=Euclidean())
     """
 
     def _bind_designed(self, observations: Observations) -> Featurizer:

@@ -42,7 +42,7 @@ class Features(Distance):
 
     Examples
     --------
-    >>> distance = Features(lambda y: {"mean": y.mean(), "spread": y.std()})  # doctest: +SKIP
+    >>> distance = Features(lambda y: {"mean": y.mean(), "spread": y.std()})
     """
 
     fn: Callable[[Any], Any]

@@ -33,7 +33,7 @@ class Hilbert(Distance):
 
     Examples
     --------
-    >>> distance = Hilbert(lags=2)  # doctest: +SKIP
+    >>> distance = Hilbert(lags=2)
     """
 
     lags: int = 1

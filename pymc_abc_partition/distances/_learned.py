@@ -28,9 +28,9 @@ class Learned(Distance):
 
     Examples
     --------
-    >>> kernel = learn_kernel(model=first_model)  # doctest: +SKIP
-    >>> with pm.Model():  # doctest: +SKIP
-    ...     PitmanYorMixture("cluster", simulate, base, series, distance=Learned(kernel))
+    >>> kernel = learn_kernel(model=model)
+    >>> with pm.Model():
+    ...     PitmanYorMixture("cluster", simulate, base, y, distance=Learned(kernel))
     ...     idata = pm.sample()
     """
 

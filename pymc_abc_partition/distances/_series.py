@@ -28,7 +28,11 @@ class Series(Distance):
 
     Examples
     --------
-    >>> PitmanYorMixture("cluster", simulate, base, series, distance=Series())  # doctest: +SKIP
+    >>> def walk(rng, mu, sigma):
+    ...     return rng.normal(mu, sigma, 30).cumsum()
+    >>> series = np.array([walk(np.random.default_rng(seed), 0, 1) for seed in range(9)])
+    >>> with pm.Model():
+    ...     PitmanYorMixture("cluster", walk, base, series, distance=Series())
     """
 
     def _bind(self, observed: Floats) -> Featurizer:

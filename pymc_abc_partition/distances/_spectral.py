@@ -23,7 +23,13 @@ class Spectral(Distance):
 
     Examples
     --------
-    >>> PitmanYorMixture("cluster", simulate, base, graphs, distance=Spectral())  # doctest: +SKIP
+    >>> import networkx as nx
+    >>> def wire(rng, chance):
+    ...     return nx.gnp_random_graph(8, chance, seed=int(rng.integers(2**31)))
+    >>> graphs = [wire(np.random.default_rng(seed), 0.4) for seed in range(9)]
+    >>> with pm.Model():
+    ...     base = {"chance": pm.Beta.dist(2, 2)}
+    ...     PitmanYorMixture("cluster", wire, base, graphs, distance=Spectral())
     """
 
     def _bind(self, observed: Floats) -> Featurizer:

@@ -36,8 +36,12 @@ class Table(Distance):
 
     Examples
     --------
-    >>> people = trials.groupby("participant")  # doctest: +SKIP
-    >>> PitmanYorMixture("c", simulate, base, people["rt"], distance=Table())  # doctest: +SKIP
+    >>> def respond(rng, mu, sigma, size):
+    ...     return rng.normal(mu, sigma, size)
+    >>> trials = pd.DataFrame({"participant": np.arange(60) % 6, "rt": np.linspace(0, 1, 60)})
+    >>> people = trials.groupby("participant")
+    >>> with pm.Model():
+    ...     PitmanYorMixture("c", respond, base, people["rt"], distance=Table())
     """
 
     _takes_objects = True

@@ -87,7 +87,8 @@ class ABCPartitionStep(MixtureStep):
 
     Examples
     --------
-    >>> idata = pm.sample(step=ABCPartitionStep(epsilon=0.2))  # doctest: +SKIP
+    >>> with model:
+    ...     idata = pm.sample(step=ABCPartitionStep(epsilon=2.0))
     """
 
     name = "abc_partition"

@@ -46,7 +46,7 @@ class LearnedKernel:
 
     Examples
     --------
-    >>> with model:  # doctest: +SKIP
+    >>> with model:
     ...     learn_kernel().save("kernel.npz")
     ...     idata = pm.sample(step=LearnedStep(kernel=LearnedKernel.load("kernel.npz")))
     """

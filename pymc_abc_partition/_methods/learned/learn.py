@@ -93,7 +93,7 @@ def learn_kernel(
 
     Examples
     --------
-    >>> with model:  # doctest: +SKIP
+    >>> with model:
     ...     kernel = learn_kernel(20_000, store="simulations")
     ...     idata = pm.sample(step=LearnedStep(kernel=kernel))
     """

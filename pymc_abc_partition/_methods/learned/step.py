@@ -74,9 +74,9 @@ class LearnedStep(MixtureStep):
 
     Examples
     --------
-    >>> with model:  # doctest: +SKIP
+    >>> with model:
     ...     idata = pm.sample(step=LearnedStep())
-    >>> print(diagnose(idata))  # doctest: +SKIP
+    >>> print(diagnose(idata))
     """
 
     name = "learned"

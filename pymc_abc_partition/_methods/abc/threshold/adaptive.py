@@ -42,8 +42,9 @@ class AdaptiveThreshold:
 
     Examples
     --------
-    >>> pm.sample(step=ABCPartitionStep(method="urn", epsilon=AdaptiveThreshold()))
-    ...  # doctest: +SKIP
+    >>> with model:
+    ...     idata = pm.sample(step=ABCPartitionStep(method="urn", epsilon=AdaptiveThreshold()))
+    ...
     """
 
     adapt: str = "tuning"

@@ -61,6 +61,17 @@ def regress_membership(
         `coefficient` is by `cluster` and `predictor`: the log odds against the largest cluster,
         whose own are 0, in the predictor's units. `chance` is by observation and `cluster`, given
         the predictors alone.
+
+    See Also
+    --------
+    subgroups, point_estimate
+
+    Examples
+    --------
+    >>> draws = np.tile([0] * 6 + [1] * 6, (10, 1))
+    >>> fit = regress_membership(draws, {"site": list("aaaababbbabb")})
+    >>> fit.posterior["predictor"].values.tolist()
+    ['intercept', 'site[b]']
     """
     draws = read_draws(idata, var_name)
     columns, means, scales, titles = _read_predictors(predictors, draws)
