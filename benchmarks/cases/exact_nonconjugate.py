@@ -1,7 +1,7 @@
 """Reference answers for Pitman-Yor mixtures that are not conjugate: Neal's Algorithm 2.
 
 This shares no code with the package. An atom is a function of standard normal coordinates. Each
-observation's marginal likelihood, and its posterior alone, come from 500,000 draws of the base.
+observation's marginal likelihood, and its posterior alone, come from a `pool` of the base's draws.
 Atoms then move by random walks under the exact likelihood.
 """
 
@@ -12,15 +12,16 @@ import numpy as np
 
 FAMILIES = ["Normal", "LogNormal", "Uniform"]
 POOL, KEPT = 500_000, 4000
+STRENGTH, DISCOUNT = 1.0, 0.2
 
 
-def gibbs(rows, priors, natural, score, *, seed, draws=20_000, thin=3, strength=1.0, discount=0.2):
+def gibbs(rows, priors, natural, score, *, seed, draws=20_000, thin=3, pool=POOL):
     """Return labels of shape (draws, n), after discarding a tenth as many."""
     table = np.array([(FAMILIES.index(kind), a, b) for kind, a, b in priors], float)
     rng, burn = np.random.default_rng(seed), draws // 10
-    pool = rng.standard_normal((min(POOL, 10**8 // len(rows)), len(table)))
+    pool = rng.standard_normal((min(pool, 10**8 // len(rows)), len(table)))
     alone, lone = _alone(rows, table, natural, score, pool, rng)
-    settings = strength, discount, burn + draws, thin
+    settings = STRENGTH, DISCOUNT, burn + draws, thin
     return _run(rows, table, natural, score, pool, alone, lone, settings, rng)[burn:]
 
 
