@@ -1,11 +1,13 @@
-"""Public data with published answers: python benchmarks/published.py {nonmem,paquid} FOLDER.
+"""Public data with published answers.
 
-The folder holds the files that docs/benchmarks.md names.
+python benchmarks/published.py {nonmem,paquid,dilemma} FOLDER. The folder holds the files that
+docs/benchmarks.md names.
 """
 
 import argparse
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -87,8 +89,81 @@ def paquid(folder):
         )
 
 
+STRATEGIES = ALLD, ALLC, GRIM, TFT, WSLS, T2 = "ALLD", "ALLC", "GRIM", "TFT", "WSLS", "T2"
+
+
+@numba.njit
+def next_state(strategy, state, own, other):
+    """Return for how many periods a player means to defect, given both last choices; 1 defects."""
+    if strategy == GRIM:
+        return int(state + own + other > 0)
+    if strategy == TFT:
+        return int(other)
+    if strategy == WSLS:
+        return int(own != other)
+    if strategy == T2:
+        return state - 1 if state else 2 * int(own + other > 0)
+    return state
+
+
+def player(strategy):
+    """Return a strategy's simulator and density."""
+    start = int(strategy == ALLD)
+
+    def simulate(rng, slip, other, is_first):
+        y, state = np.empty(len(other)), start
+        for row in range(len(y)):
+            state = start if is_first[row] else state
+            y[row] = (state > 0) != (rng.random() < slip)
+            state = next_state(strategy, state, y[row], other[row])
+        return y
+
+    def logp(y, slip, other, is_first):
+        slips, state = 0, start
+        for row in range(len(y)):
+            state = start if is_first[row] else state
+            slips += y[row] != (state > 0)
+            state = next_state(strategy, state, y[row], other[row])
+        return slips * np.log(slip) + (len(y) - slips) * np.log1p(-slip)
+
+    return simulate, logp
+
+
+def dilemma(folder):
+    """The shares of six strategies in each treatment: published, from simulators, and exact."""
+    rows, answer = (pd.read_csv(folder / f"stratest_df2011{end}.csv.gz") for end in ("", "_answer"))
+    rows = rows.assign(
+        defects=rows["choice"] == "d",
+        other=rows["other_choice"] == "d",
+        is_first=rows["period"] == 1,
+    )
+    players = {name: player(name) for name in STRATEGIES}
+    for treatment, published in answer.set_index("treatment").iterrows():
+        people, found = rows[rows["treatment"] == treatment].groupby("id"), []
+        with pm.Model():
+            pap.PitmanYorMixture(
+                "z",
+                {name: pair[0] for name, pair in players.items()},
+                {},
+                observed=people["defects"],
+                logp={name: pair[1] for name, pair in players.items()},
+                covariates=people[["other", "is_first"]],
+                shared={"slip": pm.Beta.dist(1.5, 12)},
+            )
+            for step in (pap.LearnedStep(progressbar=False), pap.MarginalStep()):
+                idata = pm.sample(500, tune=200, step=step, **QUIET | {"cores": 1})
+                models = idata.posterior["z_model"].values.reshape(-1, people.ngroups)
+                found.append((models[..., None] == np.arange(6)).mean(axis=1))
+                print(treatment, pap.diagnose(idata).problems, pap.diagnose(idata).cautions)
+        for name, learned, exact in zip(STRATEGIES, found[0].T, found[1].T, strict=True):
+            low, high = np.quantile(learned, [0.05, 0.95])
+            cells = published[name], learned.mean(), low, high, exact.mean()
+            text = "{:.2f} | {:.2f} ({:.2f} to {:.2f}) | {:.2f}".format(*cells)
+            print(f"| {treatment} | {name} | {text} |", flush=True)
+
+
 def main():
-    studies = {item.__name__: item for item in (nonmem, paquid)}
+    studies = {item.__name__: item for item in (nonmem, paquid, dilemma)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("folder", type=Path)

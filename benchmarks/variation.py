@@ -1,6 +1,7 @@
 """Members who vary: accuracy against the plain sampler, and speed against it and NUTS.
 
-python benchmarks/variation.py {accuracy,speed,caution,large}. Each row is printed when it is done.
+python benchmarks/variation.py {accuracy,speed,caution,forecast,large}. Each row is printed when it
+is done.
 """
 
 import argparse
@@ -9,16 +10,18 @@ import resource
 import time
 
 import arviz as az
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from cases import exact, plain_sampler
-from cases.varying import KINDS, NAMES, build_model, compiled_logp, make_study
+from cases.varying import KINDS, NAMES, build_model, compiled_logp, make_base, make_study
 
 import pymc_abc_partition as pap
 
 QUIET = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
 PAIRS = np.tril_indices(3, -1)
+compiled_levels = numba.njit(KINDS["levels"].simulate)
 
 
 def read(idata):
@@ -145,6 +148,39 @@ def caution(options):
         )
 
 
+def simulate_dosed(rng, a, b, c, x, dose):
+    return dose * compiled_levels(rng, a, b, c, x)
+
+
+def forecast(options):
+    """How often 90% intervals hold the levels at three times the dose, and at new times."""
+    kind, kernel, rows = KINDS["levels"], None, []
+    times = np.tile([0.75, 5, 18, 24], (60, 1))
+    for seed in range(options.data_sets):
+        rng = np.random.default_rng(seed)
+        study, doses = make_study(kind, rng), rng.choice([1.0, 2.0], 60)
+        with pm.Model():
+            pap.PitmanYorMixture(
+                "z",
+                simulate_dosed,
+                make_base(kind),
+                observed=[dose * y for dose, y in zip(doses, study.y, strict=True)],
+                covariates={"x": study.x, "dose": doses, "w": study.w},
+                vary=pap.Variation(effects={"a": ["w"]}),
+            )
+            kernel = kernel or pap.learn_kernel(progressbar=False)
+            step = pap.LearnedStep(kernel=kernel)
+            idata = pm.sample(400, tune=300, chains=2, step=step, random_seed=seed, **QUIET)
+            later = pap.forecast(idata, {"x": times, "dose": 3 * doses}, random_seed=seed)
+        low, high = later.quantile([0.05, 0.95], ["chain", "draw"]).values
+        new = [
+            simulate_dosed(rng, *own, times[0], 3 * dose)
+            for own, dose in zip(study.own, doses, strict=True)
+        ]
+        rows.append(((low < new) & (new < high)).mean())
+    print(f"| {np.median(rows):.0%} | {min(rows):.0%} to {max(rows):.0%} |")
+
+
 def large(_):
     """Four parameters and a learned kernel, from the model to the report, on two cores."""
 
@@ -168,7 +204,7 @@ def large(_):
 
 
 def main():
-    tables = {item.__name__: item for item in (accuracy, speed, caution, large)}
+    tables = {item.__name__: item for item in (accuracy, speed, caution, forecast, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))

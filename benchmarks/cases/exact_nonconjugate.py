@@ -12,16 +12,16 @@ import numpy as np
 
 FAMILIES = ["Normal", "LogNormal", "Uniform"]
 POOL, KEPT = 500_000, 4000
-STRENGTH, DISCOUNT = 1.0, 0.2
+DISCOUNT = 0.2
 
 
-def gibbs(rows, priors, natural, score, *, seed, draws=20_000, thin=3, pool=POOL):
+def gibbs(rows, priors, natural, score, *, seed, draws=20_000, thin=3, strength=1.0, pool=POOL):
     """Return labels of shape (draws, n), after discarding a tenth as many."""
     table = np.array([(FAMILIES.index(kind), a, b) for kind, a, b in priors], float)
     rng, burn = np.random.default_rng(seed), draws // 10
     pool = rng.standard_normal((min(pool, 10**8 // len(rows)), len(table)))
     alone, lone = _alone(rows, table, natural, score, pool, rng)
-    settings = STRENGTH, DISCOUNT, burn + draws, thin
+    settings = strength, DISCOUNT, burn + draws, thin
     return _run(rows, table, natural, score, pool, alone, lone, settings, rng)[burn:]
 
 

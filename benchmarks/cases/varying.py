@@ -101,6 +101,7 @@ class Study(NamedTuple):
     x: list
     w: np.ndarray | None
     labels: np.ndarray
+    own: np.ndarray
 
 
 def make_study(kind, rng, n=60, spread=1.0):
@@ -111,7 +112,12 @@ def make_study(kind, rng, n=60, spread=1.0):
     own[:, 0] += spread * kind.effect * w
     x = [kind.design(rng) for _ in range(n)]
     y = [kind.simulate(rng, *values, rows) for values, rows in zip(own, x, strict=True)]
-    return Study(y, x, w if kind.effect else None, labels)
+    return Study(y, x, w if kind.effect else None, labels, own)
+
+
+def make_base(kind):
+    laws = zip(NAMES, kind.means, kind.sds, strict=True)
+    return {name: pm.Normal.dist(mean, sd) for name, mean, sd in laws}
 
 
 def build_model(kind, study, vary=True):
@@ -119,13 +125,10 @@ def build_model(kind, study, vary=True):
     if vary and study.w is not None:
         covariates["w"], vary = study.w, pap.Variation(effects={"a": ["w"]})
     with pm.Model() as model:
-        base = {
-            key: pm.Normal.dist(*law) for key, *law in zip(NAMES, kind.means, kind.sds, strict=True)
-        }
         pap.PitmanYorMixture(
             "z",
             kind.simulate,
-            base,
+            make_base(kind),
             observed=study.y,
             covariates=covariates,
             logp=kind.logp,
