@@ -77,7 +77,7 @@ def test_the_report_gives_the_remedy_for_tiny_clusters(gaussian):
     groups["posterior"]["cluster"] = 0 * groups["posterior"]["cluster"] + np.arange(100) // 2
     report = pap.diagnose(xr.DataTree.from_dict(groups))
     assert "sizes" in report.cautions
-    assert "random effect inside the simulator" in " ".join(str(report).split())
+    assert "vary=True" in " ".join(str(report).split())
 
 
 @pytest.fixture(scope="module")

@@ -61,6 +61,7 @@ def test_only_what_simulates_needs_more_than_a_trace():
     assert needing == {
         "compare_partitions",
         "epsilon_sensitivity",
+        "forecast",
         "learn_kernel",
         "plot_features",
         "plot_recovery",

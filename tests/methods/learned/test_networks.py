@@ -9,7 +9,7 @@ from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.networks.evaluate import evaluate, log_likelihoods
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
-from pymc_abc_partition._methods.learned.networks.inputs import choose_inputs, read_inputs
+from pymc_abc_partition._methods.learned.networks.inputs import Gates, choose_inputs, read_inputs
 from pymc_abc_partition._methods.learned.networks.reduction import fit_reduction, keep_all
 
 HEADS = [(CONTRAST, 5), (DENSITY, 1), (DENSITY, 2), (DENSITY, 3)]
@@ -24,7 +24,7 @@ def shaken(rng, networks, kind):
 
 def ensemble_of(rng, head, width, n_members=1):
     atoms = np.column_stack([rng.gamma(2, 1, 40), rng.uniform(-1, 1, 40), rng.integers(0, 4, 40)])
-    table = choose_inputs(atoms, {0: False, 1: False, 2: True}, atoms)
+    table = choose_inputs(atoms, {0: False, 1: False, 2: True}, atoms, Gates())
     members = [
         shaken(rng, head.create(rng, len(table), width, False), "f") for _ in range(n_members)
     ]

@@ -1,4 +1,4 @@
-"""TrainingSet are kept, go on, and belong to one model."""
+"""Simulations are kept, go on, and belong to one model."""
 
 import itertools
 import shutil

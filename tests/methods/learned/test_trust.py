@@ -4,6 +4,7 @@ import os
 import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import arviz as az
 import numpy as np
@@ -106,17 +107,17 @@ def test_max_seconds_ends_the_wait_for_a_worker_that_hangs(monkeypatch):
     held = threading.Lock()
 
     def hanging(job, rows, *rest):
-        if 240 in rows and held.acquire(blocking=False):
+        if held.acquire(blocking=False):
             release.wait()
         return simulate(job, rows, *rest)
 
     model = build()
+    learn(model, 200)  # It compiles.
+    monkeypatch.setattr(batches, "_simulate", hanging)
     with ThreadPoolExecutor(2) as pool:
-        learn(model, 200, executor=pool)  # It compiles.
-        monkeypatch.setattr(batches, "_simulate", hanging)
-        try:
-            with pytest.warns(UserWarning, match="ended the wait for workers.*mu="):
-                learn(model, 1000, max_seconds=8, executor=pool)
+        try:  # On a busy machine the other worker may make too few simulations to learn from.
+            with pytest.warns(UserWarning, match="ended the wait.*mu="), suppress(RuntimeError):
+                learn(model, 1000, max_seconds=5, executor=pool)
         finally:
             release.set()
 

@@ -1,12 +1,12 @@
-"""The moves of the own parameters and of the population's, and the changes between modes."""
+"""The moves of the own parameters, and the changes between modes."""
 
 import math
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._kernel.links import unconstrain
-from pymc_abc_partition._mcmc.base import complete_atom, draw_atom, follow_shared
-from pymc_abc_partition._mcmc.clusters import copy_atom, label_at, vacant_label, weigh_others
-from pymc_abc_partition._mcmc.streams import below, passes
+from pymc_abc_partition._mcmc.base import draw_atom
+from pymc_abc_partition._mcmc.clusters import label_at, weigh_others
+from pymc_abc_partition._mcmc.streams import passes
 from pymc_abc_partition._methods.gibbs.guides import draw_normal
 from pymc_abc_partition._methods.gibbs.members.normal import (
     carry,
@@ -19,7 +19,6 @@ from pymc_abc_partition._methods.gibbs.members.state import CENTRED
 from pymc_abc_partition._methods.gibbs.moves.labels import move_to
 from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
-from pymc_abc_partition._numba.callback import check_interrupt
 from pymc_abc_partition._numba.decorators import compiled, entry_point
 from pymc_abc_partition.priors._urn import pick
 
@@ -140,51 +139,3 @@ def _offer(state: GibbsState, item: int, new: Floats, log_ratio: float) -> bool:
 def _likelihood(state: GibbsState, item: int, own: Floats) -> float:
     values = state.clusters.atoms.values[state.labels[item]]
     return score_own(state, values, own, state.everyone[item : item + 1], state.logs[2])
-
-
-@entry_point
-def walk_population(
-    state: GibbsState, centres: Floats, n_steps: int, is_centred: bool, widths: Floats, rate: float
-) -> None:
-    """Move one of the spreads, correlations and effects at a time, in a reversible order.
-
-    The target is given the own parameters; or has them integrated out of the copies. The `widths`
-    adapt at the `rate`.
-    """
-    coordinates, rng = state.base.shared.coordinates, state.stream.rng
-    height = _height(state, centres, is_centred)
-    for _ in range(n_steps):
-        check_interrupt()
-        axis = below(rng, widths.size)
-        old = coordinates[axis]
-        coordinates[axis] += widths[axis] * rng.standard_normal()
-        new = _height(state, centres, is_centred)
-        if passes(rng, new - height):
-            height, widths[axis] = new, widths[axis] * math.exp(0.56 * rate)
-        else:
-            coordinates[axis], widths[axis] = old, widths[axis] * math.exp(-0.44 * rate)
-    follow_shared(state.base, state.clusters, rng)
-
-
-@entry_point
-def restore_population(state: GibbsState, coordinates: Floats) -> None:
-    """Go back to these shared coordinates."""
-    copy_into(state.base.shared.coordinates, coordinates)
-    follow_shared(state.base, state.clusters, state.stream.rng)
-
-
-@compiled
-def _height(state: GibbsState, centres: Floats, is_centred: bool) -> float:
-    members, clusters, new = state.variation, state.clusters, vacant_label(state.clusters, 0)
-    copy_atom(clusters.atoms, new, clusters.atoms, clusters.order[0])
-    complete_atom(state.base, clusters.atoms, new, state.stream.rng)
-    total, own = state.base.evaluate.outputs[-1], members.vectors[4]
-    if not (total > -math.inf and prepare(members, clusters.atoms.values[new], not is_centred)):
-        return -math.inf
-    for item, label in enumerate(state.labels):
-        if is_centred:
-            total += log_normal(members, item, centres[label], members.own[item])
-        else:
-            total += carry(members, item, centres[label], members.noises[item], own)
-            total += log_copy(members, item, own)
-    return total

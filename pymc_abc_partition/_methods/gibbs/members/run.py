@@ -17,6 +17,11 @@ from pymc_abc_partition._methods.gibbs.members.copies import (
     fit_member_guides,
     refit_copies,
 )
+from pymc_abc_partition._methods.gibbs.members.population import (
+    ByMember,
+    restore_population,
+    walk_population,
+)
 from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED
 from pymc_abc_partition._methods.gibbs.run import GibbsRun
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
@@ -38,7 +43,7 @@ class VaryingRun(GibbsRun):
         self._centres, self._copied = np.zeros((2 * n + 2, members.own.shape[1])), np.zeros(n)
         spreads = chain.state.base.shared.spreads[: members.known.size]
         self._widths, self._block = np.tile(spreads / math.sqrt(n), (2, 1)), float(len(spreads))
-        usual = self._algorithm
+        self._room, usual = ByMember.create(*members.own.shape), self._algorithm
         self._light = usual._replace(
             labels=1, slices=-(-usual.slices // 2), split_merge=4, exchange=0
         )
@@ -115,7 +120,7 @@ class VaryingRun(GibbsRun):
         after = (members.logs - self._copied).sum()
         is_accepted = after > before - self._rng.standard_exponential()
         if not is_accepted:
-            chain.enter(moves.restore_population, chain.reference, old[0])
+            chain.enter(restore_population, chain.reference, old[0])
             members.own[:], members.logs[:] = old[1:]
         if not self._is_frozen:
             longer = self._block * (1.06 if is_accepted else 0.94)
@@ -124,9 +129,8 @@ class VaryingRun(GibbsRun):
     def _walk(self, n_steps: int, is_centred: bool) -> None:
         rate = 0.0 if self._is_frozen else max(_FIRST_RATE / (1 + self._n_sweeps / 20), _LEAST_RATE)
         if self._widths.size:
-            self._enter(
-                moves.walk_population, n_steps, is_centred, self._widths[int(is_centred)], rate
-            )
+            widths = self._widths[int(is_centred)]
+            self._enter(walk_population, self._room, n_steps, is_centred, widths, rate)
 
     def _switch(self, mode: int) -> None:
         """The own parameters and their likelihoods must be up to date."""

@@ -58,7 +58,7 @@ def fit_reduction(
 ) -> Reduction:
     """Choose the axes of `whole`, given finite simulations and their atoms' inputs."""
     terms = whole.expand(features)
-    # TrainingSet far from the data would otherwise decide the fit.
+    # Simulations far from the data would otherwise decide the fit.
     weights = 1 / (1 + ((terms[:, : features.shape[1]] ** 2).mean(axis=1) / 2) ** 2)
     count, width = weights.sum() ** 2 / (weights**2).sum(), terms.shape[1]
     means, moments = _weighted_moments([terms, _functions(rng, inputs)], weights)

@@ -46,7 +46,7 @@ class Round:
         return int(self.is_done.sum()), int(failed)
 
     def fill(self, rows: Ints, features: NDArray[Any]) -> None:
-        """TrainingRecord some simulations."""
+        """Record some simulations."""
         if self.features is None:
             self.features = np.empty((len(self.atoms), features.shape[1]), features.dtype)
         self.features[rows], self.is_done[rows] = features, True
