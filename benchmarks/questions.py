@@ -4,6 +4,7 @@ python benchmarks/questions.py {slopes,strategies,many}
 """
 
 import argparse
+import itertools
 import logging
 import time
 import warnings
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from cases import strategies as bandit
-from sklearn.linear_model import LogisticRegression
+from scipy.optimize import minimize
 
 import pymc_abc_partition as pap
 
@@ -28,9 +29,15 @@ def logp(y, mu):
     return -((y - mu) ** 2) / 2
 
 
+def plain_slope(x, labels):
+    """Return that of a logistic regression on the labels."""
+    signs = 1 - 2 * labels
+    return minimize(lambda b: np.logaddexp(0, signs * (b[0] + b[1] * x)).sum(), [0, 0]).x[1]
+
+
 def slopes(options):
     """The last group's log odds against the first rise with x. There are 300 members."""
-    for count, apart in ((2, 2.5), (2, 4), (3, 3)):
+    for count, apart in itertools.product((2, 3), (2.5, 4)):
         rows = []
         for seed in range(options.data_sets or 40):
             rng = np.random.default_rng([seed, count])
@@ -54,9 +61,9 @@ def slopes(options):
             found = pap.regress_membership(idata, {"x": x}, labels).posterior["coefficient"]
             found = found.sel(predictor="x").sel(cluster=order[order.isin(found["cluster"].values)])
             gap, ends = found[..., -1] - found[..., 0], np.isin(labels, order[[0, -1]])
-            naive = LogisticRegression(C=1e4).fit(x[ends, None], labels[ends] == order[-1]).coef_
+            naive = plain_slope(x[ends], labels[ends] == order[-1])
             low, high = np.quantile(gap, [0.05, 0.95])
-            rows.append((float(gap.mean()), low < SLOPE < high, naive.item()))
+            rows.append((float(gap.mean()), low < SLOPE < high, naive))
         print(
             "| {} | {} | {:.2f} | {:.0%} | {:.2f} |".format(count, apart, *np.mean(rows, axis=0)),
             flush=True,

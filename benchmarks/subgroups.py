@@ -55,7 +55,7 @@ def claims(y, w, seed):
         base = {"centre": pm.Normal.dist(0, 1, shape=3)}
         pap.PitmanYorMixture("z", simulate, base, observed=y, logp=logp, **options)
         idata = pm.sample(
-            500, tune=300, chains=2, step=pap.MarginalStep(), random_seed=seed, **QUIET
+            250, tune=150, chains=2, step=pap.MarginalStep(), random_seed=seed, **QUIET
         )
     if w is not None:  # The rival, too, is told of the covariate.
         y = y - np.where(w[:, None], y[w == 1].mean(axis=0), y[w == 0].mean(axis=0))

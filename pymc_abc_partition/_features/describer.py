@@ -42,6 +42,7 @@ class Describer(Featurizer):
         argument: str = "observed",
     ) -> None:
         self.recipe, self.summaries, self._designs = recipe, summaries, observations.designs
+        self.observations = observations
         if summaries is not None:
             self.raw, self.users_functions = summaries, summaries.users_functions
         elif observations.is_ragged:

@@ -77,6 +77,30 @@ class Padding(Featurizer):
         )
 
 
+class WithCells(Featurizer):
+    """Gives another featurizer's point, and then the observation as `Padding` does."""
+
+    def __init__(self, first: Featurizer, observations: Observations) -> None:
+        self._first, self._size = first, max(map(np.size, observations.values))
+        self.reads, self.users_functions = first.reads, first.users_functions
+        self.points = self.at(observations.values[0], observations.designs, 0)[None]
+        self.block = self.points.shape[1]
+
+    def __call__(self, observation: Any, *given: Any) -> Floats:
+        cells = _pad(np.ravel(observation), self._size)
+        return np.concatenate([self._first(observation, *given), cells])
+
+    def compile(self) -> Callable[..., Floats]:
+        first: Any = self._first.compile()
+        size = self._size
+
+        def embed(*given: Any) -> Floats:
+            cells = _pad(given[0], size)  # Before the user's function, which may change them.
+            return np.concatenate((first(*given), cells))
+
+        return numba.njit(embed)
+
+
 @allocating
 def _pad(observation: Floats, size: int) -> Floats:
     padded = np.zeros(size)

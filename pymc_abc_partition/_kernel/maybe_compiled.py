@@ -173,8 +173,13 @@ def _global_name(column: str) -> str:
 
 
 def _are_close(found: Floats, expected: Floats) -> bool:
-    if not np.isfinite(expected).all():
-        return not np.isfinite(found).all()
+    """A failure may show as any value that is not finite. Beside gaps, the rest must agree."""
+    is_finite = np.isfinite(expected)
+    if not is_finite.all() and np.isfinite(found).all():
+        return False
+    if not is_finite.any():
+        return True
+    found, expected = np.broadcast_to(found, expected.shape)[is_finite], expected[is_finite]
     # A centred feature can be 0 but for rounding.
     return bool(np.allclose(found, expected, rtol=1e-6, atol=1e-9 * np.abs(expected).max()))
 

@@ -54,6 +54,8 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
         layout.flatten(mixture.kernel.simulator.base.examples)[0],
     )
     record, references = contents.record, contents.references
+    if (gain := record.reader) is not None:
+        gain = gain._replace(by_column=moved(gain.by_column[None], np.zeros(1))[0])
     contents = contents._replace(
         identity=dataclasses.replace(
             identity,
@@ -63,7 +65,7 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
         ensemble=adopted(contents.ensemble),
         halves=[adopted(half) for half in contents.halves],
         references=references._replace(atoms=moved(references.atoms, example)),
-        record=record._replace(inner_bounds=moved(record.inner_bounds, unbounded)),
+        record=record._replace(inner_bounds=moved(record.inner_bounds, unbounded), reader=gain),
     )
     return LearnedKernel(contents, kernel._first)
 

@@ -1,5 +1,6 @@
 """Files of arrays and text, which run no code when they are read."""
 
+import hashlib
 import io
 import json
 import os
@@ -72,6 +73,11 @@ def write(path: Path, content: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def digest(*arrays: NDArray[Any]) -> str:
+    """Return a short name for some arrays' contents."""
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:

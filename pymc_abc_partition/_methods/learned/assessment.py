@@ -24,7 +24,7 @@ def posterior_ranks(rng: np.random.Generator, ensemble: Ensemble, fresh: Trainin
     The prior is the simulations' own atoms. Under the true likelihood these ranks are uniform.
     """
     made = np.flatnonzero(fresh.succeeded)
-    logs = _log_posteriors(ensemble, fresh.atoms, fresh.features[made])
+    logs = log_posteriors(ensemble, fresh.atoms, fresh.features[made])
     own, masses = logs[np.arange(len(made)), made, None], np.exp(logs)
     above, tied = ((masses * where).sum(axis=1) for where in (logs > own, logs == own))
     return above + rng.random(len(made)) * tied
@@ -39,13 +39,14 @@ def disagreement(halves: list[Ensemble], atoms: Floats, features: Floats) -> Flo
     parts = []
     for at in range(0, len(features), _AT_ONCE):
         first, second = (
-            _log_posteriors(half, atoms, features[at : at + _AT_ONCE]) for half in halves
+            log_posteriors(half, atoms, features[at : at + _AT_ONCE]) for half in halves
         )
         parts.append(4 * (1 - np.exp((first + second) / 2).sum(axis=1)))
     return np.concatenate(parts)
 
 
-def _log_posteriors(ensemble: Ensemble, atoms: Floats, features: Floats) -> Floats:
+def log_posteriors(ensemble: Ensemble, atoms: Floats, features: Floats) -> Floats:
+    """Return a row for each observation: its posterior, if these atoms are the prior."""
     logs = log_likelihoods(ensemble.payload(features), atoms, np.arange(len(features)))
     return log_softmax(np.fmax(logs.T, _LEAST_LOG), axis=1)
 
@@ -55,18 +56,25 @@ def tamed(ensemble: Ensemble, features: Floats) -> Singles:
     return ensemble.reduction.expand(features)[:, : features.shape[1]]
 
 
+class Comparison(NamedTuple):
+    """Each observation's novelty, in units of a limit; and each feature's mean residual."""
+
+    novelty: Floats
+    misfit: Floats
+
+
 class References(NamedTuple):
     """Some simulations from near the data, with `tamed` features in half precision.
 
     An observation is compared with those whose atoms make it likeliest, among those with the most
-    similar designs. Its *residuals* are its
-    features less their mean, over their spread.
+    similar designs. Its *residuals* are its features less their mean, over their spread. The named
+    features are judged together; and apart from them, the reader's outputs.
     """
 
     atoms: Floats
     features: NDArray[np.float16]
     usual: Floats  # their own residuals' means
-    limit: Floats  # the size of residuals that few of them exceed
+    limit: Floats  # for each kind of feature, the size of residuals that few of them exceed
 
     @classmethod
     def of(cls, ensemble: Ensemble, made: TrainingSet) -> "References":
@@ -74,17 +82,21 @@ class References(NamedTuple):
         features = tamed(ensemble, made.features).astype(np.float16)
         plain = cls(made.atoms, features, np.zeros(0), np.ones(()))
         residuals = plain._residuals(ensemble, made.features, are_own=True)
-        limit = np.array(max(np.quantile(_sizes(residuals), _RARE), 1.0))
-        return plain._replace(usual=_means(residuals), limit=limit)
+        limits = [np.quantile(_sizes(residuals[:, kind]), _RARE) for kind in _kinds(ensemble)]
+        return plain._replace(usual=_means(residuals), limit=np.maximum(limits, 1.0))
 
-    def compare(self, ensemble: Ensemble, features: Floats) -> tuple[Floats, Floats]:
-        """Return each observation's novelty, in units of `limit`; and each feature's misfit."""
+    def compare(self, ensemble: Ensemble, features: Floats) -> list[Comparison]:
+        """Return that of the named features; and then that of the reader's, if there is one."""
         parts = (features[at : at + _AT_ONCE] for at in range(0, len(features), _AT_ONCE))
         residuals = np.concatenate([self._residuals(ensemble, part, False) for part in parts])
-        return _sizes(residuals) / self.limit, _means(residuals) - self.usual
+        misfit = _means(residuals) - self.usual
+        return [
+            Comparison(_sizes(residuals[:, kind]) / limit, misfit[kind])
+            for kind, limit in zip(_kinds(ensemble), np.atleast_1d(self.limit), strict=True)
+        ]
 
     def _residuals(self, ensemble: Ensemble, features: Floats, are_own: bool) -> Floats:
-        logs, known = _log_posteriors(ensemble, self.atoms, features), self.features.astype(float)
+        logs, known = log_posteriors(ensemble, self.atoms, features), self.features.astype(float)
         if are_own:
             np.fill_diagonal(logs, -np.inf)
         own = tamed(ensemble, features)
@@ -99,6 +111,12 @@ class References(NamedTuple):
         variances = np.abs(weights @ known**2 - means**2) + _LEAST_SPREAD**2
         residuals = (own - means) / np.sqrt(variances) * ensemble.have_values(features)[:, None]
         return residuals[:, ensemble.n_design :]
+
+
+def _kinds(ensemble: Ensemble) -> list[slice]:
+    if not ensemble.n_read:
+        return [slice(None)]
+    return [slice(-ensemble.n_read), slice(-ensemble.n_read, None)]
 
 
 def _sizes(residuals: Floats) -> Floats:

@@ -6,16 +6,20 @@ from typing import Any
 import numpy as np
 from scipy.stats import kstest
 
+from pymc_abc_partition._kernel.atom_layout import consecutive_slices
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import (
     DISAGREEMENT,
     MISFIT,
     NAMES,
     NOVELTY,
+    READER_MISFIT,
+    READER_NOVELTY,
     read_record,
 )
+from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.origin import GENERIC
-from pymc_abc_partition._methods.learned.record import TrainingRecord
+from pymc_abc_partition._methods.learned.record import ReaderRecord, TrainingRecord
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._trace.formats import unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
@@ -25,7 +29,7 @@ _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
 _MOST_SHIFT, _CHANCE_SHIFT = 0.6, 3.5
 _MOST_BIAS, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
 _MOST_NOVEL, _MOST_AT_EDGE, _MOST_FAILURES, _MOST_NAMED = 0.05, 0.25, 0.1, 8
-_SHARE_JUDGED = 0.24
+_SHARE_JUDGED, _MOST_PROGRESS = 0.24, 0.1
 _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
 
 
@@ -39,19 +43,70 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
         "budget": _budget(trace, record),
         "calibration": _calibration(record),
         "range": _range(trace, identity["parameters"], record),
-    } | _features(identity["origin"])
+    } | _features(trace, identity, record.reader)
 
 
-def _features(origin: str) -> dict[str, Check]:
-    if origin == GENERIC:
+def _features(
+    trace: MixtureTrace, identity: dict[str, Any], gain: ReaderRecord | None
+) -> dict[str, Check]:
+    is_generic = identity["origin"] == GENERIC
+    if gain is None and is_generic and 0 < math.prod(identity["shape"]) <= MOST_NUMBERS:
         return {}
+    if gain is None:
+        finding = f"the posterior is given only what comes from {identity['origin']}"
+        advice = (
+            "What the features lose was not measured: that needs simulations that are arrays, and "
+            "a kernel of this release. Draw other features with plot_features(features=...), and "
+            "add any that differ within a cluster."
+        )
+        return {"features": Check(True, finding, advice, is_doubtful=True)}
+    finding = _name_gain(identity["parameters"], gain)
+    if gain.is_used:
+        return {"features": _reader(trace, f"the reader adds {finding}", gain)}
     advice = (
-        "What the features miss is lost, and no check can see that. Draw other features with "
-        "plot_features(features=...), and add any that differ within a cluster. For arrays, "
-        "cross-check without distance=, which learns from generic features."
+        "The posterior is given only the features, so it may miss groups. Pass reader=True to "
+        "LearnedStep; with store=, that needs no new simulations. If your features leave out what "
+        "the simulator gets wrong, add those that inform the parameters named."
     )
-    finding = f"the posterior is given only what comes from {origin}"
-    return {"features": Check(True, finding, advice, is_doubtful=True)}
+    finding = f"a short trial of the reader would add {finding}"
+    return {"features": Check(True, finding, advice, is_doubtful=gain.matters)}
+
+
+def _name_gain(shapes: list[Any], gain: ReaderRecord) -> str:
+    places = consecutive_slices({name: tuple(shape) for name, shape in shapes})
+    nats = {name: gain.by_column[at].sum() for (name, _), at in zip(shapes, places, strict=True)}
+    most = sorted(nats, key=nats.__getitem__, reverse=True)[:_MOST_NAMED]
+    listed = ", ".join(f"{name} {max(nats[name], 0):.2f}" for name in most)
+    return f"{max(gain.nats, 0):.2f} nats to the features of an observation ({listed})"
+
+
+def _reader(trace: MixtureTrace, finding: str, gain: ReaderRecord) -> Check:
+    misfit, novelty = (
+        trace.require("constant_data", key).values for key in (READER_MISFIT, READER_NOVELTY)
+    )
+    worst, n_new = float(np.abs(misfit).max()), int((novelty > MOST_NOVELTY).sum())
+    if worst > _most_shift(len(novelty)) or n_new > _MOST_NOVEL * len(novelty):
+        finding += (
+            f"; but the data are new to it: its outputs lie up to {worst:.2g} standard deviations "
+            f"from simulated ones, and {n_new} of {len(novelty)} observations are unlike any"
+        )
+        advice = (
+            "A network may make anything of data that the simulator does not make. Mend the "
+            "simulator; or fit again with reader=False, and trust what the two fits agree on."
+        )
+        return Check(True, finding, advice, is_doubtful=True)
+    if gain.progress > _MOST_PROGRESS:
+        finding += f"; it was still gaining when it stopped, {gain.progress:.2f} in its last stage"
+        advice = (
+            "The kernel may still lose some of what an observation says. Raise simulations, or "
+            "pass reader=True, which trains for longer; with store=, no simulation is made twice."
+        )
+        return Check(True, finding, advice, is_doubtful=True)
+    return Check(True, finding)
+
+
+def _most_shift(n_observations: int) -> float:
+    return _MOST_SHIFT + _CHANCE_SHIFT / math.sqrt(n_observations)
 
 
 def _fit(trace: MixtureTrace) -> Check:
@@ -61,7 +116,7 @@ def _fit(trace: MixtureTrace) -> Check:
     if (names := trace.get("constant_data", NAMES)) is not None:
         finding += f"; the worst is {unpack_names(names.values)[np.abs(misfit).argmax()]!r}"
     return Check(
-        worst <= _MOST_SHIFT + _CHANCE_SHIFT / math.sqrt(len(novelty)),
+        worst <= _most_shift(len(novelty)),
         finding,
         "The simulator does not make data like yours, so clusters may only make up for what it "
         "lacks. Compare the two in plot_features, and mend the simulator or widen base.",

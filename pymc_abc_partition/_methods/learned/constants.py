@@ -18,6 +18,7 @@ from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
 KERNEL, DISAGREEMENT = "kernel_file", "kernel_disagreement"
 NOVELTY, MISFIT = "kernel_novelty", "kernel_misfit"
+READER_NOVELTY, READER_MISFIT = "kernel_reader_novelty", "kernel_reader_misfit"
 NAMES = "kernel_feature_names"
 _ROW_BYTES = 1024
 
@@ -25,14 +26,17 @@ _ROW_BYTES = 1024
 def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> Arrays:
     """Return the kernel's file, and how well it suits the data with these features."""
     parts = kernel._contents
-    novelty, misfit = parts.references.compare(parts.ensemble, features)
-    return {
+    (novelty, misfit), *of_reader = parts.references.compare(parts.ensemble, features)
+    constants = {
         KERNEL: _folded(kernel._encode()),
         NOVELTY: novelty,
         MISFIT: misfit,
         NAMES: pack_names(names),
         DISAGREEMENT: disagreement(parts.halves, parts.references.atoms, features),
     }
+    for comparison in of_reader:
+        constants[READER_NOVELTY], constants[READER_MISFIT] = comparison
+    return constants
 
 
 def register(model: pm.Model, name: str, constants: Arrays) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._methods.learned.assessment import References, posterior_ranks
 from pymc_abc_partition._methods.learned.kernel import KernelContents
 from pymc_abc_partition._methods.learned.networks.ensemble import (
@@ -12,6 +13,8 @@ from pymc_abc_partition._methods.learned.networks.ensemble import (
 )
 from pymc_abc_partition._methods.learned.networks.forward import MOST_MEMBERS
 from pymc_abc_partition._methods.learned.networks.means import fit_means
+from pymc_abc_partition._methods.learned.networks.training import count_steps
+from pymc_abc_partition._methods.learned.reader.joining import Joiner, Reading
 from pymc_abc_partition._methods.learned.record import TrainingRecord
 from pymc_abc_partition._methods.learned.simulations.store import Store
 from pymc_abc_partition._progress import show
@@ -21,15 +24,14 @@ FEWEST_MADE = 100
 _SHARE_FRESH, _MOST_FRESH, _MOST_KEPT, _MOST_NEAR, _BEYOND = 0.04, 1500, 1500, 50_000, 5
 
 
-def count_steps(n_simulations: int) -> int:
-    """Return the most steps that a network takes. Held-out simulations may choose fewer."""
-    return int(np.clip(4 * n_simulations**0.5, 150, 6000))
-
-
 def fit_kernel(
-    rng: np.random.Generator, store: Store, problem: LearningProblem, is_shown: bool
+    rng: np.random.Generator,
+    store: Store,
+    problem: LearningProblem,
+    reading: Reading | None,
+    is_shown: bool,
 ) -> KernelContents:
-    """Fit the ensemble, and all that checks it."""
+    """Fit the ensemble, and all that checks it. Without a `reading`, no reader is tried."""
     assert store.identity is not None
     every = TrainingSet(*store.simulations())
     count, made = len(every.atoms), np.flatnonzero(every.succeeded)
@@ -49,15 +51,32 @@ def fit_kernel(
             for half in (0, 1)
         ]
         means = fit_means(rng, ensemble, every.take(near), n_short, tick)
+    gain = reader = None
+    if reading is not None:
+        gain, joined = Joiner(rng, reading, every, is_fresh, ensemble).run(halves, is_shown)
+        if joined is not None:
+            reader, ensemble, halves = joined
+            is_fresh &= reading.raw.sizes > 0
+            near = made[reading.raw.sizes[made] > 0]
+            near = near[len(near) // 4 :]
+
+    def seen(rows: Ints) -> TrainingSet:
+        """Return simulations with all the features that the ensemble takes."""
+        atoms, features = some = every.take(rows)
+        if reader is None or reading is None:
+            return some
+        return TrainingSet(atoms, np.hstack([features, reader(reading.raw.take(rows))]))
+
     bounds = bounds_of(every.atoms[made], problem.columns, 0)
     ensemble, *halves = (item._replace(bounds=bounds) for item in (ensemble, *halves))
     record = TrainingRecord(
         counts=np.array([item.counts for item in store.rounds if item.is_done.any()]).T,
         inner_bounds=bounds_of(every.atoms[made], problem.columns, _BEYOND),
-        ranks=posterior_ranks(rng, ensemble, every.take(is_fresh)),
+        ranks=posterior_ranks(rng, ensemble, seen(np.flatnonzero(is_fresh))),
         design_bounds=np.array(
             [edge(every.features[made, : problem.n_design], 0) for edge in (np.min, np.max)], float
         ),
+        reader=gain,
     )
-    references = References.of(ensemble, every.take(rng.permutation(near)[:_MOST_KEPT]))
-    return KernelContents(store.identity, ensemble, halves, means, references, record)
+    references = References.of(ensemble, seen(rng.permutation(near)[:_MOST_KEPT]))
+    return KernelContents(store.identity, ensemble, halves, means, references, record, reader)

@@ -3,6 +3,9 @@
 import os
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.featurizer import Featurizer
@@ -13,13 +16,16 @@ from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.networks.means import Means
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers
 from pymc_abc_partition._methods.learned.origin import GENERIC
-from pymc_abc_partition._methods.learned.record import KERNEL_FILE, TrainingRecord
+from pymc_abc_partition._methods.learned.reader.raw import RawData
+from pymc_abc_partition._methods.learned.reader.reader import Reader
+from pymc_abc_partition._methods.learned.record import KERNEL_FILE, ReaderRecord, TrainingRecord
 from pymc_abc_partition._methods.learned.simulations.identity import (
     Identity,
     kind_of,
     name_designs,
     name_parameters,
 )
+from pymc_abc_partition._warn import warn_user
 
 
 class KernelContents(NamedTuple):
@@ -31,6 +37,13 @@ class KernelContents(NamedTuple):
     means: Layers
     references: References
     record: TrainingRecord
+    reader: Reader | None = None
+
+    def features_of(self, describer: Describer) -> Floats:
+        """Return all that the ensembles take of a describer's observations."""
+        if self.reader is None:
+            return describer.points
+        return np.hstack([describer.points, self.reader(RawData.of(describer.observations))])
 
 
 class LearnedKernel:
@@ -81,7 +94,7 @@ class LearnedKernel:
             self._contents.record,
         )
         text, (made, failed) = identity.text, record.counts.sum(axis=1)
-        width = len(ensemble.reduction.centre)
+        width = len(ensemble.reduction.centre) - ensemble.n_read
         shape = str(tuple(text["shape"])).replace(str(ANY_LENGTH), "any")
         given = f"an array of shape {shape}" if text["shape"] else "a number"
         origin = given if text["origin"] == GENERIC else text["origin"]
@@ -89,11 +102,17 @@ class LearnedKernel:
             "simulator": text["simulator"],
             "parameters": name_parameters(text["parameters"]),
             "features": f"{width}, from {origin}",
+            **({} if record.reader is None else {"reader": self._describe_reader(record.reader)}),
             **({"designs": name_designs(text["designs"])} if "designs" in text else {}),
             "simulations": f"{made:,} in {record.counts.shape[1]} rounds, {failed:,} failed",
             "learned": ensemble.head.description,
         }
         return "\n".join(["LearnedKernel", *(f"  {key:<13}{item}" for key, item in lines.items())])
+
+    def _describe_reader(self, record: ReaderRecord) -> str:
+        if (reader := self._contents.reader) is None:
+            return f"not used; its trial gained {max(record.nats, 0):.2f} nats"
+        return f"reads {reader.channels.view.arrangement}, and gains {record.nats:.2f} nats"
 
     def _encode(self) -> bytes:
         parts = self._contents
@@ -102,9 +121,10 @@ class LearnedKernel:
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
         arrays |= archive.prefixed("references", parts.references._asdict())
-        return archive.encode(
-            KERNEL_FILE, text, arrays | archive.prefixed("record", parts.record._asdict())
-        )
+        if parts.reader is not None:
+            own_text, own_arrays = parts.reader.stored()
+            text, arrays = text | own_text, arrays | own_arrays
+        return archive.encode(KERNEL_FILE, text, arrays | parts.record.stored())
 
     @classmethod
     def _decode(cls, content: bytes, name: Any, remedy: str) -> "LearnedKernel":
@@ -112,10 +132,9 @@ class LearnedKernel:
         ensemble, *halves = (Ensemble.restore(each, arrays) for each in _ENSEMBLES)
         means = [arrays[f"means/{index}"] for index in range(len(ensemble.members[0][0]))]
         nearby = References(*(arrays[f"references/{key}"] for key in References._fields))
-        record = TrainingRecord.restore(arrays)
-        return cls(
-            KernelContents(Identity.restore(text, arrays), ensemble, halves, means, nearby, record)
-        )
+        identity, record = Identity.restore(text, arrays), TrainingRecord.restore(arrays)
+        reader = Reader.restore(text, arrays)
+        return cls(KernelContents(identity, ensemble, halves, means, nearby, record, reader))
 
     @property
     def _takes_objects(self) -> bool:
@@ -143,7 +162,13 @@ class LearnedKernel:
                 "distances.Learned what learn_kernel returns, which is quick with its store"
             )
         describer = Describer(observed, parts.identity.recipe, first)
-        return Means(observed, describer, parts.ensemble, parts.means)
+        if (gain := parts.record.reader) is not None and gain.matters:
+            warn_user(
+                f"distances.Learned is given the kernel's features and not its reader, and they "
+                f"lose {gain.nats:.2f} nats of an observation; prefer LearnedStep"
+            )
+        reduction = parts.ensemble.reduction.without_last(parts.ensemble.n_read)
+        return Means(observed, describer, reduction, parts.means)
 
 
 _ENSEMBLES = ("ensemble", "first_half", "second_half")

@@ -16,7 +16,6 @@ from pymc_abc_partition._checks import check_count, read_number
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._kernel.models import MODEL
 from pymc_abc_partition._kernel.simulator import Simulator
-from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._kernel.switch import find_models
 from pymc_abc_partition._mcmc.binding import Binding, find_mixture
 from pymc_abc_partition._methods.learned.archive import read_path
@@ -26,6 +25,7 @@ from pymc_abc_partition._methods.learned.limits import check_size
 from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem
 from pymc_abc_partition._methods.learned.networks.inputs import Gates
 from pymc_abc_partition._methods.learned.origin import GENERIC, describer_of, origin_of
+from pymc_abc_partition._methods.learned.reading import choose_use, plan_reading
 from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.identity import Identity
@@ -47,6 +47,7 @@ _LEARNED: WeakKeyDictionary[Mixture, tuple[Any, LearnedKernel]] = WeakKeyDiction
 def learn_kernel(
     simulations: int = DEFAULT_SIMULATIONS,
     *,
+    reader: bool | str = "auto",
     max_seconds: float | None = None,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
@@ -60,12 +61,17 @@ def learn_kernel(
     A quarter of the simulations come from the base. Three more rounds go where the observations
     are likely. Each simulation is reduced to features: those of a ``Features`` distance, if the
     mixture has one, or else generic ones. Small networks then learn the features' likelihood.
+    Last, a *reader* is trained on the simulations themselves, for what the features lose.
 
     Parameters
     ----------
     simulations
         Calls to the simulator, counting those already in `store`. About 50 more check it. At most
         100 million, unless `max_seconds` ends it.
+    reader
+        Whether the reader joins the features. With ``"auto"`` it joins the generic ones if it gains
+        on held-out simulations, and never your own. ``True`` joins it to any, and lets it train for
+        longer. In every case a short trial measures what the features lose, for :func:`diagnose`.
     max_seconds
         Begin no simulation after so long, and train on what there is. The rounds share the time.
     executor
@@ -73,7 +79,8 @@ def learn_kernel(
         of simulations. The kernel does not depend on it.
     store
         A folder, in which each batch is saved as soon as it is made. After an interruption the
-        same call goes on from there, and a larger `simulations` adds to it.
+        same call goes on from there, and a larger `simulations` adds to it. Up to 400 MB of the
+        simulations are kept whole, and serve other features too.
     random_seed
         An integer or a NumPy generator. It is fixed by default.
     progressbar
@@ -97,7 +104,9 @@ def learn_kernel(
     ...     kernel = learn_kernel(20_000, store="simulations")
     ...     idata = pm.sample(step=LearnedStep(kernel=kernel))
     """
-    options = LearningOptions(simulations, max_seconds, executor, store, random_seed, progressbar)
+    options = LearningOptions(
+        simulations, max_seconds, executor, store, random_seed, progressbar, reader
+    )
     model = read_model(model)
     binding = Binding(model, find_mixture(model, var_name))
     return learn(binding.mixture, BaseDraws(model, binding), options)[0]
@@ -113,11 +122,14 @@ class LearningOptions:
     store: Any = None
     random_seed: Any = 0
     progressbar: bool = True
+    reader: bool | str = "auto"
 
     def __post_init__(self) -> None:
         check_count("simulations", self.simulations, _FEWEST_SIMULATIONS)
         if self.max_seconds is not None and not read_number("max_seconds", self.max_seconds) > 0:
             raise ValueError(f"max_seconds must be positive or None, got {self.max_seconds!r}")
+        if not (isinstance(self.reader, bool | np.bool_) or str(self.reader) == "auto"):
+            raise ValueError(f'reader must be "auto", True or False, got {self.reader!r}')
         self.workers = None if self.executor is None else Workers(self.executor)
         self.folder = None if self.store is None else read_path("store", self.store)
         try:
@@ -141,7 +153,7 @@ def learn_once(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions
 ) -> tuple[LearnedKernel, Describer]:
     """Do the same, unless the last such call did: its sampling may have been interrupted."""
-    call = mixture.data, options.simulations, options.max_seconds, options.seed
+    call = mixture.data, options.simulations, options.max_seconds, options.seed, options.reader
     last_call, kernel = _LEARNED.pop(mixture, (None, None))
     describer = None
     if kernel is not None and last_call == call and options.folder is None:
@@ -164,20 +176,23 @@ def _describer_if_same(identity: Identity, mixture: Mixture, draws: BaseDraws) -
 def _learn(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions, end: float
 ) -> tuple[LearnedKernel, Describer]:
+    use = choose_use(options.reader, mixture.data)
     store, describer = _open(mixture, draws, options)
     problem, budget = _problem(mixture, describer), int(options.simulations)
     try:
         # Threads only slow such small matrices, and their number would change the rounding.
         with threadpool_limits(1):
             if len(store) < budget:
-                simulator = SimulatorCallback(mixture.kernel.simulator, describer.raw)
-                batches = Batches(Simulating(simulator, describer), options.workers, end)
+                job = Simulating.of(mixture.kernel.simulator, describer)
+                batches = Batches(job, options.workers, end)
                 with show("Simulating", len(store), budget, options.progressbar) as advance:
                     Rounds(store, draws, problem, options.seed).fill(batches, budget, end, advance)
             _check_enough(store, options)
-            parts = fit_kernel(
-                np.random.default_rng([options.seed, 0]), store, problem, options.progressbar
+            rng, reading = (
+                np.random.default_rng([options.seed, 0]),
+                plan_reading(store, describer, use),
             )
+            parts = fit_kernel(rng, store, problem, reading, options.progressbar)
     except BaseException as error:
         if store.folder is None:
             _UNFINISHED[mixture] = store
@@ -191,17 +206,30 @@ def _open(mixture: Mixture, draws: BaseDraws, options: LearningOptions) -> tuple
     kept = _UNFINISHED.pop(mixture, None) if options.folder is None else None
     identity = None if kept is None else kept.identity
     if kept is not None and identity and (same := _describer_if_same(identity, mixture, draws)):
+        kept.serve(same, mixture.data.has_objects)
         return kept, same
     store = Store(options.folder)
     budget = 0 if options.max_seconds else int(options.simulations)
     if store.identity is None:
         check_size(describer := describer_of(mixture.data), budget)
         store.begin(Identity.of(mixture, draws, describer))
+        store.serve(describer, mixture.data.has_objects)
         return store, describer
     what, remedy = f"store {store.folder}", "name another folder, or delete this one"
     store.identity.refuse_other_base(mixture, draws, what, remedy)
-    check_size(describer := store.identity.describer_for(mixture, what, remedy), budget)
-    store.load()
+    try:
+        describer, other = store.identity.describer_for(mixture, what, remedy), None
+    except ValueError:
+        if not store.identity.is_of_simulator(mixture):
+            raise
+        other = Identity.of(mixture, draws, describer := describer_of(mixture.data))
+    check_size(describer, budget)
+    store.serve(describer, mixture.data.has_objects, other)
+    if n_lost := store.load():
+        _log.info(
+            "%s of its simulations were not kept whole, and cannot serve these features",
+            f"{n_lost:,}",
+        )
     _log.info("%s has %s simulations, which are all used", store.folder, f"{len(store):,}")
     return store, describer
 

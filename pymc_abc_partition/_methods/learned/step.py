@@ -46,11 +46,12 @@ class LearnedStep(MixtureStep):
     """Sample a mixture by Gibbs sampling, with a likelihood learned from simulations.
 
     All the simulations are made before sampling, so their number does not grow with the data or
-    the draws. The posterior is approximate in two ways that R-hat cannot see: features may lose
-    information, and the networks err. :func:`diagnose` has checks for this method.
+    the draws. The posterior is approximate in two ways that R-hat cannot see: it may lose some of
+    what an observation says, and the networks err. :func:`diagnose` has checks for this method.
 
-    ``pm.sample()`` assigns this step to a mixture with covariates, shared parameters, missing
-    values, a batched simulator or unequal lengths; ``pm.sample(learned={...})`` sets its options.
+    ``pm.sample()`` assigns this step to a mixture with `vary`, several simulators, covariates,
+    shared parameters, missing values, a batched simulator or unequal lengths;
+    ``pm.sample(learned={...})`` sets its options.
     The trace keeps the kernel, so :func:`resume` and :func:`predict` need no new simulations.
 
     Parameters
@@ -59,7 +60,7 @@ class LearnedStep(MixtureStep):
         The mixtures to sample; by default all of the model's.
     kernel
         A :class:`LearnedKernel`. By default one is learned now.
-    simulations, max_seconds, executor, store, random_seed, progressbar
+    simulations, reader, max_seconds, executor, store, random_seed, progressbar
         For :func:`learn_kernel`, if no `kernel` is given.
     sweeps
         Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5.
@@ -87,6 +88,7 @@ class LearnedStep(MixtureStep):
         *,
         kernel: LearnedKernel | None = None,
         simulations: int = DEFAULT_SIMULATIONS,
+        reader: bool | str = "auto",
         max_seconds: float | None = None,
         executor: Any = None,
         store: str | os.PathLike[str] | None = None,
@@ -103,7 +105,7 @@ class LearnedStep(MixtureStep):
         if (caller := SAMPLE.calling()) is not None:  # It is making this step.
             progressbar &= bool(caller.get("progressbar", True)) and not caller.get("quiet")
         options = LearningOptions(
-            simulations, max_seconds, executor, store, random_seed, progressbar
+            simulations, max_seconds, executor, store, random_seed, progressbar, reader
         )
         self._model = pm.modelcontext(model)
         _check_options(kernel, options, len(find_mixtures(self._model, vars)))
@@ -166,7 +168,7 @@ class LearnedPlan(GibbsPlan):
         sweeps: int,
     ) -> None:
         self._identity = kernel._contents.identity
-        features, mixture = describer.points, binding.mixture
+        features, mixture = kernel._contents.features_of(describer), binding.mixture
         names = describer.name_features(mixture.columns)
         self.constants = constants_of(kernel, features, names)
         payload = kernel._contents.ensemble.payload(features)
@@ -204,9 +206,10 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     describer = Describer(
         conformed, parts.identity.recipe, summaries_of(fitted.mixture.data), "new"
     )
-    features = describer.points
+    features = parts.features_of(describer)
     _warn_of_designs(kernel, describer, features, "new observations")
-    novelty = parts.references.compare(parts.ensemble, features)[0]
+    comparisons = parts.references.compare(parts.ensemble, features)
+    novelty = np.max([item.novelty for item in comparisons], axis=0)
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
         warn_user(
             f"{rows.size} of the new observations are unlike any simulation that the kernel was "
@@ -243,6 +246,8 @@ def _check_options(kernel: Any, options: LearningOptions, n_mixtures: int) -> No
     given = [name for name in ("max_seconds", "executor", "store") if getattr(options, name)]
     if options.simulations != DEFAULT_SIMULATIONS:
         given.append("simulations")
+    if options.reader != "auto":
+        given.append("reader")
     if kernel is not None and given:
         raise TypeError(f"{given[0]} would be ignored beside kernel; pass it to learn_kernel")
     if n_mixtures > 1 and (kernel is not None or options.store is not None):

@@ -85,6 +85,8 @@ class Ensemble(NamedTuple):
         Each has the networks of the `head`.
     n_design, n_extras
         How many of the first features, and how many of the last summaries, are the design's.
+    n_read
+        How many of the last features, and of the first summaries, are the reader's.
     """
 
     bounds: Floats
@@ -94,6 +96,11 @@ class Ensemble(NamedTuple):
     head: Head
     n_design: int = 0
     n_extras: int = 0
+    n_read: int = 0
+
+    def unbounded(self) -> "Ensemble":
+        """Return the same, for atoms beyond those simulated too."""
+        return self._replace(bounds=np.outer([-np.inf, np.inf], np.ones(self.bounds.shape[1])))
 
     def payload(self, features: Floats) -> Floats:
         """Return what `evaluate` needs for the observations with these features."""
@@ -122,6 +129,8 @@ class Ensemble(NamedTuple):
         arrays["sizes"] = np.array([[len(layers) for layers in each] for each in self.members])
         if self.n_design:
             arrays["design"] = np.array([self.n_design, self.n_extras])
+        if self.n_read:
+            arrays["n_read"] = np.array(self.n_read)
         layers = [layer for member in self.members for network in member for layer in network]
         return prefixed(name, arrays | {str(index): layer for index, layer in enumerate(layers)})
 
@@ -132,13 +141,13 @@ class Ensemble(NamedTuple):
         layers = (arrays[f"{name}/{index}"] for index in range(sizes.sum()))
         members = [[[next(layers) for _ in range(size)] for size in row] for row in sizes]
         reduction = Reduction(*(arrays[f"{name}/{field}"] for field in Reduction._fields))
-        design = arrays.get(f"{name}/design", np.zeros(2, int)).tolist()
+        n_design, n_extras = arrays.get(f"{name}/design", np.zeros(2, int)).tolist()
+        n_read = int(arrays.get(f"{name}/n_read", 0))
         [head] = (item for item in (CONTRAST, DENSITY) if item.n_networks == sizes.shape[1])
         table = arrays[f"{name}/table"]
         gates = arrays.get(f"{name}/gates", np.zeros((len(table), FIELDS - PLAIN_FIELDS)))
-        return cls(
-            arrays[f"{name}/bounds"], np.hstack([table, gates]), reduction, members, head, *design
-        )
+        bounds, table = arrays[f"{name}/bounds"], np.hstack([table, gates])
+        return cls(bounds, table, reduction, members, head, n_design, n_extras, n_read)
 
 
 def fit(

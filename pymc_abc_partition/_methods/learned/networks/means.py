@@ -18,7 +18,7 @@ from pymc_abc_partition._methods.learned.networks.inputs import (
     read_inputs,
 )
 from pymc_abc_partition._methods.learned.networks.perceptron import WIDTH, Layers, Singles
-from pymc_abc_partition._methods.learned.networks.reduction import expand, whitening
+from pymc_abc_partition._methods.learned.networks.reduction import Reduction, expand, whitening
 from pymc_abc_partition._methods.learned.networks.training import Examples, train
 from pymc_abc_partition._numba.decorators import allocating
 
@@ -55,20 +55,20 @@ def _squared_error(
 ) -> tuple[float, Layers]:
     tape: list[Any] = []
     errors = perceptron.forward(networks[0], inputs, tape) - targets
-    gradients = perceptron.backward(networks[0], tape, errors / len(errors)) if learns else []
+    gradients = perceptron.backward(networks[0], tape, errors / len(errors))[0] if learns else []
     return float((errors**2).sum()) / (2 * len(errors)), gradients
 
 
 class Means(Featurizer):
-    """Applies a kernel's featurizer, the ensemble's reduction, and the network of means."""
+    """Applies a kernel's featurizer, a reduction, and the network of means."""
 
     def __init__(
-        self, observed: Any, describer: Describer, ensemble: Ensemble, layers: Layers
+        self, observed: Any, describer: Describer, reduction: Reduction, layers: Layers
     ) -> None:
         self._describer, self.reads = describer, describer.reads
         table = plain_inputs(len(layers[0]) - 1).ravel()
         weights, count = flatten([layers]), layers[-1].shape[1]
-        super().__init__(observed, None, _means, *ensemble.reduction, table, weights, count)
+        super().__init__(observed, None, _means, *reduction, table, weights, count)
 
     def __call__(self, observation: Any, *given: Any) -> Floats:
         return super().__call__(self._describer(observation, *given))

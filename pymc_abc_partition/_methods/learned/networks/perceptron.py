@@ -41,15 +41,16 @@ def forward(layers: Layers, inputs: Singles, tape: list[Any] | None = None) -> S
     return _affine(layers[-2], hidden) + _affine(layers[-1], inputs)
 
 
-def backward(layers: Layers, tape: list[Any], slope: Singles) -> Layers:
-    """Return a loss's gradient in each layer, given its `slope` in the outputs."""
+def backward(layers: Layers, tape: list[Any], slope: Singles) -> tuple[Layers, Singles]:
+    """Given a loss's `slope` in the outputs, return its gradient in the layers and the inputs."""
     hidden, inputs = tape[-1]
     gradients = [_gradient(inputs, slope), _gradient(hidden, slope)]
+    skipped = slope @ layers[-1][:-1].T
     for index in reversed(range(len(layers) - 2)):
         hidden, derivative = tape[index]
         slope = (slope @ layers[index + 1][:-1].T) * derivative
         gradients.append(_gradient(hidden, slope))
-    return gradients[::-1]
+    return gradients[::-1], skipped + slope @ layers[0][:-1].T
 
 
 def _affine(layer: Singles, inputs: Singles) -> Singles:

@@ -45,6 +45,21 @@ class Reduction(NamedTuple):
             np.concatenate([self.expand(part) @ self.axes[:-1] for part in parts]) + self.axes[-1]
         )
 
+    def with_more(self, typical: Floats) -> "Reduction":
+        """Return one for further features, after its own. Tamed, they are the first summaries."""
+        (centre, spread), size, count = locate(typical), len(self.centre), typical.shape[1]
+        axes = np.insert(np.pad(self.axes, ((0, 0), (count, 0))), [size] * count, 0, axis=0)
+        axes[size : size + count, :count] = np.eye(count)
+        return Reduction(
+            np.append(self.centre, centre), np.append(self.spread, spread), self.pairs, axes
+        )
+
+    def without_last(self, count: int) -> "Reduction":
+        """Undo `with_more`."""
+        size = len(self.centre) - count
+        axes = np.delete(self.axes, slice(size, size + count), axis=0)[:, count:].copy()
+        return Reduction(self.centre[:size], self.spread[:size], self.pairs, axes)
+
 
 def keep_all(typical: Floats, n_paired: int = 0) -> Reduction:
     """Return the reduction that projects nothing away. It pairs the last `n_paired` features."""

@@ -27,6 +27,34 @@ class Examples(NamedTuple):
         return Examples(self.inputs[rows], self.summaries[rows], self.succeeded[rows])
 
 
+class Descent:
+    """Moves networks downhill in place, at a rate that falls to 0, and keeps their `averages`."""
+
+    def __init__(self, networks: list[Layers], rate: float, n_steps: int) -> None:
+        self._layers = [layer for network in networks for layer in network]
+        self.averages = [[layer.copy() for layer in network] for network in networks]
+        self._optimiser = Optimiser(self._layers)
+        self._rate, self._n_steps, self._step = rate, n_steps, 0
+
+    def step(self, gradients: Layers) -> None:
+        """Take the next step."""
+        self._step = step = self._step + 1
+        share = min(step / _WARMUP, 1 - (step - 1) / self._n_steps)
+        self._optimiser.step(gradients, self._rate * share)
+        averaged = (layer for network in self.averages for layer in network)
+        for average, layer in zip(averaged, self._layers, strict=True):
+            average += min(1.0, 10 / step) * (layer - average)
+
+    def copy_averages(self) -> list[Layers]:
+        """Return them as they are now."""
+        return [[layer.copy() for layer in network] for network in self.averages]
+
+
+def count_steps(n_simulations: int) -> int:
+    """Return the most steps that a network takes. Held-out simulations may choose fewer."""
+    return int(np.clip(4 * n_simulations**0.5, 150, 6000))
+
+
 def train(
     rng: np.random.Generator,
     loss: Loss,
@@ -37,29 +65,24 @@ def train(
     tick: Callable[[], None],
 ) -> list[Layers]:
     """Return the running average of the weights that did best on `held_out`. Each step ticks."""
-    layers = [layer for network in networks for layer in network]
-    averages = [[layer.copy() for layer in network] for network in networks]
-    averaged = [layer for network in averages for layer in network]
-    optimiser, best, least = Optimiser(layers), averages, np.inf
+    descent = Descent(networks, _RATE, n_steps)
+    best, least = descent.averages, np.inf
     count, size = len(examples.inputs), min(BATCH, len(examples.inputs))
     order = np.empty(0, np.int64)
     for step in range(1, n_steps + 1):
         if len(order) < size:
             order = rng.permutation(count)
         batch, order = examples.take(order[:size]), order[size:]
-        rate = _RATE * min(step / _WARMUP, 1 - (step - 1) / n_steps)
-        optimiser.step(loss(networks, *batch, True)[1], rate)
-        for average, layer in zip(averaged, layers, strict=True):
-            average += min(1.0, 10 / step) * (layer - average)
+        descent.step(loss(networks, *batch, True)[1])
         tick()
         if (n_steps - step) % max(n_steps // _N_CHECKS, 1) == 0:
-            value = _mean_loss(loss, averages, held_out)
+            value = mean_loss(loss, descent.averages, held_out)
             if value < least:
-                best, least = [[layer.copy() for layer in part] for part in averages], value
+                best, least = descent.copy_averages(), value
     return best
 
 
-def _mean_loss(loss: Loss, networks: list[Layers], examples: Examples) -> float:
+def mean_loss(loss: Loss, networks: list[Layers], examples: Examples) -> float:
     """Return the mean loss, over batches of the size that training uses."""
     count = len(examples.inputs)
     batches = np.array_split(np.arange(count), -(-count // BATCH))

@@ -14,9 +14,12 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._features.featurizer import WithCells
+from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
 from pymc_abc_partition._mcmc.streams import Stream, create_stream, restart, restart_from_python
 from pymc_abc_partition._methods.learned.simulations.farm import Farm, open_marker
+from pymc_abc_partition._methods.learned.simulations.kept import Kept
 from pymc_abc_partition._methods.learned.simulations.store import Round
 from pymc_abc_partition._numba.callback import Callback, bind, call, check_interrupt
 from pymc_abc_partition._numba.decorators import entry_point
@@ -28,10 +31,18 @@ _LARGEST_BLOCK, _FEWEST_BLOCKS, _FEWEST_RAGGED_BLOCKS = 1000, 8, 150
 
 
 class Simulating(NamedTuple):
-    """What a worker needs."""
+    """What a worker needs. A point has what the describer takes, and ends in any array's cells."""
 
     simulator: SimulatorCallback
     describer: Describer
+
+    @classmethod
+    def of(cls, simulator: Simulator, describer: Describer) -> "Simulating":
+        """Compile the simulator, if it can be."""
+        featurizer = describer.raw
+        if describer.summaries is not None and not simulator.has_objects:
+            featurizer = WithCells(describer.summaries, describer.observations)
+        return cls(SimulatorCallback(simulator, featurizer), describer)
 
 
 class Batch(NamedTuple):
@@ -39,6 +50,7 @@ class Batch(NamedTuple):
 
     rows: Ints
     features: Floats
+    kept: Kept
     seconds: float
 
 
@@ -54,7 +66,7 @@ class Batches:
         n_workers = 1 if self._workers is None else self._workers.count()
         tasks = self._tasks(plan, n_workers, deadline)
         here = (_simulate(self._job, *task) for task in tasks)
-        width = max(self._job.describer.block, self._job.describer.raw.block)
+        width = max(self._job.describer.block, self._job.simulator.featurizer.block)
         most = min(_MOST_SIMULATIONS, _MOST_VALUES // width)
         made: Iterator[Batch] = here
         if self._workers is not None:
@@ -71,7 +83,7 @@ class Batches:
             # The last batches shrink, so that the workers finish together.
             size = min(self._size, max(-(-left.size // n_workers), self._size // 8))
             rows, left = np.split(left, [-(-size // block) * block])
-            yield rows, plan.atoms[rows], plan.key, block
+            yield rows, plan.atoms[rows], plan.key, block, plan.n_kept
 
 
 def _block_size(job: Simulating, n_simulations: int) -> int:
@@ -97,7 +109,13 @@ def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int) -> Ints:
 
 
 def _simulate(
-    job: Simulating, rows: Ints, atoms: Floats, key: int, block: int, marker: str | None = None
+    job: Simulating,
+    rows: Ints,
+    atoms: Floats,
+    key: int,
+    block: int,
+    n_kept: int,
+    marker: str | None = None,
 ) -> Batch:
     simulator = job.simulator.simulator
     indexes = np.zeros(len(rows), np.int64)
@@ -109,7 +127,12 @@ def _simulate(
         points = _in_blocks(job, atoms, key + rows, block, at)
     else:
         points = _one_by_one(job, atoms, key + rows, at)
-    return Batch(rows, job.describer.describe_raw(points, indexes), time.perf_counter() - start)
+    describer, n_first = job.describer, job.describer.raw.points.shape[1]
+    features = describer.describe_raw(np.ascontiguousarray(points[:, :n_first]), indexes)
+    count = int((rows < n_kept).sum())
+    cells = points[:count, 0 if describer.summaries is None else n_first :]
+    kept = Kept.of(cells, simulator.designs, indexes[:count])
+    return Batch(rows, features, kept, time.perf_counter() - start)
 
 
 def _in_blocks(job: Simulating, atoms: Floats, seeds: Ints, block: int, marker: Ints) -> Floats:

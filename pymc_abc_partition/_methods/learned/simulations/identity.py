@@ -5,8 +5,9 @@ those atoms. So a comment or a new name changes nothing, and a changed constant 
 """
 
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from pymc_abc_partition._data.designs import (
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.design import Outline
 from pymc_abc_partition._features.recipe import VERSION, Kind, Recipe
+from pymc_abc_partition._kernel.simulator import Simulator
+from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import Arrays, check_version
 from pymc_abc_partition._methods.learned.origin import (
     GENERIC,
@@ -49,7 +52,10 @@ class Identity:
     designs
         A few of the data's, with which the atoms were simulated.
     cells
-        The first values of each simulation, and last their spread in the data; None in early files.
+        The first numbers that the recipe is given of each simulation, and last their spread in the
+        data; None in early files.
+    values
+        Unless they are objects, the same of the simulations themselves, whatever the features.
     """
 
     text: dict[str, Any]
@@ -59,6 +65,7 @@ class Identity:
     features: Floats
     designs: Designs | None = None
     cells: Floats | None = None
+    values: Floats | None = None
 
     @classmethod
     def of(cls, mixture: Mixture, draws: BaseDraws, describer: Describer) -> "Identity":
@@ -74,13 +81,32 @@ class Identity:
         if (designs := mixture.data.designs) is not None:
             text["designs"] = kind_of(designs)
             designs = designs.take(_telling(designs))
-        probes = [_probe(mixture, describer, designs, *item) for item in enumerate(atoms)]
-        features, cells = map(np.array, zip(*probes, strict=True))
-        values, own = mixture.data.observations
-        real = [_cells(describer, item, own, at) for at, item in enumerate(values[:1000])]
-        spreads = np.ma.masked_invalid(real).std(axis=0).filled(0)
-        logs, cells = draws.log_densities(atoms), np.vstack([cells, spreads])
-        return cls(text, describer.recipe, atoms, logs, features, designs, cells)
+        made = [_simulate(mixture, designs, *item) for item in enumerate(atoms)]
+        features, cells = zip(*(_probe(each, describer) for each in made), strict=True)
+        real, own, values = mixture.data.values[:1000], mixture.data.designs, None
+        real_cells = [_cells(describer, item, own, at) for at, item in enumerate(real)]
+        if not mixture.data.has_objects:
+            text["values_shape"] = list(mixture.data.shape)
+            values = _with_spreads([_values(each.observation) for each in made], map(_values, real))
+        probes = np.array(features), designs, _with_spreads(cells, real_cells), values
+        return cls(text, describer.recipe, atoms, draws.log_densities(atoms), *probes)
+
+    @property
+    def digest(self) -> str:
+        """Stands for the features."""
+        return archive.digest(self.recipe.anchors, self.features)
+
+    def is_of_simulator(self, mixture: Mixture) -> bool:
+        """Tell whether a mixture has this simulator and kind of data, whatever its features."""
+        data = mixture.data
+        if self.values is None or data.has_objects:
+            return False
+        if kind_of(data.designs) != kind_of(self.designs):
+            return False
+        return self.text["values_shape"] == list(data.shape) and all(
+            _are_same(self.values, seed, _values(made.observation))
+            for seed, made in self._simulate_again(mixture)
+        )
 
     def refuse_other_base(self, mixture: Mixture, draws: BaseDraws, what: str, remedy: str) -> None:
         """Raise unless the mixture has the very base that the atoms came from."""
@@ -113,12 +139,9 @@ class Identity:
             reason = f"it takes the shape {tuple(text['shape'])}, and this model gives {shape}"
             raise _refusal(what, _DATA, reason, remedy)
         describer = Describer(observations, self.recipe, summaries_of(data))
-        deadline = time.monotonic() + _CHECK_SECONDS
-        for seed, atom in enumerate(self.atoms):
-            if seed >= _FEWEST_CHECKED and time.monotonic() > deadline:
-                break
-            if not self._agrees(seed, *_probe(mixture, describer, self.designs, seed, atom)):
-                where = mixture.kernel.simulator.describe(atom)
+        for seed, made in self._simulate_again(mixture):
+            if not self._agrees(seed, *_probe(made, describer)):
+                where = mixture.kernel.simulator.describe(self.atoms[seed])
                 reason = f"from one seed, they give different features for {where}"
                 raise _refusal(what, "simulator, or other features", reason, remedy)
         return describer
@@ -150,16 +173,21 @@ class Identity:
         designs = Designs(shape, starts, gaps, own.covariates if own else {})
         return Observations(list(values) if is_ragged else values, designs)
 
+    def _simulate_again(self, mixture: Mixture) -> Iterator[tuple[int, "_Made"]]:
+        """Yield the probes' seeds and simulations; only the first few, if they are slow."""
+        deadline = time.monotonic() + _CHECK_SECONDS
+        for seed, atom in enumerate(self.atoms):
+            if seed >= _FEWEST_CHECKED and time.monotonic() > deadline:
+                return
+            yield seed, _simulate(mixture, self.designs, seed, atom)
+
     def _agrees(self, seed: int, features: Floats, cells: Floats) -> bool:
         expected = self.features[seed]
         tolerance = 1e-7 * np.nan_to_num(np.abs(expected)).max()
         if not np.allclose(features, expected, 1e-5, tolerance, equal_nan=True):
             return False
-        if self.cells is None:
-            return True
         # Far from the data, or at a large offset, features hide a change that matters.
-        spreads = np.where(self.cells[-1] > 0, self.cells[-1], np.inf)
-        return not (np.abs(cells - self.cells[seed]) > 1e-3 * spreads + 1e-13 * np.abs(cells)).any()
+        return self.cells is None or not _are_far(self.cells, seed, cells)
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """Return the text and the arrays of an archive."""
@@ -167,13 +195,13 @@ class Identity:
         arrays |= {"features": self.features, "anchors": self.recipe.anchors}
         if self.cells is not None:
             arrays["cells"] = self.cells
+        if self.values is not None:
+            arrays["values"] = self.values
         text: dict[str, Any] = {"identity": self.text, "recipe": self.recipe.kind}
         text["features_version"] = self.recipe.version
         if (designs := self.designs) is not None and (outline := self.recipe.outline) is not None:
             text["outline"] = {"width": outline.width, "shape": designs.shape}
-            arrays |= {"outline": outline.anchors, "starts": designs.starts}
-            arrays |= {} if designs.gaps is None else {"gaps": designs.gaps}
-            arrays |= {f"covariates/{key}": item.values for key, item in designs.covariates.items()}
+            arrays |= {"outline": outline.anchors} | stored_designs(designs)
         return text, {f"identity/{name}": array for name, array in arrays.items()}
 
     @classmethod
@@ -185,20 +213,15 @@ class Identity:
         recipe = Recipe(Kind(text["recipe"]), arrays["identity/anchors"], version=version)
         names = ("atoms", "log_densities", "features")
         atoms, log_densities, features = (arrays[f"identity/{name}"] for name in names)
-        cells = arrays.get("identity/cells")
+        cells, values = arrays.get("identity/cells"), arrays.get("identity/values")
         if (kind := text["identity"].get("designs")) is None:
-            return cls(text["identity"], recipe, atoms, log_densities, features, None, cells)
-        covariates = {
-            name: Covariate(arrays[f"identity/covariates/{name}"], by_row)
-            for name, by_row, _ in kind["covariates"]
-        }
-        gaps = arrays["identity/gaps"] if kind["allow_missing"] else None
-        designs = Designs(
-            tuple(text["outline"]["shape"]), arrays["identity/starts"], gaps, covariates
-        )
+            return cls(
+                text["identity"], recipe, atoms, log_densities, features, None, cells, values
+            )
+        designs = restore_designs(tuple(text["outline"]["shape"]), kind, arrays, "identity/")
         outline = Outline(arrays["identity/outline"], text["outline"]["width"])
         recipe = recipe._replace(outline=outline)
-        return cls(text["identity"], recipe, atoms, log_densities, features, designs, cells)
+        return cls(text["identity"], recipe, atoms, log_densities, features, designs, cells, values)
 
 
 def name_designs(kind: dict[str, Any] | None) -> str:
@@ -228,6 +251,26 @@ def kind_of(designs: Designs | None) -> dict[str, Any] | None:
     }
 
 
+def stored_designs(designs: Designs) -> Arrays:
+    """Return the arrays that an archive needs, beside the designs' shape and `kind_of`."""
+    arrays: Arrays = {"starts": designs.starts}
+    if designs.gaps is not None:
+        arrays["gaps"] = designs.gaps
+    return arrays | {f"covariates/{key}": item.values for key, item in designs.covariates.items()}
+
+
+def restore_designs(
+    shape: tuple[int, ...], kind: dict[str, Any], arrays: Arrays, prefix: str = ""
+) -> Designs:
+    """Undo `stored_designs`."""
+    covariates = {
+        name: Covariate(arrays[f"{prefix}covariates/{name}"], by_row)
+        for name, by_row, _ in kind["covariates"]
+    }
+    gaps = arrays[f"{prefix}gaps"] if kind["allow_missing"] else None
+    return Designs(shape, arrays[f"{prefix}starts"], gaps, covariates)
+
+
 def name_parameters(parameters: list[Any]) -> str:
     """Return the names, with the shapes of those that are arrays."""
     return ", ".join(f"{name}{shape or ''}" for name, shape in parameters)
@@ -255,20 +298,53 @@ def _telling(designs: Designs) -> Ints:
     return usable[list(dict.fromkeys([*ends, *between]))[:_N_PROBES]]
 
 
-def _probe(
-    mixture: Mixture, describer: Describer, designs: Designs | None, seed: int, atom: Floats
-) -> tuple[Floats, Floats]:
-    """Return one simulation's features, and its first values."""
+class _Made(NamedTuple):
+    """One probe. Its `atom` has been given a design of the `simulator`'s."""
+
+    simulator: Simulator
+    atom: Floats
+    observation: Any
+
+
+def _simulate(mixture: Mixture, designs: Designs | None, seed: int, atom: Floats) -> _Made:
     simulator = mixture.kernel.simulator.within(designs)
-    atom = simulator.place(atom, index := seed % simulator.n_designs)
-    observation = simulator.simulate(np.random.default_rng(seed), atom)
+    atom = simulator.place(atom, seed % simulator.n_designs)
+    return _Made(simulator, atom, simulator.simulate(np.random.default_rng(seed), atom))
+
+
+def _probe(made: _Made, describer: Describer) -> tuple[Floats, Floats]:
+    """Return a simulation's features, and its `cells`."""
+    simulator, atom, observation = made
     features = describer.narrowed(simulator.embed(observation, atom, describer)[None])[0]
     if np.isnan(features[0]):
         return features, np.full(_N_CELLS, np.nan)
-    return features, _cells(describer, observation, designs, index)
+    return features, _cells(describer, observation, simulator.designs, simulator.index_of(atom))
 
 
 def _cells(describer: Describer, observation: Any, designs: Designs | None, index: int) -> Floats:
     if describer.summaries is not None:
         observation = describer.summaries.at(observation, designs, index)
     return np.append(np.ravel(observation)[:_N_CELLS], np.full(_N_CELLS, np.nan))[:_N_CELLS]
+
+
+def _values(observation: Floats) -> Floats:
+    """Return cells from all along an observation."""
+    flat = np.ravel(observation)
+    return flat[np.linspace(0, flat.size - 1, 2 * _N_CELLS).round().astype(int)]
+
+
+def _with_spreads(probes: Iterable[Floats], real: Iterable[Floats]) -> Floats:
+    return np.vstack([*probes, np.ma.masked_invalid(list(real)).std(axis=0).filled(0)])
+
+
+def _are_far(known: Floats, seed: int, found: Floats) -> bool:
+    """Tell whether a probe has changed, on the scale of the data's spreads, which end `known`."""
+    spreads = np.where(known[-1] > 0, known[-1], np.inf)
+    with np.errstate(invalid="ignore"):
+        return bool((np.abs(found - known[seed]) > 1e-3 * spreads + 1e-13 * np.abs(found)).any())
+
+
+def _are_same(known: Floats, seed: int, found: Floats) -> bool:
+    tolerance = 1e-9 * np.nan_to_num(np.abs(known[seed]), posinf=0).max()
+    is_close = np.allclose(found, known[seed], 1e-6, tolerance, equal_nan=True)
+    return is_close and not _are_far(known, seed, found)

@@ -7,8 +7,9 @@ from contextlib import closing
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, count_steps
+from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE
 from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem, TrainingSet, fit
+from pymc_abc_partition._methods.learned.networks.training import count_steps
 from pymc_abc_partition._methods.learned.simulations.batches import Batches
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.proposal import MOST_TARGETS, propose
@@ -44,10 +45,10 @@ class Rounds:
                 store.add_round(plan := self._plan(size, budget, n_left - 1, n_made))
             now, last = time.monotonic(), None
             with closing(batches.simulate(plan, now + (end - now) / (plan.n_left + 1))) as made:
-                for rows, features, _ in made:
-                    store.add_batch(rows, features)
-                    advance(len(rows))
-                    n_made += int((~np.isnan(features[:, 0])).sum())
+                for batch in made:
+                    store.add_batch(batch.rows, batch.features, batch.kept)
+                    advance(len(batch.rows))
+                    n_made += int((~np.isnan(batch.features[:, 0])).sum())
                     if not n_made and len(store) >= _HOPELESS:
                         return
 
@@ -58,7 +59,8 @@ class Rounds:
         atoms = self._draws.draw(rng, n_blind)[0]
         if n_blind < size:
             atoms = rng.permutation(np.concatenate([atoms, self._guided(rng, size - n_blind)]))
-        return Round(atoms, int(rng.integers(2**62)), budget, n_left)
+        n_kept = self._store.count_room(size, n_left + 1)
+        return Round(atoms, int(rng.integers(2**62)), budget, n_left, n_kept)
 
     def _guided(self, rng: np.random.Generator, size: int) -> Floats:
         simulations, problem = TrainingSet(*self._store.simulations()), self._problem
@@ -67,7 +69,7 @@ class Rounds:
         n_steps = min(count_steps(len(simulations.atoms)), _MOST_PILOT_STEPS)
         pilot = fit(rng, problem, simulations, 1, n_steps, lambda: None)
         # The chains may leave the simulated range: that is how it grows to reach an outlier.
-        pilot = pilot._replace(bounds=np.outer([-np.inf, np.inf], np.ones(pilot.bounds.shape[1])))
+        pilot = pilot.unbounded()
         remoteness = np.linalg.norm(pilot.reduction(problem.observed), axis=1)
         remote, rest = np.split(np.argsort(-remoteness, kind="stable"), [MOST_TARGETS // 8])
         rows = np.concatenate([remote, rng.permutation(rest)])[:MOST_TARGETS]

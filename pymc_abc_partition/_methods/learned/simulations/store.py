@@ -2,9 +2,13 @@
 
 A folder has `store.npz`, which says what it belongs to; `round-R.npz`, with the atoms that round R
 means to simulate; and `round-R-batch-I.npz`, with the features of some of those, from number I on.
+From format 2 a batch also has the simulations themselves, while there is room, and names a file
+`designs-D.npz` with the designs that they borrowed. If its features are not those that the store
+began with, its name ends in their digest.
 """
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,13 +18,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._data.designs import Designs, starts_of
+from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import FileKind
-from pymc_abc_partition._methods.learned.simulations.identity import Identity
+from pymc_abc_partition._methods.learned.reader.raw import RawData, borrow
+from pymc_abc_partition._methods.learned.simulations.identity import (
+    Identity,
+    kind_of,
+    restore_designs,
+    stored_designs,
+)
+from pymc_abc_partition._methods.learned.simulations.kept import MOST_CELLS, Kept
 
-_HEAD = FileKind("store of simulations", 1)
-_PLAN = FileKind("round of a store", 1)
-_BATCH = FileKind("batch of a store", 1)
+_HEAD = FileKind("store of simulations", 2)
+_PLAN = FileKind("round of a store", 2)
+_BATCH = FileKind("batch of a store", 2)
+_DESIGNS = FileKind("file of a store's designs", 2)
 
 
 class Round:
@@ -32,11 +46,16 @@ class Round:
         Simulation i has the seed `key + i`.
     budget, n_left
         The simulations that were asked for, and the rounds to come after this one.
+    n_kept
+        So many of its first simulations are kept whole.
+    starts, sizes, indexes
+        Where each of those lies among the store's cells, and its design among the store's.
     """
 
-    def __init__(self, atoms: Floats, key: int, budget: int, n_left: int) -> None:
+    def __init__(self, atoms: Floats, key: int, budget: int, n_left: int, n_kept: int) -> None:
         self.atoms, self.key, self.budget, self.n_left = atoms, key, budget, n_left
-        self.is_done = np.zeros(len(atoms), bool)
+        self.n_kept, self.is_done = n_kept, np.zeros(len(atoms), bool)
+        self.starts, self.sizes, self.indexes = np.zeros((3, len(atoms)), np.int64)
         self.features: NDArray[Any] | None = None
 
     @property
@@ -59,6 +78,8 @@ class Store:
         self.folder = folder
         self.identity: Identity | None = None
         self.rounds: list[Round] = []
+        self._cells = [np.empty(0)]
+        self._designs: dict[str, Designs] = {}  # by their digests
         if folder is None or not folder.exists():
             return
         if not folder.is_dir():
@@ -79,44 +100,128 @@ class Store:
         self._write("store", _HEAD, *identity.stored())
         self.identity = identity
 
-    def load(self) -> None:
-        """Read the folder's simulations."""
-        if self.folder is None:
-            return
+    def serve(self, describer: Describer, has_objects: bool, other: Identity | None = None) -> None:
+        """Say what describes the simulations. `other` is given if its features are new here."""
+        assert self.identity is not None
+        self._describer, self._suffix = describer, "" if other is None else f"-{other.digest}"
+        self.identity, self._keeps_values = other or self.identity, not has_objects
+        self._own_designs = self._add_designs(describer.observations.designs)
+
+    def count_room(self, size: int, n_rounds: int) -> int:
+        """Return how many simulations of the next round to keep, if so many rounds are to come."""
+        if not self._keeps_values:
+            return 0
+        room = MOST_CELLS - sum(map(len, self._cells))
+        usual = np.mean([np.size(item) for item in self._describer.observations.values])
+        return int(np.clip(room / n_rounds / usual, 0, size))
+
+    def load(self) -> int:
+        """Read the folder's simulations. Return how many have only other features."""
+        assert self.folder is not None
         for path in sorted(self.folder.glob("round-????.npz")):
             remedy = "restore it, or delete the files of that round and of later ones"
             if path.stem != (name := _name(len(self.rounds))):
                 raise ValueError(f"store {self.folder} has lost its {name}.npz; {remedy}")
             text, arrays = _read(_PLAN, path, remedy)
-            self.rounds.append(Round(arrays["atoms"], text["key"], text["budget"], text["n_left"]))
+            sizes = text["budget"], text["n_left"], text.get("n_kept", 0)
+            self.rounds.append(Round(arrays["atoms"], text["key"], *sizes))
         rounds = {item.key: item for item in self.rounds}
+        was_made = {item.key: np.zeros_like(item.is_done) for item in self.rounds}
         for path in sorted(self.folder.glob("round-????-batch-*.npz")):
             text, arrays = _read(_BATCH, path, "delete it, and the rest of the store will be used")
             if text["key"] not in rounds:
                 raise ValueError(f"{path} belongs to no round of its store; delete it")
-            rounds[text["key"]].fill(arrays["rows"], arrays["features"])
+            self._load_batch(rounds[text["key"]], text, arrays)
+            was_made[text["key"]][arrays["rows"]] = True
+        return sum(int(each.sum()) for each in was_made.values()) - len(self)
 
     def add_round(self, new: Round) -> None:
         """Begin a round."""
-        text = {"key": new.key, "budget": new.budget, "n_left": new.n_left}
+        text = {"key": new.key, "budget": new.budget, "n_left": new.n_left, "n_kept": new.n_kept}
         self._write(_name(len(self.rounds)), _PLAN, text, {"atoms": new.atoms})
         self.rounds.append(new)
 
-    def add_batch(self, rows: Ints, features: NDArray[Any]) -> None:
+    def add_batch(self, rows: Ints, features: NDArray[Any], kept: Kept) -> None:
         """Keep some simulations of the last round."""
         name, last = f"{_name(len(self.rounds) - 1)}-batch-{rows[0]:08}", self.rounds[-1]
-        self._write(name, _BATCH, {"key": last.key}, {"rows": rows, "features": features})
+        if self._own_designs and self.folder is not None:
+            self._write_designs(self.folder / f"designs-{self._own_designs}.npz")
+        text = {"key": last.key, "features": self._suffix, "designs": self._own_designs}
+        arrays = {"rows": rows, "features": features} | archive.prefixed("kept", kept._asdict())
+        self._write(name + self._suffix, _BATCH, text, arrays)
+        self._keep(last, rows, kept, self._own_designs)
         last.fill(rows, features)
 
     def simulations(self) -> tuple[Floats, NDArray[Any]]:
         """Return the atoms and their features, in the order that they were planned in."""
-        atoms, features = [], []
-        for item in self.rounds:
-            if item.features is not None:
-                done = slice(None) if item.is_done.all() else item.is_done
-                atoms.append(item.atoms[done])
-                features.append(item.features[done])
-        return np.concatenate(atoms), np.concatenate(features)
+        return self._gather(lambda item: item.atoms), self._gather(lambda item: item.features)
+
+    def count_kept(self) -> int:
+        """Return how many simulations that succeeded are kept whole."""
+        has_failed = np.isnan(self._gather(lambda item: item.features[:, 0]))
+        return int((self._gather(lambda item: item.sizes)[~has_failed] > 0).sum())
+
+    def raw(self) -> RawData:
+        """Return the simulations themselves, in that order too."""
+        if len(self._cells) > 1:
+            self._cells = [np.concatenate(self._cells)]
+        borrowed = borrow(list(self._designs.values()), self._gather(lambda item: item.indexes))
+        starts, sizes = (
+            self._gather(lambda item: item.starts),
+            self._gather(lambda item: item.sizes),
+        )
+        return RawData(self._cells[0], starts, sizes, *borrowed)
+
+    def _gather(self, read: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
+        begun = (item for item in self.rounds if item.features is not None)
+        return np.concatenate(
+            [read(item) if item.is_done.all() else read(item)[item.is_done] for item in begun]
+        )
+
+    def _load_batch(self, plan: Round, text: dict[str, Any], arrays: archive.Arrays) -> None:
+        rows, has_features = arrays["rows"], text.get("features", "") == self._suffix
+        if has_features:
+            plan.fill(rows, arrays["features"])
+        if "kept/cells" not in arrays or not len(arrays["kept/sizes"]):
+            return
+        kept, digest = Kept(*(arrays[f"kept/{key}"] for key in Kept._fields)), text["designs"]
+        if digest and digest not in self._designs:
+            self._designs[digest] = self._read_designs(digest)
+        self._keep(plan, rows, kept, digest)
+        if not has_features:
+            features = kept.describe(self._describer, self._designs.get(digest))
+            plan.fill(rows[: len(features)], features)
+
+    def _keep(self, plan: Round, rows: Ints, kept: Kept, digest: str) -> None:
+        earlier = itertools.takewhile(lambda key: key != digest, self._designs)
+        rows, n_earlier = rows[: len(kept.sizes)], sum(len(self._designs[key]) for key in earlier)
+        starts = sum(map(len, self._cells)) + starts_of(kept.sizes)[:-1]
+        self._cells.append(kept.cells)
+        plan.starts[rows], plan.sizes[rows] = starts, kept.sizes
+        plan.indexes[rows] = n_earlier + kept.indexes
+
+    def _add_designs(self, designs: Designs | None) -> str:
+        """Return their digest, or nothing if there are none to keep."""
+        if designs is None or not self._keeps_values:
+            return ""
+        self._designs.setdefault(
+            digest := archive.digest(*stored_designs(designs).values()), designs
+        )
+        return digest
+
+    def _write_designs(self, path: Path) -> None:
+        if not path.exists():
+            designs = self._designs[self._own_designs]
+            text = {"shape": designs.shape, "designs": kind_of(designs)}
+            self._write(path.stem, _DESIGNS, text, stored_designs(designs))
+
+    def _read_designs(self, digest: str) -> Designs:
+        assert self.folder is not None
+        remedy = "restore it from a copy, or name another folder"
+        if not (path := self.folder / f"designs-{digest}.npz").exists():
+            raise ValueError(f"store {self.folder} has lost its {path.name}; {remedy}")
+        text, arrays = _read(_DESIGNS, path, remedy)
+        return restore_designs(tuple(text["shape"]), text["designs"], arrays)
 
     def _write(
         self, name: str, kind: FileKind, text: dict[str, Any], arrays: archive.Arrays

@@ -6,8 +6,8 @@ is among the choices but never the answer, so the likelihood includes the chance
 Some statistics enter as Gaussians do, with a mean and a precision that depend on θ. Where an
 observation says much, η · t and b are large and nearly cancel; this way they do so by design.
 
-With designs, one observation may say a hundred times as much as another. So its network also gives
-a weight, which multiplies the whole log likelihood, as the number of trials does.
+With designs or a reader, one observation may say a hundred times as much as another. So its
+network also gives a weight, which multiplies the whole log likelihood, as a number of trials does.
 """
 
 import math
@@ -38,7 +38,7 @@ class Contrast(Head):
     code, n_networks, description = CONTRAST_CODE, 2, "by contrast"
 
     def create(
-        self, rng: np.random.Generator, n_inputs: int, n_summaries: int, has_designs: bool
+        self, rng: np.random.Generator, n_inputs: int, n_summaries: int, is_weighted: bool
     ) -> list[Layers]:
         """Return the networks of an atom and of an observation.
 
@@ -46,7 +46,7 @@ class Contrast(Head):
         """
         of_atom = perceptron.create(rng, n_inputs, 3, 2 * GAUSSIAN + LINEAR + 1)
         of_observation = perceptron.create(
-            rng, n_summaries, 2, GAUSSIAN + LINEAR + int(has_designs)
+            rng, n_summaries, 2, GAUSSIAN + LINEAR + int(is_weighted)
         )
         return [of_atom, of_observation]
 
@@ -58,6 +58,17 @@ class Contrast(Head):
         succeeded: Bools,
         learns: bool,
     ) -> tuple[float, Layers]:
+        return self.loss_and_slopes(networks, inputs, summaries, succeeded, learns)[:2]
+
+    def loss_and_slopes(
+        self,
+        networks: list[Layers],
+        inputs: Singles,
+        summaries: Singles,
+        succeeded: Bools,
+        learns: bool = True,
+    ) -> tuple[float, Layers, Singles]:
+        """Return the loss, its gradient, and its slopes in the summaries of the successes."""
         tapes: list[Any] = [[], []] if learns else [None, None]
         made = np.flatnonzero(succeeded)
         outputs = perceptron.forward(networks[0], inputs, tapes[0]).T.copy()
@@ -78,7 +89,7 @@ class Contrast(Head):
         totals = scores @ np.ones(len(inputs), scores.dtype)
         value = float((np.log(totals) - right).sum()) / len(inputs)
         if not learns:
-            return value, []
+            return value, [], summaries[:0]
         scores[own] -= totals
         factors = 1 / (len(inputs) * totals)
         of_atom, of_terms = (terms * factors) @ scores, (natural @ scores.T) * factors
@@ -94,8 +105,9 @@ class Contrast(Head):
             of_terms *= terms[-1]
         of_terms[:GAUSSIAN] += 2 * found[:GAUSSIAN] * of_terms[-1 - GAUSSIAN : -1]
         of_found = np.concatenate([of_terms[: len(found)], of_weight])
-        parts = map(perceptron.backward, networks, tapes, (of_atom.T, of_found.T))
-        return value, [gradient for part in parts for gradient in part]
+        atom_gradients, _ = perceptron.backward(networks[0], tapes[0], of_atom.T)
+        own_gradients, slopes = perceptron.backward(networks[1], tapes[1], of_found.T)
+        return value, atom_gradients + own_gradients, slopes
 
     def read(
         self, members: list[list[Layers]], summaries: Singles, has_designs: bool

@@ -35,7 +35,7 @@ class Density(Head):
     code, n_networks, description = 1, 1, "as a density"
 
     def create(
-        self, rng: np.random.Generator, n_inputs: int, n_summaries: int, has_designs: bool
+        self, rng: np.random.Generator, n_inputs: int, n_summaries: int, is_weighted: bool
     ) -> list[Layers]:
         each = 1 + n_summaries * (n_summaries + 3) // 2
         layers = perceptron.create(rng, n_inputs, 3, COMPONENTS * each + 1)
@@ -74,7 +74,8 @@ class Density(Head):
         passed = rest.backward(owners[1:] * rest.white, owners[1:], into[1:, 1:])
         passed = passed.sum(axis=1, keepdims=True) + owners[:1] * first.white
         first.backward(passed, succeeded, into[1:, :1])
-        return float(value.mean()), perceptron.backward(networks[0], tape, slopes.T / len(inputs))
+        gradients, _ = perceptron.backward(networks[0], tape, slopes.T / len(inputs))
+        return float(value.mean()), gradients
 
     def read(
         self, members: list[list[Layers]], summaries: Singles, has_designs: bool

@@ -25,7 +25,7 @@ class Head(ABC):
 
     @abstractmethod
     def create(
-        self, rng: np.random.Generator, n_inputs: int, n_summaries: int, has_designs: bool
+        self, rng: np.random.Generator, n_inputs: int, n_summaries: int, is_weighted: bool
     ) -> list[Layers]:
         """Return a member's networks."""
 

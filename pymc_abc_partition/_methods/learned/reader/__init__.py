@@ -1,0 +1,1 @@
+"""A network that reads the observations themselves, for what their features lose."""

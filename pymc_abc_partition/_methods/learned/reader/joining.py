@@ -1,0 +1,187 @@
+"""Trying the reader, and joining it to the features if it gains.
+
+Each view gets a short trial, which is all that is spent where there is nothing to gain. The best
+goes on in ever longer stages, until one adds little.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_abc_partition._arrays import Bools, Ints
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
+from pymc_abc_partition._methods.learned.networks.forward import MOST_MEMBERS
+from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
+from pymc_abc_partition._methods.learned.networks.inputs import read_inputs
+from pymc_abc_partition._methods.learned.networks.perceptron import Singles
+from pymc_abc_partition._methods.learned.networks.training import Examples, count_steps, train
+from pymc_abc_partition._methods.learned.reader.channels import choose_channels
+from pymc_abc_partition._methods.learned.reader.gain import Gain, measure_gain
+from pymc_abc_partition._methods.learned.reader.network import N_OUTPUTS
+from pymc_abc_partition._methods.learned.reader.raw import RawData
+from pymc_abc_partition._methods.learned.reader.reader import Map, Reader, threads
+from pymc_abc_partition._methods.learned.reader.training import Lessons, Trainer
+from pymc_abc_partition._methods.learned.reader.views import View
+from pymc_abc_partition._methods.learned.record import ReaderRecord
+from pymc_abc_partition._progress import show
+
+#: No reader is trained on fewer successful simulations.
+FEWEST_READ = 100
+_MOST_HELD_OUT, _MOST_TRIED, _MOST_CELLS_TRIED, _TYPICAL = 2500, 30_000, 8_000_000, 2000
+#: The lengths of the later stages, in trials; `Use.ALWAYS` allows one more.
+_STAGES, _EXTRA_STAGE = (3, 9), 18
+#: In nats: what the trial must gain, and what a stage must for the next to be run.
+_LEAST_GAIN, _LEAST_PROGRESS = 0.01, 0.02
+
+
+class Use(Enum):
+    """When the reader joins the features. What they lose is measured in any case."""
+
+    NEVER, IF_IT_GAINS, ALWAYS = auto(), auto(), auto()
+
+
+class Reading(NamedTuple):
+    """What is to be read: the simulations themselves, and the ways to cut them into rows."""
+
+    raw: RawData
+    views: list[View]
+    use: Use
+
+
+class Joined(NamedTuple):
+    """A reader, and the ensembles whose features end in its outputs."""
+
+    reader: Reader
+    ensemble: Ensemble
+    halves: list[Ensemble]
+
+
+class Joiner:
+    """Holds the simulations that were kept whole, by the part that each plays.
+
+    Those that are `_held` stop the training of the reader and of every head that it feeds, since
+    its outputs flatter the rest. The `_fresh` ones only measure.
+    """
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        reading: Reading,
+        every: TrainingSet,
+        is_fresh: Bools,
+        plain: Ensemble,
+    ) -> None:
+        self._rng, self._every, self._plain = rng, every, plain
+        self._raw, self._views, self._use = reading
+        self._inputs, self._succeeded = read_inputs(plain.table, every.atoms), every.succeeded
+        is_kept = self._raw.sizes > 0
+        self._fresh = rng.permutation(self._made(np.flatnonzero(is_kept & is_fresh)))
+        rest = rng.permutation(np.flatnonzero(is_kept & ~is_fresh))
+        # It holds a tenth of the successes, however rare those are.
+        n_held = min(self._succeeded[rest].sum() // 10, _MOST_HELD_OUT)
+        end = np.searchsorted(self._succeeded[rest].cumsum(), n_held) + 1
+        self._held, self._rest = np.split(rest, [end])
+        self._trial_steps = count_steps(len(rest)) // 2
+
+    def run(self, halves: list[Ensemble], is_shown: bool) -> tuple[ReaderRecord, Joined | None]:
+        """Return what the reader gains; and unless it is left out, the new parts of the kernel."""
+        with threads() as each:
+            trainer, gain = self._try_views(each, is_shown)
+            is_promising = gain.nats > max(_LEAST_GAIN, gain.error)
+            if self._use is Use.NEVER or not (is_promising or self._use is Use.ALWAYS):
+                return ReaderRecord(*gain, progress=0.0, is_used=False), None
+            progress = self._train_on(trainer, each, is_shown)
+            rows = np.concatenate([self._fresh, self._held, self._rest])
+            outputs = self._read(trainer.reader, rows, each)
+        n_steps, n_short = count_steps(len(self._rest)), count_steps(len(self._rest) // 4)
+        total = MOST_MEMBERS * n_steps + 2 * n_short
+        with show("Joining the reader to the features", 0, total, is_shown) as tick:
+            ensemble = self._fit(self._plain, outputs, self._rest, MOST_MEMBERS, n_steps, tick)
+            halves = [
+                self._fit(half, outputs, self._rest[at::2], 1, n_short, tick)
+                for at, half in enumerate(halves)
+            ]
+        if len(self._fresh) >= FEWEST_READ:
+            gain = measure_gain(self._plain, ensemble, self._with_outputs(outputs, self._fresh))
+        is_used = gain.nats > 0 or self._use is Use.ALWAYS
+        record = ReaderRecord(*gain, progress=progress, is_used=is_used)
+        return record, Joined(trainer.reader, ensemble, halves) if is_used else None
+
+    def _try_views(self, each: Map, is_shown: bool) -> tuple[Trainer, Gain]:
+        """Set like against like: one member with each view's reader, and one with none."""
+        lessons, held_out = (self._lessons(rows) for rows in (self._rest, self._held))
+        typical = self._raw.take(np.sort(self._made(self._rest))[::-1][:_TYPICAL])
+        count = np.searchsorted(self._raw.sizes[self._rest].cumsum(), _MOST_CELLS_TRIED)
+        some = self._rest[: np.clip(count, 10 * FEWEST_READ, _MOST_TRIED)]
+        unseen = np.concatenate([self._fresh, self._made(self._held)])
+        n_steps, tried = count_steps(len(some)), []
+        total = n_steps + len(self._views) * (self._trial_steps + n_steps)
+        with show("Measuring what the features lose", 0, total, is_shown) as tick:
+            control = self._fit(self._plain, self._inputs[:, :0], some, 1, n_steps, tick)
+            for view in self._views:
+                trainer = Trainer(self._rng, choose_channels(view, typical), lessons, held_out)
+                trainer.run(self._trial_steps, each, tick)
+                outputs = self._read(trainer.reader, np.concatenate([unseen, some]), each)
+                joined = self._fit(self._plain, outputs, some, 1, n_steps, tick)
+                gain = measure_gain(control, joined, self._with_outputs(outputs, unseen))
+                tried.append((trainer, gain))
+        return max(tried, key=lambda pair: pair[1].nats)
+
+    def _train_on(self, trainer: Trainer, each: Map, is_shown: bool) -> float:
+        """Run the later stages; return what the last of them added."""
+        stages, progress = [*_STAGES], 0.0
+        if self._use is Use.ALWAYS:
+            stages.append(_EXTRA_STAGE)
+        with show("Training the reader", 0, sum(stages) * self._trial_steps, is_shown) as tick:
+            for at, length in enumerate(stages):
+                before = trainer.loss
+                trainer.run(length * self._trial_steps, each, tick)
+                if (progress := before - trainer.loss) < _LEAST_PROGRESS:
+                    tick(sum(stages[at + 1 :]) * self._trial_steps)
+                    break
+        return progress
+
+    def _fit(
+        self,
+        plain: Ensemble,
+        outputs: Singles,
+        rows: Ints,
+        n_members: int,
+        n_steps: int,
+        tick: Callable[..., None],
+    ) -> Ensemble:
+        """Train new members on an ensemble's summaries and the reader's outputs, if any."""
+        reduction = plain.reduction.with_more(outputs[self._made(rows)[:_TYPICAL]])
+
+        def examples(rows: Ints) -> Examples:
+            parts = np.array_split(rows, -(-len(rows) // _TYPICAL))
+            summaries = [reduction(self._with_outputs(outputs, part).features) for part in parts]
+            inputs = read_inputs(plain.table, self._every.atoms[rows])
+            return Examples(inputs, np.concatenate(summaries), self._succeeded[rows])
+
+        kept, held_out, members = examples(rows), examples(self._held), []
+        for _ in range(n_members):
+            shape = kept.inputs.shape[1], kept.summaries.shape[1]
+            networks = CONTRAST.create(self._rng, *shape, True)
+            members.append(train(self._rng, CONTRAST.loss, networks, kept, held_out, n_steps, tick))
+        return plain._replace(
+            reduction=reduction, members=members, head=CONTRAST, n_read=outputs.shape[1]
+        )
+
+    def _read(self, reader: Reader, rows: Ints, each: Map) -> Singles:
+        """Return a row of outputs for every simulation, filled in for the successes among these."""
+        outputs, made = np.zeros((len(self._inputs), N_OUTPUTS), np.float32), self._made(rows)
+        outputs[made] = reader(self._raw.take(made), each=each)
+        return outputs
+
+    def _with_outputs(self, outputs: Singles, rows: Ints) -> TrainingSet:
+        atoms, features = self._every.take(rows)
+        return TrainingSet(atoms, np.hstack([features, outputs[rows]]))
+
+    def _lessons(self, rows: Ints) -> Lessons:
+        return Lessons(self._inputs, self._raw).take(self._made(rows))
+
+    def _made(self, rows: Ints) -> Ints:
+        return rows[self._succeeded[rows]]
