@@ -1,13 +1,14 @@
 """The two studies on simulated data with three known groups, against fitting each unit alone.
 
-Units get unequal amounts of data. The rival runs k-means on each unit's posterior means under the
-same kernel, or on its standardised features, with the true number of groups or the one with the
-best silhouette. Its better choice of the two inputs is reported.
+Units get unequal amounts of data, and vary about their group. The rival runs k-means on each unit's
+posterior means under the same kernel, or on its standardised features, with the true number of
+groups or the one with the best silhouette. Its better choice of the two inputs is reported.
 """
 
 import argparse
 import logging
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,11 @@ def towns(rng):
     table = table[table["fortnight"] >= table["town"].map(starts) // 26 * 26]
     atoms = [(28, 0.17, 3.0), (50, 0.28, 3.5), (65, 0.33, 0.4)]
     covariates = ["population", "births", "elsewhere"]
-    return measles, table, "town", "cases", covariates, [(*atom, 0.53, 0.23) for atom in atoms]
+
+    def own(label):
+        return *rng.lognormal(np.log([*atoms[label], 0.53]), [0.1, 0.2, 0.3, 0.2]), 0.23
+
+    return measles, table, "town", "cases", covariates, own
 
 
 def people(rng):
@@ -46,8 +51,12 @@ def people(rng):
     table = table.assign(nonword=kinds >= 2, rare=kinds % 2 == 1)
     atoms = [(1.2, 0.65, 0.49, 0, 0.07, 0.1), (1.5, 1.3, 0.33, 0.05, 0.03, 0.09)]
     atoms.append((3.3, 0.9, 0.41, 0.45, 0.05, -0.2))
-    atoms = [(*atom, 0.15) for atom in atoms]
-    return reaction_times, table, "participant", "rt", ["nonword", "rare"], atoms
+
+    def own(label):
+        costs = rng.normal(atoms[label][3:], [0.075, 0.0375, 0.0375])
+        return *rng.lognormal(np.log(atoms[label][:3]), 0.15), *costs
+
+    return reaction_times, table, "participant", "rt", ["nonword", "rare"], own
 
 
 def k_means(points, truth):
@@ -64,13 +73,13 @@ def scores(truth, labels, chances):
 
 def compare(study, data_sets, simulations):
     rng, kernel, rows = np.random.default_rng(0), None, []
-    example, table, unit, column, covariates, atoms = study(rng)
+    example, table, unit, column, covariates, draw_own = study(rng)
     for seed in range(data_sets):
         units = table.groupby(unit)
         truth = rng.choice(3, units.ngroups, p=[0.5, 0.3, 0.2])
         for label, (_, own) in zip(truth, units, strict=True):
             given = own[covariates].to_numpy(float).T.copy()
-            table.loc[own.index, column] = example.simulate(rng, *map(float, atoms[label]), *given)
+            table.loc[own.index, column] = example.simulate(rng, *draw_own(label), *given)
         with example.build_model(table) as model:
             kernel = kernel or pap.learn_kernel(simulations, progressbar=False)
             step = pap.LearnedStep(kernel=kernel)
@@ -79,7 +88,8 @@ def compare(study, data_sets, simulations):
         means = pap.distances.Learned(kernel)._bind_designed(data.observations).points
         rivals = *k_means(means, truth), *k_means(scale(data.featurizer.points), truth)
         chances = pap.similarity_matrix(trace).values
-        ours = (scores(truth, pap.point_estimate(trace, loss=loss), chances) for loss in LOSSES)
+        estimates = (pap.point_estimate(trace, loss=loss, max_clusters=3) for loss in LOSSES)
+        ours = (scores(truth, estimate, chances) for estimate in estimates)
         rows.append((*ours, *rivals))
     medians = np.median(rows, axis=0)
     better = [max(medians[start::2], key=lambda pair: pair[0]) for start in (2, 3)]
@@ -90,10 +100,11 @@ def compare(study, data_sets, simulations):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=10)
+    parser.add_argument("--data-sets", type=int, default=5)
     parser.add_argument("--simulations", type=int, default=100_000)
     options = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", "distances.Learned is given")
     for study in (towns, people):
         compare(study, options.data_sets, options.simulations)
 

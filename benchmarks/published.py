@@ -46,47 +46,48 @@ def nonmem(folder):
         print(f"correlation of {ours}: {own.corr(answer.set_index('id')[theirs]):.3f}")
 
 
-def simulate_scores(rng, curve, schooling, noise, age, school):
-    mean = curve[0] + curve[1] * age + curve[2] * age**2 + schooling * school
-    return mean + noise * rng.standard_normal(len(age))
+def simulate_scores(rng, level, slope, bend, noise, age):
+    return level + slope * age + bend * age**2 + noise * rng.standard_normal(len(age))
 
 
-def scores_logp(y, curve, schooling, noise, age, school):
-    mean = curve[0] + curve[1] * age + curve[2] * age**2 + schooling * school
-    return -np.sum((y - mean) ** 2) / (2 * noise**2) - len(y) * np.log(noise)
+def scores_logp(y, level, slope, bend, noise, age):
+    gaps = y - level - slope * age - bend * age**2
+    return -np.sum(gaps**2) / (2 * noise**2) - len(y) * np.log(noise)
 
 
 def paquid(folder):
     """lcmm's model of 500 old people's cognition, with at most two components."""
     rows, answer = (pd.read_csv(folder / f"lcmm_paquid{end}.csv.gz") for end in ("", "_answer"))
     people, answer = rows.dropna(subset="normMMSE").groupby("ID"), answer.set_index("ID")
+    laws = {"level": (60, 30), "slope": (0, 30), "bend": (0, 15)}
     with pm.Model():
         pap.PartitionMixture(
             "z",
             simulate_scores,
-            {"curve": pm.Normal.dist([60, 0, 0], [30, 30, 15])},
+            {name: pm.Normal.dist(*law) for name, law in laws.items()},
             prior=pap.priors.MixtureOfFiniteMixtures([0.5, 0.5]),
             observed=people["normMMSE"],
             logp=scores_logp,
-            vary=True,
+            vary=pap.Variation(effects={"level": ["school"]}),
             covariates={"age": people["age65"], "school": people["CEP"].first()},
-            shared={"schooling": pm.Normal.dist(0, 20), "noise": pm.LogNormal.dist(2, 1)},
+            shared={"noise": pm.LogNormal.dist(2, 1)},
         )
-        idata = pm.sample(500, tune=500, step=pap.MarginalStep(), **QUIET)
+        idata = pm.sample(3000, step=pap.MarginalStep(), **QUIET)
     print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
-    bends = idata.posterior["z_curve"][..., 2]
-    is_steep = bends < bends.max(bends.dims[-1])
-    chances = is_steep.mean(["chain", "draw"]).to_series()
+    posterior, samples = idata.posterior, ["chain", "draw"]
+    chances = (posterior["z_bend"] < posterior["z_bend"].max("z_obs")).mean(samples).to_series()
     print(f"correlation of the probabilities: {chances.corr(answer['g2_prob1']):.3f}")
+    print(f"share of the steep class: {chances.mean():.3f}; lcmm's {answer['g2_prob1'].mean():.3f}")
+    for ours, theirs in zip(laws, ("intercept", "age65", "age65sq"), strict=True):
+        offsets = (posterior[f"z_own_{ours}"] - posterior[f"z_{ours}"]).mean(samples).to_series()
+        if ours == "level":
+            school = people["CEP"].first()
+            offsets -= float(posterior["z_effect_level"].mean()) * (school - school.mean())
+        print(f"correlation of the own {ours}: {offsets.corr(answer[f'g2_re_{theirs}']):.3f}")
     labels = pap.point_estimate(idata, "binder", max_clusters=2)
     fit = pap.regress_membership(idata, people[["male", "CEP"]].first(), labels)
     male = fit.posterior["coefficient"].sel(predictor="male").sum("cluster")
     print(f"sizes {np.bincount(labels)}; being male: {male.mean():.2f} ({male.std():.2f})")
-    offsets = (idata.posterior["z_own_curve"] - idata.posterior["z_curve"]).mean(["chain", "draw"])
-    for at, name in enumerate(("intercept", "age65", "age65sq")):
-        print(
-            f"correlation of {name}: {offsets[:, at].to_series().corr(answer[f'g2_re_{name}']):.3f}"
-        )
 
 
 STRATEGIES = ALLD, ALLC, GRIM, TFT, WSLS, T2 = "ALLD", "ALLC", "GRIM", "TFT", "WSLS", "T2"

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import gzip
 import io
 import logging
 import re
@@ -13,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def _read_text(path):
-    raw = path.read_bytes()
+    raw = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     if b"\0" in raw:

@@ -1,10 +1,9 @@
-"""Which of 60 towns had the same kind of measles epidemics, from 1944 to 1964?
+"""Did 60 towns have different kinds of measles epidemics, from 1944 to 1964?
 
 The data's credit and licence are in data/README.md.
 """
 
 import argparse
-import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -36,10 +35,6 @@ def read_towns():
 @numba.njit
 def simulate(rng, r0, season, visits, reporting, noise, population, births, elsewhere):
     """One town's reported cases. Each infection comes from one of the fortnight before."""
-    r0 *= np.exp(rng.normal(0, 0.1))  # Towns of one cluster are alike, but not the same.
-    season *= np.exp(rng.normal(0, 0.2))
-    visits *= np.exp(rng.normal(0, 0.3))
-    reporting *= np.exp(rng.normal(0, 0.2))
     usual, cases = births.mean(), np.empty(len(births))
     susceptible, infected = population[0] / r0, usual
     for time in range(-RUN_IN, len(births)):
@@ -73,24 +68,29 @@ def features(cases, births):
     }
 
 
-def build_model(table):
+def build_model(table, vary=True):
     towns = table.groupby("town")
+    covariates = {name: towns[name] for name in ("population", "births", "elsewhere")}
     with pm.Model() as model:
         base = {
-            "r0": pm.LogNormal.dist(np.log(25), 0.4),
-            "season": pm.Beta.dist(2, 10),
-            "visits": pm.LogNormal.dist(0, 1),
+            "r0": pm.LogNormal.dist(np.log(35), 0.6),
+            "season": pm.Beta.dist(2, 8),
+            "visits": pm.LogNormal.dist(0.5, 1),
+            "reporting": pm.Beta.dist(10, 10),
         }
-        shared = {"reporting": pm.Beta.dist(10, 10), "noise": pm.LogNormal.dist(np.log(0.15), 0.5)}
+        if vary:
+            covariates["log_size"] = np.log(towns["population"].median())
+            vary = pap.Variation(effects={name: ["log_size"] for name in base})
         pap.PitmanYorMixture(
             "cluster",
             simulate,
             base,
             observed=towns["cases"],
-            covariates=towns[["population", "births", "elsewhere"]],
-            shared=shared,
+            covariates=covariates,
+            shared={"noise": pm.LogNormal.dist(np.log(0.15), 0.5)},
             allow_missing=True,
             distance=pap.distances.Features(features),
+            vary=vary,
         )
     return model
 
@@ -110,58 +110,47 @@ def look_at_the_prior(model, table):
     figure.savefig("measles_prior.png", dpi=80)
 
 
-def draw(idata, labels, table):
-    """Draw the central town of each of the four largest clusters, and all the similarities."""
-    sizes, medoids = labels.value_counts(), pap.medoids(idata, labels)["cluster_obs"].to_series()
-    people = table.groupby("town")["population"].median()
-    layout = [[row, "all"] for row in range(min(len(sizes), 4))]
-    figure, axes = plt.subplot_mosaic(
-        layout, figsize=(13, 7), layout="constrained", width_ratios=[1, 1.25]
+def draw(idata, table, sliced=None):
+    """Draw each town's own r0 against its size, in the colours of any clusters without `vary`."""
+    sizes = table.groupby("town")["population"].median()
+    low, middle, high = idata.posterior["cluster_own_r0"].quantile(
+        [0.1, 0.5, 0.9], ["chain", "draw"]
     )
-    for row, (cluster, size) in enumerate(sizes[:4].items()):
-        town = table[table["town"] == medoids[cluster]]
-        axes[row].fill_between(1944 + town["fortnight"] / YEAR, town["cases"], color=f"C{row}")
-        typical = people[labels == cluster].median()
-        title = f"cluster {cluster}: {size} towns of about {typical:,.0f}, like {medoids[cluster]}"
-        axes[row].set(title=title, ylabel="cases a fortnight", xticks=range(1944, 1965, 4))
-    pap.plot_similarity(idata, labels, ax=axes["all"])
-    figure.savefig("measles.png", dpi=90)
+    figure, axes = plt.subplots(1, 2, figsize=(13, 5.5), layout="constrained")
+    axes[0].vlines(sizes, low, high, color="0.8")
+    colours = "C0" if sliced is None else [f"C{label}" for label in sliced.values]
+    axes[0].scatter(sizes, middle, c=colours, zorder=3)
+    axes[0].set(xscale="log", yscale="log", xlabel="population", ylabel="own r0, with 80% interval")
+    if sliced is not None:
+        axes[0].set_title("Colours are the clusters of a fit without vary", fontsize="medium")
+    pap.plot_subgroups(idata, ax=axes[1])
+    figure.savefig("measles.png", dpi=80)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulations", type=int, default=100_000)
     parser.add_argument(
-        "--checks", action="store_true", help="also the prior, features and recovery"
+        "--checks", action="store_true", help="also the prior, the features, and no vary"
     )
     options, table = parser.parse_args(), read_towns()
+    settings = {"draws": 500, "tune": 300, "chains": 2, "cores": 2, "random_seed": 1}
     with build_model(table) as model:
-        if options.checks:
-            look_at_the_prior(model, table)
-        idata = pm.sample(
-            500,
-            tune=500,
-            chains=4,
-            cores=2,
-            random_seed=1,
-            learned={"simulations": options.simulations},
-        )
+        kernel = pap.learn_kernel(options.simulations)
+        idata = pm.sample(step=pap.LearnedStep(kernel=kernel), **settings)
 
-    labels = pap.point_estimate(idata).to_series()
-    for cluster, towns in labels.groupby(labels):
-        print(
-            textwrap.fill(
-                f"cluster {cluster}: {', '.join(towns.index)}", 80, subsequent_indent="  "
-            )
-        )
-    print(pap.summary(idata, labels), pap.diagnose(idata), sep="\n\n")
-    draw(idata, labels, table)
+    found, sliced = pap.subgroups(idata), None
+    print(pap.diagnose(idata), found, pap.summary(idata, found.labels), sep="\n\n")
     if options.checks:
-        pap.plot_features(idata, labels, model=model)[0].figure.savefig(
-            "measles_features.png", dpi=80
-        )
-        print(report := pap.recovery(idata, model=model, draws=200, tune=200))
-        pap.plot_recovery(report)[0].figure.savefig("measles_recovery.png", dpi=80)
+        look_at_the_prior(model, table)
+        panels = pap.plot_features(idata, found.labels, model=model)
+        panels[0].figure.savefig("measles_features.png", dpi=80)
+        with build_model(table, vary=False):
+            plain = pm.sample(step=pap.LearnedStep(kernel=kernel), **settings)
+        sliced = pap.point_estimate(plain)
+        print(f"\nWithout vary, clusters of {sorted(np.bincount(sliced).tolist(), reverse=True)}")
+        print(pap.diagnose(plain).checks["variation"].finding)
+    draw(idata, table, sliced)
     print(f"\nSee measles{'*' * options.checks}.png")
 
 

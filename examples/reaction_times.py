@@ -6,17 +6,16 @@ afex, under the GPL (version 2 or later). They are downloaded, unless you name a
 
 import argparse
 import csv
-import warnings
 from pathlib import Path
-from urllib.request import urlopen
 
+import arviz as az
 import matplotlib.pyplot as plt
 import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
-import rdata
-from csv_file import as_table, read_numbers, read_rows
+from csv_file import read_numbers
+from data_file import check_cells, download, read_table
 
 import pymc_abc_partition as pap
 
@@ -34,34 +33,10 @@ LEVELS = {
 }
 
 
-def download(path):
-    if not path.exists():
-        print(f"Downloading {SOURCE}")
-        with urlopen(SOURCE, timeout=60) as response:
-            path.write_bytes(response.read())
-    return path
-
-
-def read_table(path):
-    """Return afex's file, or a CSV file with the same columns, as text."""
-    if path.suffix.lower() in (".rda", ".rdata"):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                table = rdata.read_rda(path)["fhch2010"]
-        except Exception as error:  # Its parser has no error of its own.
-            raise ValueError(f"{path} does not hold afex's fhch2010 ({error!r})") from error
-    else:
-        rows = read_rows(path)
-        headers = (line for line, row in rows.items() if "rt" in map(str.lower, row))
-        table = as_table(rows, next(headers, min(rows)))
-    table = table.dropna(how="all").astype(object).fillna("").astype(str).map(str.strip)
-    table = table.rename(columns=lambda name: str(name).strip().lower())
-    return table if "participant" in table else table.rename(columns={"id": "participant"})
-
-
 def read_trials(path):
     """Return the correct trials. Errors would give the task away: reading aloud has none left."""
-    table = read_table(Path(path))
+    table = read_table(Path(path), "fhch2010", "rt")
+    table = table if "participant" in table else table.rename(columns={"id": "participant"})
     if missing := [name for name in ("participant", "task", "rt", *LEVELS) if name not in table]:
         raise ValueError(f"{path} lacks the columns {missing}; its first line must name them")
     table = table.assign(**{name: table[name].str.lower() for name in ("task", *LEVELS)})
@@ -71,12 +46,7 @@ def read_trials(path):
     }
     rules["rt"] = (seconds.between(0.01, 60), "seconds, like 0.85")
     rules |= {name: (table[name] != "", "a name") for name in ("participant", "task")}
-    for name, (is_good, wanted) in rules.items():
-        if not is_good.all():
-            row = is_good.to_numpy().argmin()
-            raise ValueError(
-                f"trial {row + 1} has {name} = {table[name].iloc[row]!r}; write {wanted}"
-            )
+    check_cells(table, rules, "trial")
     if not (table["correct"] == "true").any():
         raise ValueError(f"{path} has no correct trials")
     nonword, rare = table["stimulus"] == "nonword", table["frequency"] == "low"
@@ -84,18 +54,14 @@ def read_trials(path):
 
 
 @numba.njit
-def simulate(
-    rng, drift, bound, delay, nonword_cost, rare_cost, rare_nonword_cost, spread, nonword, rare
-):
+def simulate(rng, drift, bound, delay, nonword_cost, rare_cost, rare_nonword_cost, nonword, rare):
     """One person's correct trials. Evidence wanders until it reaches one of two bounds."""
-    own = rng.standard_normal(6) * spread  # People of one cluster are alike, but not the same.
-    drift, bound, delay = drift * np.exp(own[0]), bound * np.exp(own[1]), delay * np.exp(own[2])
     times = np.empty(len(nonword))
     for trial in range(len(times)):
         if nonword[trial]:
-            cost = nonword_cost + own[3] / 2 + (rare_nonword_cost + own[4] / 4) * rare[trial]
+            cost = nonword_cost + rare_nonword_cost * rare[trial]
         else:
-            cost = (rare_cost + own[5] / 4) * rare[trial]
+            cost = rare_cost * rare[trial]
         evidence = time = 0.0
         while evidence < bound and time < DEADLINE:
             evidence, time = evidence + rng.normal(drift * STEP, np.sqrt(STEP)), time + STEP
@@ -124,7 +90,7 @@ def features(times, nonword, rare):
     }
 
 
-def build_model(trials):
+def build_model(trials, is_generic=False):
     people = trials.groupby("participant")
     with pm.Model() as model:
         base = {
@@ -141,8 +107,8 @@ def build_model(trials):
             base,
             observed=people["rt"],
             covariates=people[["nonword", "rare"]],
-            shared={"spread": pm.LogNormal.dist(np.log(0.2), 0.3)},
-            distance=pap.distances.Features(features),
+            distance=None if is_generic else pap.distances.Features(features),
+            vary=True,
         )
     return model
 
@@ -162,21 +128,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", help="fhch2010.rda, or a CSV file with its columns")
     parser.add_argument("--simulations", type=int, default=100_000)
-    parser.add_argument(
-        "--checks", action="store_true", help="also the prior, features and recovery"
-    )
+    parser.add_argument("--generic", action="store_true", help="without our own features")
+    parser.add_argument("--checks", action="store_true", help="also the prior and the features")
     options = parser.parse_args()
     try:
-        trials = read_trials(options.file or download(Path("fhch2010.rda")))
+        trials = read_trials(options.file or download(SOURCE, Path("fhch2010.rda")))
     except (OSError, ValueError, EOFError, csv.Error) as error:
         parser.exit(
             1, f"{error}\nName afex's fhch2010.rda, or a UTF-8 CSV file with its columns.\n"
         )
-    with build_model(trials) as model:
+    with build_model(trials, options.generic) as model:
         if options.checks:
             look_at_the_prior(model, trials)
         idata = pm.sample(
-            2000,
+            1000,
             tune=500,
             chains=4,
             cores=2,
@@ -184,21 +149,19 @@ def main():
             learned={"simulations": options.simulations},
         )
 
-    labels, tasks = pap.point_estimate(idata), trials.groupby("participant")["task"].first()
-    print(pd.crosstab(labels.to_series().rename("cluster"), tasks))
-    print(
-        f"Adjusted Rand index: {pap.compare_partitions(labels, tasks)['adjusted_rand_index']:.2f}"
-    )
-    print(pap.summary(idata, labels), pap.diagnose(idata), sep="\n\n")
-    figure, axes = plt.subplots(1, 2, figsize=(13, 6), layout="constrained")
-    pap.plot_clusters(idata, labels, known=tasks, ax=axes[0]).set_xlim(0, 3)
-    pap.plot_similarity(idata, labels, known=tasks, ax=axes[1])
+    found, tasks = pap.subgroups(idata), trials.groupby("participant")[["task"]].first()
+    print(pap.diagnose(idata), found, pap.summary(idata, found.labels), sep="\n\n")
+    print(pd.crosstab(found.labels.to_series(), tasks["task"]))
+    if (found.labels.to_series().value_counts() >= found.min_size).sum() > 1:
+        fit = pap.regress_membership(idata, tasks, found.labels)
+        print(az.summary(fit, var_names="coefficient", kind="stats"))
+    figure, axes = plt.subplots(1, 2, figsize=(13, 5.5), layout="constrained")
+    pap.plot_subgroups(idata, ax=axes[0])
+    pap.plot_clusters(idata, found.labels, known=tasks["task"], ax=axes[1]).set_xlim(0, 3)
     figure.savefig("reaction_times.png", dpi=80)
     if options.checks:
-        panels = pap.plot_features(idata, labels, model=model)
+        panels = pap.plot_features(idata, found.labels, model=model)
         panels[0].figure.savefig("reaction_times_features.png", dpi=80)
-        print(report := pap.recovery(idata, model=model))
-        pap.plot_recovery(report)[0].figure.savefig("reaction_times_recovery.png", dpi=80)
     print(f"\nSee reaction_times{'*' * options.checks}.png")
 
 

@@ -20,9 +20,10 @@ LESSONS = sorted(ROOT.glob("lessons/*.py"))
 #: The arguments of each run of an example, and what it prints. Any other runs without arguments.
 EXAMPLES = {
     "airlines": [(["."], "cluster 0, medoid"), ([".", "--model", "hubs"], "cluster 0, medoid")],
-    "measles": [(["--checks"], "London")],
+    "drug_levels": [(["levels.csv", "--checks"], "forecasts hold")],
+    "measles": [(["--checks"], "Without vary")],
     "penguins": [],  # test_example.py runs it at full size.
-    "reaction_times": [(["trials.csv", "--checks"], "Adjusted Rand index")],
+    "reaction_times": [(["trials.csv", "--checks"], "number of subgroups")],
     "repeat_until_accepted": [([], "| urn |")],
     "volatility": [(["returns.csv"], "cluster 0: A"), ([], "Adjusted Rand index")],
 }
@@ -82,7 +83,7 @@ def test_an_example_runs(example, arguments, expected, monkeypatch, capsys):
 
 
 def write_small_data():
-    """Write four people's trials, four assets' returns, and four airlines' routes."""
+    """Write the trials and drug levels, returns and routes of four people, assets and airlines."""
     rng = np.random.default_rng(0)
     trials = {"participant": np.repeat(list("ABCD"), [20, 24, 20, 16]), "task": "naming"}
     trials |= {
@@ -91,6 +92,12 @@ def write_small_data():
     }
     pd.DataFrame(trials).assign(rt=rng.lognormal(0, 0.3, 80), correct=True).to_csv("trials.csv")
     pd.DataFrame(rng.normal(size=(12, 4)), columns=list("ABCD")).to_csv("returns.csv", index=False)
+    levels = pd.MultiIndex.from_product(
+        [range(4), [1, 2], [0, 0.5, 1, 2, 4, 8]], names=["ID", "OCC", "TIME"]
+    ).to_frame()
+    is_dose, values = 1 * (levels["TIME"] == 0), rng.lognormal(6 - levels["TIME"] / 3, 0.2)
+    levels = levels.assign(EVID=is_dose, MDV=is_dose, DV=values, DOSE=25, RATE=150)
+    levels.assign(WT=70 + levels["ID"]).drop((3, 2)).to_csv("levels.csv", index=False)
     codes = [f"P{number}" for number in range(100)]
     tables = {
         "airports.dat": {3: "United States", 4: codes},

@@ -1,13 +1,16 @@
-"""The data of the two studies are read rightly, or refused."""
+"""The data of the studies are read rightly, or refused."""
 
 import io
 from pathlib import Path
 
+import data_file
+import drug_levels
 import measles
 import numpy as np
 import pandas as pd
 import pytest
 import reaction_times
+from scipy.integrate import solve_ivp
 
 TRIALS = """participant,task,stimulus,frequency,rt,correct
 A,naming,word,low,0.75,True
@@ -53,7 +56,47 @@ def test_a_bad_trial_is_named(old, new, message, tmp_path):
 
 def test_the_download_has_the_published_trials(public_data, tmp_path, monkeypatch):
     content = public_data("fhch2010.rda").read_bytes()
-    monkeypatch.setattr(reaction_times, "urlopen", lambda *_, **__: io.BytesIO(content))
-    table = reaction_times.read_trials(reaction_times.download(tmp_path / "fhch2010.rda"))
+    monkeypatch.setattr(data_file, "urlopen", lambda *_, **__: io.BytesIO(content))
+    table = reaction_times.read_trials(
+        data_file.download(reaction_times.SOURCE, tmp_path / "a.rda")
+    )
     assert len(table) == 12_960
     assert table.groupby("task")["participant"].nunique().to_dict() == {"lexdec": 25, "naming": 20}
+
+
+LEVELS = """ID,OCC,EVID,MDV,DV,DOSE,RATE,TIME,WT
+7,1,1,1,0,25,150,0,80
+7,1,0,0,491.5,25,0,0.25,80
+7,1,0,1,,25,0,0.5,80
+7,2,1,1,0,50,100,0,80
+7,2,0,0,600,50,0,1,80
+"""
+
+
+@pytest.mark.parametrize("text", [LEVELS, LEVELS.replace(",", ";").replace(".", ",")])
+def test_each_level_gets_the_dose_of_its_occasion(text, tmp_path):
+    (path := tmp_path / "levels.csv").write_text(text)
+    table = drug_levels.read_samples(path)[["level", "hours", "dose", "infusion"]]
+    np.testing.assert_allclose(table, [[491.5, 0.25, 25, 1 / 6], [600, 1, 50, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("491.5", "<2", "row 2 has dv = '<2'"), ("7,2,1,1", "7,2,2,1", "a dose .* on each occasion")],
+)
+def test_a_bad_level_is_named(old, new, message, tmp_path):
+    (path := tmp_path / "levels.csv").write_text(LEVELS.replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        drug_levels.read_samples(path)
+
+
+def test_two_compartments_solve_their_equations():
+    hours, (clearance, volume, flow, tissue) = np.array([0.1, 0.5, 3, 20]), (30, 60, 20, 100)
+
+    def slopes(time, amounts):
+        traded = flow * (amounts[0] / volume - amounts[1] / tissue)
+        return (time < 0.25) * 200 - clearance * amounts[0] / volume - traded, traded
+
+    amounts = solve_ivp(slopes, (0, 20), [0, 0], t_eval=hours, rtol=1e-9, atol=1e-9).y[0]
+    found = drug_levels.two_compartments(clearance, volume, flow, tissue, hours, 50, 0.25)
+    np.testing.assert_allclose(found, 1000 * amounts / volume, rtol=1e-5)

@@ -19,7 +19,7 @@ from pymc_abc_partition._methods.learned import learn
 from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE
 from pymc_abc_partition._methods.learned.simulations import batches, rounds
-from pymc_abc_partition._methods.learned.simulations.store import Store
+from pymc_abc_partition._methods.learned.simulations import store as store_module
 
 STORED = Path(__file__).parents[2] / "stored"
 KILLED = """
@@ -132,12 +132,57 @@ def test_another_model_is_refused_with_the_reason(made, build, learn, y):
             "its parameters are sigma, mu",
         ),
         ({"simulator": simulate_two, "observed": y.reshape(-1, 2)}, "takes the shape"),
-        ({"distance": pap.distances.Features(abs)}, "it has generic features"),
+        (
+            {"simulator": simulate_wider, "distance": pap.distances.Features(abs)},
+            "generic features",
+        ),
     ]:
         with pytest.raises(ValueError, match=reason):
             learn(model := build(**changes), store=folder)
         with pytest.raises(ValueError, match=reason):
             pap.LearnedStep(kernel=kernel, model=model)
+
+
+def simulate_dosed(rng, mu, dose):
+    return mu * dose + rng.standard_normal(len(dose))
+
+
+def slope(y, dose):
+    return np.array([np.nansum(y * dose) / np.sum(dose**2), np.nanmax(y)])
+
+
+def dosed_model(build, seed, distance=None):
+    rng = np.random.default_rng(seed)
+    doses = [rng.uniform(1, 2, length) for length in rng.integers(3, 9, 6)]
+    y = [simulate_dosed(rng, 1, dose) for dose in doses]
+    y[0][1] = np.nan
+    options = {"covariates": {"dose": doses}, "allow_missing": True, "distance": distance}
+    return build(simulator=simulate_dosed, base={"mu": pm.Normal.dist()}, observed=y, **options)
+
+
+def test_other_features_cost_no_new_simulations(build, learn, counts, tmp_path):
+    first = pap.distances.Features(lambda y: np.nanmean(y))
+    kernel = learn(dosed_model(build, 0, first), 200, store=tmp_path)
+    learn(dosed_model(build, 1, first), 400, store=tmp_path)  # These borrow other designs.
+    model = dosed_model(build, 2, pap.distances.Features(slope))
+    references = learn(model, 400, store=tmp_path)._contents.references
+    assert sum(counts) == 400
+    assert np.corrcoef(references.atoms[:, 0], references.features[:, -2])[0, 1] > 0.85
+    with pytest.raises(ValueError, match="kernel belongs to another"):
+        pap.LearnedStep(kernel=kernel, model=model)
+    learn(model, 500, store=tmp_path)
+    assert "500 in" in repr(learn(dosed_model(build, 0, first), 500, store=tmp_path))
+    assert sum(counts) == 500
+
+
+def test_past_its_size_a_store_keeps_only_features(build, learn, counts, tmp_path, monkeypatch):
+    monkeypatch.setattr(store_module, "MOST_CELLS", 5 * 240)
+    model, y = short_model(build)
+    assert "reads" in repr(kernel := learn(model, 400, store=tmp_path, reader=True))
+    assert learn(model, 400, store=tmp_path, reader=True)._encode() == kernel._encode()
+    options = {"base": {"mu": pm.Normal.dist(0, 1)}, "distance": pap.distances.Features(np.sum)}
+    learn(build(simulator=simulate_short, observed=y, **options), 400, store=tmp_path)
+    assert sum(counts) == 400 + 160
 
 
 def simulate_rarely(rng, mu):
@@ -178,7 +223,7 @@ def test_damaged_files_give_clear_errors(made, learn, tmp_path, monkeypatch):
     assert "600 in" in repr(learn(model, store=copy))
     kernel.save(path)
     monkeypatch.setattr(kernel_module, "KERNEL_FILE", KERNEL_FILE._replace(version=0))
-    with pytest.raises(ValueError, match=r"has format 1.*upgrade"):
+    with pytest.raises(ValueError, match=r"has format 2.*upgrade"):
         pap.LearnedKernel.load(path)
 
 
@@ -192,7 +237,7 @@ def short_model(build):
     return build(simulator=simulate_short, base={"mu": pm.Normal.dist(0, 1)}, observed=y), y
 
 
-def test_stored_formats_keep_their_meaning(build, learn, run, tmp_path):
+def test_stored_formats_keep_their_meaning(build, learn, counts, tmp_path):
     (model, y), kernel = short_model(build), pap.LearnedKernel.load(STORED / "kernel_format_1.npz")
     step = pap.LearnedStep(kernel=kernel, model=model)  # This compares the features too.
     grid = np.linspace(-1.5, 1.5, 31)[:, None]
@@ -200,6 +245,5 @@ def test_stored_formats_keep_their_meaning(build, learn, run, tmp_path):
     known = log_softmax(-2.5 * (grid - y.mean(axis=1)) ** 2, axis=0)
     assert (np.exp(known) * (known - log_softmax(found, axis=0))).sum(axis=0).mean() < 0.02
     shutil.copytree(STORED / "store_format_1", tmp_path, dirs_exist_ok=True)
-    (store := Store(tmp_path)).load()
-    assert len(store) == 150
     assert "300 in" in repr(learn(model, 300, store=tmp_path))
+    assert sum(counts) == 150
