@@ -14,7 +14,7 @@ import pymc as pm
 
 import pymc_abc_partition as pap
 
-QUIET = {"chains": 2, "cores": 2, "random_seed": 0, "progressbar": False}
+QUIET = {"chains": 2, "cores": 1, "random_seed": 0, "progressbar": False}
 
 
 def simulate_levels(rng, volume, rate, noise, time):
@@ -36,7 +36,7 @@ def nonmem(folder):
             shared={"noise": pm.LogNormal.dist(-2, 0.5)},
             vary=True,
         )
-        idata = pm.sample(**QUIET)
+        idata = pm.sample(600, tune=400, **QUIET)
     found = pap.subgroups(idata)
     print(pap.diagnose(idata), found, sep="\n")
     table = pap.summary(idata, found.labels)
@@ -72,7 +72,7 @@ def paquid(folder):
             covariates={"age": people["age65"], "school": people["CEP"].first()},
             shared={"noise": pm.LogNormal.dist(2, 1)},
         )
-        idata = pm.sample(3000, step=pap.MarginalStep(), **QUIET)
+        idata = pm.sample(2000, tune=500, step=pap.MarginalStep(), **QUIET)
     print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
     posterior, samples = idata.posterior, ["chain", "draw"]
     chances = (posterior["z_bend"] < posterior["z_bend"].max("z_obs")).mean(samples).to_series()
@@ -131,7 +131,10 @@ def player(strategy):
 
 
 def dilemma(folder):
-    """The shares of six strategies in each treatment: published, from simulators, and exact."""
+    """The shares of six strategies in each treatment: published, from simulators, and exact.
+
+    One kernel, learned with everyone's designs, serves all the treatments.
+    """
     rows, answer = (pd.read_csv(folder / f"stratest_df2011{end}.csv.gz") for end in ("", "_answer"))
     rows = rows.assign(
         defects=rows["choice"] == "d",
@@ -139,9 +142,9 @@ def dilemma(folder):
         is_first=rows["period"] == 1,
     )
     players = {name: player(name) for name in STRATEGIES}
-    for treatment, published in answer.set_index("treatment").iterrows():
-        people, found = rows[rows["treatment"] == treatment].groupby("id"), []
-        with pm.Model():
+
+    def model_of(people):
+        with pm.Model() as model:
             pap.PitmanYorMixture(
                 "z",
                 {name: pair[0] for name, pair in players.items()},
@@ -151,11 +154,21 @@ def dilemma(folder):
                 covariates=people[["other", "is_first"]],
                 shared={"slip": pm.Beta.dist(1.5, 12)},
             )
-            for step in (pap.LearnedStep(progressbar=False), pap.MarginalStep()):
-                idata = pm.sample(500, tune=200, step=step, **QUIET | {"cores": 1})
+        return model
+
+    print(
+        kernel := pap.learn_kernel(
+            model=model_of(rows.groupby(["treatment", "id"])), progressbar=False
+        )
+    )
+    for treatment, published in answer.set_index("treatment").iterrows():
+        people, found = rows[rows["treatment"] == treatment].groupby("id"), []
+        with model_of(people):
+            for step in (pap.LearnedStep(kernel=kernel), pap.MarginalStep()):
+                idata = pm.sample(400, tune=200, step=step, **QUIET)
                 models = idata.posterior["z_model"].values.reshape(-1, people.ngroups)
                 found.append((models[..., None] == np.arange(6)).mean(axis=1))
-                print(treatment, pap.diagnose(idata).problems, pap.diagnose(idata).cautions)
+                print(treatment, (report := pap.diagnose(idata)).problems, report.cautions)
         for name, learned, exact in zip(STRATEGIES, found[0].T, found[1].T, strict=True):
             low, high = np.quantile(learned, [0.05, 0.95])
             cells = published[name], learned.mean(), low, high, exact.mean()

@@ -53,16 +53,17 @@ def errors(found, truth):
 
 
 def accuracy(options):
+    """One kernel, learned for the first data set, serves all of a kind's."""
     for name in options.kinds:
-        kind, rows = KINDS[name], {"LearnedStep": [], "MarginalStep": [], "plain, again": []}
-        logp = compiled_logp(kind)
+        kind, rows = KINDS[name], {"LearnedStep": [], "MarginalStep": []}
+        logp, kernel = compiled_logp(kind), None
         for seed in range(options.data_sets):
             study = make_study(kind, np.random.default_rng(seed))
-            truth, again = (run_plain(kind, logp, study, thin=10, seed=each) for each in (0, 1))
-            rows["plain, again"].append(errors(again._replace(effect=None), truth))
+            truth = run_plain(kind, logp, study, draws=6000, thin=10)
             with build_model(kind, study):
-                for step in (pap.LearnedStep(progressbar=False), pap.MarginalStep()):
-                    idata = pm.sample(chains=4, step=step, random_seed=seed, **QUIET)
+                kernel = kernel or pap.learn_kernel(progressbar=False)
+                for step in (pap.LearnedStep(kernel=kernel), pap.MarginalStep()):
+                    idata = pm.sample(tune=300, chains=2, step=step, random_seed=seed, **QUIET)
                     rows[type(step).__name__].append(errors(read(idata), truth))
         for title, row in rows.items():
             text = "{:.3f} / {:.2f} | {:.2f} | {:.2f}".format(*np.median(row, axis=0))
@@ -93,7 +94,7 @@ def nuts(kind, study, seed):
         chance = lapse / 2 + (1 - lapse) * pt.sigmoid((2 * y - 1) * slope * (x - own[:, :, 0]))
         logs = pt.log(chance).sum(axis=2) + pt.log(pm.Dirichlet("shares", np.ones(2)))[:, None]
         pm.Potential("data", pt.logsumexp(logs, axis=0).sum())
-        idata = pm.sample(2000, chains=1, random_seed=seed, **QUIET)
+        idata = pm.sample(1000, tune=500, chains=1, random_seed=seed, **QUIET)
     found = az.ess(idata, var_names=["centres", "factor_stds", "shares"])
     least = min(float(found[name].min()) for name in found.data_vars)
     return least / idata.posterior.attrs["sampling_time"]
@@ -108,19 +109,19 @@ def speed(options):
             study = make_study(kind, np.random.default_rng(seed))
             run_plain(kind, logp, study, draws=5)
             start = time.process_time()
-            plain = run_plain(kind, logp, study, seed=seed)
+            plain = run_plain(kind, logp, study, draws=6000, seed=seed)
             plain_seconds = time.process_time() - start
             with build_model(kind, study):
                 step = pap.MarginalStep()
                 pm.sample(5, tune=12, chains=1, step=step, **QUIET)
                 start = time.process_time()
-                idata = pm.sample(5000, chains=1, step=step, random_seed=seed, **QUIET)
+                idata = pm.sample(2500, tune=500, chains=1, step=step, random_seed=seed, **QUIET)
                 seconds = time.process_time() - start
             ours, theirs = slowest(read(idata)) / seconds, slowest(plain) / plain_seconds
-            rival = nuts(kind, study, seed) if name == "choices" and options.nuts else np.nan
+            rival = nuts(kind, study, seed) if name == "choices" and seed < options.nuts else np.nan
             rows.append((ours, theirs, ours / theirs, rival))
         print(
-            "| {} | {:.0f} | {:.0f} | {:.1f} | {:.0f} |".format(name, *np.median(rows, axis=0)),
+            "| {} | {:.0f} | {:.0f} | {:.1f} | {:.0f} |".format(name, *np.nanmedian(rows, axis=0)),
             flush=True,
         )
 
@@ -182,7 +183,7 @@ def forecast(options):
 
 
 def large(_):
-    """Four parameters and a learned kernel, from the model to the report, on two cores."""
+    """Four parameters and a learned kernel: CPU time from the model to the trace, and memory."""
 
     def simulate(rng, a, b, c, d):
         x = np.linspace(-1, 1, 20)
@@ -190,17 +191,23 @@ def large(_):
 
     rng = np.random.default_rng(0)
     centres = np.array([[-1, 0.5, 0, -0.7], [0.6, -0.5, 0.5, -0.7], [0.8, 1, -0.5, -0.3]])
-    for n in (1250, 5000):
+    kernel = None
+    for n in (5000, 1250):
         y = np.array([simulate(rng, *own) for own in rng.normal(rng.choice(centres, n), 0.25)])
-        start = time.perf_counter()
+        start = time.process_time()
         with pm.Model():
             base = {key: pm.Normal.dist(0, 1) for key in "abc"} | {"d": pm.Normal.dist(-0.5, 0.5)}
             pap.PitmanYorMixture("z", simulate, base, observed=y, vary=True)
-            idata = pm.sample(chains=2, cores=2, random_seed=0, progressbar=False)
+            kernel, draws = (
+                kernel or pap.learn_kernel(progressbar=False),
+                1000 if n == 5000 else 200,
+            )
+            step, learned = pap.LearnedStep(kernel=kernel), time.process_time()
+            idata = pm.sample(draws, tune=draws, chains=2, step=step, random_seed=0, **QUIET)
+        seconds = time.process_time() - start, (time.process_time() - learned) * 250 / draws
         print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        seconds = time.perf_counter() - start, idata.posterior.attrs["sampling_time"]
-        print("| {} | {:.0f} s | {:.0f} s | {:.1f} GB |".format(n, *seconds, memory), flush=True)
+        print("| {} | {:.0f} s | {:.0f} ms a draw | {:.1f} GB |".format(n, *seconds, memory))
 
 
 def main():
@@ -209,7 +216,7 @@ def main():
     parser.add_argument("table", choices=tables)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--data-sets", type=int, default=5)
-    parser.add_argument("--nuts", action="store_true")
+    parser.add_argument("--nuts", type=int, default=1, help="on so many data sets")
     options = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
     tables[options.table](options)

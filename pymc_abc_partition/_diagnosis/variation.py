@@ -43,7 +43,11 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
 def _check_shrinkage(members: MemberDraws) -> Check:
     """Shrinkage is how much less the members' estimates are spread than the members are."""
     kept = spread_out(members.n_draws, _MOST_DRAWS)
-    unknown = np.median(members.own(kept, spread_out(members.n, _MOST_MEMBERS)).var(axis=0), axis=0)
+    own = members.own(kept, rows := spread_out(members.n, _MOST_MEMBERS))
+    atoms = members.atoms(kept.repeat(len(rows)), np.tile(rows, len(kept)))
+    offsets = own - members.population.coordinates(atoms).reshape(own.shape)
+    # Doubt about a member's cluster widens one of these, and says nothing of shrinkage.
+    unknown = np.median(np.minimum(own.var(axis=0), offsets.var(axis=0)), axis=0)
     whole = (members.factors(kept) ** 2).sum(axis=2).mean(axis=0)
     shrinkage = 1 - np.sqrt((1 - unknown / whole).clip(0))
     titles, order = members.population.axis_titles, np.argsort(-shrinkage)

@@ -30,8 +30,9 @@ from pymc_abc_partition._progress import show
 #: No reader is trained on fewer successful simulations.
 FEWEST_READ = 100
 _MOST_HELD_OUT, _MOST_TRIED, _MOST_CELLS_TRIED, _TYPICAL = 2500, 30_000, 8_000_000, 2000
-#: The lengths of the later stages, in trials; `Use.ALWAYS` allows one more.
-_STAGES, _EXTRA_STAGE = (3, 9), 18
+#: The lengths of the later stages, in units that grow with the simulations. `Use.ALWAYS` allows one
+#: more. A trial takes one unit; or some hundreds of steps, which a hidden state needs to be found.
+_STAGES, _EXTRA_STAGE, _LONGEST_TRIAL = (3, 9), 18, 600
 #: In nats: what the trial must gain, and what a stage must for the next to be run.
 _LEAST_GAIN, _LEAST_PROGRESS = 0.01, 0.02
 
@@ -83,7 +84,8 @@ class Joiner:
         n_held = min(self._succeeded[rest].sum() // 10, _MOST_HELD_OUT)
         end = np.searchsorted(self._succeeded[rest].cumsum(), n_held) + 1
         self._held, self._rest = np.split(rest, [end])
-        self._trial_steps = count_steps(len(rest)) // 2
+        self._unit = count_steps(len(rest)) // 2
+        self._trial_steps = max(self._unit, min(len(rest) // 20, _LONGEST_TRIAL))
 
     def run(self, halves: list[Ensemble], is_shown: bool) -> tuple[ReaderRecord, Joined | None]:
         """Return what the reader gains; and unless it is left out, the new parts of the kernel."""
@@ -134,12 +136,12 @@ class Joiner:
         stages, progress = [*_STAGES], 0.0
         if self._use is Use.ALWAYS:
             stages.append(_EXTRA_STAGE)
-        with show("Training the reader", 0, sum(stages) * self._trial_steps, is_shown) as tick:
+        with show("Training the reader", 0, sum(stages) * self._unit, is_shown) as tick:
             for at, length in enumerate(stages):
                 before = trainer.loss
-                trainer.run(length * self._trial_steps, each, tick)
+                trainer.run(length * self._unit, each, tick)
                 if (progress := before - trainer.loss) < _LEAST_PROGRESS:
-                    tick(sum(stages[at + 1 :]) * self._trial_steps)
+                    tick(sum(stages[at + 1 :]) * self._unit)
                     break
         return progress
 

@@ -84,7 +84,8 @@ class Trainer:
 
     def _gradients(self, networks: list[Layers], most_lines: int, each: Map) -> Layers:
         rows = min(self._usual, most_lines) * self._channels.view.rows_in_line
-        inputs, raw = self._next_batch(int(np.clip(_ROWS_A_STEP / rows, _SMALLEST_BATCH, BATCH)))
+        size = min(_ROWS_A_STEP / rows, len(self._lessons.inputs) / 10)
+        inputs, raw = self._next_batch(int(np.clip(size, _SMALLEST_BATCH, BATCH)))
         reader, windows = Reader(self._channels, networks[0]), self._windows(raw, most_lines)
         parts = np.array_split(np.arange(len(inputs)), N_PARTS)
         outputs, tapes = zip(*each(lambda part: reader.run(raw, windows, part), parts), strict=True)
