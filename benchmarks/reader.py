@@ -75,6 +75,7 @@ def measure(options, name, simulations, features, reader):
             "seconds": seconds,
             "ratio": ratio,
             "gain": record.nats if record else 0.0,
+            "progress": record.progress if record else 0.0,
             "is_used": bool(record and record.is_used),
             "problems": report.problems,
             "cautions": report.cautions,

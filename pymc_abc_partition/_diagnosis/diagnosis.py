@@ -39,11 +39,14 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
       ``acceptance``. Any distance but the Euclidean gets the caution ``features``, and the
       Euclidean on more than two values gets ``dimensions``.
     - ``LearnedStep``: ``fit``, ``observations``, ``simulations``, ``budget``, ``calibration`` and
-      ``range``. Features or costs of your own get the caution ``features``.
+      ``range``; and ``features``, which says how much a network that reads the observations
+      themselves adds to the features, and cautions if the posterior lacks that.
     - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``.
     - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
       ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``. With NUTS in
       the run, ``divergences``.
+    - With `vary`: ``shrinkage``, ``spreads`` and ``members``. Without it, and not under ABC, the
+      caution ``variation``.
 
     A trace that joins runs of several methods fails ``method``.
 

@@ -27,6 +27,8 @@ def reads_a_trace_alone(function):
 
 PUBLIC = inspect.getmembers(pap, inspect.isfunction)
 READERS = {name: function for name, function in PUBLIC if reads_a_trace_alone(function)}
+#: They need `vary`, several models or predictors, and their own tests give them saved traces.
+SPECIAL = {"subgroups", "plot_subgroups", "model_probabilities", "regress_membership"}
 
 
 def comparable(result):
@@ -49,7 +51,8 @@ def read_everything(trace):
     plt.switch_backend("Agg")
     labels, results = pap.point_estimate(trace), {}
     for name, function in READERS.items():
-        if name == "plot_medoids" and trace.observed_data["cluster_observed"].ndim == 1:
+        has_numbers = trace.observed_data["cluster_observed"].ndim == 1
+        if name in SPECIAL or (name == "plot_medoids" and has_numbers):
             continue
         takes_labels = "labels" in inspect.signature(function).parameters
         results[name] = comparable(function(trace, labels) if takes_labels else function(trace))
@@ -96,7 +99,9 @@ def test_a_new_process_gives_the_same_summaries_and_plots(traces, tmp_path):
     subprocess.run([sys.executable, __file__], cwd=tmp_path, check=True, timeout=600)
     for name, trace in traces.items():
         found = pickle.loads((tmp_path / f"{name}.pickle").read_bytes())
-        assert set(READERS) - set(found) == ({"plot_medoids"} if name == "numbers" else set())
+        assert set(READERS) - SPECIAL - set(found) == (
+            {"plot_medoids"} if name == "numbers" else set()
+        )
         np.testing.assert_equal(found, read_everything(trace))
 
 

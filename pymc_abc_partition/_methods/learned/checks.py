@@ -29,7 +29,9 @@ _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
 _MOST_SHIFT, _CHANCE_SHIFT = 0.6, 3.5
 _MOST_BIAS, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
 _MOST_NOVEL, _MOST_AT_EDGE, _MOST_FAILURES, _MOST_NAMED = 0.05, 0.25, 0.1, 8
-_SHARE_JUDGED, _MOST_PROGRESS = 0.24, 0.1
+_SHARE_JUDGED = 0.24
+#: In nats. What a reader has yet to gain is about as much as its last stage did.
+_MOST_PROGRESS = 0.04
 _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
 
 
@@ -61,6 +63,10 @@ def _features(
         )
         return {"features": Check(True, finding, advice, is_doubtful=True)}
     finding = _name_gain(identity["parameters"], gain)
+    if gain.is_used and gain.harms:
+        finding = f"the reader makes the kernel worse, by {-gain.nats:.2f} nats for an observation"
+        advice = 'Leave reader at "auto", or raise simulations.'
+        return {"features": Check(True, finding, advice, is_doubtful=True)}
     if gain.is_used:
         return {"features": _reader(trace, f"the reader adds {finding}", gain)}
     advice = (

@@ -27,7 +27,7 @@ def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> A
     """Return the kernel's file, and how well it suits the data with these features."""
     parts = kernel._contents
     (novelty, misfit), *of_reader = parts.references.compare(parts.ensemble, features)
-    constants = {
+    constants: Arrays = {
         KERNEL: _folded(kernel._encode()),
         NOVELTY: novelty,
         MISFIT: misfit,

@@ -37,6 +37,8 @@ from pymc_abc_partition._progress import show
 from pymc_abc_partition._workers import Workers
 
 DEFAULT_SIMULATIONS, _FEWEST_SIMULATIONS = 100_000, 200
+#: The reader may train for this share of `max_seconds` more.
+_OVERTIME = 0.25
 _log = logging.getLogger("pymc")
 #: The simulations of calls without a folder that were cut short.
 _UNFINISHED: WeakKeyDictionary[Mixture, Store] = WeakKeyDictionary()
@@ -74,6 +76,7 @@ def learn_kernel(
         longer. In every case a short trial measures what the features lose, for :func:`diagnose`.
     max_seconds
         Begin no simulation after so long, and train on what there is. The rounds share the time.
+        The reader's later stages are left out if they would take it over a quarter longer.
     executor
         A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, which is given batches
         of simulations. The kernel does not depend on it.
@@ -188,10 +191,9 @@ def _learn(
                 with show("Simulating", len(store), budget, options.progressbar) as advance:
                     Rounds(store, draws, problem, options.seed).fill(batches, budget, end, advance)
             _check_enough(store, options)
-            rng, reading = (
-                np.random.default_rng([options.seed, 0]),
-                plan_reading(store, describer, use),
-            )
+            overtime = _OVERTIME * (options.max_seconds or 0)
+            reading = plan_reading(store, describer, use, end + overtime)
+            rng = np.random.default_rng([options.seed, 0])
             parts = fit_kernel(rng, store, problem, reading, options.progressbar)
     except BaseException as error:
         if store.folder is None:

@@ -24,7 +24,7 @@ def choose_use(reader: bool | str, data: Data) -> Use:
     return Use.ALWAYS if reader else Use.NEVER
 
 
-def plan_reading(store: Store, describer: Describer, use: Use) -> Reading | None:
+def plan_reading(store: Store, describer: Describer, use: Use, deadline: float) -> Reading | None:
     """Return None if there is nothing to read, or if the features are a few values themselves."""
     if not (count := store.count_kept()) and use is not Use.ALWAYS:
         return None
@@ -34,7 +34,7 @@ def plan_reading(store: Store, describer: Describer, use: Use) -> Reading | None
         return None
     if count >= FEWEST_READ:
         views = views_of(shape, designs is not None and designs.has_trials)
-        return Reading(store.raw(), views, use)
+        return Reading(store.raw(), views, use, deadline)
     if use is Use.ALWAYS:
         raise ValueError(
             f"reader=True needs {FEWEST_READ} simulations that were kept whole, and there are "

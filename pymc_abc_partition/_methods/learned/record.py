@@ -33,6 +33,11 @@ class ReaderRecord(NamedTuple):
         """Whether the features alone would give a posterior that is noticeably off."""
         return bool(self.nats > max(_MATTERS, 2 * self.error))
 
+    @property
+    def harms(self) -> bool:
+        """Whether the reader would."""
+        return bool(-self.nats > max(_MATTERS, 2 * self.error))
+
 
 class TrainingRecord(NamedTuple):
     """What the simulations were like.

@@ -9,14 +9,12 @@ from cases import exact, sciences
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._methods.learned import checks
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.reduction import keep_all
 from pymc_abc_partition._methods.learned.reader import network, rows
 from pymc_abc_partition._methods.learned.reader.channels import choose_channels
 from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.reader.views import Arrangement, View, views_of
-from pymc_abc_partition._trace.mixture_trace import read_trace
 
 slow = pytest.mark.slow
 STARTS = np.array([0, 7, 8, 20])
@@ -166,6 +164,7 @@ def test_what_a_poor_feature_loses_is_measured_and_made_up(joined, learn, run):
     assert "reads row by row" in repr(kernel)
     assert agreement(with_reader) > 0.6
     assert pap.diagnose(with_reader).checks["features"].finding.startswith("the reader adds")
+    assert "features" not in pap.diagnose(with_reader).cautions
     without = run(model, learn(model, 1500, store=store))
     check = pap.diagnose(without).checks["features"]
     assert agreement(without) < 0.3
@@ -192,10 +191,9 @@ def test_a_kernel_with_a_reader_is_saved_continued_and_predicts(joined, run, tmp
         pap.distances.Learned(kernel)._bind(np.array(new))
 
 
-def test_a_reader_that_was_still_gaining_gets_a_caution(joined):
-    trace, record = read_trace(joined[3], None), joined[2]._contents.record.reader
-    assert not checks._reader(trace, "", record._replace(progress=0.01)).is_doubtful
-    assert "still gaining" in checks._reader(trace, "", record._replace(progress=0.3)).finding
+def test_max_seconds_cuts_the_training_short_and_the_report_says_so(joined, learn, run):
+    kernel = learn(joined[0], 1500, reader=True, store=joined[1], max_seconds=1e-3)
+    assert "still gaining" in pap.diagnose(run(joined[0], kernel, 20)).checks["features"].finding
 
 
 def test_data_that_are_new_to_the_reader_get_a_caution(joined, build, run):

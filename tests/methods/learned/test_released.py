@@ -17,10 +17,11 @@ from pymc_abc_partition._trace.mixture_trace import read_trace
 STORED = Path(__file__).parents[2] / "stored"
 
 
-def assert_has_the_released_likelihood(kernel, study):
+def assert_has_the_released_likelihood(kernel, study, version=1):
     step = pap.LearnedStep(kernel=kernel, model=model_of(study))
     found = log_likelihoods(step._plans[0].likelihood().payload, ATOMS, np.arange(8))
-    np.testing.assert_allclose(found, np.load(STORED / "log_likelihoods_1.npz")[study], 1e-3, 1e-3)
+    known = np.load(STORED / f"log_likelihoods_{version}.npz")[study]
+    np.testing.assert_allclose(found, known, 1e-3, 1e-3)
 
 
 def test_a_kernel_of_format_1():
@@ -55,3 +56,26 @@ def test_a_kernel_costs_a_trace_little_more_than_its_file(tmp_path):
     )
     (tmp_path / "kernel.npz").write_bytes(kept.values.tobytes())
     assert_has_the_released_likelihood(pap.LearnedKernel.load(tmp_path / "kernel.npz"), "trials")
+
+
+def test_a_trace_of_format_3_has_its_reader_and_its_members():
+    idata, model = az.from_netcdf(STORED / "format_3.nc"), model_of("trials", vary=True)
+    assert_has_the_released_likelihood(read_kernel(read_trace(idata, None)), "trials", 2)
+    assert pap.diagnose(idata).checks["features"].finding.startswith("the reader makes")
+    assert pap.subgroups(idata).labels.size == 8
+    longer = pap.resume(idata, draws=5, model=model, progressbar=False, cores=1)
+    assert longer["posterior"]["cluster_own_level"].shape == (2, 25, 8)
+
+
+def test_a_store_of_format_2_serves_other_features(tmp_path):
+    store = shutil.copytree(STORED / "store_format_2", tmp_path / "store")
+    model = model_of("trials", distance=pap.distances.Features(np.nanmean))
+    kernel = pap.learn_kernel(200, store=store, model=model, progressbar=False)
+    assert kernel._contents.record.counts[0].tolist() == [50] * 4
+    assert len(list(store.glob("round-????.npz"))) == 4
+
+
+def test_a_store_of_format_1_has_nothing_for_a_reader(tmp_path):
+    store = shutil.copytree(STORED / "store_format_1_trials", tmp_path / "store")
+    with pytest.raises(ValueError, match="earlier release has only features"):
+        pap.learn_kernel(500, reader=True, store=store, model=model_of("trials"))

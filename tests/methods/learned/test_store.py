@@ -18,8 +18,7 @@ from pymc_abc_partition._methods.learned import kernel as kernel_module
 from pymc_abc_partition._methods.learned import learn
 from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE
-from pymc_abc_partition._methods.learned.simulations import batches, rounds
-from pymc_abc_partition._methods.learned.simulations import store as store_module
+from pymc_abc_partition._methods.learned.simulations import batches, kept, rounds
 
 STORED = Path(__file__).parents[2] / "stored"
 KILLED = """
@@ -175,8 +174,22 @@ def test_other_features_cost_no_new_simulations(build, learn, counts, tmp_path):
     assert sum(counts) == 500
 
 
+def test_other_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
+    def model_with(bump, features):
+        return build(
+            simulator=lambda rng, mu: rng.normal(mu, 1, 300) + bump * (np.arange(300) == 151),
+            base={"mu": pm.Normal.dist()},
+            observed=np.random.default_rng(0).normal(size=(4, 300)),
+            distance=pap.distances.Features(features),
+        )
+
+    learn(model_with(0, np.mean), 200, store=tmp_path)
+    with pytest.raises(ValueError, match="another simulator"):
+        learn(model_with(0.1, np.max), 200, store=tmp_path)
+
+
 def test_past_its_size_a_store_keeps_only_features(build, learn, counts, tmp_path, monkeypatch):
-    monkeypatch.setattr(store_module, "MOST_CELLS", 5 * 240)
+    monkeypatch.setattr(kept, "MOST_CELLS", 5 * 240)
     model, y = short_model(build)
     assert "reads" in repr(kernel := learn(model, 400, store=tmp_path, reader=True))
     assert learn(model, 400, store=tmp_path, reader=True)._encode() == kernel._encode()

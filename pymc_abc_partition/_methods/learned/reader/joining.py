@@ -4,6 +4,7 @@ Each view gets a short trial, which is all that is spent where there is nothing 
 goes on in ever longer stages, until one adds little.
 """
 
+import time
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
@@ -44,11 +45,15 @@ class Use(Enum):
 
 
 class Reading(NamedTuple):
-    """What is to be read: the simulations themselves, and the ways to cut them into rows."""
+    """What is to be read: the simulations themselves, and the ways to cut them into rows.
+
+    No stage after the trial is begun that would end past the `deadline`, on the monotonic clock.
+    """
 
     raw: RawData
     views: list[View]
     use: Use
+    deadline: float
 
 
 class Joined(NamedTuple):
@@ -75,7 +80,7 @@ class Joiner:
         plain: Ensemble,
     ) -> None:
         self._rng, self._every, self._plain = rng, every, plain
-        self._raw, self._views, self._use = reading
+        self._raw, self._views, self._use, self._deadline = reading
         self._inputs, self._succeeded = read_inputs(plain.table, every.atoms), every.succeeded
         is_kept = self._raw.sizes > 0
         self._fresh = rng.permutation(self._made(np.flatnonzero(is_kept & is_fresh)))
@@ -94,7 +99,7 @@ class Joiner:
             is_promising = gain.nats > max(_LEAST_GAIN, gain.error)
             if self._use is Use.NEVER or not (is_promising or self._use is Use.ALWAYS):
                 return ReaderRecord(*gain, progress=0.0, is_used=False), None
-            progress = self._train_on(trainer, each, is_shown)
+            progress = self._train_on(trainer, gain.nats, each, is_shown)
             rows = np.concatenate([self._fresh, self._held, self._rest])
             outputs = self._read(trainer.reader, rows, each)
         n_steps, n_short = count_steps(len(self._rest)), count_steps(len(self._rest) // 4)
@@ -131,18 +136,18 @@ class Joiner:
                 tried.append((trainer, gain))
         return max(tried, key=lambda pair: pair[1].nats)
 
-    def _train_on(self, trainer: Trainer, each: Map, is_shown: bool) -> float:
-        """Run the later stages; return what the last of them added."""
-        stages, progress = [*_STAGES], 0.0
+    def _train_on(self, trainer: Trainer, progress: float, each: Map, is_shown: bool) -> float:
+        """Run the later stages. Return what the last added, given the trial's `progress`."""
+        stages = [length * self._unit for length in _STAGES]
         if self._use is Use.ALWAYS:
-            stages.append(_EXTRA_STAGE)
-        with show("Training the reader", 0, sum(stages) * self._unit, is_shown) as tick:
-            for at, length in enumerate(stages):
+            stages.append(_EXTRA_STAGE * self._unit)
+        with show("Training the reader", 0, sum(stages), is_shown) as tick:
+            while stages and time.monotonic() + stages[0] * trainer.pace < self._deadline:
                 before = trainer.loss
-                trainer.run(length * self._unit, each, tick)
+                trainer.run(stages.pop(0), each, tick)
                 if (progress := before - trainer.loss) < _LEAST_PROGRESS:
-                    tick(sum(stages[at + 1 :]) * self._unit)
                     break
+            tick(sum(stages))
         return progress
 
     def _fit(

@@ -5,6 +5,7 @@ It sees windows, so a step's cost does not follow the observations' length. Ever
 windows a third as long, and so three times as many lessons.
 """
 
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -46,6 +47,8 @@ class Trainer:
     ----------
     loss
         The least so far on the held-out simulations, in nats.
+    pace
+        The seconds that a step has taken.
     """
 
     def __init__(
@@ -60,7 +63,7 @@ class Trainer:
         third = int(min(self._usual, self._long) // 3)
         self._short = max(third, _SHORTEST_WINDOW // in_line, _FEWEST_LINES)
         self._held_windows = self._windows(held_out.raw, self._long)
-        self._order = np.empty(0, np.int64)
+        self._order, self.pace = np.empty(0, np.int64), 0.0
 
     @property
     def reader(self) -> Reader:
@@ -70,9 +73,10 @@ class Trainer:
     def run(self, n_steps: int, each: Map, advance: Callable[[int], None]) -> None:
         """Train for one stage."""
         networks = [[layer.copy() for layer in part] for part in self._best]
-        descent = Descent(networks, _RATE, n_steps)
+        descent, start = Descent(networks, _RATE, n_steps), time.monotonic()
         for step in range(1, n_steps + 1):
             descent.step(self._gradients(networks, self._long if step % 2 else self._short, each))
+            self.pace = (time.monotonic() - start) / step
             advance(1)
             if (n_steps - step) % max(n_steps // _N_CHECKS, 1) == 0:
                 loss = self._held_out_loss(descent.averages, each)

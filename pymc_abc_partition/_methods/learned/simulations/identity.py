@@ -55,7 +55,7 @@ class Identity:
         The first numbers that the recipe is given of each simulation, and last their spread in the
         data; None in early files.
     values
-        Unless they are objects, the same of the simulations themselves, whatever the features.
+        Unless they are objects, the like of the simulations themselves, whatever the features.
     """
 
     text: dict[str, Any]
@@ -328,9 +328,11 @@ def _cells(describer: Describer, observation: Any, designs: Designs | None, inde
 
 
 def _values(observation: Floats) -> Floats:
-    """Return cells from all along an observation."""
+    """Return the sums of stretches of an observation's cells, so that a change in any shows."""
     flat = np.ravel(observation)
-    return flat[np.linspace(0, flat.size - 1, 2 * _N_CELLS).round().astype(int)]
+    with np.errstate(all="ignore"):
+        starts = np.arange(2 * _N_CELLS) * flat.size // (2 * _N_CELLS)
+        return np.add.reduceat(np.where(np.isnan(flat), 0.0, flat), starts)
 
 
 def _with_spreads(probes: Iterable[Floats], real: Iterable[Floats]) -> Floats:

@@ -1,5 +1,6 @@
 """The simulations themselves, for the reader and for other features."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -9,6 +10,9 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.designs import Designs, starts_of
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._kernel.data import shape_of
+from pymc_abc_partition._methods.learned import archive
+from pymc_abc_partition._methods.learned.reader.raw import RawData, borrow
+from pymc_abc_partition._methods.learned.simulations.identity import stored_designs
 
 #: A store keeps no more than about so many cells: 400 MB.
 MOST_CELLS = 50_000_000
@@ -42,3 +46,44 @@ class Kept(NamedTuple):
             if np.isfinite(cells).sum() == n_wanted:
                 features[row] = describer.at(cells.reshape(shape)[()], designs, index)
         return describer.narrowed(features)
+
+
+class Shelf:
+    """All that a store has kept. A simulation's *place* is its start, its size and its design.
+
+    Attributes
+    ----------
+    designs
+        Those of each data set that simulations were made for, by their digests.
+    """
+
+    def __init__(self) -> None:
+        self.designs: dict[str, Designs] = {}
+        self._cells, self._n_cells = [np.empty(0)], 0
+
+    @property
+    def room(self) -> int:
+        """How many more cells may be kept."""
+        return max(MOST_CELLS - self._n_cells, 0)
+
+    def add_designs(self, designs: Designs) -> str:
+        """Return their digest."""
+        digest = archive.digest(*stored_designs(designs).values())
+        self.designs.setdefault(digest, designs)
+        return digest
+
+    def add(self, kept: Kept, digest: str) -> Ints:
+        """Return the places of simulations that borrowed from the designs with this digest."""
+        earlier = itertools.takewhile(lambda key: key != digest, self.designs)
+        indexes = sum(len(self.designs[key]) for key in earlier) + kept.indexes
+        starts = self._n_cells + starts_of(kept.sizes)[:-1]
+        self._cells.append(kept.cells)
+        self._n_cells += len(kept.cells)
+        return np.column_stack([starts, kept.sizes, indexes])
+
+    def read(self, places: Ints) -> RawData:
+        """Return the simulations at these places."""
+        if len(self._cells) > 1:
+            self._cells = [np.concatenate(self._cells)]
+        starts, sizes, indexes = places.T.copy()
+        return RawData(self._cells[0], starts, sizes, *borrow([*self.designs.values()], indexes))

@@ -7,7 +7,6 @@ From format 2 a batch also has the simulations themselves, while there is room, 
 began with, its name ends in their digest.
 """
 
-import itertools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,18 +17,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._data.designs import Designs, starts_of
+from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import FileKind
-from pymc_abc_partition._methods.learned.reader.raw import RawData, borrow
+from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.simulations.identity import (
     Identity,
     kind_of,
     restore_designs,
     stored_designs,
 )
-from pymc_abc_partition._methods.learned.simulations.kept import MOST_CELLS, Kept
+from pymc_abc_partition._methods.learned.simulations.kept import Kept, Shelf
 
 _HEAD = FileKind("store of simulations", 2)
 _PLAN = FileKind("round of a store", 2)
@@ -48,14 +47,14 @@ class Round:
         The simulations that were asked for, and the rounds to come after this one.
     n_kept
         So many of its first simulations are kept whole.
-    starts, sizes, indexes
-        Where each of those lies among the store's cells, and its design among the store's.
+    places
+        Where each lies on the store's `Shelf`; 0 for the others.
     """
 
     def __init__(self, atoms: Floats, key: int, budget: int, n_left: int, n_kept: int) -> None:
         self.atoms, self.key, self.budget, self.n_left = atoms, key, budget, n_left
         self.n_kept, self.is_done = n_kept, np.zeros(len(atoms), bool)
-        self.starts, self.sizes, self.indexes = np.zeros((3, len(atoms)), np.int64)
+        self.places = np.zeros((len(atoms), 3), np.int64)
         self.features: NDArray[Any] | None = None
 
     @property
@@ -78,8 +77,7 @@ class Store:
         self.folder = folder
         self.identity: Identity | None = None
         self.rounds: list[Round] = []
-        self._cells = [np.empty(0)]
-        self._designs: dict[str, Designs] = {}  # by their digests
+        self._shelf = Shelf()
         if folder is None or not folder.exists():
             return
         if not folder.is_dir():
@@ -104,16 +102,16 @@ class Store:
         """Say what describes the simulations. `other` is given if its features are new here."""
         assert self.identity is not None
         self._describer, self._suffix = describer, "" if other is None else f"-{other.digest}"
-        self.identity, self._keeps_values = other or self.identity, not has_objects
-        self._own_designs = self._add_designs(describer.observations.designs)
+        self.identity, self._has_objects = other or self.identity, has_objects
+        designs = None if has_objects else describer.observations.designs
+        self._own_designs = "" if designs is None else self._shelf.add_designs(designs)
 
     def count_room(self, size: int, n_rounds: int) -> int:
         """Return how many simulations of the next round to keep, if so many rounds are to come."""
-        if not self._keeps_values:
+        if self._has_objects:
             return 0
-        room = MOST_CELLS - sum(map(len, self._cells))
         usual = np.mean([np.size(item) for item in self._describer.observations.values])
-        return int(np.clip(room / n_rounds / usual, 0, size))
+        return min(int(self._shelf.room / n_rounds / usual), size)
 
     def load(self) -> int:
         """Read the folder's simulations. Return how many have only other features."""
@@ -149,28 +147,21 @@ class Store:
         text = {"key": last.key, "features": self._suffix, "designs": self._own_designs}
         arrays = {"rows": rows, "features": features} | archive.prefixed("kept", kept._asdict())
         self._write(name + self._suffix, _BATCH, text, arrays)
-        self._keep(last, rows, kept, self._own_designs)
+        last.places[rows[: len(kept.sizes)]] = self._shelf.add(kept, self._own_designs)
         last.fill(rows, features)
 
     def simulations(self) -> tuple[Floats, NDArray[Any]]:
         """Return the atoms and their features, in the order that they were planned in."""
         return self._gather(lambda item: item.atoms), self._gather(lambda item: item.features)
 
+    def raw(self) -> RawData:
+        """Return the simulations themselves, in that order too."""
+        return self._shelf.read(self._gather(lambda item: item.places))
+
     def count_kept(self) -> int:
         """Return how many simulations that succeeded are kept whole."""
         has_failed = np.isnan(self._gather(lambda item: item.features[:, 0]))
-        return int((self._gather(lambda item: item.sizes)[~has_failed] > 0).sum())
-
-    def raw(self) -> RawData:
-        """Return the simulations themselves, in that order too."""
-        if len(self._cells) > 1:
-            self._cells = [np.concatenate(self._cells)]
-        borrowed = borrow(list(self._designs.values()), self._gather(lambda item: item.indexes))
-        starts, sizes = (
-            self._gather(lambda item: item.starts),
-            self._gather(lambda item: item.sizes),
-        )
-        return RawData(self._cells[0], starts, sizes, *borrowed)
+        return int(self._gather(lambda item: item.places.any(axis=1))[~has_failed].sum())
 
     def _gather(self, read: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
         begun = (item for item in self.rounds if item.features is not None)
@@ -185,33 +176,15 @@ class Store:
         if "kept/cells" not in arrays or not len(arrays["kept/sizes"]):
             return
         kept, digest = Kept(*(arrays[f"kept/{key}"] for key in Kept._fields)), text["designs"]
-        if digest and digest not in self._designs:
-            self._designs[digest] = self._read_designs(digest)
-        self._keep(plan, rows, kept, digest)
+        if digest and digest not in self._shelf.designs:
+            self._shelf.designs[digest] = self._read_designs(digest)
+        plan.places[rows := rows[: len(kept.sizes)]] = self._shelf.add(kept, digest)
         if not has_features:
-            features = kept.describe(self._describer, self._designs.get(digest))
-            plan.fill(rows[: len(features)], features)
-
-    def _keep(self, plan: Round, rows: Ints, kept: Kept, digest: str) -> None:
-        earlier = itertools.takewhile(lambda key: key != digest, self._designs)
-        rows, n_earlier = rows[: len(kept.sizes)], sum(len(self._designs[key]) for key in earlier)
-        starts = sum(map(len, self._cells)) + starts_of(kept.sizes)[:-1]
-        self._cells.append(kept.cells)
-        plan.starts[rows], plan.sizes[rows] = starts, kept.sizes
-        plan.indexes[rows] = n_earlier + kept.indexes
-
-    def _add_designs(self, designs: Designs | None) -> str:
-        """Return their digest, or nothing if there are none to keep."""
-        if designs is None or not self._keeps_values:
-            return ""
-        self._designs.setdefault(
-            digest := archive.digest(*stored_designs(designs).values()), designs
-        )
-        return digest
+            plan.fill(rows, kept.describe(self._describer, self._shelf.designs.get(digest)))
 
     def _write_designs(self, path: Path) -> None:
         if not path.exists():
-            designs = self._designs[self._own_designs]
+            designs = self._shelf.designs[self._own_designs]
             text = {"shape": designs.shape, "designs": kind_of(designs)}
             self._write(path.stem, _DESIGNS, text, stored_designs(designs))
 
