@@ -1,4 +1,4 @@
-"""`MarginalStep` with its defaults: speed, mixing, and large data.
+"""`MarginalStep` with its defaults: mixing, and large data.
 
 Each result is added to a file as soon as it is known.
 """
@@ -13,10 +13,9 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
-import speed
 import timed
 from cases import conjugate, exact
-from cases.paper_studies import STUDIES, normal_logp
+from cases.paper_studies import normal_logp
 
 import pymc_abc_partition as pap
 
@@ -47,7 +46,12 @@ def gaussian_model(case, y):
 
 def sample(model, seed, **options):
     with model:
-        options = speed.QUIET | {"chains": 4} | options
+        options = {
+            "chains": 4,
+            "cores": 1,
+            "quiet": True,
+            "compute_convergence_checks": False,
+        } | options
         return pm.sample(step=pap.MarginalStep(), random_seed=seed, **options)
 
 
@@ -56,13 +60,6 @@ def mixing(trace):
     with np.errstate(invalid="ignore"):  # A constant has no R-hat.
         rhat = np.fmax.reduce([float(az.rhat(values)) for values in draws])
     return {"R-hat": rhat, "ESS": min(float(az.ess(values)) for values in draws)}
-
-
-def against_collapsed(seed):
-    y = STUDIES["Gaussian"].data(100, seed)[0]
-    ours = speed.through_pymc(gaussian_model(GAUSSIAN, y), pap.MarginalStep, seed)[0]
-    theirs = speed.gibbs(None, y, seed)
-    return {"Ours": ours, "Collapsed Gibbs": theirs, "Ratio": ours / theirs}
 
 
 def narrow_beside_wide(seed):
@@ -127,10 +124,7 @@ def growth(seed):
 
 
 def main():
-    known = {
-        each.__name__: each
-        for each in (against_collapsed, narrow_beside_wide, wide_base, large, growth)
-    }
+    known = {each.__name__: each for each in (narrow_beside_wide, wide_base, large, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=list(known), choices=list(known))
     parser.add_argument("--data-sets", type=int, default=5)

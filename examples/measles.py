@@ -151,7 +151,7 @@ def main():
         print(f"\nWithout vary, clusters of {sorted(np.bincount(sliced).tolist(), reverse=True)}")
         print(pap.diagnose(plain).checks["variation"].finding)
     draw(idata, table, sliced)
-    print(f"\nSee measles{'*' * options.checks}.png")
+    print("\nSee measles*.png" if options.checks else "\nSee measles.png")
 
 
 if __name__ == "__main__":

@@ -162,7 +162,7 @@ def main():
     if options.checks:
         panels = pap.plot_features(idata, found.labels, model=model)
         panels[0].figure.savefig("reaction_times_features.png", dpi=80)
-    print(f"\nSee reaction_times{'*' * options.checks}.png")
+    print("\nSee reaction_times*.png" if options.checks else "\nSee reaction_times.png")
 
 
 if __name__ == "__main__":

@@ -36,12 +36,21 @@ class Designs:
         Where each one's rows begin among them all, and then their number. A number is one row.
     gaps
         Which cells of all the rows are missing; None if no cell is allowed to be.
+    is_trivial
+        Whether there is only a common shape. Any observation can then stand for any other, and an
+        atom need not say whose simulation it is for.
     """
 
     shape: tuple[int, ...]
     starts: Ints
     gaps: Bools | None
     covariates: dict[str, Covariate]
+    is_trivial: bool = False
+
+    @classmethod
+    def trivial(cls, count: int, shape: tuple[int, ...] = ()) -> "Designs":
+        """Return those of so many arrays of one shape, or of objects."""
+        return cls(shape, np.arange(count + 1) * (shape[0] if shape else 1), None, {}, True)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -136,15 +145,21 @@ class Designs:
 
 
 class Observations(NamedTuple):
-    """An array, or a list of arrays or objects; and their designs, if they have any."""
+    """An array, or a list of arrays or objects; and their designs."""
 
     values: Any
-    designs: Designs | None = None
+    designs: Designs
+
+    @classmethod
+    def plain(cls, values: Any) -> "Observations":
+        """Return those with trivial designs: the rows of an array, or the objects in a list."""
+        shape = values.shape[1:] if isinstance(values, np.ndarray) else ()
+        return cls(values, Designs.trivial(len(values), shape))
 
     @property
     def is_ragged(self) -> bool:
         """Whether they are arrays whose lengths are part of their designs."""
-        return self.designs is not None and self.designs.is_ragged
+        return self.designs.is_ragged
 
     @property
     def stacked(self) -> Floats:

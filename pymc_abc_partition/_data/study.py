@@ -51,7 +51,7 @@ def read_study(
     is_ragged = like is not None and like.is_ragged
     if groups is not None:
         is_ragged |= len(np.unique(np.diff(groups.starts))) > 1
-    is_designed = covariates is not None or allow_missing or like is not None
+    is_designed = covariates is not None or allow_missing or not (like is None or like.is_trivial)
     if groups is not None and (
         is_ragged or is_groupby(observed) or _are_columns(groups, is_designed)
     ):
@@ -62,7 +62,7 @@ def read_study(
         names, index = _names(observed), names_of(observed)
         values = list(values) if is_ragged and values.ndim > 1 else values
     if not (is_designed or is_ragged):
-        return Study(Observations(values), names)
+        return Study(Observations.plain(values), names)
     is_ragged = isinstance(values, list)
     shape = (ANY_LENGTH, *values[0].shape[1:]) if is_ragged else values.shape[1:]
     rows = np.concatenate(values) if shape else values
@@ -87,8 +87,8 @@ def read_object_study(
             _names(observed),
             names_of(observed),
         )
-    if covariates is None and like is None:
-        return Study(Observations(values), names)
+    if covariates is None and (like is None or like.is_trivial):
+        return Study(Observations.plain(values), names)
     owners = Owners(len(values), None, index, None)
     found = read_covariates(covariates, owners, None if like is None else like.covariates)
     return Study(Observations(values, Designs((), np.arange(len(values) + 1), None, found)), names)

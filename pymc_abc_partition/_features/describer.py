@@ -51,7 +51,8 @@ class Describer(Featurizer):
             self.raw = Flattening(observations.values[:1], None, np.ravel)
         self._shape: tuple[int, ...] = np.shape(observations.values[0]) if summaries is None else ()
         self.design_names: list[str] = []
-        if (designs := self._designs) is not None and (outline := recipe.outline) is not None:
+        if (outline := recipe.outline) is not None:
+            designs = self._designs
             self.reads, self.design_names = (
                 (TRIALS, NUMBERS, *self.raw.reads),
                 name_design(designs, outline),
@@ -100,11 +101,11 @@ class Describer(Featurizer):
         features, trials = np.full((len(points), self.block), np.nan), np.empty((0, 0))
         features[:, :first] = self.points[indexes, :first]
         sizes, n_gaps = np.full(len(points), points.shape[1]), np.zeros(len(points), np.int64)
-        if designs is not None and self.recipe.kind.has_rows:
+        if self.recipe.kind.has_rows:
             sizes = designs.lengths[indexes] * int(np.prod(designs.shape[1:]))
             n_gaps = sizes - designs.n_present[indexes]
         for row in np.flatnonzero(n_finite + n_gaps == points.shape[1]):
-            if designs is not None and designs.has_trials:
+            if designs.has_trials:
                 trials = designs.read(TRIALS, indexes[row])
             features[row, first:] = function(points[row, : sizes[row]], trials, *arguments)
         return self.narrowed(features)
@@ -150,6 +151,5 @@ class Describer(Featurizer):
         if not kind.has_rows:
             return series_blocks(anchors, size, kind is Kind.TURNED, columns)
         assert outline is not None
-        assert self._designs is not None
         covariates = self._designs.titles(by_row=True)
         return rows_blocks(anchors, outline.anchors, kind is Kind.MANY_ROWS, columns, covariates)

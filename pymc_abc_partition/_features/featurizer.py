@@ -12,6 +12,11 @@ from pymc_abc_partition._data.names import name_columns
 from pymc_abc_partition._numba.decorators import allocating
 
 
+def as_observations(observed: Any) -> Observations:
+    """Take `Observations`, or their values alone."""
+    return observed if isinstance(observed, Observations) else Observations.plain(observed)
+
+
 class Featurizer:
     """Turns an observation into a vector, by `function(observation, *arguments)`.
 
@@ -38,17 +43,17 @@ class Featurizer:
     def __call__(self, observation: Any, *given: Any) -> Floats:
         return self._function(observation, *given, *self._arguments)
 
-    def at(self, observation: Any, designs: Designs | None, index: int) -> Floats:
+    def at(self, observation: Any, designs: Designs, index: int) -> Floats:
         """Return the point of an observation that has one of these designs."""
         return self(observation, *self.given(designs, index))
 
-    def given(self, designs: Designs | None, index: int) -> list[Any]:
+    def given(self, designs: Designs, index: int) -> list[Any]:
         """Return what it reads of one design."""
-        return [] if designs is None else [designs.read(name, index) for name in self.reads]
+        return [designs.read(name, index) for name in self.reads]
 
     def of_all(self, observed: Any) -> Floats:
         """Return the points of `Observations`, or of their values alone."""
-        values, designs = observed if isinstance(observed, Observations) else (observed, None)
+        values, designs = as_observations(observed)
         return np.array([self.at(item, designs, index) for index, item in enumerate(values)])
 
     def name_features(self, columns: list[str]) -> list[str]:

@@ -48,7 +48,7 @@ class Recipe(NamedTuple):
 def choose_recipe(observations: Observations, points: Floats | None = None) -> Recipe:
     """Return the recipe of the observations; or of their `points`, if those are to be described."""
     values, designs = observations
-    if designs is None:
+    if designs.is_trivial:
         return _of_arrays(values) if points is None else _of_values(points)
     has_rows = designs.is_ragged or designs.has_trials
     has_rows |= bool(designs.shape) and designs.shape[0] > _MOST_MEASUREMENTS

@@ -20,8 +20,8 @@ _TRIAL_SECONDS = 0.5
 class AtomFunction:
     """Calls `function(first, **parameters)` with the parameters in a flat atom.
 
-    With `designs`, an atom is followed by the number of the observation that the call stands for,
-    and the function is also passed the `covariates` that it names.
+    Unless the `designs` are trivial, an atom is followed by the number of the observation that the
+    call stands for. The function is also passed the `covariates` that it names.
 
     Attributes
     ----------
@@ -46,13 +46,9 @@ class AtomFunction:
     #: Whether it is given `size`; and whether its output then has a leading axis of length 1.
     takes_shape = is_wrapped = False
 
-    def __init__(
-        self, function: Callable[..., Any], base: BaseMeasure, designs: Designs | None = None
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], base: BaseMeasure, designs: Designs) -> None:
         self.function, self.base, self.designs = function, base, designs
-        names = self._read_arguments(
-            [*base.layout.shapes, *(designs.covariates if designs else ())]
-        )
+        names = self._read_arguments([*base.layout.shapes, *designs.covariates])
         self.arguments = [name for name in names if name in base.layout.shapes]
         self.covariates = [name for name in names if name not in base.layout.shapes]
         kinds = {
@@ -67,16 +63,16 @@ class AtomFunction:
     @property
     def size(self) -> int:
         """How many values an observation has, on average."""
-        if self.designs is not None and self.designs.is_ragged:
+        if self.designs.is_ragged:
             return math.ceil(self.designs.lengths.mean()) * math.prod(self.shape[1:])
         return math.prod(self.shape)
 
     @property
     def n_designs(self) -> int:
-        """How many designs there are; 1 stands for none."""
-        return 1 if self.designs is None else len(self.designs)
+        """How many designs there are that differ."""
+        return 1 if self.designs.is_trivial else len(self.designs)
 
-    def within(self, designs: Designs | None) -> Self:
+    def within(self, designs: Designs) -> Self:
         """Return the same function, for other observations with the same covariates."""
         other = copy.copy(self)
         other.designs = designs
@@ -84,17 +80,17 @@ class AtomFunction:
 
     def place(self, atoms: Floats, indexes: Any) -> Floats:
         """Return one atom or many, to be called for the observations with these numbers."""
-        if self.designs is None:
+        if self.designs.is_trivial:
             return atoms
         return np.concatenate([atoms, np.asarray(indexes, float)[..., None]], axis=-1)
 
     def index_of(self, atom: Floats) -> int:
-        """Return the number of the observation that an atom is for; 0 without designs."""
-        return 0 if self.designs is None else int(atom[self.base.layout.size])
+        """Return the number of the observation that an atom is for; 0 if any will do."""
+        return 0 if self.designs.is_trivial else int(atom[self.base.layout.size])
 
     def shape_at(self, atom: Floats) -> tuple[int, ...]:
         """Return that observation's shape."""
-        return self.shape if self.designs is None else self.designs.shape_of(self.index_of(atom))
+        return self.shape if self.designs.is_trivial else self.designs.shape_of(self.index_of(atom))
 
     def call(self, first: Any, atom: Floats) -> Any:
         """Return the function's output, or raise an error that names the parameters."""
@@ -118,8 +114,8 @@ class AtomFunction:
     def keywords(self, atom: Floats) -> dict[str, Any]:
         """Return the function's arguments: NumPy scalars, and arrays of its own."""
         keywords = self._parameters(atom) | self.fixed
-        if (designs := self.designs) is not None:
-            keywords |= {name: designs.read(name, self.index_of(atom)) for name in self.covariates}
+        for name in self.covariates:
+            keywords[name] = self.designs.read(name, self.index_of(atom))
         return keywords
 
     def _parameters(self, atom: Floats) -> dict[str, Any]:
@@ -139,7 +135,7 @@ class AtomFunction:
         """Return the arguments as text."""
         keywords = self._parameters(atom).items()
         text = ", ".join(f"{name}={value.tolist()}" for name, value in keywords) or "no parameters"
-        if self.designs is not None and len(atom) > self.base.layout.size:
+        if not self.designs.is_trivial and len(atom) > self.base.layout.size:
             text += f" and the design of observation {self.index_of(atom)} (counting from 0)"
         return text
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._kernel.checked_generator import CheckedGenerator
 from pymc_abc_partition._kernel.simulator import Simulator
 
@@ -65,14 +65,15 @@ class BatchedSimulator(Simulator):
         return cells[..., :: -(-cells.shape[2] // _MOST_CELLS)]
 
     def simulate_all(self, rng: np.random.Generator, atoms: Floats) -> list[Any]:
-        lengths, found = np.zeros(len(atoms), np.int64), [None] * len(atoms)
-        if self.designs is not None:
-            lengths = self.designs.lengths[atoms[:, self.base.layout.size].astype(np.int64)]
+        lengths, found = self.designs.lengths[self._indexes_of(atoms)], [None] * len(atoms)
         for length in np.unique(lengths):
             rows = np.flatnonzero(lengths == length)
             for row, output in zip(rows, self._call_batch(rng, atoms[rows]), strict=True):
                 found[row] = self.read_output(output, atoms[row])
         return found
+
+    def _indexes_of(self, atoms: Floats) -> Ints:
+        return np.array([self.index_of(atom) for atom in atoms], np.int64)
 
     def _call_batch(self, rng: np.random.Generator, atoms: Floats) -> Any:
         count, first = len(atoms), atoms[0]
@@ -80,9 +81,8 @@ class BatchedSimulator(Simulator):
             name: atoms[:, column].reshape(count, *shape).astype(kind)
             for name, column, shape, kind in self.passed
         }
-        if (designs := self.designs) is not None:
-            indexes = atoms[:, self.base.layout.size].astype(np.int64)
-            keywords |= {name: designs.read_many(name, indexes) for name in self.covariates}
+        for name in self.covariates:
+            keywords[name] = self.designs.read_many(name, self._indexes_of(atoms))
         if self.takes_shape:
             keywords["size"] = ((count,) if self.counts_batch else ()) + self.shape_at(first)
         try:

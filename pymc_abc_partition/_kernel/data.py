@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition.distances._distance import Distance
@@ -23,7 +21,7 @@ class Data:
     def __init__(self, observations: Observations, distance: Distance, has_objects: bool) -> None:
         self.observations, (self.values, self.designs) = observations, observations
         self.distance, self.has_objects = distance, has_objects
-        self.shape = shape_of(observations, has_objects)
+        self.shape = self.designs.shape
         for row, observation in enumerate(self.values):
             distance._check(observation, f"row {row} of observed")
 
@@ -36,13 +34,7 @@ class Data:
     def is_complete(self) -> bool:
         """Whether the observations are arrays of one shape, with nothing missing."""
         designs = self.designs
-        return not (self.has_objects or (designs and (designs.is_ragged or designs.has_gaps)))
+        return not (self.has_objects or designs.is_ragged or designs.has_gaps)
 
     def __len__(self) -> int:
         return len(self.values)
-
-
-def shape_of(observations: Observations, has_objects: bool = False) -> tuple[int, ...]:
-    """Return one observation's shape."""
-    values, designs = observations
-    return () if has_objects else np.shape(values)[1:] if designs is None else designs.shape

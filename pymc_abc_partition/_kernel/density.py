@@ -25,7 +25,7 @@ class Density(AtomFunction):
 
     def evaluate(self, y: Any, atom: Floats) -> float:
         """Return the log density, or raise an error that names the parameters."""
-        if self.designs is not None and not self.designs.n_present[self.index_of(atom)]:
+        if not self.designs.n_present[self.index_of(atom)]:
             return 0.0
         output = self.call(y.copy(), atom)
         if isinstance(output, float):

@@ -112,7 +112,6 @@ class _DesignedDensity(DensityCallback):
 
     def _compile(self) -> ArrayFunction:
         source, (values, designs) = self._source, self._observations
-        assert designs is not None
         output = self._call_text("rows[start:stop].copy()" if source.shape else "rows[index]")
         return self._compile_text(
             _DESIGNED_LOOP.format(n_values=source.base.layout.size, output=output),
@@ -146,7 +145,7 @@ class _DesignedDensity(DensityCallback):
 
 def bind_density(density: Density, observations: Observations) -> DensityCallback:
     """Return the kind of callback that the observations call for."""
-    kind = DensityCallback if observations.designs is None else _DesignedDensity
+    kind = DensityCallback if observations.designs.is_trivial else _DesignedDensity
     return kind(density, observations)
 
 

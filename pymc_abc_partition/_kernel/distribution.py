@@ -41,11 +41,11 @@ class DistributionSimulator:
     they are used only if they have the law of those that it makes with NumPy and SciPy.
     """
 
-    def __init__(self, distribution: Any, base: BaseMeasure, designs: Designs | None) -> None:
+    def __init__(self, distribution: Any, base: BaseMeasure, designs: Designs) -> None:
         self._name, items = distribution.__name__, inspect.signature(distribution.dist).parameters
         known = [name for name, item in items.items() if item.kind is not item.VAR_KEYWORD]
         examples = dict(base.examples)
-        if designs is not None and not designs.is_ragged:
+        if not designs.is_ragged:
             some = np.arange(len(next(iter(examples.values())))) % len(designs)
             examples |= {name: designs.read_many(name, some) for name in designs.covariates}
         self._symbols = {

@@ -143,7 +143,6 @@ class MaybeCompiled(ABC):
 
     def _design_text(self, name: str) -> str:
         """Write out a column of the design `index`, whose rows run from `start` to `stop`."""
-        assert self._source.designs is not None
         values, by_row = self._source.designs.column(name)
         entry = f"{_global_name(name)}[{'start:stop' if by_row else 'index'}]"
         return entry + (".copy()" if by_row or values.ndim > 1 else "")
@@ -151,7 +150,6 @@ class MaybeCompiled(ABC):
     def _design_arrays(self, *more: str) -> dict[str, Any]:
         """Return what that text reads."""
         designs = self._source.designs
-        assert designs is not None
         names = (*self._source.covariates, *more)
         arrays = {_global_name(name): designs.column(name).values for name in names}
         return arrays | {"starts": designs.starts}

@@ -48,7 +48,7 @@ class Simulator(AtomFunction):
         base: BaseMeasure,
         shape: tuple[int, ...] | None,
         allows_objects: bool,
-        designs: Designs | None = None,
+        designs: Designs,
     ) -> None:
         super().__init__(function, base, designs)
         self.is_wrapped = self.takes_shape = self.has_objects = False
@@ -116,8 +116,7 @@ class Simulator(AtomFunction):
     def embed(self, observation: Any, atom: Floats, featurizer: Featurizer) -> Floats:
         """Return a simulation's point, which is NaN unless all but its gaps are finite."""
         designs, index = self.designs, self.index_of(atom)
-        n_wanted = np.size(observation) if designs is None else designs.n_present[index]
-        if self.has_objects or np.isfinite(observation).sum() == n_wanted:
+        if self.has_objects or np.isfinite(observation).sum() == designs.n_present[index]:
             return featurizer.at(observation, designs, index)
         return np.full(featurizer.points.shape[1], np.nan)
 
@@ -138,13 +137,13 @@ class Simulator(AtomFunction):
                 f"of observed has shape {wanted}; {self._remedy(shape, n_rows)}"
             )
         observation = np.array(output, float, order="C").reshape(wanted)
-        if designs is not None and designs.has_gaps:
+        if designs.has_gaps:
             observation[designs.gaps_of(self.index_of(atom))] = np.nan
         return observation[()]
 
     def _fits(self, shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
         """One number fits in any shape; and with designs, one column with or without its axis."""
-        is_column = self.designs is not None and (shape == (*wanted, 1) or (*shape, 1) == wanted)
+        is_column = not self.designs.is_trivial and (shape == (*wanted, 1) or (*shape, 1) == wanted)
         return shape == wanted or is_column or math.prod(shape) == math.prod(wanted) == 1
 
     def _remedy(self, shape: tuple[int, ...], n_rows: int | None) -> str:

@@ -96,7 +96,7 @@ class SimulatorCallback(MaybeCompiled):
         embed, output = self.featurizer.compile(), self._call_text("checked(rng)", *sizes)
         output += "[0]" if source.is_wrapped else ""
         observation = f"made.reshape({written})" if shape else "made[0]"
-        if (designs := source.designs) is None:
+        if (designs := source.designs).is_trivial:
             text = _STORING if embed is None else _EMBEDDING
             fields = {"shape": shape, "size": source.size, "observation": observation}
             return self._compile_text(text.format(output=output, **fields), embed=embed)

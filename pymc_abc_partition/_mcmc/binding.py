@@ -300,9 +300,7 @@ def _warn_of_unused(model: pm.Model, mixture: Mixture, variables: list[Any]) -> 
                 "or leave it out"
             )
     designs, read = mixture.data.designs, set(mixture.data.featurizer.reads)
-    if unused := [
-        name for name in (designs.covariates if designs else ()) if name not in used | read
-    ]:
+    if unused := [name for name in designs.covariates if name not in used | read]:
         warn_user(
             f"the covariates {unused} are not arguments of the simulator, so they have no effect "
             "on what it makes; name them there, or leave them out"

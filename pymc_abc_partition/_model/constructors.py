@@ -233,7 +233,7 @@ def _add(
             variation, checked, predictors, base, options.shared or {}, model.root
         )
     mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source, population)
-    is_simple = options.are_defaults and data.designs is None and population is None
+    is_simple = options.are_defaults and data.designs.is_trivial and population is None
     mixture.suits_abc = is_simple and not is_groupby(values) and kernel.models is None
     return register(model, name, mixture, settings, dims, names)
 

@@ -54,7 +54,7 @@ def register_dims(
         read_coordinates(own, len(shape)),
         axis_names(model, f"{name}_observed", shape[1:]),
     )
-    if designs is not None and designs.is_ragged:
+    if designs.is_ragged:
         shape, coordinates[1] = (shape[0], int(designs.starts[-1]), *shape[2:]), None
         axes = (model.name_for(f"{name}_row"), *axes[1:])
     if dims is None and source is not None:
@@ -90,15 +90,13 @@ def register_dims(
         mixture.columns = list(named[-1].index)
     if features := mixture.name_points():
         _add_constant(model, f"{name}_{FEATURE_NAMES}", pack_names(features), None)
-    if designs is not None:
-        _register_designs(model, name, designs, given)
+    _register_designs(model, name, designs, given)
     return given
 
 
 def design_names(mixture: Mixture) -> list[str]:
     """Return the suffixes of the constants that hold a mixture's designs."""
-    if (designs := mixture.data.designs) is None:
-        return []
+    designs = mixture.data.designs
     return ([ROW_OWNERS] if designs.is_ragged else []) + [
         COVARIATE + name for name in designs.covariates
     ]

@@ -50,7 +50,7 @@ def set_apart(
 
 
 def population_of_new(
-    population: Population, new: Any, covariates: Any, designs: Designs | None
+    population: Population, new: Any, covariates: Any, designs: Designs
 ) -> tuple[Population, Any]:
     """Return the population of new observations, and their covariates that are left to read."""
     if not population.coding:
@@ -62,7 +62,7 @@ def population_of_new(
             f"covariates lacks {missing[0]!r}, which has an effect; give the new observations "
             "their own"
         )
-    rest = given if designs is not None and designs.covariates else None
+    rest = given if designs.covariates else None
     return with_predictors(population, given, owners), rest
 
 

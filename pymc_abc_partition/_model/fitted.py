@@ -143,7 +143,7 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
 def _check_designs(trace: MixtureTrace, mixture: Mixture) -> None:
     if "constant_data" not in trace.groups:
         return
-    own = mixture.data.designs.covariates if mixture.data.designs else {}
+    own = mixture.data.designs.covariates
     kept = {key for key in trace.suffixes("constant_data") if key.startswith(COVARIATE)}
     for key in {COVARIATE + name for name in own} | kept:
         stored, given = trace.get("constant_data", key), own.get(key.removeprefix(COVARIATE))

@@ -116,7 +116,7 @@ class Mixture:
                 )
             if not np.array_equal(values, old.values):
                 values = (read_objects if old.has_objects else read_observed)(values)
-                new = Data(Observations(values), old.distance, old.has_objects)
+                new = Data(Observations.plain(values), old.distance, old.has_objects)
                 self.kernel.simulator.check(new)
                 self._data = new
         return self._data
@@ -130,7 +130,7 @@ class Mixture:
     def is_designed(self) -> bool:
         """Whether observations differ in a design, or in a covariate that has an effect."""
         has_effects = self.population is not None and bool(self.population.titles)
-        return has_effects or self.data.designs is not None
+        return has_effects or not self.data.designs.is_trivial
 
     @property
     def varies_wholly(self) -> bool:

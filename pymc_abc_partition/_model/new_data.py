@@ -12,7 +12,6 @@ from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.names import line_up_table, order_rows, show
 from pymc_abc_partition._data.study import Names, read_object_study, read_study
 from pymc_abc_partition._data.tables import as_pandas
-from pymc_abc_partition._kernel.data import shape_of
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.partitions import index_of
 
@@ -20,14 +19,14 @@ from pymc_abc_partition._trace.partitions import index_of
 def read_new(new: Any, covariates: Any, fitted: Fitted) -> tuple[Observations, pd.Index | None]:
     """Return the new observations in the data's form, and their names."""
     data, axes = fitted.mixture.data, fitted.mixture.kernel.simulator.axes
-    if covariates is not None and not (data.designs and data.designs.covariates):
+    if covariates is not None and not data.designs.covariates:
         raise TypeError(f"the mixture {fitted.trace.name!r} has no covariates; leave them out")
     if not (is_groupby(new) or (data.has_objects and isinstance(new, list | tuple))):
         new = line_up_table(as_pandas(new, "new"), axes, "new")
     if data.has_objects:
         observations, names = read_object_study(new, covariates, "new", data.designs)
     else:
-        allows_missing = data.designs is not None and data.designs.gaps is not None
+        allows_missing = data.designs.gaps is not None
         new = [new] if np.isscalar(new) else new
         observations, names = read_study(new, covariates, allows_missing, "new", data.designs)
         observations = _in_shape(_with_columns(observations, names, axes), data.shape)
@@ -47,13 +46,13 @@ def _with_columns(observations: Observations, names: Names, axes: list[Any]) -> 
         raise ValueError(f"new has the columns {show(given)}, but the data had {show(wanted)}")
     (values, designs), order = observations, order_rows(given, wanted, "new")
     values = [item[:, order] for item in values]
-    if designs is not None and designs.gaps is not None:
+    if designs.gaps is not None:
         designs = dataclasses.replace(designs, gaps=designs.gaps[:, order])
     return Observations(values if observations.is_ragged else np.array(values), designs)
 
 
 def _in_shape(observations: Observations, shape: tuple[int, ...]) -> Observations:
-    (values, designs), found = observations, shape_of(observations)
+    (values, designs), found = observations, observations.designs.shape
     if found == shape:
         return observations
     if observations.is_ragged or not math.prod(found) == math.prod(shape) == 1:
@@ -63,5 +62,5 @@ def _in_shape(observations: Observations, shape: tuple[int, ...]) -> Observation
             f"new must have shape {wanted} for m observations like the data's, got {got}; put a "
             "single observation in a list"
         )
-    designs = designs and dataclasses.replace(designs, shape=shape)
+    designs = dataclasses.replace(designs, shape=shape)
     return Observations(values.reshape(len(values), *shape), designs)

@@ -12,7 +12,7 @@ from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.study import Names, Study, read_object_study, read_study
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._kernel.batched import BatchedSimulator
-from pymc_abc_partition._kernel.data import Data, shape_of
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._kernel.distribution import DistributionSimulator, is_distribution
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._kernel.switch import functions_in
@@ -51,13 +51,15 @@ def read_kernel(
     for argument in ("allow_missing", "batched"):
         if not isinstance(value := getattr(options, argument), bool):
             raise TypeError(f"{argument} must be True or False, got {value!r}")
+    study = _read_arrays(observed, distance, options)
     try:
-        return _read(function, base, observed, distance, options)
+        return _read(function, base, observed, study, distance, options)
     except (RuntimeError, TypeError, ValueError) as error:
+        may_be_batched = not options.batched and callable(function)
         if (
-            not options.batched
-            and callable(function)
-            and _takes_batches(function, base, observed, options)
+            may_be_batched
+            and isinstance(study, Study)
+            and _takes_batches(function, base, study, options)
         ):
             raise TypeError(
                 "simulator fails on one cluster's parameters, and works when each has a leading "
@@ -66,36 +68,42 @@ def read_kernel(
         raise
 
 
-def _read(
-    function: Any, base: BaseMeasure, observed: Any, distance: Distance | None, options: DataOptions
-) -> tuple[Simulator, Data, Names]:
-    takes_objects = distance is not None and distance._takes_objects
-    study, failure, simulator = None, None, None
+def _read_arrays(
+    observed: Any, distance: Distance | None, options: DataOptions
+) -> Study | Exception:
+    """Return the data as arrays; or why they are none, if the distance would take objects."""
     try:
-        study = read_study(observed, options.covariates, options.allow_missing)
+        return read_study(observed, options.covariates, options.allow_missing)
     except (TypeError, ValueError) as error:
-        if not takes_objects:
+        if distance is None or not distance._takes_objects:
             raise
-        failure = error
-    if takes_objects and _may_be_objects(study, function, observed, options):
+        return error
+
+
+def _read(
+    function: Any,
+    base: BaseMeasure,
+    observed: Any,
+    study: Study | Exception,
+    distance: Distance | None,
+    options: DataOptions,
+) -> tuple[Simulator, Data, Names]:
+    simulator, arrays = None, study.observations.designs if isinstance(study, Study) else None
+    if (
+        distance is not None
+        and distance._takes_objects
+        and _may_be_objects(arrays, function, observed, options)
+    ):
         objects = read_object_study(observed, options.covariates)
-        is_alike = study is not None and not study.observations.is_ragged
-        shape = shape_of(study.observations) if study and is_alike else None
-        with suppress(*([RuntimeError] if study is not None and not is_alike else [])):
-            simulator = _simulator(
-                function, base, shape, True, objects.observations.designs, options
-            )
+        simulator = _try_with_objects(function, base, objects, arrays, options)
         if simulator is not None and simulator.has_objects:
             study = objects
-        elif study is not None and study.observations.designs is not None:
-            simulator = None
-    if study is None:
-        assert failure is not None
-        raise failure
+    if not isinstance(study, Study):
+        raise study
     observations = study.observations
     if simulator is None:
-        shape, designs = shape_of(observations), observations.designs
-        simulator = _simulator(function, base, shape, False, designs, options)
+        designs = observations.designs
+        simulator = _simulator(function, base, designs.shape, False, designs, options)
     data = Data(observations, distance or _default_distance(observations), simulator.has_objects)
     if observations.is_ragged:
         _ = data.featurizer  # A distance that cannot take them has the better advice.
@@ -103,11 +111,28 @@ def _read(
     return simulator, data, study.names
 
 
+def _try_with_objects(
+    function: Any, base: BaseMeasure, objects: Study, arrays: Designs | None, options: DataOptions
+) -> Simulator | None:
+    """Return the simulator; or None if it makes arrays, and must be given their designs."""
+    is_ragged = arrays is not None and arrays.is_ragged
+    shape = None if arrays is None or is_ragged else arrays.shape
+    try:
+        simulator = _simulator(function, base, shape, True, objects.observations.designs, options)
+    except RuntimeError:
+        if not is_ragged:
+            raise
+        return None  # It needs the lengths, which only arrays have.
+    if simulator.has_objects or arrays is None:
+        return simulator
+    return simulator.within(arrays) if arrays.is_trivial else None
+
+
 def _may_be_objects(
-    study: Study | None, function: Any, observed: Any, options: DataOptions
+    arrays: Designs | None, function: Any, observed: Any, options: DataOptions
 ) -> bool:
     """Tell whether the simulator may be the one that decides an observation's form."""
-    if study is None or (designs := study.observations.designs) is None:
+    if arrays is None or arrays.is_trivial:
         return True
     if options.are_defaults and not is_groupby(observed):
         return True
@@ -115,7 +140,7 @@ def _may_be_objects(
         callable(each) and "size" in inspect.signature(each).parameters
         for each in functions_in(function)
     )
-    return not (names_size or designs.has_trials or designs.has_gaps)
+    return not (names_size or arrays.has_trials or arrays.has_gaps)
 
 
 def _simulator(
@@ -123,10 +148,10 @@ def _simulator(
     base: BaseMeasure,
     shape: tuple[int, ...] | None,
     allows_objects: bool,
-    designs: Designs | None,
+    designs: Designs,
     options: DataOptions,
 ) -> Simulator:
-    for name in designs.covariates if designs else ():
+    for name in designs.covariates:
         if name in base.layout.shapes:
             raise ValueError(f"{name!r} is both a covariate and a parameter; rename one of them")
     if isinstance(function, Mapping):
@@ -143,10 +168,10 @@ def _simulator(
     return kind(function, base, shape, allows_objects, designs)
 
 
-def _takes_batches(function: Any, base: BaseMeasure, observed: Any, options: DataOptions) -> bool:
+def _takes_batches(function: Any, base: BaseMeasure, study: Study, options: DataOptions) -> bool:
+    designs = study.observations.designs
+    shape = designs.shape
     with suppress(RuntimeError, TypeError, ValueError):
-        observations = read_study(observed, options.covariates, options.allow_missing).observations
-        shape, designs = shape_of(observations), observations.designs
         with suppress(RuntimeError, TypeError, ValueError):
             plain = _simulator(function, base, shape, False, designs, options)
             plain.simulate(np.random.default_rng(0), next(plain.trials())[1])
@@ -157,7 +182,7 @@ def _takes_batches(function: Any, base: BaseMeasure, observed: Any, options: Dat
 
 
 def _default_distance(observations: Observations) -> Distance:
-    if (designs := observations.designs) is None or not designs.shape:
+    if (designs := observations.designs).is_trivial or not designs.shape:
         return Euclidean()
     is_long = designs.shape[0] >= _FEWEST_ROWS and (designs.has_gaps or designs.has_trials)
     return Table() if designs.is_ragged or is_long else Euclidean()

@@ -69,7 +69,7 @@ def register(
     if not mixture.data.has_objects:
         observations = mixture.data.observations
         data = observations.stacked if mixture.source is None else mixture.source
-        if observations.designs is not None and observations.designs.has_gaps:
+        if observations.designs.has_gaps:
             data = pt.constant(data)  # PyMC would impute the gaps of an array.
         simulated = ObservedRV.build(mixture, *parameters.values(), *members.values())
         model.register_rv(

@@ -178,7 +178,7 @@ class ObservedRV(MixtureRV):
     @staticmethod
     def form(mixture: Mixture, parameter: Any) -> tuple[tuple[Any, ...], str]:
         designs, shape = mixture.data.designs, mixture.data.shape
-        if designs is not None and designs.is_ragged:
+        if designs.is_ragged:
             return (designs.starts[-1], *shape[1:]), "float64"
         return ("n", *shape), "float64"
 

@@ -61,7 +61,9 @@ def run_chain(
     """Run a chain. `report` is called after each draw, and may raise `KeyboardInterrupt`."""
     options = {"compute_convergence_checks": False} | job.options | {"progressbar": False}
     states = [step.sampling_state for step in job.steps]
-    loggers = ["pymc.sampling.mcmc", *["pymc.stats.convergence"] * options.pop("quiet", False)]
+    loggers = ["pymc.sampling.mcmc"]
+    if options.pop("quiet", False):
+        loggers.append("pymc.stats.convergence")
     with ExitStack() as turn, without_notes(*loggers):
         turn.enter_context(SETTING_UP)
         watch = _Watch(job, task, turn.close, report)

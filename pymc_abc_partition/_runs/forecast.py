@@ -73,7 +73,7 @@ def forecast(
     given = {} if covariates is None else split_covariates(covariates, owners)
     population, old = mixture.population, mixture.data.designs
     known = [
-        *(old.covariates if old else ()),
+        *old.covariates,
         *(item[0] for item in (population.coding if population else ())),
     ]
     if unknown := [name for name in given if name not in known]:
@@ -98,9 +98,8 @@ def forecast(
 
 def _new_designs(fitted: Fitted, given: dict[str, Any], size: Any, owners: Owners) -> Designs:
     data, old = fitted.mixture.data, fitted.mixture.data.designs
-    known = {} if old is None else old.covariates
+    known, before = old.covariates, old.lengths
     shape = () if data.has_objects else data.shape
-    before = np.full(owners.count, shape[0] if shape else 1) if old is None else old.lengths
     by_row = [name for name in given if name in known and known[name].by_row]
     if size is not None:
         if not shape or not (by_row or fitted.mixture.kernel.simulator.takes_shape):

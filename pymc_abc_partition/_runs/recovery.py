@@ -38,9 +38,9 @@ from pymc_abc_partition._runs.truths import (
     simulate_data,
     simulate_truths,
 )
-from pymc_abc_partition._summaries.recovery import Recovery, Score, report, score_fit
+from pymc_abc_partition._summaries.recovery import Recovery, Score, report, score_fit, tally_pairs
 from pymc_abc_partition._trace.mixture_trace import read_trace
-from pymc_abc_partition._trace.partitions import read_draws
+from pymc_abc_partition._trace.partitions import Labels, read_draws
 from pymc_abc_partition._warn import warn_user
 from pymc_abc_partition._workers import Workers
 
@@ -267,15 +267,21 @@ def _collect(fits: Generator[Score, None, None], count: int, narrator: Narrator)
 
 
 def _fit(study: _Study, truth: Truth, seed: int) -> Score:
-    score = _fit_with(study.make_step, study, truth, seed)
+    fitted, draws = _run(study.make_step, study, truth, seed)
+    score = _score(fitted, draws, truth, study.prior)
     if study.make_tighter is None:
         return score
-    return score._replace(tighter_error=_fit_with(study.make_tighter, study, truth, seed).error)
+    featurizer, (_, tighter) = (
+        fitted.mixture.data.featurizer,
+        _run(study.make_tighter, study, truth, seed),
+    )
+    _, error = tally_pairs(truth.labels, tighter, featurizer.points, featurizer.block)
+    return score._replace(tighter_error=error)
 
 
-def _fit_with(
+def _run(
     make_step: Callable[[Any], MixtureStep], study: _Study, truth: Truth, seed: int
-) -> Score:
+) -> tuple[Fitted, Labels]:
     model, mixture = study.model, find_mixture(study.model, study.name)
     # Notes on simulated data would be mistaken for notes on the user's.
     with SETTING_UP, model, without_notes("pymc"), warnings.catch_warnings(action="ignore"):
@@ -287,10 +293,12 @@ def _fit_with(
     idata, was_interrupted = run_chain(job, ChainStart(seed, None, 1))
     if was_interrupted:
         raise KeyboardInterrupt
-    fitted, draws = (
-        Fitted(model, mixture, read_trace(idata, study.name)),
-        read_draws(idata, study.name).labels,
-    )
+    fitted = Fitted(model, mixture, read_trace(idata, study.name))
+    return fitted, read_draws(idata, study.name).labels
+
+
+def _score(fitted: Fitted, draws: Labels, truth: Truth, prior: Floats) -> Score:
+    mixture = fitted.mixture
     atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
     featurizer = mixture.data.featurizer
     truths, confusion, layout = truth.atoms, None, mixture.base.layout
@@ -303,6 +311,6 @@ def _fit_with(
         )
         truths[:, column] = np.nan
     score = score_fit(
-        truth.labels, truths, study.prior, draws, atoms, featurizer.points, featurizer.block
+        truth.labels, truths, prior, draws, atoms, featurizer.points, featurizer.block
     )
     return score._replace(confusion=confusion)

@@ -33,9 +33,15 @@ class Advice(NamedTuple):
 def check_failures(trace: MixtureTrace, calls: str) -> Check:
     """Check how many "simulations" or "evaluations" gave NaN or infinity."""
     failed, all_ = (trace.statistic(f"n_{kind}{calls}").sum() for kind in ("failed_", ""))
+    finding = f"{100 * failed / all_:.2g}% returned NaN or infinity" if failed else "none failed"
+    return judge_failures(failed, all_, calls, finding)
+
+
+def judge_failures(failed: float, count: float, calls: str, finding: str) -> Check:
+    """Return the check that so many of `count` calls failed."""
     return Check(
-        bool(failed <= _MOST_FAILURES * all_),
-        f"{100 * failed / all_:.2g}% returned NaN or infinity" if failed else "none failed",
+        bool(failed <= _MOST_FAILURES * count),
+        finding,
         f"Many {calls} fail, which pushes the posterior away from the parameters that cause "
         "it. Mend the function, or keep those parameters out of base.",
     )

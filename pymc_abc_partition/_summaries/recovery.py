@@ -87,7 +87,7 @@ def score_fit(
         for column, low, high in zip(np.sort(prior, axis=0).T, ends[0].T, ends[2].T, strict=True)
     ]
     names, first = np.unique(labels, return_index=True)
-    pairs, error = _tally_pairs(labels, draws, points, block)
+    pairs, error = tally_pairs(labels, draws, points, block)
     is_covered = (ends[0] <= atoms) & (atoms <= ends[2])
     with _of_nothing():
         return Score(
@@ -108,7 +108,7 @@ def _of_nothing() -> Any:
     return warnings.catch_warnings(action="ignore", category=RuntimeWarning)
 
 
-def _tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> tuple[Floats, float]:
+def tally_pairs(labels: Ints, draws: Labels, points: Floats, block: int) -> tuple[Floats, float]:
     """A fit that ignores its data is calibrated too; but not among pairs whose data are near."""
     rows = spread_out(len(labels), _MOST_PAIRED)
     pairs, own = np.triu_indices(len(rows), 1), points[rows]

@@ -22,7 +22,7 @@ _CLAIM = 0.9
 _MOST_DRAWS, _MOST_PAIRS, _MOST_COLUMNS, _WIDTH = 500, 6, 6, 88
 
 
-class Groups(NamedTuple):
+class GroupSummaries(NamedTuple):
     """The estimated groups. Arrays have a row for each.
 
     Attributes
@@ -50,7 +50,7 @@ class Groups(NamedTuple):
     kinds: pd.DataFrame
 
 
-def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Groups:
+def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> GroupSummaries:
     """`merged` has each draw's groups, under the estimated label of most of their members."""
     population, sizes, everyone = members.population, np.bincount(estimate), np.arange(members.n)
     kept, layout = spread_out(members.n_draws, _MOST_DRAWS), population.layout
@@ -80,7 +80,7 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
         if name not in population.axes
         and layout.columns[name].start not in members.discrete_columns
     ]
-    return Groups(
+    return GroupSummaries(
         sizes=sizes,
         presence=(counts > 0).mean(axis=0),
         shares=np.column_stack([shares.mean(axis=0), *np.quantile(shares, [0.05, 0.95], axis=0)]),
@@ -131,7 +131,7 @@ class Subgroups:
     draws: xr.DataArray
     labels: Any
     min_size: int
-    _groups: Groups
+    _groups: GroupSummaries
     _n_large_clusters: float
 
     @property

@@ -22,11 +22,11 @@ def arrange_chains(groups: Groups, name: str) -> tuple[Groups, bool]:
     if "sample_stats" in groups:
         statistics = _like(as_chains(groups["sample_stats"])[0], posterior)
         arranged |= {} if statistics is None else {"sample_stats": statistics}
-    if not (is_made := _is_made(posterior, name)).all():
-        if not is_made.any():
+    if not (was_drawn := _find_drawn(posterior, name)).all():
+        if not was_drawn.any():
             raise ValueError("the trace is empty: its draws were never made, or are all masked")
-        is_ordered &= bool((is_made[:, :-1] >= is_made[:, 1:]).all())
-        arranged = _keep(arranged, is_made, is_ordered)
+        is_ordered &= bool((was_drawn[:, :-1] >= was_drawn[:, 1:]).all())
+        arranged = _keep(arranged, was_drawn, is_ordered)
     others = {key: group for key, group in groups.items() if key != "sample_stats"}
     return others | arranged, is_ordered
 
@@ -85,24 +85,24 @@ def _like(group: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset | None:
     return group
 
 
-def _is_made(posterior: xr.Dataset, name: str) -> Bools:
+def _find_drawn(posterior: xr.Dataset, name: str) -> Bools:
     """Zarr fills unfinished draws with 0, and xarray fills masked or padded ones with NaN."""
     witness = posterior.get(f"{name}_n_clusters")
     if witness is not None:
-        is_made = witness > 0
+        was_drawn = witness > 0
     elif f"{name}_entropy" in posterior:
-        is_made = posterior[f"{name}_entropy"].notnull()
+        was_drawn = posterior[f"{name}_entropy"].notnull()
     elif posterior[name].dtype.kind == "f":
-        is_made = posterior[name].notnull()
+        was_drawn = posterior[name].notnull()
     else:
         return np.ones(1, bool)
-    others = [dim for dim in is_made.dims if dim not in SAMPLE_DIMS]
-    return is_made.any(others).transpose(*SAMPLE_DIMS).values
+    others = [dim for dim in was_drawn.dims if dim not in SAMPLE_DIMS]
+    return was_drawn.any(others).transpose(*SAMPLE_DIMS).values
 
 
-def _keep(groups: Groups, is_made: Bools, is_ordered: bool) -> Groups:
+def _keep(groups: Groups, was_drawn: Bools, is_ordered: bool) -> Groups:
     if not is_ordered:
-        chains, draws = (xr.Variable("pooled", places) for places in np.nonzero(is_made))
+        chains, draws = (xr.Variable("pooled", places) for places in np.nonzero(was_drawn))
         return {
             key: group.drop_vars(SAMPLE_DIMS, errors="ignore")
             .isel(chain=chains, draw=draws)
@@ -110,7 +110,7 @@ def _keep(groups: Groups, is_made: Bools, is_ordered: bool) -> Groups:
             .expand_dims("chain")
             for key, group in groups.items()
         }
-    lengths = is_made.sum(axis=1)
+    lengths = was_drawn.sum(axis=1)
     is_kept = choose_chains(lengths)
     length = lengths[is_kept].min()
     if length * is_kept.sum() < lengths.sum():

@@ -18,9 +18,9 @@ class Distance(ABC):
         """Check the data, and return the featurizer that suits them."""
 
     def _bind_designed(self, observations: Observations) -> Featurizer:
-        """Do the same for observations that may have designs. By default those are not read."""
+        """Do the same for observations with their designs. By default those are not read."""
         values, designs = observations
-        if designs is not None and (designs.is_ragged or designs.has_gaps):
+        if designs.is_ragged or designs.has_gaps:
             fault = "differ in length" if designs.is_ragged else "have missing values"
             raise ValueError(
                 f"distance={self!r} cannot compare observations that {fault}; use "

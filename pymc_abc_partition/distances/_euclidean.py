@@ -40,7 +40,7 @@ class Euclidean(Distance):
 
     def _bind_designed(self, observations: Observations) -> Featurizer:
         values, designs = observations
-        if designs is None or designs.is_ragged:
+        if designs.is_trivial or designs.is_ragged:
             return super()._bind_designed(observations)
         if not designs.has_gaps:
             return Flattening(values, None, np.ravel)

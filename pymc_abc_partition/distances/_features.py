@@ -14,7 +14,7 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._data.designs import Designs, Observations
 from pymc_abc_partition._data.names import is_text
-from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition._features.featurizer import Featurizer, as_observations
 from pymc_abc_partition._numba.decorators import allocating, users_function
 from pymc_abc_partition.distances._distance import Distance
 
@@ -57,7 +57,7 @@ class Features(Distance):
             check_count("components", self.components)
 
     def _bind(self, observed: Any) -> Featurizer:
-        return self._bind_designed(Observations(observed))
+        return self._bind_designed(Observations.plain(observed))
 
     def _bind_designed(self, observations: Observations) -> Featurizer:
         reads = _covariates_named(self.fn, observations.designs)
@@ -86,11 +86,11 @@ class Summaries(Featurizer):
         reads: tuple[str, ...] = (),
     ) -> None:
         self._fn, self._extras, self.reads = fn, extras, reads
-        values, designs = observed if isinstance(observed, Observations) else (observed, None)
+        values, designs = as_observations(observed)
         rows = [self.summarise(item, *self.given(designs, at)) for at, item in enumerate(values)]
         for number, row in enumerate(rows):
             if row.shape != rows[0].shape or not row.size or not np.isfinite(row).all():
-                gaps = ". It is given NaN for gaps" if designs and designs.has_gaps else ""
+                gaps = ". It is given NaN for gaps" if designs.has_gaps else ""
                 raise ValueError(
                     f"the features of row {number} of observed are {row}; fn must give every "
                     f"observation as many finite numbers as the first ({rows[0].size}), at least 1"
@@ -197,8 +197,8 @@ def _arguments(fn: Callable[..., Any]) -> list[str]:
         return []
 
 
-def _covariates_named(fn: Callable[..., Any], designs: Designs | None) -> tuple[str, ...]:
-    return tuple(name for name in _arguments(fn) if designs and name in designs.covariates)
+def _covariates_named(fn: Callable[..., Any], designs: Designs) -> tuple[str, ...]:
+    return tuple(name for name in _arguments(fn) if name in designs.covariates)
 
 
 def _fit_projection(rows: Floats, components: int | None) -> tuple[Floats, Floats, Floats]:

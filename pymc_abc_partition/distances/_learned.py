@@ -49,7 +49,7 @@ class Learned(Distance):
         return bool(self.kernel._takes_objects)
 
     def _bind(self, observed: Any) -> Featurizer:
-        return self._bind_designed(Observations(observed))
+        return self._bind_designed(Observations.plain(observed))
 
     def _bind_designed(self, observations: Observations) -> Featurizer:
         return self.kernel._embed(observations)

@@ -47,7 +47,7 @@ class Table(Distance):
     _takes_objects = True
 
     def _bind(self, observed: Any) -> Featurizer:
-        return self._bind_designed(Observations(observed))
+        return self._bind_designed(Observations.plain(observed))
 
     def _bind_designed(self, observations: Observations) -> Featurizer:
         values, designs = observations
@@ -56,7 +56,7 @@ class Table(Distance):
         anchors = np.array([_anchor(column) for column in rows.T])
         # Without designs, as when the simulator chooses the length, that is a feature too.
         is_counted = len({len(table) for table in tables}) > 1 and not observations.is_ragged
-        if designs is None or not designs.has_trials:
+        if not designs.has_trials:
             featurizer = _Described(observations, None, _describe_alone, anchors, is_counted)
             titles: list[str] = []
         else:

@@ -7,7 +7,10 @@ import xarray as xr
 from pymc.sampling import mcmc
 from pymc.stats import convergence
 
+from pymc_abc_partition._diagnosis import parameters
 from pymc_abc_partition._pymc.traces import trace_like
+from pymc_abc_partition._trace.mixture_trace import read_trace
+from pymc_abc_partition._trace.partitions import read_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:invalid value")  # the R-hat of a constant
 CODES, DIMS = np.repeat([0, 1], 10), ("chain", "draw", "cluster_obs")
@@ -58,6 +61,16 @@ def test_a_mixture_that_has_not_mixed_still_warns(trace_of, models):
     assert "may not have converged. parameters" in messages(trace_of(mu=0.4), models[0])
     assert "'cluster' has not converged. parameters" in messages(trace_of(mu=2), models[1])
     assert "has not converged. chains" in messages(trace_of(moved=1), models[0])
+
+
+def test_a_tiny_cluster_that_has_not_mixed_is_left_to_diagnose(trace_of, models):
+    trace = trace_of()
+    trace["posterior"]["cluster"].values[..., -2:] = 2
+    trace["posterior"]["cluster_mu"].values[1, :, -2:] += 5
+    assert messages(trace, models[0]) == ""
+    assert parameters.check_clusters(read_trace(trace, None), read_draws(trace, None), "")[
+        "parameters"
+    ].is_doubtful
 
 
 def test_without_its_labels_a_mixture_is_left_to_pymc(trace_of, models):

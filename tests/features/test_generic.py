@@ -9,7 +9,7 @@ from pymc_abc_partition._features.describer import Describer
 
 def describe(data, observations=None):
     observations = data if observations is None else observations
-    describer = Describer(Observations(data), recipe.choose_recipe(Observations(data)))
+    describer = Describer(Observations.plain(data), recipe.choose_recipe(Observations.plain(data)))
     flat = observations.reshape(len(observations), -1)
     return describer.describe_raw(flat, np.zeros(len(flat), int))
 

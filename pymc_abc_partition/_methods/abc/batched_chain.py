@@ -16,7 +16,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.streams import Stream
 from pymc_abc_partition._methods.abc.chain import Chain
-from pymc_abc_partition._methods.abc.core import Sweep, probe_reseeding, run_sweeps
+from pymc_abc_partition._methods.abc.core import AbcSweep, probe_reseeding, run_sweeps
 from pymc_abc_partition._methods.abc.remote import ExecutorError
 from pymc_abc_partition._methods.abc.target import UNLIMITED, Target
 from pymc_abc_partition._numba.callback import ArrayFunction, Callback
@@ -41,13 +41,13 @@ class BatchedChain(Chain):
         super().__init__(*arguments, **options)
         self._copy = Reference(self.state)
 
-    def run(self, sweep: Sweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
+    def run(self, sweep: AbcSweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
         def rehearse(copy: Reference, n_begun: int) -> None:
             turns = sweep.site + sweep.exchange + sweep.walk + sweep.redraw + sweep.split_merge
             turns += sweep.shared
             left = max(sweep.site + sweep.exchange - (n_begun - 1) % turns - 1, 0)
             exchange = min(left, sweep.exchange)
-            rest = Sweep(left - exchange, 0, 0, 0, exchange, sweep.shallowest, sweep.n_depths)
+            rest = AbcSweep(left - exchange, 0, 0, 0, exchange, sweep.shallowest, sweep.n_depths)
             self.enter(run_sweeps, copy, rest, 1, math.inf, False)
 
         with self._expecting(rehearse):

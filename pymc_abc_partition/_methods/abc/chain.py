@@ -11,7 +11,7 @@ from pymc_abc_partition._mcmc.clusters import Clusters, create_clusters, renumbe
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
 from pymc_abc_partition._mcmc.walk import create_walk
-from pymc_abc_partition._methods.abc.core import Sweep, probe_reseeding, run_sweeps
+from pymc_abc_partition._methods.abc.core import AbcSweep, probe_reseeding, run_sweeps
 from pymc_abc_partition._methods.abc.matching import (
     Matching,
     create_matching,
@@ -104,7 +104,7 @@ class Chain(ChainBase):
         """Tell whether the synthetic data lie within `epsilon` of the observed."""
         return bool(self.state.matching.total[0] <= self.target.limit(epsilon))
 
-    def run(self, sweep: Sweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
+    def run(self, sweep: AbcSweep, n_sweeps: int, epsilon: float, is_greedy: bool = False) -> None:
         """Run sweeps within `epsilon`, or towards it."""
         limit, is_greedy = self.target.limit(epsilon), is_greedy or self.target.is_paired
         self.enter(run_sweeps, self.reference, sweep, n_sweeps, limit, is_greedy)

@@ -20,7 +20,7 @@ from pymc_abc_partition._numba.decorators import entry_point, inlined
 from pymc_abc_partition._numba.hashing import N_SEEDS
 
 
-class Sweep(NamedTuple):
+class AbcSweep(NamedTuple):
     """How many proposals of each kind make one sweep."""
 
     site: int
@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
 
 
 @entry_point
-def run_sweeps(state: State, sweep: Sweep, n_sweeps: int, limit: float, is_greedy: bool) -> None:
+def run_sweeps(state: State, sweep: AbcSweep, n_sweeps: int, limit: float, is_greedy: bool) -> None:
     """Run sweeps that keep the matching's total within `limit`.
 
     A chain that is still outside the limit is held to its own total instead: as it was at the

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._methods.abc.core import Sweep
+from pymc_abc_partition._methods.abc.core import AbcSweep
 from pymc_abc_partition._methods.abc.matching.regions import depth_of
 from pymc_abc_partition._methods.abc.target import Target
 
@@ -19,7 +19,7 @@ class Settings(NamedTuple):
     """What all the chains of a run share."""
 
     spreads: Floats  # of the base, by coordinate, and then of the shared parameters
-    sweep: Sweep
+    sweep: AbcSweep
     stage: int  # a number of sweeps: the unit of tuning's patience
 
 
@@ -29,7 +29,7 @@ def default_settings(target: Target, spreads: Floats) -> Settings:
     return Settings(spreads, default_sweep(target), stage)
 
 
-def default_sweep(target: Target) -> Sweep:
+def default_sweep(target: Target) -> AbcSweep:
     """Return the mix of moves."""
     n, n_coordinates = len(target.observed), len(target.prior.is_discrete)
     singles, walks = n, min(3 * n_coordinates - 1, 2 * n_coordinates + 4)
@@ -42,7 +42,7 @@ def default_sweep(target: Target) -> Sweep:
     sites = min(-(-singles // 5), singles if target.is_paired else _MOST_SITES)
     if target.has_designs:  # An exchange simulates before it knows its slot.
         sites = singles
-    return Sweep(
+    return AbcSweep(
         site=sites,
         walk=walks,
         redraw=1,

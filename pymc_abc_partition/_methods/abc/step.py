@@ -141,7 +141,7 @@ class ABCPartitionStep(MixtureStep):
                 f"method={self._method!r} is the paper's, and does not take vary; use "
                 'method="local", or LearnedStep'
             )
-        if binding.mixture.data.designs is not None or binding.mixture.base.shared:
+        if not binding.mixture.data.designs.is_trivial or binding.mixture.base.shared:
             raise NotImplementedError(
                 f"method={self._method!r} takes neither covariates, gaps, unequal lengths nor "
                 f'shared parameters, and {binding.mixture.name!r} has some; use method="local"'

@@ -9,7 +9,7 @@ from scipy.stats import entropy
 from pymc_abc_partition._mcmc.walk import adapt_walk
 from pymc_abc_partition._methods.abc.batched_chain import create_chain
 from pymc_abc_partition._methods.abc.chain import Begin
-from pymc_abc_partition._methods.abc.core import Sweep
+from pymc_abc_partition._methods.abc.core import AbcSweep
 from pymc_abc_partition._methods.abc.growth import extend, subsample, subsample_size
 from pymc_abc_partition._methods.abc.settings import Settings, default_sweep
 from pymc_abc_partition._methods.abc.start import Simulate, Start, find_start
@@ -74,7 +74,7 @@ class Tuner:
         width = typical_cost(target.observed, target.block)
         if chain.distance <= width / 2:
             return
-        walks = Sweep(0, int(chain.state.clusters.number[0]) * len(self.settings.spreads), 0, 0)
+        walks = AbcSweep(0, int(chain.state.clusters.number[0]) * len(self.settings.spreads), 0, 0)
         for _ in range(_MOST_APPROACHES):
             before = chain.distance
             for _ in range(_APPROACH_SWEEPS):

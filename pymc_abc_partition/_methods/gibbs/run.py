@@ -74,15 +74,11 @@ class GibbsRun:
         elif n_shared:
             choose_shared(chain, rng)
         if (rows := fit_guides(chain, plan.spreads, rng)).size and saved is None:
-            designs = plan.binding.mixture.data.designs
+            has_gaps = plan.binding.mixture.data.designs.has_gaps
+            hint = ". It must skip the NaN that stand for gaps" if has_gaps else ""
             raise RuntimeError(
                 f"logp is -inf or NaN in rows {rows[:10].tolist()} of observed, or their outcomes "
-                "are impossible, for thousands of draws from base; check logp, or widen base"
-                + (
-                    ". It must skip the NaN that stand for gaps"
-                    if designs and designs.has_gaps
-                    else ""
-                )
+                f"are impossible, for thousands of draws from base; check logp, or widen base{hint}"
             )
         self._overdispersion = Overdispersion()
         self._seat(point, saved)
@@ -125,8 +121,8 @@ class GibbsRun:
         mixture = binding.mixture
         # With fewer numbers than parameters, a member's likelihood is far from any Gaussian.
         is_testable = mixture.data.featurizer.points.shape[1] >= len(self._plan.spreads)
-        is_plain = mixture.population is None and mixture.kernel.models is None
-        if is_plain and is_testable and self._auxiliary == GUIDED:
+        is_one_law = mixture.population is None and mixture.kernel.models is None
+        if is_one_law and is_testable and self._auxiliary == GUIDED:
             self._overdispersion = measure_overdispersion(chain, self._plan.spreads)
 
     def advance(self) -> Snapshot:

@@ -108,7 +108,7 @@ class MarginalStep(MixtureStep):
 def _conjugate(binding: Binding, density: Density) -> Conjugate:
     binding.refuse_outcomes("auxiliary=0")
     values, conjugate = binding.mixture.data.values, None
-    is_homogeneous = density.designs is None and not binding.mixture.base.shared
+    is_homogeneous = density.designs.is_trivial and not binding.mixture.base.shared
     if density.size == 1 and is_homogeneous and not binding.hyperparameters.is_random:
         conjugate = find_conjugate(
             binding.prior(),

@@ -20,7 +20,7 @@ from pymc_abc_partition._methods.learned.constants import (
 from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.origin import GENERIC
 from pymc_abc_partition._methods.learned.record import ReaderRecord, TrainingRecord
-from pymc_abc_partition._summaries.check import Check
+from pymc_abc_partition._summaries.check import Check, judge_failures
 from pymc_abc_partition._trace.formats import unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
 from pymc_abc_partition._trace.partitions import Draws
@@ -28,7 +28,7 @@ from pymc_abc_partition._trace.partitions import Draws
 _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
 _MOST_SHIFT, _CHANCE_SHIFT = 0.6, 3.5
 _MOST_BIAS, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
-_MOST_NOVEL, _MOST_AT_EDGE, _MOST_FAILURES, _MOST_NAMED = 0.05, 0.25, 0.1, 8
+_MOST_NOVEL, _MOST_AT_EDGE, _MOST_NAMED = 0.05, 0.25, 8
 _SHARE_JUDGED = 0.24
 #: In nats. What a reader has yet to gain is about as much as its last stage did.
 _MOST_PROGRESS = 0.04
@@ -149,14 +149,11 @@ def _observations(trace: MixtureTrace) -> Check:
 def _failures(record: TrainingRecord) -> Check:
     totals = record.counts[:, ::-1].cumsum(axis=1)  # A store may end in rounds of a few.
     made, failed = totals[:, np.argmax(totals[0] >= _SHARE_JUDGED * totals[0, -1])]
-    return Check(
-        bool(failed <= _MOST_FAILURES * made),
-        f"{100 * failed / made:.2g}% of the last {made:,} simulations returned NaN or infinity"
-        if failed
-        else f"none of the last {made:,} simulations failed",
-        "Many simulations fail, which pushes the posterior away from the parameters that cause "
-        "it. Mend the function, or keep those parameters out of base.",
-    )
+    finding = f"none of the last {made:,} simulations failed"
+    if failed:
+        share = f"{100 * failed / made:.2g}%"
+        finding = f"{share} of the last {made:,} simulations returned NaN or infinity"
+    return judge_failures(failed, made, "simulations", finding)
 
 
 def _budget(trace: MixtureTrace, record: TrainingRecord) -> Check:

@@ -9,7 +9,6 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.featurizer import Featurizer
-from pymc_abc_partition._kernel.data import shape_of
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.assessment import References
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
@@ -151,7 +150,7 @@ class LearnedKernel:
                 "learn a kernel for these data"
             )
         if not self._takes_objects:
-            if (found := shape_of(observed)) != (shape := tuple(text["shape"])):
+            if (found := observed.designs.shape) != (shape := tuple(text["shape"])):
                 raise ValueError(
                     f"kernel belongs to another kind of data: it takes the shape {shape}, and a "
                     f"row of observed has {found}; learn a kernel for these data"

@@ -4,7 +4,7 @@ import math
 
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.recipe import Kind
-from pymc_abc_partition._kernel.data import Data, shape_of
+from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.origin import GENERIC, origin_of
 from pymc_abc_partition._methods.learned.reader.joining import FEWEST_READ, Reading, Use
@@ -28,12 +28,13 @@ def plan_reading(store: Store, describer: Describer, use: Use, deadline: float) 
     """Return None if there is nothing to read, or if the features are a few values themselves."""
     if not (count := store.count_kept()) and use is not Use.ALWAYS:
         return None
-    shape, designs = shape_of(describer.observations), describer.observations.designs
+    designs = describer.observations.designs
+    shape = designs.shape
     are_values = describer.summaries is None and describer.recipe.kind is Kind.VALUES
     if are_values and math.prod(shape) <= MOST_NUMBERS:
         return None
     if count >= FEWEST_READ:
-        views = views_of(shape, designs is not None and designs.has_trials)
+        views = views_of(shape, designs.has_trials)
         return Reading(store.raw(), views, use, deadline)
     if use is Use.ALWAYS:
         raise ValueError(

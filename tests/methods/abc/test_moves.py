@@ -20,18 +20,18 @@ from laws import (
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._methods.abc.chain import Chain
-from pymc_abc_partition._methods.abc.core import Sweep
+from pymc_abc_partition._methods.abc.core import AbcSweep
 from pymc_abc_partition._methods.abc.start import Start
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._numba.hashing import N_SEEDS
 from pymc_abc_partition.priors import PitmanYor
 
 MOVES = {
-    "site": Sweep(20, 0, 0, 0),
-    "exchange": Sweep(0, 0, 0, 0, 20, 0, 2),
-    "walk": Sweep(0, 40, 0, 0),
-    "redraw": Sweep(0, 0, 40, 0),
-    "split_merge": Sweep(0, 0, 0, 60),
+    "site": AbcSweep(20, 0, 0, 0),
+    "exchange": AbcSweep(0, 0, 0, 0, 20, 0, 2),
+    "walk": AbcSweep(0, 40, 0, 0),
+    "redraw": AbcSweep(0, 0, 40, 0),
+    "split_merge": AbcSweep(0, 0, 0, 60),
 }
 
 

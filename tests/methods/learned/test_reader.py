@@ -86,7 +86,7 @@ def test_every_shape_has_views_that_leave_no_cell_out(shape, has_trials, expecte
 
 def read(view, y, first=0, length=None):
     """Return the channels, and the inputs of the first observation."""
-    raw = RawData.of(Observations(y))
+    raw = RawData.of(Observations.plain(y))
     channels, lines = choose_channels(view, raw), view.count_lines(raw.sizes[:1])
     windows = rows.Windows(np.array([first]), lines if length is None else np.array([length]))
     return channels, channels.read(raw.take(np.array([0])), windows)[0]

@@ -82,11 +82,11 @@ def _kinds(values: Floats, is_discrete: bool) -> list[tuple[int, float]]:
     if is_discrete:
         if 2 < len(levels := np.unique(values)) <= _MOST_LEVELS:
             return kinds + [(_EQUALS, level) for level in levels]
-        return kinds + [(_LOG, -0.5)] * int(low >= 0 and len(levels) > 2)
+        return [*kinds, (_LOG, -0.5)] if low >= 0 and len(levels) > 2 else kinds
     # Probabilities and correlations change a law fastest near their ends.
     if low >= -1 and 0.8 < high <= 1:
         return [*kinds, (_LOGIT, 0.0 if low >= 0 else -1.0)]
-    return kinds + [(_LOG, 0.0)] * int(low >= 0)
+    return [*kinds, (_LOG, 0.0)] if low >= 0 else kinds
 
 
 @inlined

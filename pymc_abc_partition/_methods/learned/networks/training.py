@@ -27,7 +27,7 @@ class Examples(NamedTuple):
         return Examples(self.inputs[rows], self.summaries[rows], self.succeeded[rows])
 
 
-class Descent:
+class TrainingRun:
     """Moves networks downhill in place, at a rate that falls to 0, and keeps their `averages`."""
 
     def __init__(self, networks: list[Layers], rate: float, n_steps: int) -> None:
@@ -65,20 +65,20 @@ def train(
     tick: Callable[[], None],
 ) -> list[Layers]:
     """Return the running average of the weights that did best on `held_out`. Each step ticks."""
-    descent = Descent(networks, _RATE, n_steps)
-    best, least = descent.averages, np.inf
+    training = TrainingRun(networks, _RATE, n_steps)
+    best, least = training.averages, np.inf
     count, size = len(examples.inputs), min(BATCH, len(examples.inputs))
     order = np.empty(0, np.int64)
     for step in range(1, n_steps + 1):
         if len(order) < size:
             order = rng.permutation(count)
         batch, order = examples.take(order[:size]), order[size:]
-        descent.step(loss(networks, *batch, True)[1])
+        training.step(loss(networks, *batch, True)[1])
         tick()
         if (n_steps - step) % max(n_steps // _N_CHECKS, 1) == 0:
-            value = mean_loss(loss, descent.averages, held_out)
+            value = mean_loss(loss, training.averages, held_out)
             if value < least:
-                best, least = descent.copy_averages(), value
+                best, least = training.copy_averages(), value
     return best
 
 

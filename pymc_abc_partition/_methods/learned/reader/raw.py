@@ -36,7 +36,7 @@ class RawData(NamedTuple):
         values, designs = observations
         sizes = np.array([np.size(item) for item in values])
         cells = np.array(observations.stacked, float).ravel()
-        borrowed = borrow([] if designs is None else [designs], np.arange(len(sizes)))
+        borrowed = borrow([designs], np.arange(len(sizes)))
         return cls(cells, starts_of(sizes)[:-1], sizes, *borrowed)
 
     def take(self, rows: Ints | Bools) -> "RawData":
@@ -51,8 +51,6 @@ class RawData(NamedTuple):
 
 def borrow(sets: list[Designs], indexes: Ints) -> tuple[Floats, Ints, Floats]:
     """Return `trials`, `trial_starts` and `numbers`, for indexes into the sets end to end."""
-    if not sets:
-        return np.empty((0, 0)), np.zeros(len(indexes), np.int64), np.empty((len(indexes), 0))
     trials, numbers = (
         np.concatenate([designs.column(key).values for designs in sets])
         for key in (TRIALS, NUMBERS)

@@ -14,7 +14,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
-from pymc_abc_partition._methods.learned.networks.training import BATCH, Descent, mean_loss
+from pymc_abc_partition._methods.learned.networks.training import BATCH, TrainingRun, mean_loss
 from pymc_abc_partition._methods.learned.networks.training import Examples as HeadExamples
 from pymc_abc_partition._methods.learned.reader import network
 from pymc_abc_partition._methods.learned.reader.channels import Channels
@@ -73,15 +73,15 @@ class Trainer:
     def run(self, n_steps: int, each: Map, advance: Callable[[int], None]) -> None:
         """Train for one stage."""
         networks = [[layer.copy() for layer in part] for part in self._best]
-        descent, start = Descent(networks, _RATE, n_steps), time.monotonic()
+        training, start = TrainingRun(networks, _RATE, n_steps), time.monotonic()
         for step in range(1, n_steps + 1):
-            descent.step(self._gradients(networks, self._long if step % 2 else self._short, each))
+            training.step(self._gradients(networks, self._long if step % 2 else self._short, each))
             self.pace = (time.monotonic() - start) / step
             advance(1)
             if (n_steps - step) % max(n_steps // _N_CHECKS, 1) == 0:
-                loss = self._held_out_loss(descent.averages, each)
+                loss = self._held_out_loss(training.averages, each)
                 if loss < self.loss:
-                    self._best, self.loss = descent.copy_averages(), loss
+                    self._best, self.loss = training.copy_averages(), loss
                 elif 2 * step >= n_steps and not loss < self.loss + _OVERFITTED:
                     advance(n_steps - step)
                     return

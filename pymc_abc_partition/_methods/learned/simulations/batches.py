@@ -90,13 +90,16 @@ def _block_size(job: Simulating, n_simulations: int) -> int:
     simulator = job.simulator.simulator
     if not simulator.is_batched:
         return 1
-    is_ragged = simulator.designs is not None and simulator.designs.is_ragged
-    size = n_simulations // (_FEWEST_RAGGED_BLOCKS if is_ragged else _FEWEST_BLOCKS)
+    size = n_simulations // (
+        _FEWEST_RAGGED_BLOCKS if simulator.designs.is_ragged else _FEWEST_BLOCKS
+    )
     return max(min(size, _LARGEST_BLOCK, _MOST_VALUES // simulator.size), 1)
 
 
 def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int) -> Ints:
     """Take the designs that have any values in turn; within a block, those as long as its first."""
+    if designs.is_trivial:
+        return np.zeros(len(rows), np.int64)
     usable = np.flatnonzero(designs.n_present)
     usable = usable[np.random.default_rng(key).permutation(len(usable))]
     leads = usable[rows // block % len(usable)]
@@ -118,9 +121,7 @@ def _simulate(
     marker: str | None = None,
 ) -> Batch:
     simulator = job.simulator.simulator
-    indexes = np.zeros(len(rows), np.int64)
-    if simulator.designs is not None:
-        indexes = _borrow_designs(simulator.designs, rows, key, block)
+    indexes = _borrow_designs(simulator.designs, rows, key, block)
     atoms, _compiled = simulator.place(atoms, indexes), job.simulator.function
     start, at = time.perf_counter(), open_marker(marker)
     if simulator.is_batched:

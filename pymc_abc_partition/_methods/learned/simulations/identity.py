@@ -19,7 +19,6 @@ from pymc_abc_partition._data.designs import (
     Covariate,
     Designs,
     Observations,
-    starts_of,
 )
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.design import Outline
@@ -63,7 +62,7 @@ class Identity:
     atoms: Floats
     log_densities: Floats
     features: Floats
-    designs: Designs | None = None
+    designs: Designs
     cells: Floats | None = None
     values: Floats | None = None
 
@@ -78,7 +77,7 @@ class Identity:
             "origin": origin_of(mixture.data),
             "shape": list(shape_of(mixture.data)),
         }
-        if (designs := mixture.data.designs) is not None:
+        if not (designs := mixture.data.designs).is_trivial:
             text["designs"] = kind_of(designs)
             designs = designs.take(_telling(designs))
         made = [_simulate(mixture, designs, *item) for item in enumerate(atoms)]
@@ -132,9 +131,7 @@ class Identity:
         if (observations := self.conform(data.observations)) is None:
             old, new = map(name_designs, (text.get("designs"), kind_of(data.designs)))
             raise _refusal(what, _DATA, f"it has {old}, and this model {new}", remedy)
-        shape = shape_of(data)
-        if origin == GENERIC and observations.designs is not None:
-            shape = observations.designs.shape
+        shape = observations.designs.shape if origin == GENERIC else shape_of(data)
         if text["shape"] != list(shape):
             reason = f"it takes the shape {tuple(text['shape'])}, and this model gives {shape}"
             raise _refusal(what, _DATA, reason, remedy)
@@ -154,23 +151,16 @@ class Identity:
         (values, own), known = observations, self.designs
         if kind_of(own) == kind_of(known):
             return observations
-        if (own.layout if own else []) != (known.layout if known else []):
+        is_ragged, allows_gaps = known.is_ragged, known.gaps is not None
+        if own.layout != known.layout or own.is_ragged > is_ragged or own.has_gaps > allows_gaps:
             return None
-        is_ragged, allows_gaps = (
-            bool(known and known.is_ragged),
-            bool(known and known.gaps is not None),
-        )
-        if own is not None and (own.is_ragged > is_ragged or own.has_gaps > allows_gaps):
+        if known.is_trivial:
+            return Observations.plain(values)
+        if not isinstance(values[0], np.ndarray | float) or (is_ragged and not own.shape):
             return None
-        if known is None:
-            return Observations(values)
-        shape = np.shape(values[0]) if own is None else own.shape
-        if not isinstance(values[0], np.ndarray | float) or (is_ragged and not shape):
-            return None
-        starts = starts_of([len(item) if shape else 1 for item in values])
-        gaps = np.isnan(np.concatenate(values) if shape else values) if allows_gaps else None
-        shape = (ANY_LENGTH, *shape[1:]) if is_ragged else shape
-        designs = Designs(shape, starts, gaps, own.covariates if own else {})
+        gaps = np.isnan(np.concatenate(values) if own.shape else values) if allows_gaps else None
+        shape = (ANY_LENGTH, *own.shape[1:]) if is_ragged else own.shape
+        designs = Designs(shape, own.starts, gaps, own.covariates)
         return Observations(list(values) if is_ragged else values, designs)
 
     def _simulate_again(self, mixture: Mixture) -> Iterator[tuple[int, "_Made"]]:
@@ -199,7 +189,8 @@ class Identity:
             arrays["values"] = self.values
         text: dict[str, Any] = {"identity": self.text, "recipe": self.recipe.kind}
         text["features_version"] = self.recipe.version
-        if (designs := self.designs) is not None and (outline := self.recipe.outline) is not None:
+        if (outline := self.recipe.outline) is not None:
+            designs = self.designs
             text["outline"] = {"width": outline.width, "shape": designs.shape}
             arrays |= {"outline": outline.anchors} | stored_designs(designs)
         return text, {f"identity/{name}": array for name, array in arrays.items()}
@@ -215,9 +206,8 @@ class Identity:
         atoms, log_densities, features = (arrays[f"identity/{name}"] for name in names)
         cells, values = arrays.get("identity/cells"), arrays.get("identity/values")
         if (kind := text["identity"].get("designs")) is None:
-            return cls(
-                text["identity"], recipe, atoms, log_densities, features, None, cells, values
-            )
+            probes = features, Designs.trivial(1), cells, values
+            return cls(text["identity"], recipe, atoms, log_densities, *probes)
         designs = restore_designs(tuple(text["outline"]["shape"]), kind, arrays, "identity/")
         outline = Outline(arrays["identity/outline"], text["outline"]["width"])
         recipe = recipe._replace(outline=outline)
@@ -239,9 +229,9 @@ def name_designs(kind: dict[str, Any] | None) -> str:
     return ", ".join(parts)
 
 
-def kind_of(designs: Designs | None) -> dict[str, Any] | None:
+def kind_of(designs: Designs) -> dict[str, Any] | None:
     """Return what a kernel needs the designs of other data to have in common with its own."""
-    if designs is None:
+    if designs.is_trivial:
         return None
     allow_missing = designs.gaps is not None
     return {
@@ -306,8 +296,11 @@ class _Made(NamedTuple):
     observation: Any
 
 
-def _simulate(mixture: Mixture, designs: Designs | None, seed: int, atom: Floats) -> _Made:
-    simulator = mixture.kernel.simulator.within(designs)
+def _simulate(mixture: Mixture, designs: Designs, seed: int, atom: Floats) -> _Made:
+    simulator = mixture.kernel.simulator
+    if designs.is_trivial:  # A file does not keep the shape of those.
+        designs = Designs.trivial(1, simulator.shape)
+    simulator = simulator.within(designs)
     atom = simulator.place(atom, seed % simulator.n_designs)
     return _Made(simulator, atom, simulator.simulate(np.random.default_rng(seed), atom))
 
@@ -321,7 +314,7 @@ def _probe(made: _Made, describer: Describer) -> tuple[Floats, Floats]:
     return features, _cells(describer, observation, simulator.designs, simulator.index_of(atom))
 
 
-def _cells(describer: Describer, observation: Any, designs: Designs | None, index: int) -> Floats:
+def _cells(describer: Describer, observation: Any, designs: Designs, index: int) -> Floats:
     if describer.summaries is not None:
         observation = describer.summaries.at(observation, designs, index)
     return np.append(np.ravel(observation)[:_N_CELLS], np.full(_N_CELLS, np.nan))[:_N_CELLS]

@@ -9,7 +9,6 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.designs import Designs, starts_of
 from pymc_abc_partition._features.describer import Describer
-from pymc_abc_partition._kernel.data import shape_of
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.reader.raw import RawData, borrow
 from pymc_abc_partition._methods.learned.simulations.identity import stored_designs
@@ -26,25 +25,21 @@ class Kept(NamedTuple):
     indexes: Ints
 
     @classmethod
-    def of(cls, padded: Floats, designs: Designs | None, indexes: Ints) -> "Kept":
+    def of(cls, padded: Floats, designs: Designs, indexes: Ints) -> "Kept":
         """Take them from a table with a row for each."""
-        sizes = np.full(len(padded), padded.shape[1])
-        if designs is not None:
-            sizes = designs.lengths[indexes] * math.prod(designs.shape[1:])
+        sizes = designs.lengths[indexes] * math.prod(designs.shape[1:])
         return cls(padded[np.arange(padded.shape[1]) < sizes[:, None]], sizes, indexes)
 
-    def describe(self, describer: Describer, designs: Designs | None) -> Floats:
+    def describe(self, describer: Describer, designs: Designs) -> Floats:
         """Return their features, which are NaN for those that failed."""
         features, starts = (
             np.full((len(self.sizes), describer.block), np.nan),
             starts_of(self.sizes),
         )
-        shape = shape_of(describer.observations)
         for row, index in enumerate(self.indexes):
             cells = self.cells[starts[row] : starts[row + 1]]
-            n_wanted = cells.size if designs is None else designs.n_present[index]
-            if np.isfinite(cells).sum() == n_wanted:
-                features[row] = describer.at(cells.reshape(shape)[()], designs, index)
+            if np.isfinite(cells).sum() == designs.n_present[index]:
+                features[row] = describer.at(cells.reshape(designs.shape)[()], designs, index)
         return describer.narrowed(features)
 
 
@@ -67,8 +62,8 @@ class Shelf:
         return max(MOST_CELLS - self._n_cells, 0)
 
     def add_designs(self, designs: Designs) -> str:
-        """Return their digest."""
-        digest = archive.digest(*stored_designs(designs).values())
+        """Return their digest. Trivial ones have none, and need no file."""
+        digest = "" if designs.is_trivial else archive.digest(*stored_designs(designs).values())
         self.designs.setdefault(digest, designs)
         return digest
 

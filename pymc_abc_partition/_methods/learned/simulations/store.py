@@ -103,8 +103,7 @@ class Store:
         assert self.identity is not None
         self._describer, self._suffix = describer, "" if other is None else f"-{other.digest}"
         self.identity, self._has_objects = other or self.identity, has_objects
-        designs = None if has_objects else describer.observations.designs
-        self._own_designs = "" if designs is None else self._shelf.add_designs(designs)
+        self._own_designs = self._shelf.add_designs(describer.observations.designs)
 
     def count_room(self, size: int, n_rounds: int) -> int:
         """Return how many simulations of the next round to keep, if so many rounds are to come."""
@@ -176,11 +175,11 @@ class Store:
         if "kept/cells" not in arrays or not len(arrays["kept/sizes"]):
             return
         kept, digest = Kept(*(arrays[f"kept/{key}"] for key in Kept._fields)), text["designs"]
-        if digest and digest not in self._shelf.designs:
+        if digest not in self._shelf.designs:
             self._shelf.designs[digest] = self._read_designs(digest)
         plan.places[rows := rows[: len(kept.sizes)]] = self._shelf.add(kept, digest)
         if not has_features:
-            plan.fill(rows, kept.describe(self._describer, self._shelf.designs.get(digest)))
+            plan.fill(rows, kept.describe(self._describer, self._shelf.designs[digest]))
 
     def _write_designs(self, path: Path) -> None:
         if not path.exists():

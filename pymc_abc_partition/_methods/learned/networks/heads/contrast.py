@@ -32,7 +32,7 @@ CONTRAST_CODE = 0
 _HALF = np.float32(0.5)
 
 
-class Contrast(Head):
+class ContrastHead(Head):
     """A network of an atom, and one of an observation."""
 
     code, n_networks, description = CONTRAST_CODE, 2, "by contrast"
@@ -117,7 +117,7 @@ class Contrast(Head):
         return statistics, weigh(np.hstack([item[:, GAUSSIAN + LINEAR :] for item in outputs]))
 
 
-CONTRAST = Contrast()
+CONTRAST = ContrastHead()
 
 
 def weigh(output: Singles) -> Singles:

@@ -29,7 +29,7 @@ SHARPEST = 12.0
 _WHITE, _HALF = 2 * MOST_NUMBERS, np.float32(0.5)
 
 
-class Density(Head):
+class DensityHead(Head):
     """A network of an atom alone."""
 
     code, n_networks, description = 1, 1, "as a density"
@@ -83,7 +83,7 @@ class Density(Head):
         return summaries, np.ones((len(summaries), len(members) if has_designs else 0), np.float32)
 
 
-DENSITY = Density()
+DENSITY = DensityHead()
 
 
 class _Whitening:

@@ -47,4 +47,4 @@ class Head(ABC):
         """Return the observations' statistics; and with designs, their weights in each member."""
 
     def __reduce__(self) -> str:
-        return type(self).__name__.upper()  # There is one of each.
+        return type(self).__name__.removesuffix("Head").upper()  # There is one of each.
