@@ -1,5 +1,6 @@
 """Each method against exact answers: a Markdown table of medians over data sets.
 
+A kernel is given the features alone; `reader.py` measures it with the reader.
 Each result is appended to `--results` as it is made, and is not made again.
 """
 
@@ -56,7 +57,8 @@ def sample(case, y, method, simulations, seed):
         distances[variant] = pap.distances.Learned(kernel)
     with model_of(case, y, distances.get(variant)):
         if kind == "learned":
-            step = pap.LearnedStep(simulations=simulations, random_seed=seed, progressbar=False)
+            options = {"reader": False, "random_seed": seed, "progressbar": False}
+            step = pap.LearnedStep(simulations=simulations, **options)
         elif kind == "Gibbs":
             step = pap.MarginalStep(**({"auxiliary": 1, "sweeps": 1} if variant else {}))
         elif simulations:

@@ -15,6 +15,7 @@ from pathlib import Path
 import learned
 import numba
 import numpy as np
+import reader
 import torch
 from cases import exact
 from cases import exact_nonconjugate as reference
@@ -108,14 +109,16 @@ def flow_table(inputs, summaries, grid, observed):
 def compare(name, seed):
     case, rng = learned.CASES[name], np.random.default_rng(seed)
     model = learned.model_of(case, y := case.data(rng))
+    options = {"reader": False, "random_seed": seed, "progressbar": False}
     with tempfile.TemporaryDirectory() as folder, model:
-        pap.learn_kernel(SIMULATIONS, store=folder, random_seed=seed, progressbar=False)
-        start = time.process_time()  # With a full store, this only trains.
-        kernel = pap.learn_kernel(SIMULATIONS, store=folder, random_seed=seed, progressbar=False)
-        seconds = time.process_time() - start
-        (store := Store(Path(folder))).load()
+        pap.learn_kernel(SIMULATIONS, store=folder, **options)
+        # With a full store, this only trains.
+        kernel, seconds, ratio = reader.learn(model, SIMULATIONS, store=folder, **options)
+        describer = Describer(Observations.plain(y), kernel._contents.identity.recipe)
+        (store := Store(Path(folder))).serve(describer, has_objects=False)
+        store.load()
     (atoms, features), ensemble = store.simulations(), kernel._contents.ensemble
-    observed = Describer(Observations(y), kernel._contents.identity.recipe).points
+    observed, seconds = describer.points, seconds / ratio
     grid, weights, logs = discretise(case, y, rng)
     ours = log_likelihoods(ensemble.payload(observed), grid, np.arange(len(y)))
     tables, table = {"ours": (ours, seconds)}, ensemble.table[main_inputs(ensemble.table)]

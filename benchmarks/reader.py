@@ -39,7 +39,7 @@ def data_and_answer(name, seed, folder):
     return y, tuple(np.load(path).values())
 
 
-def learn(model, simulations, reader):
+def learn(model, simulations, **options):
     """Return a kernel, its CPU seconds, and how many times those it would take with no reader."""
     run, spent = Joiner.run, []
 
@@ -50,7 +50,7 @@ def learn(model, simulations, reader):
 
     Joiner.run, start = timed, time.process_time()
     try:
-        kernel = pap.learn_kernel(simulations, reader=reader, model=model, progressbar=False)
+        kernel = pap.learn_kernel(simulations, model=model, **options | {"progressbar": False})
     finally:
         Joiner.run = run
     seconds = time.process_time() - start
@@ -66,7 +66,7 @@ def measure(options, name, simulations, features, reader):
         y, answer = data_and_answer(name, seed, options.results.with_suffix(""))
         with model_of(case, y, distance) as model:
             if kernel is None:
-                kernel, seconds, ratio = learn(model, simulations, READERS[reader])
+                kernel, seconds, ratio = learn(model, simulations, reader=READERS[reader])
             step = pap.LearnedStep(kernel=kernel)
             trace = pm.sample(tune=200, step=step, random_seed=seed, **QUIET)
         errors = exact.errors(exact.summarise(trace.posterior["cluster"].values), answer)
@@ -149,7 +149,7 @@ def rows(options):
         with pm.Model() as model:
             base = {"first": pm.Normal.dist(0, 1), "second": pm.Normal.dist(0, 1)}
             pap.PitmanYorMixture("cluster", simulate_long, base, observed=y)
-        _, seconds, ratio = learn(model, max(options.simulations), READERS[options.reader])
+        _, seconds, ratio = learn(model, max(options.simulations), reader=READERS[options.reader])
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(f"| {length:,} | {seconds:.0f} | {seconds - seconds / ratio:.0f} | {memory:.1f} GB |")
 

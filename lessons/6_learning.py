@@ -120,8 +120,8 @@ plt.show()
 # A learned kernel errs in two ways. With too few simulations the networks are unsure, and more
 # simulations cure that. With poor features, no number of simulations helps: a series' spread cannot
 # tell a memory of -0.3 from 0.3. The chains mix well in both cases, so R-hat sees neither.
-# `diagnose` can measure the first, by learning twice from halves of the simulations. Of the second
-# it can only remind you.
+# `diagnose` measures the first by learning twice, from halves of the simulations. For the second it
+# trains a network on the series themselves, and asks how much better that one guesses.
 #
 # ## Exercises
 #
@@ -129,5 +129,6 @@ plt.show()
 # 2. Draw `memories` from 0 to 0.9 only. Do the weights change? What does that say about simulating
 #    mostly near the data, as `LearnedStep` does?
 # 3. Give `Features` the two sums that `logp` needs. How few simulations are now enough?
-# 4. Run `pap.recovery` on the run with poor features. What does it say of the clusters, and of
+# 4. Pass `reader=True` beside the poor feature, and let that network join in.
+# 5. Run `pap.recovery` on the run with poor features. What does it say of the clusters, and of
 #    the coverage? Can a posterior be honest and yet vague?
