@@ -40,7 +40,9 @@ def fit_kernel(
         [rng.permutation(made), rng.permutation(np.flatnonzero(~every.succeeded))]
     )
     is_fresh = np.zeros(count, bool)
-    is_fresh[order[:: max(round(1 / _SHARE_FRESH), count // _MOST_FRESH)]] = True
+    is_fresh[_every_few(order)] = True
+    if reading is not None:  # They may be few among the rest, and a reader needs its own.
+        is_fresh[_every_few(order[reading.raw.sizes[order] > 0])] = True
     order = order[~is_fresh[order]]
     near = made[len(made) // 4 :][-_MOST_NEAR:]
     n_steps, n_short = count_steps(count), count_steps(count // 4)
@@ -80,3 +82,7 @@ def fit_kernel(
     )
     references = References.of(ensemble, seen(rng.permutation(near)[:_MOST_KEPT]))
     return KernelContents(store.identity, ensemble, halves, means, references, record, reader)
+
+
+def _every_few(rows: Ints) -> Ints:
+    return rows[:: max(round(1 / _SHARE_FRESH), len(rows) // _MOST_FRESH)]

@@ -42,6 +42,15 @@ class KernelContents(NamedTuple):
         """Return all that the ensembles take of a describer's observations."""
         if self.reader is None:
             return describer.points
+        shape, found = (
+            tuple(self.identity.text["values_shape"]),
+            describer.observations.designs.shape,
+        )
+        if found != shape:
+            raise ValueError(
+                f"kernel belongs to another kind of data: its reader takes the shape {shape}, and "
+                f"these have {found}; learn a kernel for them"
+            )
         return np.hstack([describer.points, self.reader(RawData.of(describer.observations))])
 
 

@@ -8,7 +8,7 @@ from pymc_abc_partition._kernel.data import Data
 from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.origin import GENERIC, origin_of
 from pymc_abc_partition._methods.learned.reader.joining import FEWEST_READ, Reading, Use
-from pymc_abc_partition._methods.learned.reader.views import views_of
+from pymc_abc_partition._methods.learned.reader.views import MOST_COLUMNS, views_of
 from pymc_abc_partition._methods.learned.simulations.store import Store
 
 
@@ -26,20 +26,20 @@ def choose_use(reader: bool | str, data: Data) -> Use:
 
 def plan_reading(store: Store, describer: Describer, use: Use, deadline: float) -> Reading | None:
     """Return None if there is nothing to read, or if the features are a few values themselves."""
-    if not (count := store.count_kept()) and use is not Use.ALWAYS:
-        return None
-    designs = describer.observations.designs
-    shape = designs.shape
+    designs, count = describer.observations.designs, store.count_kept()
     are_values = describer.summaries is None and describer.recipe.kind is Kind.VALUES
-    if are_values and math.prod(shape) <= MOST_NUMBERS:
+    if are_values and math.prod(designs.shape) <= MOST_NUMBERS:
         return None
-    if count >= FEWEST_READ:
-        views = views_of(shape, designs.has_trials)
-        return Reading(store.raw(), views, use, deadline)
-    if use is Use.ALWAYS:
-        raise ValueError(
-            f"reader=True needs {FEWEST_READ} simulations that were kept whole, and there are "
-            f"{count}. A store of an earlier release has only features: raise simulations to add "
-            "to it, or name another folder"
+    if count < FEWEST_READ:
+        obstacle = (
+            f"needs {FEWEST_READ} simulations that were kept whole, and there are {count}. A store "
+            "of an earlier release has only features: raise simulations to add to it, or name "
+            "another folder"
         )
+    elif (width := len(designs.titles(by_row=True) + designs.titles(by_row=False))) > MOST_COLUMNS:
+        obstacle = f"takes {MOST_COLUMNS} columns of covariates, and there are {width}; give fewer"
+    else:
+        return Reading(store.raw(), views_of(designs.shape, designs.has_trials), use, deadline)
+    if use is Use.ALWAYS:
+        raise ValueError(f"reader=True {obstacle}")
     return None

@@ -174,7 +174,7 @@ def test_other_features_cost_no_new_simulations(build, learn, counts, tmp_path):
     assert sum(counts) == 500
 
 
-def test_other_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
+def test_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
     def model_with(bump, features):
         return build(
             simulator=lambda rng, mu: rng.normal(mu, 1, 300) + bump * (np.arange(300) == 151),
@@ -183,9 +183,13 @@ def test_other_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path)
             distance=pap.distances.Features(features),
         )
 
-    learn(model_with(0, np.mean), 200, store=tmp_path)
-    with pytest.raises(ValueError, match="another simulator"):
-        learn(model_with(0.1, np.max), 200, store=tmp_path)
+    def first_half(y):
+        return y[:150].mean()
+
+    learn(model_with(0, first_half), 200, store=tmp_path)
+    for features in (np.max, first_half):
+        with pytest.raises(ValueError, match="another simulator"):
+            learn(model_with(0.1, features), 200, store=tmp_path)
 
 
 def test_past_its_size_a_store_keeps_only_features(build, learn, counts, tmp_path, monkeypatch):

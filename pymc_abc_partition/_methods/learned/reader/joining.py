@@ -89,6 +89,7 @@ class Joiner:
         n_held = min(self._succeeded[rest].sum() // 10, _MOST_HELD_OUT)
         end = np.searchsorted(self._succeeded[rest].cumsum(), n_held) + 1
         self._held, self._rest = np.split(rest, [end])
+        self._unseen = np.concatenate([self._fresh, self._made(self._held)])
         self._unit = count_steps(len(rest)) // 2
         self._trial_steps = max(self._unit, min(len(rest) // 20, _LONGEST_TRIAL))
 
@@ -110,11 +111,13 @@ class Joiner:
                 self._fit(half, outputs, self._rest[at::2], 1, n_short, tick)
                 for at, half in enumerate(halves)
             ]
-        if len(self._fresh) >= FEWEST_READ:
-            gain = measure_gain(self._plain, ensemble, self._with_outputs(outputs, self._fresh))
-        is_used = gain.nats > 0 or self._use is Use.ALWAYS
-        record = ReaderRecord(*gain, progress=progress, is_used=is_used)
-        return record, Joined(trainer.reader, ensemble, halves) if is_used else None
+        # The plain ensemble has seen the held ones, so with them the reader's gain is understated.
+        judges = self._fresh if len(self._fresh) >= FEWEST_READ else self._unseen
+        final = measure_gain(self._plain, ensemble, self._with_outputs(outputs, judges))
+        if not (final.nats > 0 or self._use is Use.ALWAYS):
+            return ReaderRecord(*gain, progress=progress, is_used=False), None
+        record = ReaderRecord(*final, progress=progress, is_used=True)
+        return record, Joined(trainer.reader, ensemble, halves)
 
     def _try_views(self, each: Map, is_shown: bool) -> tuple[Trainer, Gain]:
         """Set like against like: one member with each view's reader, and one with none."""
@@ -122,8 +125,7 @@ class Joiner:
         typical = self._raw.take(np.sort(self._made(self._rest))[::-1][:_TYPICAL])
         count = np.searchsorted(self._raw.sizes[self._rest].cumsum(), _MOST_CELLS_TRIED)
         some = self._rest[: np.clip(count, 10 * FEWEST_READ, _MOST_TRIED)]
-        unseen = np.concatenate([self._fresh, self._made(self._held)])
-        n_steps, tried = count_steps(len(some)), []
+        unseen, n_steps, tried = self._unseen, count_steps(len(some)), []
         total = n_steps + len(self._views) * (self._trial_steps + n_steps)
         with show("Measuring what the features lose", 0, total, is_shown) as tick:
             control = self._fit(self._plain, self._inputs[:, :0], some, 1, n_steps, tick)

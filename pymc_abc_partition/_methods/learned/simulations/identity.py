@@ -103,8 +103,7 @@ class Identity:
         if kind_of(data.designs) != kind_of(self.designs):
             return False
         return self.text["values_shape"] == list(data.shape) and all(
-            _are_same(self.values, seed, _values(made.observation))
-            for seed, made in self._simulate_again(mixture)
+            self._has_values(seed, made) for seed, made in self._simulate_again(mixture)
         )
 
     def refuse_other_base(self, mixture: Mixture, draws: BaseDraws, what: str, remedy: str) -> None:
@@ -137,9 +136,9 @@ class Identity:
             raise _refusal(what, _DATA, reason, remedy)
         describer = Describer(observations, self.recipe, summaries_of(data))
         for seed, made in self._simulate_again(mixture):
-            if not self._agrees(seed, *_probe(made, describer)):
+            if not (self._agrees(seed, *_probe(made, describer)) and self._has_values(seed, made)):
                 where = mixture.kernel.simulator.describe(self.atoms[seed])
-                reason = f"from one seed, they give different features for {where}"
+                reason = f"from one seed, they give different results for {where}"
                 raise _refusal(what, "simulator, or other features", reason, remedy)
         return describer
 
@@ -178,6 +177,15 @@ class Identity:
             return False
         # Far from the data, or at a large offset, features hide a change that matters.
         return self.cells is None or not _are_far(self.cells, seed, cells)
+
+    def _has_values(self, seed: int, made: "_Made") -> bool:
+        """Tell whether a probe is itself as it was, which its features may hide."""
+        if self.values is None or made.simulator.has_objects:
+            return self.values is None
+        found, known = _values(made.observation), self.values[seed]
+        tolerance = 1e-7 * np.nan_to_num(np.abs(known), posinf=0).max()
+        is_close = np.allclose(found, known, 1e-5, tolerance, equal_nan=True)
+        return is_close and not _are_far(self.values, seed, found)
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """Return the text and the arrays of an archive."""
@@ -337,9 +345,3 @@ def _are_far(known: Floats, seed: int, found: Floats) -> bool:
     spreads = np.where(known[-1] > 0, known[-1], np.inf)
     with np.errstate(invalid="ignore"):
         return bool((np.abs(found - known[seed]) > 1e-3 * spreads + 1e-13 * np.abs(found)).any())
-
-
-def _are_same(known: Floats, seed: int, found: Floats) -> bool:
-    tolerance = 1e-9 * np.nan_to_num(np.abs(known[seed]), posinf=0).max()
-    is_close = np.allclose(found, known[seed], 1e-6, tolerance, equal_nan=True)
-    return is_close and not _are_far(known, seed, found)
