@@ -206,8 +206,8 @@ def test_the_remedy_for_unequal_scales_finds_the_groups(build, sample):
     table = np.array([simulate(rng, np.array([10.0 * group, 0])) for group in truth])
     options = {"simulator": simulate, "base": {"mu": pm.Normal.dist([5, 0], [6, 300])}}
     remedy = r"column 1 varies .* column 0 by .*Features\(lambda row: row\)"
-    with pytest.warns(UserWarning, match=remedy) as caught:
-        build(observed=table, **options)
+    with build(observed=table, **options), pytest.warns(UserWarning, match=remedy) as caught:
+        pap.ABCPartitionStep()
     assert "tests" in caught[0].filename
     trace = sample(build(observed=table, distance=Features(lambda row: row), **options), 60)
     assert pap.point_estimate(trace).values.tolist() == truth.tolist()

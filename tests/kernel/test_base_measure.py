@@ -17,7 +17,7 @@ from laws import (
 from pymc_abc_partition._kernel.base_measure import BaseMeasure
 from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
 from pymc_abc_partition._methods.abc.chain import Chain
-from pymc_abc_partition._methods.abc.core import Sweep
+from pymc_abc_partition._methods.abc.core import AbcSweep
 from pymc_abc_partition._methods.abc.target import TargetMaker
 
 
@@ -72,10 +72,10 @@ def test_moves_that_use_the_density_sample_the_prior(build, name):
     target, measure = TargetMaker(binding, 1.0)(), binding.mixture.base
     assert target.prior.is_normalised
     chain = Chain(target, np.random.default_rng(0), np.ones(len(target.prior.is_discrete)))
-    chain.run(Sweep(n, 0, 0, 0), 100, np.inf)  # Only site moves part the start's equal seeds.
+    chain.run(AbcSweep(n, 0, 0, 0), 100, np.inf)  # Only site moves part the start's equal seeds.
     labels, values = [], []
     for _ in range(4000):
-        chain.run(Sweep(site=0, walk=6, redraw=0, split_merge=3), 6, np.inf)
+        chain.run(AbcSweep(site=0, walk=6, redraw=0, split_merge=3), 6, np.inf)
         labels.append(chain.read().labels)
         values.append(chain.read().values[0])
     law = np.array([partition_probability(row) for row in partitions(n)])

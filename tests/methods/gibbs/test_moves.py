@@ -190,10 +190,8 @@ def test_the_check_fails_for_a_wrong_ratio(move):
     def change(prior):
         return dataclasses.replace(prior, evaluate_base=tilted(prior.evaluate_base))
 
-    assert (
-        after_move(PROBLEMS["normal"], Sweep(*(15 * count for count in MOVES[move])), change)[0]
-        > DIFFERS
-    )
+    longer = Sweep(*(15 * count for count in MOVES[move][:5]))  # The five kinds of move.
+    assert after_move(PROBLEMS["normal"], longer, change)[0] > DIFFERS
 
 
 def test_likelihoods_out_of_range_are_weighed_by_their_logarithms():
