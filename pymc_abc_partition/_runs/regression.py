@@ -158,7 +158,7 @@ def _weigh_labels(draws: Draws, codes: Ints, kept: Ints) -> Floats:
     counts, silent = np.zeros((len(kept), draws.n)), np.zeros(draws.n)
     for draw in draws.labels:
         table = cross_table(draw, codes)[:, kept]
-        speaks = table.any(axis=1)[draw]
+        speaks = table.sum(axis=1)[draw] > 0
         counts[table.argmax(axis=1)[draw], np.arange(draws.n)] += speaks
         silent += ~speaks
     usual = (counts.sum(axis=1, keepdims=True) + 1e-9) / counts.sum()

@@ -104,6 +104,6 @@ def _join(members: MemberDraws, atoms: Floats, sizes: Ints) -> Ints:
         some = np.flatnonzero(alike == first)
         [axes] = members.used_axes(atoms[[first]])
         root = np.linalg.cholesky(factor[axes] @ factor[axes].T)
-        white = np.linalg.solve(root, centres[some][:, axes].T).T
+        white = np.linalg.solve(root, centres[some][:, axes].T).T.astype(float)
         groups[some] = some[join_clusters(white, sizes[some])]
     return groups
