@@ -85,9 +85,9 @@ def test_moves_that_use_the_density_sample_the_prior(build, name):
         return np.hstack([atoms, (atoms[:, :, None] * atoms[:, None]).reshape(len(atoms), -1)])
 
     by_pymc = dict(zip(base, pm.draw(list(base.values()), 4000, random_seed=1), strict=True))
-    reference = moments(measure.flatten(by_pymc))
+    reference = moments(measure.layout.flatten(by_pymc))
     assert discrepancy(moments(np.array(values)), reference) < AGREES
-    own = measure.flatten(measure.draw(np.random.default_rng(2), 4000, {}))
+    own = measure.layout.flatten(measure.draw(np.random.default_rng(2), 4000, {}))
     assert discrepancy(moments(own), reference) < AGREES
 
 
