@@ -66,6 +66,7 @@ def test_recovery_covers_truths_from_the_prior(study):
     options = {"step": pap.MarginalStep, "draws": 600, "tune": 200, "progressbar": False}
     report = pap.recovery(model=study[0], n_datasets=8, **options)
     assert report.checks["coverage"].ok
+    assert report.checks["pairs"].ok
     assert report.parameters["coverage"].mean() == pytest.approx(0.9, abs=0.08)
 
 
@@ -73,7 +74,6 @@ def test_recovery_covers_truths_from_the_prior(study):
 def test_recovery_refits_with_the_kernel_and_scores_the_spreads(study, learned):
     report = pap.recovery(learned, model=study[0], n_datasets=3, draws=100, tune=100)
     assert report.parameters.loc["spread_centre[0]", "width"] < 0.6
-    assert report.checks["pairs"].ok
 
 
 @pytest.mark.parametrize(
