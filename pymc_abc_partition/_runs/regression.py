@@ -152,14 +152,15 @@ def _choose_clusters(sizes: Ints, names: pd.Index) -> Ints:
 def _weigh_labels(draws: Draws, codes: Ints, kept: Ints) -> Floats:
     """Return each member's likelihood for each kept label, with a row for each label.
 
-    In a draw, a cluster gets the kept label that most of its members have. One that has no such
-    members says nothing.
+    In a draw, a cluster gets the kept label of which it holds the largest share. Its members'
+    commonest label would not do: a small group that overlaps a large one would never be given its
+    own. A cluster with no members of a kept label says nothing.
     """
     counts, silent = np.zeros((len(kept), draws.n)), np.zeros(draws.n)
     for draw in draws.labels:
         table = cross_table(draw, codes)[:, kept]
         speaks = table.sum(axis=1)[draw] > 0
-        counts[table.argmax(axis=1)[draw], np.arange(draws.n)] += speaks
+        counts[(table / table.sum(axis=0)).argmax(axis=1)[draw], np.arange(draws.n)] += speaks
         silent += ~speaks
     usual = (counts.sum(axis=1, keepdims=True) + 1e-9) / counts.sum()
     return (counts / usual + silent) / len(draws.labels)

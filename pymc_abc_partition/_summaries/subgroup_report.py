@@ -140,7 +140,9 @@ class Subgroups:
         several, best = 1 - self.probabilities[1], self.probabilities.idxmax()
         if several > _CLAIM:
             exact = f"{best} subgroups, with probability {self.probabilities[best]:.2f}"
-            return exact + (f"; more than one with {several:.2f}." if best > 2 else ".")
+            if several - self.probabilities[best] < 0.01:
+                return f"{exact}."
+            return f"{exact}; more than one with {several:.2f}."
         if several >= 0.5:
             return f"Perhaps subgroups: their probability is {several:.2f}, too little to claim."
         return f"No subgroups were found: one population has probability {1 - several:.2f}."

@@ -14,7 +14,7 @@ from pymc_abc_partition._summaries.subgroup_report import Subgroups, describe_gr
 from pymc_abc_partition._summaries.valleys import join_clusters
 from pymc_abc_partition._trace.members import MemberDraws
 from pymc_abc_partition._trace.mixture_trace import read_trace
-from pymc_abc_partition._trace.partitions import read_draws
+from pymc_abc_partition._trace.partitions import Labels, read_draws
 from pymc_abc_partition._trace.result import INDEX_ATTRIBUTE
 
 _LEAST_SIZE, _LEAST_SHARE = 5, 0.1
@@ -68,7 +68,7 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
         ]
     counts = np.bincount(n_large[0].clip(1))[1:]
     index = pd.RangeIndex(1, len(counts) + 1, name="n_subgroups")
-    estimate, shape = search(joined, "vi"), members.trace.labels
+    estimate, shape = _estimate(joined, int(counts.argmax()) + 1, min_size), members.trace.labels
     by_draw = shape.copy(data=joined.reshape(shape.shape).astype(shape.dtype)).rename("subgroup")
     if draws.index_text is not None:
         by_draw[shape.dims[-1]].attrs[INDEX_ATTRIBUTE] = draws.index_text
@@ -80,6 +80,14 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
         _groups=describe_groups(members, estimate, by_majority(joined, estimate)),
         _n_large_clusters=float(n_large[1].mean()),
     )
+
+
+def _estimate(joined: Labels, likeliest: int, min_size: int) -> Ints:
+    """VI merges groups whose members are in doubt, even if every draw has them. Binder does not."""
+    estimate = search(joined, "vi")
+    if likeliest > 1 and (np.bincount(estimate) >= min_size).sum() < likeliest:
+        return search(joined, "binder", most=max(likeliest, len(np.unique(estimate))))
+    return estimate
 
 
 def read_members(idata: Any, var_name: str | None) -> MemberDraws:

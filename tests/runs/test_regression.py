@@ -49,6 +49,18 @@ def test_the_slopes_are_not_shrunk(study):
     assert on_labels.posterior["coefficient"][:, :, 1, 1].mean() < 0.12 - 2.5 * sd[1]
 
 
+def test_a_small_group_that_overlaps_a_large_one_keeps_its_slope():
+    """In a draw, most of the small cluster's members are estimated to be in the large one."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(2000)
+    is_small = rng.random(2000) < 1 / (1 + np.exp(1.6 - x))
+    y, share = rng.normal(1.3 * is_small), is_small.mean()
+    chances = 1 / (1 + (1 - share) / share * np.exp(1.3**2 / 2 - 1.3 * y))
+    draws, labels = 1 * (rng.random((300, 2000)) < chances), 1 * (chances > 0.5)
+    found = pap.regress_membership(draws, {"x": x}, labels).posterior["coefficient"]
+    assert float(found.sel(predictor="x", cluster=1).mean()) == pytest.approx(1, abs=0.25)
+
+
 def test_a_level_with_no_members_is_finite_and_a_tiny_cluster_is_left_out():
     labels = np.repeat([0, 1, 2], [20, 10, 2])
     with pytest.warns(UserWarning, match=r"clusters \[2\] have fewer"):

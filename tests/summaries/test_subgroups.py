@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._summaries.subgroups import _estimate
 from pymc_abc_partition._summaries.valleys import join_clusters
 
 QUIET = {
@@ -202,6 +203,14 @@ def test_what_cannot_vary_is_refused_by_name(vary, message):
 )
 def test_only_a_deep_valley_parts_clusters(places, sizes, count):
     assert len(set(join_clusters(np.array(places, float)[:, None], np.array(sizes)))) == count
+
+
+def test_the_labels_keep_a_subgroup_whose_members_are_in_doubt():
+    chances = np.repeat([0.1, 0.65], [85, 15])
+    draws = (np.random.default_rng(0).random((300, 100)) < chances).astype(np.int32)
+    assert pap.point_estimate(draws).max() == 0
+    assert sorted(np.bincount(_estimate(draws, 2, 10))) == [15, 85]
+    assert len(set(_estimate(draws, 1, 10))) == 1
 
 
 def test_the_estimate_is_the_best_with_few_enough_clusters():
