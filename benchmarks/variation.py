@@ -173,7 +173,7 @@ def forecast(options):
             step = pap.LearnedStep(kernel=kernel)
             idata = pm.sample(400, tune=300, chains=2, step=step, random_seed=seed, **QUIET)
             later = pap.forecast(idata, {"x": times, "dose": 3 * doses}, random_seed=seed)
-        low, high = later.quantile([0.05, 0.95], ["chain", "draw"]).values
+        low, high = later.quantile([0.05, 0.95], ["chain", "draw"]).values.reshape(2, *times.shape)
         new = [
             simulate_dosed(rng, *own, times[0], 3 * dose)
             for own, dose in zip(study.own, doses, strict=True)

@@ -119,7 +119,8 @@ def look_at_the_prior(model, trials):
     figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
     for times in drawn["cluster_observed"].values[0]:
         line = ax.ecdf(times, color="C0", alpha=0.3, lw=1)
-    ax.legend([line, ax.ecdf(trials["rt"], color="k")], ["from the prior", "observed"])
+    lines = line, ax.ecdf(trials["rt"], color="k")
+    ax.legend(lines, ["from the prior", "observed"], loc="lower right")
     ax.set(xlim=(0, 4), xlabel="seconds", ylabel="share at or below")
     figure.savefig("reaction_times_prior.png", dpi=80)
 

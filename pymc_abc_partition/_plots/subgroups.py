@@ -129,7 +129,7 @@ def _title(population: Population, direction: Floats) -> str:
         scale + plain(name) for scale, name in zip(scales, population.axis_titles, strict=True)
     ]
     order = np.argsort(-np.abs(direction * population.scales))[: np.count_nonzero(direction)]
-    suffix = ", less the covariates' effects" if population.titles else ""
+    suffix = ",\nless the covariates' effects" if population.titles else ""
     if len(order) == 1:
         return names[order[0]] + suffix
     terms = " ".join(f"{direction[at]:+.2g} {names[at]}" for at in order[:_MOST_TERMS])

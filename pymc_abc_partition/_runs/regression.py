@@ -13,6 +13,7 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.covariates import Owners, split_covariates
 from pymc_abc_partition._data.predictors import read_predictor
 from pymc_abc_partition._runs.chain import without_notes
+from pymc_abc_partition._summaries.cluster_parameters import closest_labels
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._summaries.subgroups import subgroups
@@ -152,15 +153,14 @@ def _choose_clusters(sizes: Ints, names: pd.Index) -> Ints:
 def _weigh_labels(draws: Draws, codes: Ints, kept: Ints) -> Floats:
     """Return each member's likelihood for each kept label, with a row for each label.
 
-    In a draw, a cluster gets the kept label of which it holds the largest share. Its members'
-    commonest label would not do: a small group that overlaps a large one would never be given its
-    own. A cluster with no members of a kept label says nothing.
+    In a draw, a cluster gets the kept label that is most like it. One that has no members of a
+    kept label says nothing.
     """
     counts, silent = np.zeros((len(kept), draws.n)), np.zeros(draws.n)
     for draw in draws.labels:
         table = cross_table(draw, codes)[:, kept]
         speaks = table.sum(axis=1)[draw] > 0
-        counts[(table / table.sum(axis=0)).argmax(axis=1)[draw], np.arange(draws.n)] += speaks
+        counts[closest_labels(table)[draw], np.arange(draws.n)] += speaks
         silent += ~speaks
     usual = (counts.sum(axis=1, keepdims=True) + 1e-9) / counts.sum()
     return (counts / usual + silent) / len(draws.labels)

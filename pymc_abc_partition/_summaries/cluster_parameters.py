@@ -49,16 +49,25 @@ def representatives(chains: Labels, codes: Ints) -> Ints:
     return members
 
 
-def by_majority(draws: Labels, codes: Ints) -> Labels:
-    """Give each cluster of each draw the estimated label that most of its members have."""
+def closest_labels(table: Ints) -> Ints:
+    """Given counts by cluster and estimated label, return the label most like each cluster.
+
+    Likeness is the cosine between the two sets of members. By a plain majority, a small group that
+    overlaps a large one would never get a cluster.
+    """
+    return (table / np.sqrt(table.sum(axis=0).clip(1))).argmax(axis=1)
+
+
+def by_overlap(draws: Labels, codes: Ints) -> Labels:
+    """Give each cluster of each draw the estimated label that is most like it."""
     found = np.empty(draws.shape, np.min_scalar_type(codes.max()))
     for position in np.ndindex(draws.shape[:-1]):
-        found[position] = cross_table(draws[position], codes).argmax(axis=1)[draws[position]]
+        found[position] = closest_labels(cross_table(draws[position], codes))[draws[position]]
     return found
 
 
 def pooled(entry: Entry, merged: Labels) -> NDArray[Any]:
-    """Return, for each estimated label, the mean by size of the atoms that `by_majority` gave it.
+    """Return, for each estimated label, the mean by size of the atoms that `by_overlap` gave it.
 
     A discrete entry, or a label that no cluster got, keeps its representative's value.
     """

@@ -51,7 +51,7 @@ class GroupSummaries(NamedTuple):
 
 
 def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> GroupSummaries:
-    """`merged` has each draw's groups, under the estimated label of most of their members."""
+    """`merged` has each draw's groups, under the estimated labels that are most like them."""
     population, sizes, everyone = members.population, np.bincount(estimate), np.arange(members.n)
     kept, layout = spread_out(members.n_draws, _MOST_DRAWS), population.layout
     counts = np.array([np.bincount(draw, minlength=len(sizes)) for draw in merged])

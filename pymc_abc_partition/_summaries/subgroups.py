@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._summaries.cluster_parameters import by_majority
+from pymc_abc_partition._summaries.cluster_parameters import by_overlap
 from pymc_abc_partition._summaries.search import search
 from pymc_abc_partition._summaries.subgroup_report import Subgroups, describe_groups
 from pymc_abc_partition._summaries.valleys import join_clusters
@@ -77,7 +77,7 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
         draws=by_draw,
         labels=draws.label(estimate, "subgroup", None),
         min_size=min_size,
-        _groups=describe_groups(members, estimate, by_majority(joined, estimate)),
+        _groups=describe_groups(members, estimate, by_overlap(joined, estimate)),
         _n_large_clusters=float(n_large[1].mean()),
     )
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymc_abc_partition._checks import check_probability
 from pymc_abc_partition._summaries.cluster_parameters import (
-    by_majority,
+    by_overlap,
     entries,
     pooled,
     population_entries,
@@ -65,7 +65,7 @@ def summary(
     codes, sizes = partition.codes, partition.sizes
     trace = read_trace(x, var_name) if is_trace(x) else None
     # Where members vary, one estimated group may be several clusters in a draw.
-    merged = by_majority(draws.chains, codes) if trace and trace.population else None
+    merged = by_overlap(draws.chains, codes) if trace and trace.population else None
     compared = draws if merged is None else read_draws(merged, None)
     sure = np.bincount(codes, certainties(compared.labels, partition)) / sizes
     columns: dict[str, Any] = {"size": sizes, "certainty": sure}

@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._summaries.cluster_parameters import closest_labels
 from pymc_abc_partition._summaries.subgroups import _estimate
 from pymc_abc_partition._summaries.valleys import join_clusters
 
@@ -211,6 +212,12 @@ def test_the_labels_keep_a_subgroup_whose_members_are_in_doubt():
     assert pap.point_estimate(draws).max() == 0
     assert sorted(np.bincount(_estimate(draws, 2, 10))) == [15, 85]
     assert len(set(_estimate(draws, 1, 10))) == 1
+
+
+def test_a_cluster_gets_a_small_label_only_if_it_is_like_it():
+    overlapping, merged = [[395, 10], [53, 42]], [[430, 5], [20, 0]]
+    assert closest_labels(np.array(overlapping)).tolist() == [0, 1]
+    assert closest_labels(np.array(merged)).tolist() == [0, 0]
 
 
 def test_the_estimate_is_the_best_with_few_enough_clusters():
