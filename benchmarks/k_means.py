@@ -2,10 +2,12 @@
 
 Units get unequal amounts of data, and vary about their group. The rival runs k-means on each unit's
 posterior means under the same kernel, or on its standardised features, with the true number of
-groups or the one with the best silhouette. Its better choice of the two inputs is reported.
+groups or the one with the best silhouette. It may leave out any of the means, and the choice that
+serves it best over the data sets is reported.
 """
 
 import argparse
+import itertools
 import logging
 import sys
 import warnings
@@ -60,9 +62,15 @@ def people(rng):
 
 
 def k_means(points, truth):
-    fits = {k: KMeans(k, n_init=30, random_state=0).fit_predict(points) for k in range(2, 8)}
+    fits = {k: KMeans(k, n_init=10, random_state=0).fit_predict(points) for k in range(2, 7)}
     best = max(fits.values(), key=lambda labels: silhouette_score(points, labels))
     return [scores(truth, labels, labels[:, None] == labels) for labels in (fits[3], best)]
+
+
+def choices_of_columns(points):
+    for size in range(2, points.shape[1] + 1):
+        for columns in itertools.combinations(range(points.shape[1]), size):
+            yield points[:, columns]
 
 
 def scores(truth, labels, chances):
@@ -86,7 +94,8 @@ def compare(study, data_sets, simulations):
             trace = pm.sample(400, tune=200, step=step, random_seed=seed, **QUIET)
         data = mixture_of(model["cluster"]).data
         means = pap.distances.Learned(kernel)._bind_designed(data.observations).points
-        rivals = *k_means(means, truth), *k_means(scale(data.featurizer.points), truth)
+        inputs = [scale(data.featurizer.points), *choices_of_columns(means)]
+        rivals = [score for points in inputs for score in k_means(points, truth)]
         chances = pap.similarity_matrix(trace).values
         estimates = (pap.point_estimate(trace, loss=loss, max_clusters=3) for loss in LOSSES)
         ours = (scores(truth, estimate, chances) for estimate in estimates)
