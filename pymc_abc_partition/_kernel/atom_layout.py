@@ -50,6 +50,15 @@ class AtomLayout:
         self.size = sum(map(math.prod, self.shapes.values()))
         self.n_shared = sum(math.prod(self.shapes[name]) for name in self.names(Scope.SHARED))
 
+    @property
+    def titles(self) -> list[str]:
+        """A name for each of an atom's values, like ``mu[0]``."""
+        return [
+            f"{name}{list(entry) or ''}"
+            for name, shape in self.shapes.items()
+            for entry in np.ndindex(shape)
+        ]
+
     def names(self, scope: Scope) -> list[str]:
         """Return the parameters with this scope."""
         return [name for name, slot in self.slots.items() if slot.scope is scope]

@@ -163,11 +163,7 @@ def recovery(
         tasks = list(zip(truths, rng.integers(2**31, size=n_datasets).tolist(), strict=True))
         narrator.begin("Fitting")
         scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
-    titles = [
-        f"{name}{list(entry) or ''}"
-        for name, shape in mixture.base.layout.shapes.items()
-        for entry in np.ndindex(shape)
-    ]
+    titles = mixture.base.layout.titles
     return report(
         mixture.name, "posterior" if fitted else "prior", titles, scores, mixture.kernel.models
     )

@@ -95,12 +95,7 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
 
 def _commonest(members: MemberDraws, values: Ints, estimate: Ints) -> pd.DataFrame:
     """`values` are by draw, member and discrete column."""
-    layout, models = members.population.layout, members.trace.models
-    titles = [
-        f"{name}{list(entry) or ''}"
-        for name, shape in layout.shapes.items()
-        for entry in np.ndindex(shape)
-    ]
+    titles, models = members.population.layout.titles, members.trace.models
     table = pd.DataFrame(index=range(estimate.max() + 1))
     for at, column in enumerate(members.discrete_columns):
         modes = [stats.mode(values[:, estimate == label, at], None).mode for label in table.index]
