@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
+import arviz as az
 import numpy as np
 import pymc as pm
 
@@ -235,3 +236,12 @@ PROBLEMS = {
     "1d, paired": Problem([0.9, -1.2, 1.3, -0.7], 0.8, *NORMAL, solver="paired"),
     "2d, paired, q = 2": Problem([[-1, 0], [0.8, -0.4], [-0.7, 0.3]], 1, *BOX, 2, solver="paired"),
 }
+
+
+def gap_of_means(table, reference, least_ess=0):
+    """Return the largest gap between a chain's means and known ones, in standard errors."""
+    keep = table.std(axis=0) > 1e-9  # A constant varies by rounding.
+    sizes = [az.ess(each[None], method="mean") for each in table.T[keep]]
+    assert min(sizes) > least_ess
+    errors = np.hypot(table.std(axis=0)[keep] / np.sqrt(sizes), reference[1][keep])
+    return np.abs((table.mean(axis=0) - reference[0])[keep] / errors).max()

@@ -2,20 +2,21 @@
 
 from functools import cache
 
-import arviz as az
 import numba
 import numpy as np
 import pymc as pm
 import pytest
 from cases import plain_sampler
-from laws import partition_probability, partitions
+from laws import gap_of_means, partition_probability, partitions
 from scipy import stats
 from scipy.special import expit
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.gibbs.members import moves
+from pymc_abc_partition._methods.gibbs.members.copies import fit_tilts
 from pymc_abc_partition._methods.gibbs.members.run import VaryingRun
 from pymc_abc_partition._methods.gibbs.members.state import CENTRED
+from pymc_abc_partition._model.variables import mixture_of
 
 QUIET = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 Y, W = np.array([[0.0, 3], [4, 0], [1, 2], [5, 1]]), np.array([-1.0, 0.5, 1.5, -1])
@@ -69,7 +70,10 @@ def brute_force(boost="shared", outcome=False, power=1.0, size=1_500_000):
     boosts = boosts if boost == "cluster" else boosts[:, :1]
     spreads, noise = rng.lognormal([-0.5, 0], 0.5, (size, 2)), rng.standard_normal((3, size, N))
     rho = (2 * rng.beta(2, 2, (size, 1)) - 1) * (boost != "varying")
-    effect = rng.normal(0, 0.7 / 2 / W.std(), (size, 1))
+    # The effect's prior has the base's scale as it is estimated from draws: near 0.7, but not it.
+    scale = mixture_of(build(boost)["z"]).population.scales[0]
+    assert scale == pytest.approx(0.7, 0.1)
+    effect = rng.normal(0, scale / 2 / W.std(), (size, 1))
     own_rate = np.exp(rate + effect * (W - W.mean()) + spreads[:, :1] * noise[0])
     own_chance = expit(chance + spreads[:, 1:] * (rho * noise[0] + np.sqrt(1 - rho**2) * noise[1]))
     own_boost = np.exp(boosts + (0.5 * noise[2] if boost == "varying" else 0))
@@ -82,17 +86,6 @@ def brute_force(boost="shared", outcome=False, power=1.0, size=1_500_000):
     )
     mean = np.average(table, 0, weights)
     return mean, np.sqrt(weights**2 @ (table - mean) ** 2) / weights.sum()
-
-
-def discrepancy(table, reference):
-    """Return the largest gap between the means, in standard errors."""
-    keep = table.std(axis=0) > 0
-    errors = table.std(axis=0)[keep] / np.sqrt(
-        [az.ess(each[None], method="mean") for each in table.T[keep]]
-    )
-    return np.abs(
-        (table.mean(axis=0) - reference[0])[keep] / np.hypot(errors, reference[1][keep])
-    ).max()
 
 
 def run(model, make_step, draws=6000):
@@ -122,15 +115,15 @@ def run(model, make_step, draws=6000):
 )
 def test_marginal_step_has_the_posterior(boost, outcome):
     table = run(build(boost, outcome), pap.MarginalStep)
-    assert discrepancy(table, brute_force(boost, outcome)) < LIMIT
-    assert discrepancy(table, brute_force(boost, outcome, power=0.8)) > LIMIT
+    assert gap_of_means(table, brute_force(boost, outcome)) < LIMIT
+    assert gap_of_means(table, brute_force(boost, outcome, power=0.8)) > LIMIT
 
 
 @pytest.mark.slow
 def test_abc_has_the_posterior_when_it_matches_exactly():
     table = run(build(), lambda: pap.ABCPartitionStep(epsilon=0, sweeps=100), 4000)
-    assert discrepancy(table, brute_force()) < LIMIT
-    assert discrepancy(table, brute_force(power=0.7)) > LIMIT
+    assert gap_of_means(table, brute_force()) < LIMIT
+    assert gap_of_means(table, brute_force(power=0.7)) > LIMIT
 
 
 def only_centred(self, n_sweeps):
@@ -146,7 +139,7 @@ def only_carried(self, n_sweeps):
     for _ in range(n_sweeps):
         self._enter(moves.settle)
         self._enter(moves.update_own, self._tally)
-        self._carry()
+        self._carry(0)
         self._switch(CENTRED)
 
 
@@ -154,7 +147,7 @@ def only_carried(self, n_sweeps):
 @pytest.mark.parametrize("sweep", [only_centred, only_carried])
 def test_each_family_of_moves_has_the_posterior_alone(sweep, monkeypatch):
     monkeypatch.setattr(VaryingRun, "_run", sweep)
-    assert discrepancy(run(build("cluster"), pap.MarginalStep), brute_force("cluster")) < LIMIT
+    assert gap_of_means(run(build("cluster"), pap.MarginalStep), brute_force("cluster")) < LIMIT
 
 
 @pytest.mark.slow
@@ -176,7 +169,7 @@ def test_poor_copies_cost_no_accuracy_because_of_the_correction(is_corrected, mo
     monkeypatch.setattr(VaryingRun, "_run", sweep)
     if not is_corrected:
         monkeypatch.setattr(VaryingRun, "_propose_population", uncorrected)
-    assert (discrepancy(run(build(), pap.MarginalStep), brute_force()) < LIMIT) == is_corrected
+    assert (gap_of_means(run(build(), pap.MarginalStep), brute_force()) < LIMIT) == is_corrected
 
 
 def collapsed(y, w, noise, size=40_000):
@@ -213,5 +206,24 @@ def test_the_benchmarks_plain_sampler_agrees_with_a_collapsed_one():
     ]
     rest = np.log(found.spreads), found.correlations, found.correlations**2, found.effect
     table = np.column_stack([*pairs, *rest])
-    assert discrepancy(table, collapsed(y, W, 0.3)) < LIMIT
-    assert discrepancy(table, collapsed(y, W, 0.4)) > LIMIT
+    assert gap_of_means(table, collapsed(y, W, 0.3)) < LIMIT
+    assert gap_of_means(table, collapsed(y, W, 0.4)) > LIMIT
+
+
+@pytest.mark.slow
+def test_the_copies_follow_a_shared_parameter():
+    """The likelihood is of mu + shift, so a copy's slope in mu falls by its precision."""
+    with pm.Model():
+        pap.PitmanYorMixture(
+            "z",
+            lambda rng, mu, shift: rng.normal(mu + shift, 0.5),
+            {"mu": pm.Normal.dist(0, 1)},
+            np.linspace(-1, 1, 6),
+            logp=lambda y, mu, shift: -2 * (y - mu - shift) ** 2,
+            shared={"shift": pm.Normal.dist(0, 1)},
+            vary=True,
+        )
+        [plan] = pap.MarginalStep()._plans
+    of_spread, of_shift = fit_tilts(plan.start(np.random.default_rng(0)).chain)
+    assert not of_spread.any()
+    np.testing.assert_allclose(of_shift, -4, 1e-6)

@@ -45,7 +45,10 @@ def test_plain_sampling_learns_a_kernel_and_agrees_with_the_density(study, learn
         gaps = (ours.mean(SAMPLES) - known.mean(SAMPLES)) / known.std(SAMPLES)
         assert (gaps**2).mean() ** 0.5 < 0.6
     np.testing.assert_allclose(learned.posterior["cluster_own_shares"].sum(axis=-1), 1)
-    assert pap.subgroups(learned).probabilities[2] > 0.9
+    # Long runs with the density give two subgroups a probability of 0.65, and one of 0.
+    found = pap.subgroups(learned).probabilities
+    assert found[1] < 0.01
+    assert found.idxmax() == 2
 
 
 @slow

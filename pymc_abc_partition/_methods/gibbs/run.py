@@ -34,7 +34,7 @@ _REFITS = (10, 50, 250)  # the tuning draws after which the guides are fitted ag
 # For this many draws the partition prior keeps its initial settings. A random strength would
 # follow the surplus clusters of the start, and then keep them alive.
 _HELD_DRAWS = 10
-_SWEEPS_A_SHARED_MOVE = 2
+SWEEPS_A_SHARED_MOVE = 2
 
 
 def default_sweep(n: int, dimension: int) -> Sweep:
@@ -178,8 +178,8 @@ class GibbsRun:
         if self._shared is None:
             self.chain.run(self._algorithm, n_sweeps)
             return
-        for done in range(0, n_sweeps, _SWEEPS_A_SHARED_MOVE):
-            self.chain.run(self._algorithm, min(n_sweeps - done, _SWEEPS_A_SHARED_MOVE))
+        for done in range(0, n_sweeps, SWEEPS_A_SHARED_MOVE):
+            self.chain.run(self._algorithm, min(n_sweeps - done, SWEEPS_A_SHARED_MOVE))
             self._shared.run(is_tuning=not self._is_frozen)
 
     def _settle(self, n_sweeps: int) -> None:

@@ -5,6 +5,9 @@ against them, as a drift does against a delay. So they are also sampled along *r
 each atom shifts in proportion. The slopes are regressions on the tuning draws, for each
 observation. A cluster has its members' mean, which depends on the partition alone, so the move is a
 plain shear.
+
+If members vary they are carried, and the slopes of their copies follow the shared coordinates by
+the `tilts`. A copy may be any function of those, and this one takes the members along.
 """
 
 import math
@@ -48,6 +51,7 @@ class SharedMove:
         (n, size), shared = state.guides.centres.shape, state.base.shared
         self._widths = np.tile(shared.spreads / math.sqrt(n), (2, 1))
         self._slopes = np.zeros((len(shared.spreads), n, size))
+        self.tilts = np.zeros((len(shared.spreads), *state.variation.own.shape))
         self._forget()
 
     def run(self, is_tuning: bool) -> None:
@@ -95,15 +99,20 @@ class SharedMove:
         origin, is_discrete = float(shared.coordinates[axis]), shared.is_discrete[axis]
         offset = rng.random() - 0.5 if is_discrete else 0.0
 
+        copies = chain.state.variation.copies
+        slopes = copies.slopes.copy()
+
+        def go(step: float) -> float:
+            whole = float(round(step + offset) if is_discrete else step)
+            shared.coordinates[axis] = origin + whole
+            copies.slopes[:] = slopes + whole * self.tilts[axis]
+            return whole
+
         def height(step: float) -> float:
-            step = round(step + offset) if is_discrete else step
-            shared.coordinates[axis] = origin + step
-            return float(chain.enter(_height, chain.reference, shifts, float(step)))
+            return float(chain.enter(_height, chain.reference, shifts, go(step)))
 
         step = _slice(height, max(_WIDTH * width, 2.0 * is_discrete), rng)
-        whole = float(round(step + offset) if is_discrete else step)
-        shared.coordinates[axis] = origin + whole
-        chain.enter(_arrive, chain.reference, shifts, whole)
+        chain.enter(_arrive, chain.reference, shifts, go(step))
         return step
 
 

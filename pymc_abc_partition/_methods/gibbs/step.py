@@ -41,7 +41,7 @@ class MarginalStep(MixtureStep):
         normal-gamma, on the precision).
     sweeps
         Rounds of all the moves in one draw. If numba can compile ``logp``, ``"auto"`` is 4, or
-        10 for Neal's samplers; otherwise it is 1.
+        10 for Neal's samplers. Otherwise, and with ``vary``, it is 1.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked

@@ -1,13 +1,17 @@
 """Fitting the Gaussian copies of the members' likelihoods. Their errors cost time, not accuracy.
 
 Each is a weighted regression of the log likelihood on a quadratic, at draws from the product of the
-last copy and the cluster's normal. That is exact for a Gaussian likelihood.
+last copy and a normal about the cluster. That is exact for a Gaussian likelihood. The normal is
+wider than the cluster's: where Σ happens to be narrow, a copy would be of no use once it widens.
 """
+
+import math
 
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.links import unconstrain
+from pymc_abc_partition._kernel.links import coordinates_of, moved_to, unconstrain
+from pymc_abc_partition._kernel.population import VINE
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.fitting import fit_guides, in_parts
 from pymc_abc_partition._methods.gibbs.members.normal import carry, prepare
@@ -16,7 +20,7 @@ from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.decorators import entry_point
 
-_N_TRIES, _FIRST_ROUNDS, _SHARED_SHARE = 32, 8, 0.3
+_N_TRIES, _FIRST_ROUNDS, _SHARED_SHARE, _LEAST_SHARE = 32, 8, 0.3, 0.3
 _WIDTH, _TRUST, _SHARPEST, _LONGEST_STEP, _LEAST_GAP = 1.1, 0.8, 30.0, 3.0, 5.0
 
 
@@ -42,8 +46,7 @@ def begin_copies(chain: GibbsChain, rng: np.random.Generator) -> None:
 
 def refit_copies(chain: GibbsChain, atoms: Floats, n_rounds: int, rng: np.random.Generator) -> None:
     """Improve each copy where it matters, given a whole atom for each member."""
-    state = chain.state
-    members, size = state.variation, state.variation.own.shape[1]
+    state, size = chain.state, chain.state.variation.own.shape[1]
     rows, columns = np.triu_indices(size)
     for _ in range(n_rounds):
         half = _WIDTH * rng.standard_normal((len(rows) + size + 6, size))
@@ -51,21 +54,39 @@ def refit_copies(chain: GibbsChain, atoms: Floats, n_rounds: int, rng: np.random
         terms = np.column_stack(
             [np.ones(len(noises)), noises, noises[:, rows] * noises[:, columns]]
         )
-        members.is_fresh[1] = 0
+        state.variation.is_fresh[1] = 0
         for some in in_parts(state.everyone, terms.size):
-            means, logs = np.empty((len(some), size)), np.empty((len(some), len(noises)))
-            chain.enter(
-                _probe,
-                chain.reference,
-                np.array(atoms, order="C"),
-                some.copy(),
-                noises,
-                means,
-                logs,
-            )
+            means, logs = _probe(chain, atoms, some, noises)
             is_seen = np.isfinite(logs).sum(axis=1) > len(noises) // 2
             _regress(state, some[is_seen], means[is_seen], terms, logs[is_seen])
-    members.is_fresh[1] = 0
+    state.variation.is_fresh[1] = 0
+
+
+def fit_tilts(chain: GibbsChain) -> Floats:
+    """Return how each copy's slopes change with each shared coordinate, by central differences."""
+    state, members, shared = chain.state, chain.state.variation, chain.state.base.shared
+    (n, size), links = members.own.shape, members.tables.links
+    tilts, noises = (
+        np.zeros((len(shared.spreads), n, size)),
+        np.vstack([np.eye(size), -np.eye(size)]),
+    )
+    positions, centres = (
+        state.clusters.atoms.coordinates[state.labels],
+        coordinates_of(links, chain.read().values),
+    )
+    for axis in range(members.tables.plain_start, len(tilts)):
+        if shared.is_discrete[axis]:
+            continue
+        origin, step, logs = shared.coordinates[axis], shared.spreads[axis] / math.sqrt(n), []
+        for side in (step, -step):
+            shared.coordinates[axis] = origin + side
+            atoms = moved_to(links, chain.atoms_at(positions)[0].values, centres)
+            logs.append(_probe(chain, atoms, state.everyone, noises)[1].clip(-1e100))
+        shared.coordinates[axis] = origin
+        slopes = (logs[0] - logs[1]) @ noises / (4 * step)
+        slopes[np.min(logs, axis=(0, 2)) == -1e100] = 0
+        tilts[axis] = (members.roots @ slopes[..., None])[..., 0]
+    return tilts
 
 
 def fit_member_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> None:
@@ -73,6 +94,26 @@ def fit_member_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generat
     members = chain.state.variation
     members.noises[:], members.mode[0] = 0, COPIED if members.is_whole else CARRIED
     fit_guides(chain, spreads, rng)
+
+
+def _probe(chain: GibbsChain, atoms: Floats, items: Ints, noises: Floats) -> tuple[Floats, Floats]:
+    """Return the means of these members' products, and their log likelihoods at these noises."""
+    means, logs = np.empty((len(items), noises.shape[1])), np.empty((len(items), len(noises)))
+    given = _widen(chain), np.array(atoms, order="C"), items.copy(), noises
+    chain.enter(_evaluate_at, chain.reference, *given, means, logs)
+    return means, logs
+
+
+def _widen(chain: GibbsChain) -> Floats:
+    """Return the shared values, with no correlations, and no spread small beside the base's."""
+    population, values = chain.target.population, chain.state.base.shared.values.copy()
+    assert population is not None
+    columns = population.tables.spread_columns
+    free, least = columns[columns >= 0], _LEAST_SHARE * population.scales[columns >= 0]
+    values[free] = np.hypot(values[free], least)
+    if VINE in population.layout.columns:
+        values[population.layout.columns[VINE]] = 0.5
+    return values
 
 
 def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs: Floats) -> None:
@@ -108,16 +149,22 @@ def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs:
 
 
 @entry_point
-def _probe(
-    state: GibbsState, atoms: Floats, items: Ints, noises: Floats, means: Floats, logs: Floats
+def _evaluate_at(
+    state: GibbsState,
+    shared: Floats,
+    atoms: Floats,
+    items: Ints,
+    noises: Floats,
+    means: Floats,
+    logs: Floats,
 ) -> None:
-    """Evaluate each member's likelihood at these noises, the first of which is 0."""
     members = state.variation
     centre, own = members.vectors[3], members.vectors[4]
     for row, item in enumerate(items):
-        prepare(members, state.base.shared.values, True)
+        prepare(members, shared, True)
         unconstrain(members.tables.links, atoms[item], centre)
-        carry(members, item, centre, noises[0], means[row])
+        own[:] = 0.0
+        carry(members, item, centre, own, means[row])
         for index in range(len(noises)):
             carry(members, item, centre, noises[index], own)
             logs[row, index] = score_own(

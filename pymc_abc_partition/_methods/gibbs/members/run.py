@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from pymc_abc_partition._kernel.atom_layout import Scope
 from pymc_abc_partition._kernel.context import Point
 from pymc_abc_partition._kernel.links import moved_to
 from pymc_abc_partition._mcmc.mixture_step import Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.fitting import fit_shapes
 from pymc_abc_partition._methods.gibbs.members import moves
 from pymc_abc_partition._methods.gibbs.members.copies import (
     begin_copies,
     fit_member_guides,
+    fit_tilts,
     refit_copies,
 )
 from pymc_abc_partition._methods.gibbs.members.population import (
@@ -22,14 +25,17 @@ from pymc_abc_partition._methods.gibbs.members.population import (
     restore_population,
     walk_population,
 )
+from pymc_abc_partition._methods.gibbs.members.reshape import Reshaping, reshape
 from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED
-from pymc_abc_partition._methods.gibbs.run import GibbsRun
+from pymc_abc_partition._methods.gibbs.run import SWEEPS_A_SHARED_MOVE, GibbsRun
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
 
 OWN_RATE = "own_acceptance_rate"
 #: With more members, not every sweep carries them: that evaluates each likelihood about 20 times.
 _ALWAYS_CARRIED = 600
-_FIRST_RATE, _LEAST_RATE, _REFIT_ROUNDS, _WARMING_SWEEPS = 0.5, 0.03, 3, 30
+#: The cheap moves run so many times in a sweep, once tuning is over.
+_ROUNDS = 3
+_FIRST_RATE, _LEAST_RATE, _REFIT_ROUNDS, _WARMING_SWEEPS = 0.5, 0.03, 4, 30
 
 
 class VaryingRun(GibbsRun):
@@ -47,7 +53,8 @@ class VaryingRun(GibbsRun):
         self._light = usual._replace(
             labels=1, slices=-(-usual.slices // 2), split_merge=4, exchange=0
         )
-        self._free = Sweep(1, 1, 0, usual.split_merge // 2, usual.exchange)
+        self._free = Sweep(1, 1, self._light.slices, usual.split_merge // 2, usual.exchange)
+        self._reshaping, self._n_reshapes = _plan_reshaping(chain), int(np.clip(4000 // n, 6, 40))
         begin_copies(chain, self._rng)
         fit_member_guides(chain, self._plan.spreads, self._rng)
         super()._seat(point, saved)
@@ -77,15 +84,15 @@ class VaryingRun(GibbsRun):
         for _ in range(n_sweeps):
             self._n_sweeps += 1
             self._update_members()
-            if self._n_sweeps % every == 0:
-                self._carry()
-                self._centre(self._free if is_whole else None)
+            if self._n_sweeps % every:
+                self._centre(self._free if is_whole else self._light)
+                continue
+            self._carry(self._n_sweeps // every)
+            self._centre(self._free if is_whole else None)
+            for _ in range(_ROUNDS if self._is_frozen and self._reshaping else 1):
                 self._update_members()
                 self._propose_population()
-                self._propose_population()
                 self._centre(self._free if is_whole else None)
-            else:
-                self._centre(self._free if is_whole else self._light)
 
     def _update_members(self) -> None:
         self._enter(moves.settle)
@@ -97,11 +104,13 @@ class VaryingRun(GibbsRun):
         self._switch(CENTRED)
         if sweep is not None:
             self.chain.run(sweep, 1)
+        if self._reshaping is not None:
+            self._enter(reshape, self._reshaping, self._n_reshapes)
 
-    def _carry(self) -> None:
+    def _carry(self, turn: int) -> None:
         self._switch(CARRIED)
         self.chain.run(self._light, 1)
-        if self._shared is not None:
+        if self._shared is not None and turn % SWEEPS_A_SHARED_MOVE == 0:
             self._shared.run(is_tuning=not self._is_frozen)
         self._enter(moves.settle)
         self._propose_population()
@@ -158,6 +167,8 @@ class VaryingRun(GibbsRun):
         is_far = (members.noises**2).sum(axis=1) > 10 + 4 * members.own.shape[1]
         members.copies.origins[is_far], members.copies.slopes[is_far] = members.own[is_far], 0
         refit_copies(chain, chain.read().values, _REFIT_ROUNDS, self._rng)
+        if self._shared is not None:
+            self._shared.tilts = fit_tilts(chain)
         fit_member_guides(chain, self._plan.spreads, self._rng)
         fit_shapes(chain, self._plan.spreads)
         self._switch(CENTRED)
@@ -165,3 +176,16 @@ class VaryingRun(GibbsRun):
     def _enter(self, function: Any, *arguments: Any) -> None:
         self.chain.enter(moves.read_centres, self.chain.reference, self._centres)
         self.chain.enter(function, self.chain.reference, self._centres, *arguments)
+
+
+def _plan_reshaping(chain: GibbsChain) -> Reshaping | None:
+    """Return None unless all of an atom varies, and nothing else; and some of Σ is unknown."""
+    state, population = chain.state, chain.target.population
+    assert population is not None
+    names, tables = population.layout.names(Scope.CLUSTER), population.tables
+    is_free = (tables.spread_columns >= 0).any() or tables.vine_start >= 0
+    is_plain = state.variation.is_whole and state.is_normalised and not state.outcomes.has_joint
+    if not (is_free and is_plain and set(names) == population.axes.keys()):
+        return None
+    order = np.concatenate([np.arange(len(tables.links))[population.axes[name]] for name in names])
+    return Reshaping.create(np.argsort(order), state.base.shared.coordinates.size)

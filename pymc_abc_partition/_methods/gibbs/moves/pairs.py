@@ -65,7 +65,7 @@ def pick_pair(state: GibbsState) -> tuple[int, int, float]:
     """Return a major by size, any other as the minor, and the logit of w."""
     clusters, rng = state.clusters, state.stream.rng
     minor = clusters.order[below(rng, clusters.number[0])]
-    major = pick_by_size(state, minor)
+    major = _pick_by_size(state, minor)
     odds = rng.standard_gamma(float(clusters.sizes[minor])) / rng.standard_gamma(
         float(clusters.sizes[major])
     )
@@ -73,7 +73,14 @@ def pick_pair(state: GibbsState) -> tuple[int, int, float]:
 
 
 @compiled
-def pick_by_size(state: GibbsState, excluded: int) -> int:
+def pick_whole(state: GibbsState) -> int:
+    """Return a cluster to split: by size, or each as likely."""
+    whole, clusters, rng = _pick_by_size(state, -1), state.clusters, state.stream.rng
+    return clusters.order[below(rng, clusters.number[0])] if rng.random() < 0.5 else whole
+
+
+@compiled
+def _pick_by_size(state: GibbsState, excluded: int) -> int:
     clusters, weights = state.clusters, state.urn.weights[: state.clusters.number[0]]
     total = 0.0
     for index in range(weights.size):

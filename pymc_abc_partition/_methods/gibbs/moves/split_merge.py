@@ -23,8 +23,8 @@ from pymc_abc_partition._methods.gibbs.moves.pairs import (
     log_mixed,
     log_split_odds,
     logit_range,
-    pick_by_size,
     pick_pair,
+    pick_whole,
     place_pair,
     read_pair,
 )
@@ -61,9 +61,7 @@ def _split(state: GibbsState, is_guided: bool) -> bool:
         state.vectors[2],
         state.vectors[3],
     )
-    whole = pick_by_size(state, -1)
-    if rng.random() < 0.5:
-        whole = clusters.order[below(rng, clusters.number[0])]
+    whole = pick_whole(state)
     size = clusters.sizes[whole]
     if size < 2:
         return False
