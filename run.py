@@ -25,7 +25,7 @@ def prepare(extras):
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing into {folder.name}; this takes a minute, once.", flush=True)
         venv.create(folder, with_pip=True, symlinks=os.name != "nt")
-        call(python, "-m", "pip", "install", "-qq", "-e", f".[{extras}]")
+        call(python, "-m", "pip", "install", "-qq", "--no-compile", "-e", f".[{extras}]")
         stamp.write_text(wanted)
     return python
 
@@ -52,7 +52,7 @@ def main(task=None, *arguments):
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or later is needed, and this is {}.{}".format(*sys.version_info))
-    python = prepare("docs" if task == "docs" else "examples,test,lint")
+    python = prepare({"docs": "docs", "example": "examples"}.get(task, "examples,test,lint"))
     if task == "test":  # The workers already fill the cores.
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     # A script's arguments may be paths, which the user gave from where they are.

@@ -32,7 +32,22 @@ def dosed():
     return {"observed": y, "covariates": {"dose": dose}}
 
 
+def simulate_choices(rng, level, noise):
+    y, memory = np.empty(30), 0.0
+    for trial in range(30):
+        y[trial] = rng.random() * (1 + np.exp(-level * memory / noise)) < 1
+        memory = 0.6 * memory + y[trial] - 0.5
+    return y
+
+
+def choices():
+    """Return codes, whose kernel has a reader that predicts each row."""
+    rng = np.random.default_rng(0)
+    return {"observed": np.array([simulate_choices(rng, level, 1) for level in [-2, 2] * 4])}
+
+
 STUDIES = {"trials": (simulate_trials, trials), "dosed": (simulate_dosed, dosed)}
+STUDIES["choices"] = simulate_choices, choices
 #: Where the stored likelihoods were taken: the noise, and then the level.
 ATOMS = np.array([[0.8, -2.0], [1.0, 0.3], [1.3, 2.1]])
 

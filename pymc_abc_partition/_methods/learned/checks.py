@@ -26,7 +26,8 @@ from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
 from pymc_abc_partition._trace.partitions import Draws
 
 _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
-_MOST_SHIFT, _CHANCE_SHIFT = 0.6, 3.5
+#: In standard deviations, beyond chance. Data from the simulator itself stay under about 0.1.
+_DOUBTFUL_SHIFT, _MOST_SHIFT, _CHANCE_SHIFT = 0.2, 0.6, 3.5
 _MOST_BIAS, _NOISE = 0.03, 1.95  # The ranks' law may be so far off, beyond 99.9% of its noise.
 _MOST_NOVEL, _MOST_AT_EDGE, _MOST_NAMED = 0.05, 0.25, 8
 _SHARE_JUDGED = 0.24
@@ -91,7 +92,7 @@ def _reader(trace: MixtureTrace, finding: str, gain: ReaderRecord) -> Check:
         trace.require("constant_data", key).values for key in (READER_MISFIT, READER_NOVELTY)
     )
     worst, n_new = float(np.abs(misfit).max()), int((novelty > MOST_NOVELTY).sum())
-    if worst > _most_shift(len(novelty)) or n_new > _MOST_NOVEL * len(novelty):
+    if _beyond_chance(worst, len(novelty)) > _MOST_SHIFT or n_new > _MOST_NOVEL * len(novelty):
         finding += (
             f"; but the data are new to it: its outputs lie up to {worst:.2g} standard deviations "
             f"from simulated ones, and {n_new} of {len(novelty)} observations are unlike any"
@@ -111,8 +112,8 @@ def _reader(trace: MixtureTrace, finding: str, gain: ReaderRecord) -> Check:
     return Check(True, finding)
 
 
-def _most_shift(n_observations: int) -> float:
-    return _MOST_SHIFT + _CHANCE_SHIFT / math.sqrt(n_observations)
+def _beyond_chance(shift: float, n_observations: int) -> float:
+    return shift - _CHANCE_SHIFT / math.sqrt(n_observations)
 
 
 def _fit(trace: MixtureTrace) -> Check:
@@ -121,8 +122,15 @@ def _fit(trace: MixtureTrace) -> Check:
     finding = f"the data's features lie up to {worst:.2g} standard deviations from simulated ones"
     if (names := trace.get("constant_data", NAMES)) is not None:
         finding += f"; the worst is {unpack_names(names.values)[np.abs(misfit).argmax()]!r}"
+    if _DOUBTFUL_SHIFT < (excess := _beyond_chance(worst, len(novelty))) <= _MOST_SHIFT:
+        advice = (
+            "The data differ a little from what the simulator makes. That can move the answer, "
+            "shared parameters most. Compare the two in plot_features; and fit again with other "
+            "features, and trust what the fits agree on."
+        )
+        return Check(True, finding, advice, is_doubtful=True)
     return Check(
-        worst <= _most_shift(len(novelty)),
+        excess <= _MOST_SHIFT,
         finding,
         "The simulator does not make data like yours, so clusters may only make up for what it "
         "lacks. Compare the two in plot_features, and mend the simulator or widen base.",

@@ -120,7 +120,8 @@ class LearnedKernel:
     def _describe_reader(self, record: ReaderRecord) -> str:
         if (reader := self._contents.reader) is None:
             return f"not used; its trial gained {max(record.nats, 0):.2f} nats"
-        return f"reads {reader.channels.view.arrangement}, and gains {record.nats:.2f} nats"
+        how = f"{reader.channels.view.arrangement}, {reader.kind}"
+        return f"reads {how}, and gains {record.nats:.2f} nats"
 
     def _encode(self) -> bytes:
         parts = self._contents

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,11 +14,13 @@ import pymc as pm
 from threadpoolctl import threadpool_limits
 
 from pymc_abc_partition._checks import check_count, read_number
+from pymc_abc_partition._compiling import announced
 from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._kernel.models import MODEL
 from pymc_abc_partition._kernel.simulator import Simulator
 from pymc_abc_partition._kernel.switch import find_models
 from pymc_abc_partition._mcmc.binding import Binding, find_mixture
+from pymc_abc_partition._methods.gibbs.rehearsal import rehearsed_meanwhile
 from pymc_abc_partition._methods.learned.archive import read_path
 from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, fit_kernel
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
@@ -37,6 +40,8 @@ from pymc_abc_partition._progress import show
 from pymc_abc_partition._workers import Workers
 
 DEFAULT_SIMULATIONS, _FEWEST_SIMULATIONS = 100_000, 200
+#: With so many, learning takes long enough for the sampler to be compiled beside it.
+_FEWEST_TO_REHEARSE = 10_000
 #: The reader may train for this share of `max_seconds` more.
 _OVERTIME = 0.25
 _log = logging.getLogger("pymc")
@@ -148,7 +153,10 @@ def learn(
 ) -> tuple[LearnedKernel, Describer]:
     """Return a mixture's kernel, and the describer of its data."""
     end = time.monotonic() + (options.max_seconds or math.inf)
-    with locked(options.folder):
+    is_shown, is_long = options.progressbar, options.simulations >= _FEWEST_TO_REHEARSE
+    is_rehearsed = is_long and options.max_seconds is None
+    rehearsal = rehearsed_meanwhile(mixture, is_shown) if is_rehearsed else nullcontext()
+    with locked(options.folder), announced(is_shown), rehearsal:
         return _learn(mixture, draws, options, end)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.archive import Arrays, FileKind, prefixed
 
-KERNEL_FILE = FileKind("learned kernel", 2)
+KERNEL_FILE = FileKind("learned kernel", 3)
 _MATTERS = 0.05  # nats
 
 

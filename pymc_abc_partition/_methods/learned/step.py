@@ -63,7 +63,8 @@ class LearnedStep(MixtureStep):
     simulations, reader, max_seconds, executor, store, random_seed, progressbar
         For :func:`learn_kernel`, if no `kernel` is given.
     sweeps
-        Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5.
+        Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5, or 1
+        with ``vary``.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked

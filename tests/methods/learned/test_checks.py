@@ -58,3 +58,14 @@ def test_a_kernel_that_misreads_fresh_simulations_fails(build, learn):
         ranks = assessment.posterior_ranks(rng, parts.ensemble, TrainingSet(atoms, features))
         verdicts.append(checks._calibration(parts.record._replace(ranks=ranks)).ok)
     assert verdicts == [True, False]
+
+
+def test_a_small_misfit_is_a_caution(build, learn, run):
+    y = np.random.default_rng(0).lognormal(0, 0.5, 25)
+    model = build(simulator=simulate_positive, base={"mu": pm.Normal.dist(0, 0.5)}, observed=y)
+    trace, verdicts = run(model, learn(model), 10), []
+    for shift in (0.75, 1.05, 1.4):  # Chance may give 0.7 to so few observations.
+        trace.constant_data["cluster_kernel_misfit"].values[0] = shift
+        check = pap.diagnose(trace).checks["fit"]
+        verdicts.append((check.ok, check.is_doubtful))
+    assert verdicts == [(True, False), (True, True), (False, False)]

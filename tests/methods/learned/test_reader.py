@@ -269,7 +269,9 @@ def test_learners_have_the_exact_posterior_with_the_reader_and_not_without(build
     data = case.data(np.random.default_rng(7), 40)
     truth = exact.summarise(case.exact_labels(data, seed=0, draws=1500, pool=15_000))
     model = build(simulator=case.simulate, base=case.base(), observed=data[0])
-    traces = [run(model, learn(model, 10_000, reader=each), 1000) for each in ("auto", False)]
+    kernels = [learn(model, 10_000, reader=each) for each in ("auto", False)]
+    assert "row by row, predicting" in repr(kernels[0])
+    traces = [run(model, kernel, 1000) for kernel in kernels]
     errors = [
         exact.errors(exact.summarise(each.posterior["cluster"].values), truth) for each in traces
     ]

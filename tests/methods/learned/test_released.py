@@ -29,6 +29,12 @@ def test_a_kernel_of_format_1():
     assert_has_the_released_likelihood(kernel, "trials")
 
 
+def test_a_kernel_of_format_3():
+    kernel = pap.LearnedKernel.load(STORED / "kernel_format_3.npz")
+    assert "row by row, predicting" in repr(kernel)
+    assert_has_the_released_likelihood(kernel, "choices", 3)
+
+
 def test_a_store_of_format_1_is_added_to(tmp_path):
     store = shutil.copytree(STORED / "store_format_1_trials", tmp_path / "store")
     kernel = pap.learn_kernel(700, store=store, model=model_of("trials"), progressbar=False)

@@ -240,7 +240,7 @@ def test_damaged_files_give_clear_errors(made, learn, tmp_path, monkeypatch):
     assert "600 in" in repr(learn(model, store=copy))
     kernel.save(path)
     monkeypatch.setattr(kernel_module, "KERNEL_FILE", KERNEL_FILE._replace(version=0))
-    with pytest.raises(ValueError, match=r"has format 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"has format 3.*upgrade"):
         pap.LearnedKernel.load(path)
 
 

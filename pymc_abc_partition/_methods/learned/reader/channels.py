@@ -82,7 +82,7 @@ def _plain_channels(parts: list[Floats]) -> list[_Channel]:
     if not values.size:
         return found
     if len(levels := np.unique(values)) <= 2:
-        return [*found, (rows.VALUE, 0, levels.mean(), np.ptp(levels) / 2 or 1)]
+        return [*found, (rows.VALUE, rows.TWO_LEVELS, levels.mean(), np.ptp(levels) / 2 or 1)]
     found.append(_standardised(rows.VALUE, 0, values))
     if levels[0] >= 0 and levels[-1] > 10 * (floor := _floor(values)):
         found.append(_standardised(rows.LOG, floor, np.arcsinh(values / floor)))

@@ -28,11 +28,11 @@ class Gain(NamedTuple):
 
 
 def measure_gain(without: Ensemble, joined: Ensemble, unseen: TrainingSet) -> Gain:
-    """Compare two ensembles. The features end in the reader's, which only the second is given."""
+    """Compare two ensembles. The features end in the reader's, which the first may not take."""
     whole, by_column = [], []
     for rows in np.array_split(np.arange(len(unseen.atoms)), -(-len(unseen.atoms) // _AT_ONCE)):
         atoms, features = unseen.take(rows)
-        before = _scores(without, atoms, features[:, : -joined.n_read])
+        before = _scores(without, atoms, features[:, : len(without.reduction.centre)])
         gains = (_scores(joined, atoms, features) - before).clip(-_LARGEST, _LARGEST)
         whole.append(gains[0])
         by_column.append(gains[1:])

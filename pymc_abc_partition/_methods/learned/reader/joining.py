@@ -18,9 +18,13 @@ from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.inputs import read_inputs
 from pymc_abc_partition._methods.learned.networks.perceptron import Singles
 from pymc_abc_partition._methods.learned.networks.training import Examples, count_steps, train
+from pymc_abc_partition._methods.learned.reader.averaging import AveragingTrainer
 from pymc_abc_partition._methods.learned.reader.channels import choose_channels
 from pymc_abc_partition._methods.learned.reader.gain import Gain, measure_gain
-from pymc_abc_partition._methods.learned.reader.network import N_OUTPUTS
+from pymc_abc_partition._methods.learned.reader.predicting import (
+    PredictingTrainer,
+    channels_to_predict,
+)
 from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.reader.reader import Map, Reader, threads
 from pymc_abc_partition._methods.learned.reader.training import Lessons, Trainer
@@ -90,6 +94,8 @@ class Joiner:
         end = np.searchsorted(self._succeeded[rest].cumsum(), n_held) + 1
         self._held, self._rest = np.split(rest, [end])
         self._unseen = np.concatenate([self._fresh, self._made(self._held)])
+        count = np.searchsorted(self._raw.sizes[self._rest].cumsum(), _MOST_CELLS_TRIED)
+        self._some = self._rest[: np.clip(count, 10 * FEWEST_READ, _MOST_TRIED)]
         self._unit = count_steps(len(rest)) // 2
         self._trial_steps = max(self._unit, min(len(rest) // 20, _LONGEST_TRIAL))
 
@@ -97,12 +103,13 @@ class Joiner:
         """Return what the reader gains; and unless it is left out, the new parts of the kernel."""
         with threads() as each:
             trainer, gain = self._try_views(each, is_shown)
-            is_promising = gain.nats > max(_LEAST_GAIN, gain.error)
-            if self._use is Use.NEVER or not (is_promising or self._use is Use.ALWAYS):
+            if not self._goes_on(gain):
                 return ReaderRecord(*gain, progress=0.0, is_used=False), None
             progress = self._train_on(trainer, gain.nats, each, is_shown)
             rows = np.concatenate([self._fresh, self._held, self._rest])
-            outputs = self._read(trainer.reader, rows, each)
+            outputs, taught = self._read(reader := trainer.reader(each), rows, each), None
+            if isinstance(trainer, PredictingTrainer):
+                taught = self._teach(trainer, outputs, each, is_shown)
         n_steps, n_short = count_steps(len(self._rest)), count_steps(len(self._rest) // 4)
         total = MOST_MEMBERS * n_steps + 2 * n_short
         with show("Joining the reader to the features", 0, total, is_shown) as tick:
@@ -111,32 +118,49 @@ class Joiner:
                 self._fit(half, outputs, self._rest[at::2], 1, n_short, tick)
                 for at, half in enumerate(halves)
             ]
+        if taught is not None:
+            unseen = self._with_outputs(outputs, self._unseen)
+            ensemble = taught if measure_gain(ensemble, taught, unseen).nats > 0 else ensemble
         # The plain ensemble has seen the held ones, so with them the reader's gain is understated.
         judges = self._fresh if len(self._fresh) >= FEWEST_READ else self._unseen
         final = measure_gain(self._plain, ensemble, self._with_outputs(outputs, judges))
         if not (final.nats > 0 or self._use is Use.ALWAYS):
             return ReaderRecord(*gain, progress=progress, is_used=False), None
         record = ReaderRecord(*final, progress=progress, is_used=True)
-        return record, Joined(trainer.reader, ensemble, halves)
+        return record, Joined(reader, ensemble, halves)
 
     def _try_views(self, each: Map, is_shown: bool) -> tuple[Trainer, Gain]:
         """Set like against like: one member with each view's reader, and one with none."""
         lessons, held_out = (self._lessons(rows) for rows in (self._rest, self._held))
         typical = self._raw.take(np.sort(self._made(self._rest))[::-1][:_TYPICAL])
-        count = np.searchsorted(self._raw.sizes[self._rest].cumsum(), _MOST_CELLS_TRIED)
-        some = self._rest[: np.clip(count, 10 * FEWEST_READ, _MOST_TRIED)]
-        unseen, n_steps, tried = self._unseen, count_steps(len(some)), []
-        total = n_steps + len(self._views) * (self._trial_steps + n_steps)
+        some, unseen, n_steps = self._some, self._unseen, count_steps(len(self._some))
+        one_trial = self._trial_steps + n_steps
+
+        def judge(trainer: Trainer, tick: Callable[..., None]) -> tuple[Trainer, Gain]:
+            trainer.run(self._trial_steps, each, tick)
+            outputs = self._read(trainer.reader(each), np.concatenate([unseen, some]), each)
+            joined = self._fit(self._plain, outputs, some, 1, n_steps, tick)
+            return trainer, measure_gain(control, joined, self._with_outputs(outputs, unseen))
+
+        every = [choose_channels(view, typical) for view in self._views]
+        total = n_steps + len(every) * one_trial
         with show("Measuring what the features lose", 0, total, is_shown) as tick:
             control = self._fit(self._plain, self._inputs[:, :0], some, 1, n_steps, tick)
-            for view in self._views:
-                trainer = Trainer(self._rng, choose_channels(view, typical), lessons, held_out)
-                trainer.run(self._trial_steps, each, tick)
-                outputs = self._read(trainer.reader, np.concatenate([unseen, some]), each)
-                joined = self._fit(self._plain, outputs, some, 1, n_steps, tick)
-                gain = measure_gain(control, joined, self._with_outputs(outputs, unseen))
-                tried.append((trainer, gain))
+            tried = [
+                judge(AveragingTrainer(self._rng, channels, lessons, held_out), tick)
+                for channels in every
+            ]
+        causal = channels_to_predict(every[0])
+        if causal is not None and any(self._goes_on(gain) for _, gain in tried):
+            with show("Trying a reader that predicts each row", 0, one_trial, is_shown) as tick:
+                tried.append(judge(PredictingTrainer(self._rng, causal, lessons, held_out), tick))
         return max(tried, key=lambda pair: pair[1].nats)
+
+    def _goes_on(self, gain: Gain) -> bool:
+        """Tell whether a reader whose trial gained so much is trained further."""
+        if self._use is Use.IF_IT_GAINS:
+            return gain.nats > max(_LEAST_GAIN, gain.error)
+        return self._use is Use.ALWAYS
 
     def _train_on(self, trainer: Trainer, progress: float, each: Map, is_shown: bool) -> float:
         """Run the later stages. Return what the last added, given the trial's `progress`."""
@@ -152,6 +176,17 @@ class Joiner:
             tick(sum(stages))
         return progress
 
+    def _teach(
+        self, trainer: PredictingTrainer, outputs: Singles, each: Map, is_shown: bool
+    ) -> Ensemble:
+        """Train members on atoms that the predictions draw. A failure keeps its own."""
+        rows = self._some
+        redrawn = self._made(rows)[trainer.redraw_atoms(self._lessons(rows), each)]
+        atoms = rows[:, None].repeat(redrawn.shape[1], axis=1)
+        atoms[self._succeeded[rows]], n_steps = redrawn, count_steps(atoms.size)
+        with show("Learning from the predictions", 0, MOST_MEMBERS * n_steps, is_shown) as tick:
+            return self._fit(self._plain, outputs, rows, MOST_MEMBERS, n_steps, tick, atoms)
+
     def _fit(
         self,
         plain: Ensemble,
@@ -160,8 +195,12 @@ class Joiner:
         n_members: int,
         n_steps: int,
         tick: Callable[..., None],
+        atoms: Ints | None = None,
     ) -> Ensemble:
-        """Train new members on an ensemble's summaries and the reader's outputs, if any."""
+        """Train new members on an ensemble's summaries and the reader's outputs, if any.
+
+        `atoms` names, for each of the rows, the simulations whose atoms stand in for its own.
+        """
         reduction = plain.reduction.with_more(outputs[self._made(rows)[:_TYPICAL]])
 
         def examples(rows: Ints) -> Examples:
@@ -171,6 +210,9 @@ class Joiner:
             return Examples(inputs, np.concatenate(summaries), self._succeeded[rows])
 
         kept, held_out, members = examples(rows), examples(self._held), []
+        if atoms is not None:
+            kept = kept.take(np.arange(len(rows)).repeat(atoms.shape[1]))
+            kept = kept._replace(inputs=read_inputs(plain.table, self._every.atoms[atoms.ravel()]))
         for _ in range(n_members):
             shape = kept.inputs.shape[1], kept.summaries.shape[1]
             networks = CONTRAST.create(self._rng, *shape, True)
@@ -181,8 +223,9 @@ class Joiner:
 
     def _read(self, reader: Reader, rows: Ints, each: Map) -> Singles:
         """Return a row of outputs for every simulation, filled in for the successes among these."""
-        outputs, made = np.zeros((len(self._inputs), N_OUTPUTS), np.float32), self._made(rows)
-        outputs[made] = reader(self._raw.take(made), each=each)
+        found = reader(self._raw.take(made := self._made(rows)), each=each)
+        outputs = np.zeros((len(self._inputs), found.shape[1]), np.float32)
+        outputs[made] = found
         return outputs
 
     def _with_outputs(self, outputs: Singles, rows: Ints) -> TrainingSet:

@@ -1,16 +1,20 @@
-"""A trained reader, and how a file keeps it."""
+"""The two kinds of trained reader, and how a file keeps them."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
+from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._methods.learned.archive import Arrays, prefixed
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
-from pymc_abc_partition._methods.learned.reader import network
+from pymc_abc_partition._methods.learned.reader import network, next_row
 from pymc_abc_partition._methods.learned.reader.channels import Channels
 from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.reader.rows import Windows
@@ -18,7 +22,7 @@ from pymc_abc_partition._methods.learned.reader.views import Arrangement, View
 
 #: A batch is always cut into so many parts, so the result does not depend on the number of cores.
 N_PARTS = 4
-_ROWS_AT_ONCE, _N_LAYERS = 2000, 4
+_ROWS_AT_ONCE = 2000
 #: `map`, or the same on threads.
 Map = Callable[..., Iterator[Any]]
 
@@ -33,11 +37,14 @@ def threads() -> Iterator[Map]:
         pool.shutdown(cancel_futures=True)
 
 
-class Reader(NamedTuple):
-    """Turns an observation into `network.N_OUTPUTS` features."""
+@dataclass(frozen=True)
+class Reader(ABC):
+    """Turns an observation into features."""
 
     channels: Channels
     layers: Layers
+    #: Files hold this word.
+    kind: ClassVar[str]
 
     def __call__(self, raw: RawData, windows: Windows | None = None, each: Map = map) -> Singles:
         """Return the features of whole observations, or of their windows."""
@@ -46,24 +53,57 @@ class Reader(NamedTuple):
             windows = Windows(np.zeros_like(raw.sizes), view.count_lines(raw.sizes))
         turns = windows.lengths.cumsum() * view.rows_in_line // _ROWS_AT_ONCE
         parts = np.split(np.arange(len(turns)), np.flatnonzero(np.diff(turns)) + 1)
-        return np.concatenate(list(each(lambda rows: self.run(raw, windows, rows)[0], parts)))
 
-    def run(self, raw: RawData, windows: Windows, rows: Any) -> tuple[Singles, network.Tape]:
-        """Return the features of some of the windows, and what their gradient needs."""
-        some = Windows(windows.firsts[rows], windows.lengths[rows])
-        return network.forward(self.layers, *self.channels.read(raw.take(rows), some))
+        def run(rows: Ints) -> Singles:
+            return self._features(*self.channels.read(raw.take(rows), windows.take(rows)))
+
+        return np.concatenate(list(each(run, parts)))
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         """Return the text and the arrays of an archive."""
         view, table, n_local = self.channels
         arrays = {"table": table} | {str(at): layer for at, layer in enumerate(self.layers)}
-        return {"reader": view._asdict() | {"n_local": n_local}}, prefixed("reader", arrays)
+        text = view._asdict() | {"n_local": n_local, "kind": self.kind, "depth": len(self.layers)}
+        return {"reader": text}, prefixed("reader", arrays)
 
-    @classmethod
-    def restore(cls, text: dict[str, Any], arrays: Arrays) -> "Reader | None":
-        """Undo `stored`, if the archive has a reader."""
-        if (own := text.get("reader")) is None:
+    @staticmethod
+    def restore(text: dict[str, Any], arrays: Arrays) -> "Reader | None":
+        """Undo `stored`, if the archive has a reader. In format 2 all were of one kind."""
+        if text.get("reader") is None:
             return None
+        own = {"kind": AveragingReader.kind, "depth": 4} | text["reader"]
         view = View(Arrangement(own["arrangement"]), own["n_columns"], tuple(own["across"]))
-        layers = [arrays[f"reader/{at}"] for at in range(_N_LAYERS)]
-        return cls(Channels(view, arrays["reader/table"], own["n_local"]), layers)
+        layers = [arrays[f"reader/{at}"] for at in range(own["depth"])]
+        kind = PredictingReader if own["kind"] == PredictingReader.kind else AveragingReader
+        return kind(Channels(view, arrays["reader/table"], own["n_local"]), layers)
+
+    @abstractmethod
+    def _features(self, inputs: Singles, starts: Ints) -> Singles:
+        """Return each window's, given where its rows begin among the `inputs`."""
+
+
+class AveragingReader(Reader):
+    """Its features are the means over the rows that `network.py` describes."""
+
+    kind = "averaging"
+
+    def _features(self, inputs: Singles, starts: Ints) -> Singles:
+        return network.forward(self.layers, inputs, starts)[0]
+
+
+class PredictingReader(Reader):
+    """Its features are combinations of how well the rows are predicted, under some fixed atoms.
+
+    The layers are those of `next_row.py`, then the atoms' coefficients, then the combinations.
+    """
+
+    kind = "predicting"
+
+    def _features(self, inputs: Singles, starts: Ints) -> Singles:
+        *layers, coefficients, axes = self.layers
+        logs = next_row.log_likelihoods(layers, self._targets, inputs, starts, coefficients)
+        return logs / np.diff(starts).astype(logs.dtype)[:, None] @ axes
+
+    @cached_property
+    def _targets(self) -> list[next_row.Target]:
+        return next_row.targets_of(self.channels)

@@ -17,6 +17,8 @@ from pymc_abc_partition._numba.decorators import compiled, for_threads, inlined
 #: The kinds of a value: as it is; on the log scale; against the window's own mean and spread; and
 #: whether it is the constant. Files hold these numbers.
 VALUE, LOG, RELATIVE, EQUALS = range(4)
+#: The constant of a plain value that is one of at most two. It is not used in reading.
+TWO_LEVELS = 2
 #: Of its change since the last value: as it is; on the log scale; and as a part of the unit vector
 #: that all the columns' changes point along.
 CHANGE, LOG_CHANGE, DIRECTION = range(4, 7)
@@ -41,6 +43,10 @@ class Windows(NamedTuple):
 
     firsts: Ints
     lengths: Ints
+
+    def take(self, rows: Ints) -> "Windows":
+        """Return some of them."""
+        return Windows(self.firsts[rows], self.lengths[rows])
 
 
 def count_places(n_axes: int) -> int:
