@@ -51,12 +51,12 @@ def people(rng):
     kinds = np.concatenate([np.arange(count) % 4 for count in counts])
     table = pd.DataFrame({"participant": np.arange(45).repeat(counts), "rt": 1.0})
     table = table.assign(nonword=kinds >= 2, rare=kinds % 2 == 1)
-    atoms = [(1.2, 0.65, 0.49, 0, 0.07, 0.1), (1.5, 1.3, 0.33, 0.05, 0.03, 0.09)]
-    atoms.append((3.3, 0.9, 0.41, 0.45, 0.05, -0.2))
+    atoms = [(2.0, 0.42, 0.03, 0.07, 0.12), (1.0, 0.52, 0.06, 0.07, 0.07)]
+    atoms.append((3.4, 0.42, 0.45, 0.05, -0.2))
 
     def own(label):
-        costs = rng.normal(atoms[label][3:], [0.075, 0.0375, 0.0375])
-        return *rng.lognormal(np.log(atoms[label][:3]), 0.15), *costs
+        drift, delay = rng.lognormal(np.log(atoms[label][:2]), 0.15)
+        return drift, 1.0, delay, *rng.normal(atoms[label][2:], [0.075, 0.0375, 0.0375])
 
     return reaction_times, table, "participant", "rt", ["nonword", "rare"], own
 

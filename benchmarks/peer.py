@@ -1,16 +1,14 @@
-"""The learned kernel against sbi's neural likelihood estimation, from the same 10,000 simulations.
+"""The learned kernel against sbi's posterior estimator with its recurrent embedding.
 
-It needs `pip install -e ".[benchmarks]"`. A flow is too slow to call from a Gibbs sampler, so the
-base is replaced by 6,000 weighted atoms, each likelihood fills a table for those, and one sampler
-runs on each table and on the exact one. A flow does badly on the generic features and on our
-reduced summaries, so sbi is given our posterior means, whose cost is not in its time.
+It needs `pip install -e ".[benchmarks]"`. Each gets 10,000 simulations. A flow is too slow to call
+from a Gibbs sampler, so the base is replaced by 6,000 weighted atoms, each likelihood fills a table
+for those, and one sampler runs on each table and on the exact one.
 """
 
 import argparse
 import logging
-import tempfile
 import time
-from pathlib import Path
+import warnings
 
 import learned
 import numba
@@ -19,35 +17,42 @@ import reader
 import torch
 from cases import exact
 from cases import exact_nonconjugate as reference
-from sbi.inference import NLE
+from sbi.inference import NPE
+from sbi.neural_nets import posterior_nn
+from sbi.neural_nets.embedding_nets import LRUEmbedding
 from scipy.special import softmax
 
-import pymc_abc_partition as pap
-from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._features.describer import Describer
-from pymc_abc_partition._methods.learned.networks import perceptron
+from pymc_abc_partition._mcmc.binding import find_mixture
 from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
-from pymc_abc_partition._methods.learned.networks.inputs import (
-    main_inputs,
-    plain_inputs,
-    read_inputs,
-)
-from pymc_abc_partition._methods.learned.simulations.store import Store
 
-ATOMS, SIMULATIONS = 6000, 10_000
+ATOMS, POOL, SIMULATIONS = 6000, 40_000, 10_000
+
+
+def draw_atoms(case, rng, count):
+    """Return standard normal coordinates, which suit a flow, and the atoms that they stand for."""
+    priors = np.array([(reference.FAMILIES.index(kind), *ab) for kind, *ab in case.priors.values()])
+    places = rng.normal(size=(count, len(priors)))
+    return places, np.array([reference.atom_at(priors, place) for place in places])
+
+
+@numba.njit
+def exact_table(natural, score, atoms, statistics):
+    logs = np.empty((len(atoms), len(statistics)))
+    for at, atom in enumerate(atoms):
+        terms = natural(atom)
+        for item, row in enumerate(statistics):
+            logs[at, item] = score(terms, row)
+    return logs
 
 
 def discretise(case, y, rng):
-    """Return atoms where the observations are likely, their weights, and the exact table."""
-    priors = np.array([(reference.FAMILIES.index(kind), *ab) for kind, *ab in case.priors.values()])
-    atoms = np.array(
-        [reference.atom_at(priors, z) for z in rng.normal(size=(100_000, len(priors)))]
-    )
+    """Return places and atoms where the data are likely, their weights, and the exact table."""
+    places, atoms = draw_atoms(case, rng, POOL)
     statistics = np.array([case.statistics(item) for item in y], float)
-    logs = np.array([case.natural(atom) for atom in atoms]) @ statistics.T
+    logs = exact_table(case.natural, case.score, atoms, statistics)
     chances = softmax(logs, axis=0).mean(axis=1)
-    chosen = rng.choice(len(atoms), ATOMS, p=chances)
-    return atoms[chosen], 1 / (chances[chosen] * len(atoms) * ATOMS), logs[chosen]
+    chosen = rng.choice(POOL, ATOMS, p=chances)
+    return places[chosen], atoms[chosen], 1 / (chances[chosen] * POOL * ATOMS), logs[chosen]
 
 
 def posterior(logs, weights):
@@ -95,63 +100,70 @@ def _gibbs(likelihoods, lone, sweeps, rng):
     return kept
 
 
-def flow_table(inputs, summaries, grid, observed):
-    """Return the table of sbi's default flow, and the seconds that it took to train."""
-    start, tensor = time.process_time(), torch.from_numpy
-    trainer = NLE(show_progress_bars=False).append_simulations(tensor(inputs), tensor(summaries))
-    flow = trainer.train()
-    seconds, grid = time.process_time() - start, tensor(grid)
+def as_rows(y):
+    return torch.tensor(np.reshape(y, (*np.shape(y)[:2], -1)), dtype=torch.float32)
+
+
+def train_rival(case, rng, options):
+    """Return sbi's estimator and its seconds. It stops by its own rule, or when its time is up."""
+    places, atoms = draw_atoms(case, rng, SIMULATIONS)
+    simulate = numba.njit(case.simulate)
+    rows = as_rows([simulate(rng, *atom) for atom in atoms])
+    embedding = LRUEmbedding(rows.shape[2], 20, bidirectional=options.both_ways)
+    build = posterior_nn("mdn", z_score_x="structured", embedding_net=embedding)
+    start, trainer = time.process_time(), NPE(density_estimator=build, show_progress_bars=False)
+    trainer.append_simulations(torch.tensor(places, dtype=torch.float32), rows)
+    settings = {"learning_rate": options.rate, "training_batch_size": 100}
+    trainer.train(max_num_epochs=1, **settings)
+    n_epochs = max(int(options.seconds * trainer.epoch / (time.process_time() - start)), 2)
+    estimator = trainer.train(max_num_epochs=n_epochs, resume_training=True, **settings)
+    return estimator.eval(), time.process_time() - start
+
+
+def rival_table(estimator, places, y):
+    """A likelihood is the posterior over the prior."""
+    grid, logs = torch.tensor(places, dtype=torch.float32)[:, None], []
     with torch.no_grad():
-        logs = [flow.log_prob(row.expand(1, len(grid), -1), grid)[0] for row in tensor(observed)]
-    return torch.stack(logs).numpy().T.astype(float), seconds
+        for row in as_rows(y):
+            logs.append(estimator.log_prob(grid, row[None])[:, 0].numpy())
+    return np.transpose(logs) + (places**2).sum(axis=1, keepdims=True) / 2
 
 
-def compare(name, seed):
-    case, rng = learned.CASES[name], np.random.default_rng(seed)
-    model = learned.model_of(case, y := case.data(rng))
-    options = {"reader": False, "random_seed": seed, "progressbar": False}
-    with tempfile.TemporaryDirectory() as folder, model:
-        pap.learn_kernel(SIMULATIONS, store=folder, **options)
-        # With a full store, this only trains.
-        kernel, seconds, ratio = reader.learn(model, SIMULATIONS, store=folder, **options)
-        describer = Describer(Observations.plain(y), kernel._contents.identity.recipe)
-        (store := Store(Path(folder))).serve(describer, has_objects=False)
-        store.load()
-    (atoms, features), ensemble = store.simulations(), kernel._contents.ensemble
-    observed, seconds = describer.points, seconds / ratio
-    grid, weights, logs = discretise(case, y, rng)
-    ours = log_likelihoods(ensemble.payload(observed), grid, np.arange(len(y)))
-    tables, table = {"ours": (ours, seconds)}, ensemble.table[main_inputs(ensemble.table)]
-
-    def means(features):
-        summaries = ensemble.reduction(features)
-        inputs = read_inputs(plain_inputs(summaries.shape[1]), summaries)
-        return perceptron.forward(kernel._contents.means, inputs)
-
-    torch.manual_seed(seed)
-    given = read_inputs(table, atoms), means(features), read_inputs(table, grid)
-    tables["sbi"] = flow_table(*given, means(observed))
-    answer = posterior(logs, weights)
-    return {
-        key: (*exact.errors(posterior(a, weights), answer), b) for key, (a, b) in tables.items()
-    }
+def compare(name, options):
+    """Return each one's median errors and its seconds. One training serves all the data sets."""
+    case, rng, errors = learned.CASES[name], np.random.default_rng(100), {"ours": [], "sbi": []}
+    sets = [case.data(np.random.default_rng(seed)) for seed in range(options.data_sets)]
+    reader.learn(learned.model_of(case, sets[0]), 500, reader=True)  # This compiles.
+    kernel, seconds, _ = reader.learn(learned.model_of(case, sets[0]), SIMULATIONS)
+    (estimator, rival_seconds), parts = train_rival(case, rng, options), kernel._contents
+    for data in sets:
+        places, atoms, weights, logs = discretise(case, y := data[0], rng)
+        mixture = find_mixture(learned.model_of(case, data), None)
+        features = parts.features_of(parts.identity.describer_for(mixture, "kernel", ""))
+        ours = log_likelihoods(parts.ensemble.payload(features), atoms, np.arange(len(y)))
+        answer = posterior(logs, weights)
+        for key, table in (("ours", ours), ("sbi", rival_table(estimator, places, y))):
+            errors[key].append(exact.errors(posterior(table, weights), answer))
+    times = {"ours": seconds, "sbi": rival_seconds}
+    return {key: (*np.median(errors[key], axis=0), times[key]) for key in errors}
 
 
 def main():
-    names = ["AR(1) series", "two factors", "count series", "growth curves", "directed graphs"]
+    names = ["bandit learners", "animal tracks", "ion channels"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=names)
-    parser.add_argument("--data-sets", type=int, default=1)
+    parser.add_argument("--data-sets", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=200, help="of sbi's training, at most")
+    parser.add_argument("--rate", type=float, default=3e-3, help="sbi's learning rate")
+    parser.add_argument("--both-ways", action="store_true", help="sbi reads backwards too")
     options = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module="sbi")
     torch.set_num_threads(1)
+    torch.manual_seed(0)
     for name in options.only:
-        runs = [compare(name, seed) for seed in range(options.data_sets)]
-        for key in runs[0]:
-            medians = np.median([run[key] for run in runs], axis=0)
-            print(
-                f"| {name} | {key} |", "{:.3f} / {:.2f} | {:.0f} s |".format(*medians), flush=True
-            )
+        for key, row in compare(name, options).items():
+            print(f"| {name} | {key} |", "{:.3f} / {:.2f} | {:.0f} s |".format(*row), flush=True)
 
 
 if __name__ == "__main__":

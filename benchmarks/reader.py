@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pymc as pm
-from cases import exact, sciences, sciences_held_out
+from cases import designed, exact, sciences, sciences_held_out
 from learned import CASES, DESIGNED, HELD_OUT, QUIET, TUNED, model_of, poor_features, read
 
 import pymc_abc_partition as pap
@@ -35,7 +35,8 @@ READERS = {"auto": "auto", "True": True, "False": False}
 def data_and_answer(name, seed, folder):
     y, path = CASES[name].data(np.random.default_rng(seed)), folder / f"{name} {seed}.npz"
     if not path.exists():
-        np.savez(path, *exact.summarise(CASES[name].exact_labels(y, seed=seed, **sciences.EFFORT)))
+        effort = {} if isinstance(CASES[name], designed.SharedScale) else sciences.EFFORT
+        np.savez(path, *exact.summarise(CASES[name].exact_labels(y, seed=seed, **effort)))
     return y, tuple(np.load(path).values())
 
 

@@ -119,7 +119,7 @@ def main():
     logging.getLogger("pymc").setLevel(logging.ERROR)
     for name in options.only or tasks(options.folder):
         simulate, prior = tasks(options.folder)[name]
-        y = pd.read_csv(options.folder / f"{name}_observations.csv.gz").filter(like="data_")[:3]
+        y = pd.read_csv(options.folder / f"{name}_observations.csv.gz").filter(regex="^data_")[:3]
         with pm.Model():
             pap.PitmanYorMixture("z", simulate, {"theta": prior}, y.to_numpy(), strength=1e9)
             kernel = pap.learn_kernel(SIMULATIONS, progressbar=False)
@@ -129,7 +129,7 @@ def main():
         ours = idata.posterior["z_theta"].values.reshape(N_DRAWS, 3, -1)
         exact = pd.read_csv(options.folder / f"{name}_reference.csv.gz").groupby("observation")
         scores = [
-            classifier_score(draws.filter(like="param").to_numpy(), ours[:, at], options.folds)
+            classifier_score(draws.to_numpy()[:, 1:], ours[:, at], options.folds)
             for at, (_, draws) in enumerate(exact)
         ]
         has_reader = kernel._contents.reader is not None
