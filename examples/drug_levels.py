@@ -113,7 +113,7 @@ def forecast_second(idata, model, first, second):
     wanted = pd.concat([second[second["id"].isin(first["id"])], wanted]).sort_values(
         "id", kind="stable"
     )
-    thinned = idata.sel(draw=slice(None, None, 5))
+    thinned = idata.sel(draw=slice(None, None, 7))
     later = pap.forecast(thinned, design_of(wanted), model=model, random_seed=0)
     low, middle, high = later.quantile([0.05, 0.5, 0.95], ["chain", "draw"]).values.reshape(3, -1)
     return wanted.assign(low=low, middle=middle, high=high).query("occ == 2")
@@ -145,10 +145,10 @@ def main():
     settings["learned"] = {"simulations": options.simulations}
     if options.checks:
         with build_model(first, {"one": simulate_one, "two": simulate_two}):
-            chances = pap.model_probabilities(pm.sample(200, **settings)).to_pandas()
+            chances = pap.model_probabilities(pm.sample(500, **settings)).to_pandas()
         print(f"The probability of two compartments:\n{chances['two'].describe().round(2)}")
     with build_model(first) as model:
-        idata = pm.sample(1000, **settings)
+        idata = pm.sample(1500, **settings)
 
     found = pap.subgroups(idata)
     print(pap.diagnose(idata), found, pap.summary(idata, found.labels), sep="\n\n")

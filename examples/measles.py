@@ -134,7 +134,7 @@ def main():
         "--checks", action="store_true", help="also the prior, the features, and no vary"
     )
     options, table = parser.parse_args(), read_towns()
-    settings = {"draws": 500, "tune": 300, "chains": 2, "cores": 2, "random_seed": 1}
+    settings = {"draws": 2000, "tune": 300, "chains": 2, "cores": 2, "random_seed": 1}
     with build_model(table) as model:
         kernel = pap.learn_kernel(options.simulations)
         idata = pm.sample(step=pap.LearnedStep(kernel=kernel), **settings)
@@ -146,7 +146,7 @@ def main():
         panels = pap.plot_features(idata, found.labels, model=model)
         panels[0].figure.savefig("measles_features.png", dpi=80)
         with build_model(table, vary=False):
-            plain = pm.sample(step=pap.LearnedStep(kernel=kernel), **settings)
+            plain = pm.sample(step=pap.LearnedStep(kernel=kernel), **settings | {"draws": 300})
         sliced = pap.point_estimate(plain)
         print(f"\nWithout vary, clusters of {sorted(np.bincount(sliced).tolist(), reverse=True)}")
         print(pap.diagnose(plain).checks["variation"].finding)

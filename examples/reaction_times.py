@@ -95,7 +95,6 @@ def build_model(trials, is_generic=False):
     with pm.Model() as model:
         base = {
             "drift": pm.LogNormal.dist(np.log(2), 0.8),
-            "bound": pm.LogNormal.dist(0, 0.5),
             "delay": pm.LogNormal.dist(np.log(0.45), 0.5),
             "nonword_cost": pm.Normal.dist(0.2, 0.25),
             "rare_cost": pm.Normal.dist(0, 0.15),
@@ -107,6 +106,7 @@ def build_model(trials, is_generic=False):
             base,
             observed=people["rt"],
             covariates=people[["nonword", "rare"]],
+            shared={"bound": pm.LogNormal.dist(0, 0.5)},
             distance=None if is_generic else pap.distances.Features(features),
             vary=True,
         )
@@ -142,12 +142,12 @@ def main():
         if options.checks:
             look_at_the_prior(model, trials)
         idata = pm.sample(
-            1000,
-            tune=500,
+            1500,
+            tune=400,
             chains=4,
             cores=2,
             random_seed=1,
-            learned={"simulations": options.simulations},
+            learned={"simulations": options.simulations, "sweeps": 3},
         )
 
     found, tasks = pap.subgroups(idata), trials.groupby("participant")[["task"]].first()
