@@ -65,7 +65,7 @@ def compiled_meanwhile(function: Any, command: list[str], is_shown: bool) -> Ite
             _log.info("Compiling the sampler on another core; that is done once, and kept on disk")
         yield
         if is_shown and process.poll() is None:
-            _log.info("Waiting for the sampler to be compiled, which takes under two minutes")
+            _log.info("Waiting for the sampler to be compiled, which takes about a minute")
         with suppress(subprocess.TimeoutExpired):
             process.wait(_LONGEST_WAIT)
     finally:

@@ -9,11 +9,12 @@ import numba
 from numba.extending import is_jitted
 
 from pymc_abc_partition._numba.cache_key import cache_key
+from pymc_abc_partition._numba.linked import LinkedCompiler
 
 # Without its runtime (`_nrt`), numba counts no references. Counting them for each array of
 # the state, at each call, costs more than a move does. The price: no allocation.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
+INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkedCompiler}
 
 #: For functions that only compiled code may call.
 compiled = numba.njit(**INTERNAL)

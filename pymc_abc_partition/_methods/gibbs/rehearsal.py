@@ -33,9 +33,9 @@ def rehearse(varies: bool, shares: bool) -> None:
     run.advance()
 
 
-def _simulate(rng: np.random.Generator, mu: float) -> float:
-    return rng.normal(mu, 1.0)
+def _simulate(rng: np.random.Generator, mu: float, shift: float = 0.0) -> float:
+    return rng.normal(mu + shift, 1.0)
 
 
-def _logp(y: float, mu: float) -> float:
-    return -0.5 * (y - mu) ** 2
+def _logp(y: float, mu: float, shift: float = 0.0) -> float:
+    return -0.5 * (y - mu - shift) ** 2
