@@ -29,6 +29,7 @@ from pymc_abc_partition._methods.gibbs.moves.pairs import (
     pick_whole,
     place_pair,
     read_pair,
+    score_pair,
 )
 from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
@@ -153,14 +154,11 @@ def _open_gap(state: GibbsState, centres: Floats, room: Reshaping, pair: Pair, s
     total += state.base.evaluate.outputs[-1]
     if not total > -math.inf:
         return -math.inf
-    for which in range(2):
-        values = state.clusters.atoms.values[vacant_label(state.clusters, which)]
-        score(state, values, state.members[:size], state.logs[which])
+    score_pair(state, size)
     total += log_mixed(state, size, logit)
-    n_minor = deal(state, size)
-    if not 0 < n_minor < size:
+    total += deal(state, first, second, size)
+    if not total > -math.inf:
         return -math.inf
-    total += log_split_odds(state, first, second, size - n_minor, n_minor)
     return total + _change_for_others(state, centres, first, second)
 
 

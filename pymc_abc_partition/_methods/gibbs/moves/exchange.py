@@ -2,7 +2,6 @@
 
 import math
 
-from pymc_abc_partition._mcmc.clusters import vacant_label
 from pymc_abc_partition._mcmc.walk import count_move
 from pymc_abc_partition._methods.gibbs.moves.pairs import (
     deal,
@@ -12,8 +11,8 @@ from pymc_abc_partition._methods.gibbs.moves.pairs import (
     pick_pair,
     place_pair,
     read_pair,
+    score_pair,
 )
-from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import EXCHANGE, GibbsState
 from pymc_abc_partition._methods.gibbs.table import gather, recall
 from pymc_abc_partition._numba.decorators import compiled
@@ -48,14 +47,10 @@ def _exchange(state: GibbsState) -> bool:
     recall(state, major, members, 0)
     recall(state, minor, members, 1)
     log_ratio -= log_mixed(state, size, logit)
-    for which in range(2):
-        score(
-            state, clusters.atoms.values[vacant_label(clusters, which)], members, state.logs[which]
-        )
+    score_pair(state, size)
     log_ratio += log_mixed(state, size, after)
-    n_minor = deal(state, size)
-    if not (0 < n_minor < size and log_ratio > -math.inf):
+    log_ratio += deal(state, major, minor, size)
+    if not log_ratio > -math.inf:
         return False
-    log_ratio += log_split_odds(state, major, minor, size - n_minor, n_minor)
     log_ratio -= log_split_odds(state, major, minor, clusters.sizes[major], clusters.sizes[minor])
     return decide(state, log_ratio, size, 2)

@@ -18,6 +18,7 @@ from pymc_abc_partition._methods.gibbs.guides import (
     loosen,
     place,
 )
+from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._methods.gibbs.table import carry_out, refresh
 from pymc_abc_partition._numba.decorators import compiled, inlined, summing
@@ -150,11 +151,21 @@ def log_mixed(state: GibbsState, size: int, logit: float) -> float:
 
 
 @compiled
-def deal(state: GibbsState, size: int) -> int:
-    """Send each member to one of the two vacant labels; return how many went to the minor."""
+def score_pair(state: GibbsState, size: int) -> None:
+    """Write the members' log likelihoods under the two vacant labels in `logs[:2]`."""
+    for which in range(2):
+        values = state.clusters.atoms.values[vacant_label(state.clusters, which)]
+        score(state, values, state.members[:size], state.logs[which])
+
+
+@compiled
+def deal(state: GibbsState, first: int, second: int, size: int) -> float:
+    """Send these clusters' members to the two vacant labels, and return `log_split_odds`."""
     major, minor, count = vacant_label(state.clusters, 0), vacant_label(state.clusters, 1), 0
     key, chances, targets = below(state.stream.rng, N_SEEDS), state.logs[2], state.targets
     for index in range(size):
         is_minor = uniform(key, index) < chances[index]
         targets[index], count = minor if is_minor else major, count + is_minor
-    return count
+    if not 0 < count < size:
+        return -math.inf
+    return log_split_odds(state, first, second, size - count, count)

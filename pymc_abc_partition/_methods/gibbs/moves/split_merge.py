@@ -87,11 +87,8 @@ def _split(state: GibbsState, is_guided: bool) -> bool:
         score(state, clusters.atoms.values[major], members, state.logs[0])
     score(state, clusters.atoms.values[minor], members, state.logs[1])
     log_ratio += log_mixed(state, size, logit) - recall(state, whole, members, 1)
-    n_minor = deal(state, size)
-    if not (0 < n_minor < size and log_ratio > -math.inf):
-        return False
-    log_ratio += log_split_odds(state, whole, whole, size - n_minor, n_minor)
-    return decide(state, log_ratio, size, 2)
+    log_ratio += deal(state, whole, whole, size)
+    return log_ratio > -math.inf and decide(state, log_ratio, size, 2)
 
 
 @compiled
