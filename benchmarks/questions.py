@@ -43,7 +43,9 @@ def slopes(options):
             rng = np.random.default_rng([seed, count])
             x = rng.standard_normal(300)
             logits = np.outer(x, np.linspace(0, SLOPE, count))
-            y = rng.normal(apart * (logits + rng.gumbel(size=logits.shape)).argmax(axis=1))
+            truth = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)
+            y, is_outer = rng.normal(apart * truth), np.isin(truth, [0, count - 1])
+            ideal = plain_slope(x[is_outer], truth[is_outer] > 0)
             with pm.Model():
                 pap.PitmanYorMixture(
                     "z", simulate, {"mu": pm.Normal.dist(y.mean(), 4)}, observed=y, logp=logp
@@ -63,11 +65,9 @@ def slopes(options):
             gap, ends = found[..., -1] - found[..., 0], np.isin(labels, order[[0, -1]])
             naive = plain_slope(x[ends], labels[ends] == order[-1])
             low, high = np.quantile(gap, [0.05, 0.95])
-            rows.append((float(gap.mean()), low < SLOPE < high, naive))
-        print(
-            "| {} | {} | {:.2f} | {:.0%} | {:.2f} |".format(count, apart, *np.mean(rows, axis=0)),
-            flush=True,
-        )
+            rows.append((float(gap.mean()), low < SLOPE < high, naive, ideal))
+        text = "{:.2f} | {:.0%} | {:.2f} | {:.2f}".format(*np.mean(rows, axis=0))
+        print(f"| {count} | {apart} | {text} |", flush=True)
 
 
 def strategies(options):

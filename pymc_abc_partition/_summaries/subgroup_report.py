@@ -128,6 +128,7 @@ class Subgroups:
     min_size: int
     _groups: GroupSummaries
     _n_large_clusters: float
+    _error: float  # the Monte Carlo error in the probability of several
 
     @property
     def verdict(self) -> str:
@@ -158,8 +159,15 @@ class Subgroups:
             f"A draw has {self._n_large_clusters:.1f} large clusters on average. A subgroup needs "
             "a deep valley, so groups 3 spreads apart or less count as one."
         )
-        chances = ", ".join(f"{key}: {value:.2f}" for key, value in self.probabilities.items())
-        head = [self.verdict, f"Probabilities by number of subgroups: {chances}"]
+        likely = self.probabilities[self.probabilities >= 0.005]
+        chances = ", ".join(f"{key}: {value:.2f}" for key, value in likely.items())
+        verdict = self.verdict
+        if abs(1 - self.probabilities[1] - _CLAIM) < 2 * self._error:
+            verdict += (
+                f" This is a close call: a claim needs {_CLAIM}, and the chains' own error is "
+                f"{self._error:.2f}. Another run may say otherwise."
+            )
+        head = [verdict, f"Probabilities by number of subgroups: {chances}"]
         lines = [textwrap.fill(line, _WIDTH) for line in (*head, "", *notes)]
         return "\n".join([*lines[:3], self._table(large + small), "", *lines[3:]])
 

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._summaries.cluster_parameters import by_overlap
+from pymc_abc_partition._summaries.convergence import convergence
 from pymc_abc_partition._summaries.search import search
 from pymc_abc_partition._summaries.subgroup_report import Subgroups, describe_groups
 from pymc_abc_partition._summaries.valleys import join_clusters
@@ -79,7 +81,13 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
         min_size=min_size,
         _groups=describe_groups(members, estimate, by_overlap(joined, estimate)),
         _n_large_clusters=float(n_large[1].mean()),
+        _error=_chance_error((n_large[0] > 1).reshape(draws.chains.shape[:2])),
     )
+
+
+def _chance_error(events: NDArray[np.bool_]) -> float:
+    """Return the standard error of their mean, by chain and draw; NaN if it cannot be known."""
+    return float(events.std() / np.sqrt(convergence(events).ess))
 
 
 def _estimate(joined: Labels, likeliest: int, min_size: int) -> Ints:

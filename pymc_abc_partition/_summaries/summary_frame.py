@@ -34,17 +34,20 @@ class SummaryFrame(pd.DataFrame):
         return pd.DataFrame, (pd.DataFrame(self),)
 
     def __repr__(self) -> str:
-        if (lines := _fold(self)) is None:
+        if not (parts := _fold(self)):
             return repr(pd.DataFrame(self))
         height, width = (pd.get_option(f"display.{key}") for key in ("max_rows", "width"))
-        text = lines.to_string(index=False, max_rows=height, line_width=width)
+        text = "\n\n".join(
+            part.to_string(index=False, max_rows=height, line_width=width) for part in parts
+        )
         return f"{text}\n{_footer(self)}"
 
     def _repr_html_(self) -> str | None:
-        if (lines := _fold(self)) is None or not pd.get_option("display.notebook_repr_html"):
+        if not (parts := _fold(self)) or not pd.get_option("display.notebook_repr_html"):
             return super()._repr_html_()
-        table = lines.to_html(index=False, max_rows=pd.get_option("display.max_rows"), border=0)
-        return f"{table}<p>{html.escape(_footer(self))}</p>"
+        height = pd.get_option("display.max_rows")
+        tables = "".join(part.to_html(index=False, max_rows=height, border=0) for part in parts)
+        return f"{tables}<p>{html.escape(_footer(self))}</p>"
 
 
 def _parameters(table: pd.DataFrame) -> list[str]:
@@ -55,11 +58,11 @@ def _parameters(table: pd.DataFrame) -> list[str]:
     return names if list(table.columns) == [*_OF_CLUSTER, *columns] else []
 
 
-def _fold(table: pd.DataFrame) -> pd.DataFrame | None:
-    """Return the text of each line; or None if the table is no longer a summary of parameters."""
+def _fold(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the text of the clusters' lines, and of common ones; none if it is no summary now."""
     is_numeric = all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes)
     if not (names := _parameters(table)) or table.empty or not is_numeric:
-        return None
+        return []
     lines, common = [], [name for name in names if name in table.attrs.get(COMMON, ())]
     rows, own = table.to_dict("records"), [name for name in names if name not in common]
     for cluster, row in zip(table.index, rows, strict=True):
@@ -69,9 +72,10 @@ def _fold(table: pd.DataFrame) -> pd.DataFrame | None:
             own,
             table.attrs.get(LEVELS, {}),
         )
-    lines += _lines(["all", "", ""], rows[0], common, {})
     titles = [str(table.index.name or ""), *_OF_CLUSTER, "parameter", *_ESTIMATES, *_MIXING]
-    return pd.DataFrame(lines, columns=titles)
+    of_all = _lines([], rows[0], common, {})
+    parts = (lines, titles), (of_all, ["common to all", *_ESTIMATES, *_MIXING])
+    return [pd.DataFrame(text, columns=columns) for text, columns in parts if text]
 
 
 def _lines(

@@ -1,5 +1,7 @@
 """What a user does with members who vary, from the model to the report."""
 
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pytest
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._summaries.cluster_parameters import closest_labels
-from pymc_abc_partition._summaries.subgroups import _estimate
+from pymc_abc_partition._summaries.subgroups import _chance_error, _estimate
 from pymc_abc_partition._summaries.valleys import join_clusters
 
 QUIET = {
@@ -82,9 +84,24 @@ def test_two_groups_are_found_and_described(fitted):
         < table["effect_level[site[south]]_upper"][0]
     )
     assert repr(table).count("spread_level") == 1
+    assert "\\" not in repr(table)  # pandas marks so a table that it has wrapped
     own = idata.posterior["z_own_level"].mean(["chain", "draw"]).to_series()
     assert (own - people["level"]).abs().max() < 0.4
     assert "hardly inform" not in str(pap.diagnose(idata))
+
+
+def test_a_verdict_that_another_run_may_overturn_says_so(fitted):
+    found = pap.subgroups(fitted[2])
+    near = replace(found, probabilities=pd.Series({1: 0.09, 2: 0.91}))
+    assert "close call" in str(replace(near, _error=0.02))
+    assert "close call" not in str(replace(near, _error=0.002))
+    assert "close call" not in str(found)
+
+
+def test_the_error_of_a_probability_allows_for_slow_chains():
+    runs = (np.random.default_rng(0).random((200, 2, 100)) < 0.9).repeat(10, axis=2)
+    errors = [_chance_error(events) for events in runs[:20]]
+    assert np.mean(errors) == pytest.approx(runs.mean(axis=(1, 2)).std(), rel=0.25)
 
 
 def test_a_saved_trace_gives_the_same_answer(fitted, tmp_path):
