@@ -61,7 +61,7 @@ def features(cases, births):
         "cases per birth": np.log((known.sum() + 1) / births[is_known].sum()),
         "time without cases": np.arcsin(np.sqrt((known == 0).mean())),
         "peakedness": np.log(variance / (known.mean() + 0.01)),
-        "roughness": np.log((np.diff(roots) ** 2).mean() / variance + 1e-3),
+        "roughness": np.log(((roots[1:] - roots[:-1]) ** 2).mean() / variance + 1e-3),
         "yearly cycle": np.abs((roots * np.exp(1j * turns)).mean()) / np.sqrt(variance),
         "like a year before": (roots[26:] * roots[:-26]).mean() / variance,
         "like two years before": (roots[52:] * roots[:-52]).mean() / variance,
@@ -134,10 +134,10 @@ def main():
         "--checks", action="store_true", help="also the prior, the features, and no vary"
     )
     options, table = parser.parse_args(), read_towns()
-    settings = {"draws": 2000, "tune": 300, "chains": 2, "cores": 2, "random_seed": 1}
+    settings = {"draws": 1200, "tune": 300, "chains": 2, "cores": 2, "random_seed": 1}
     with build_model(table) as model:
         kernel = pap.learn_kernel(options.simulations)
-        idata = pm.sample(step=pap.LearnedStep(kernel=kernel), **settings)
+        idata = pm.sample(step=pap.LearnedStep(kernel=kernel, sweeps=2), **settings)
 
     found, sliced = pap.subgroups(idata), None
     print(pap.diagnose(idata), found, pap.summary(idata, found.labels), sep="\n\n")

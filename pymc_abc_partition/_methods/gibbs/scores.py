@@ -5,7 +5,12 @@ import math
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
 from pymc_abc_partition._kernel.likelihood import evaluate_rows
 from pymc_abc_partition._kernel.links import constrain, unconstrain
-from pymc_abc_partition._methods.gibbs.members.normal import carry, log_copy, log_normal, prepare
+from pymc_abc_partition._methods.gibbs.members.normal import (
+    carry,
+    log_normal,
+    log_unevaluated,
+    prepare,
+)
 from pymc_abc_partition._methods.gibbs.members.state import AT_ATOM, CARRIED, CENTRED, NONE
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
@@ -52,18 +57,14 @@ def _score_members(state: GibbsState, values: Floats, rows: Ints, logs: Floats) 
         row, found = rows[index : index + 1], logs[index : index + 1]
         if not is_usable:
             log = -math.inf
-        elif mode == CENTRED:
-            log = members.constants[item] + log_normal(members, item, centre, members.own[item])
-            if members.is_whole:
-                log += members.logs[item]
-            else:
-                log += score_own(state, values, members.own[item], row, found)
-        else:
+        elif mode == CARRIED:
             log = carry(members, item, centre, members.noises[item], own)
-            if mode == CARRIED:
-                log += score_own(state, values, own, row, found)
-            else:
-                log += log_copy(members, item, own)
+            log += score_own(state, values, own, row, found)
+        elif mode == CENTRED and not members.is_whole:
+            log = members.constants[item] + log_normal(members, item, centre, members.own[item])
+            log += score_own(state, values, members.own[item], row, found)
+        else:
+            log = log_unevaluated(members, item, centre)
         logs[index] = log if log < math.inf else -math.inf
         total += logs[index]
     return total

@@ -8,6 +8,7 @@ from laws import gap_of_means, partition_probability, partitions
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.gibbs.members import moves
 from pymc_abc_partition._methods.gibbs.members.run import VaryingRun
+from pymc_abc_partition._methods.gibbs.members.state import CENTRED
 
 Y = np.array([[-1, -0.8, 0.2], [-0.5, -0.3, 1], [0.9, 0.4, -0.6], [0.6, 1.2, -1]])
 NOISE, MEDIAN, BASE, LIMIT = 0.4, 0.7, np.array([1.0, 0.7, 1.3]), 4.5
@@ -68,6 +69,20 @@ def only_reshaping(self, n_sweeps):
         self._centre(self._free._replace(labels=0, split_merge=0, exchange=0))
 
 
+def only_copied_reshaping(self, n_sweeps):
+    """The copies are spoiled, so that the second toss has much to put right."""
+    copies = self.chain.state.variation.copies
+    copies.origins[:], copies.slopes[:] = 0.7 * Y[:, [1, 2, 0]], 0
+    copies.precisions[:] = np.eye(3) / NOISE**2
+    self.chain.state.variation.is_fresh[:] = 0
+    for _ in range(4 * n_sweeps):
+        self._enter(moves.settle)
+        self._enter(moves.update_own, self._tally)
+        self._propose_shapes()
+        self._switch(CENTRED)
+        self.chain.run(self._free._replace(labels=0, split_merge=0, exchange=0), 1)
+
+
 def sample(model, draws):
     with model:
         options = {"chains": 1, "progressbar": False, "compute_convergence_checks": False}
@@ -88,9 +103,22 @@ def sample(model, draws):
 )
 def test_they_have_the_posterior_alone(is_correlated, is_fixed, monkeypatch):
     monkeypatch.setattr(VaryingRun, "_run", only_reshaping)
-    table = sample(build(is_correlated, is_fixed), 2500)
+    table = sample(build(is_correlated, is_fixed), 4000)
     assert gap_of_means(table, exact(is_correlated, is_fixed), least_ess=200) < LIMIT
     assert gap_of_means(table, exact(is_correlated, is_fixed, median=1.2 * MEDIAN)) > LIMIT
+
+
+def accept_all(self, move, *arguments):
+    move(*arguments)
+    self._enter(moves.follow_noises, self._copied)
+
+
+def test_under_wrong_copies_they_have_it_thanks_to_the_second_toss(monkeypatch):
+    monkeypatch.setattr(VaryingRun, "_run", only_copied_reshaping)
+    truth = exact(is_correlated=True, is_fixed=False)
+    assert gap_of_means(sample(build(), 4500), truth, least_ess=200) < LIMIT
+    monkeypatch.setattr(VaryingRun, "_propose", accept_all)
+    assert gap_of_means(sample(build(), 1500), truth) > LIMIT
 
 
 @pytest.mark.slow

@@ -1,13 +1,13 @@
 """The normal algebra of one member, its cluster and its copy. A `centre` is an atom's coordinates.
 
-The first three of `members.vectors` are this module's.
+The first three of `members.vectors` are this module's, and `log_unevaluated` writes the fifth.
 """
 
 import math
 
 from pymc_abc_partition._arrays import Floats, copy_into
 from pymc_abc_partition._kernel.population import fill_factor
-from pymc_abc_partition._methods.gibbs.members.state import Members
+from pymc_abc_partition._methods.gibbs.members.state import COPIED, Members
 from pymc_abc_partition._numba.decorators import compiled, inlined
 
 
@@ -86,6 +86,17 @@ def carry(members: Members, item: int, centre: Floats, noise: Floats, own: Float
     for axis in range(own.size):
         own[axis] += members.copies.origins[item, axis]
     return log_normal(members, item, centre, own) + 0.5 * square - math.log(determinant)
+
+
+@compiled
+def log_unevaluated(members: Members, item: int, centre: Floats) -> float:
+    """Return a member's log likelihood in a cluster, if it is copied, or centred and whole."""
+    if members.mode[0] == COPIED:
+        own = members.vectors[4]
+        log = carry(members, item, centre, members.noises[item], own)
+        return log + log_copy(members, item, own)
+    log = members.constants[item] + log_normal(members, item, centre, members.own[item])
+    return log + members.logs[item]
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 One wide cluster and several narrow ones may have nearly the same density. But given the labels Σ
 is tight, and given Σ so is the number of clusters. These moves go from one to the other at once,
-with the pair's labels summed out as in `pairs.py`. The members are centred, and do not move.
+with the pair's labels summed out as in `pairs.py`. The members are centred, or copied.
 """
 
 import math
@@ -17,7 +17,7 @@ from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._methods.gibbs.guides import draw_normal, loosen, place, whiten
 from pymc_abc_partition._methods.gibbs.members.covariance import add_gap, read_factor, write_factor
 from pymc_abc_partition._methods.gibbs.members.moves import read_centres
-from pymc_abc_partition._methods.gibbs.members.normal import log_normal
+from pymc_abc_partition._methods.gibbs.members.normal import log_unevaluated
 from pymc_abc_partition._methods.gibbs.moves.pairs import (
     HIGHEST_LOGIT,
     deal,
@@ -185,8 +185,7 @@ def _change_for_others(state: GibbsState, centres: Floats, first: int, second: i
     members, total = state.variation, 0.0
     for item, label in enumerate(state.labels):
         if label != first and label != second:
-            total += log_normal(members, item, centres[label], members.own[item])
-            total += members.constants[item] + members.logs[item] - state.table.logs[label, item]
+            total += log_unevaluated(members, item, centres[label]) - state.table.logs[label, item]
     return total
 
 

@@ -1,6 +1,7 @@
 """One chain of a mixture whose members vary."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,7 @@ from pymc_abc_partition._methods.gibbs.members.population import (
     walk_population,
 )
 from pymc_abc_partition._methods.gibbs.members.reshape import Reshaping, reshape
-from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED
+from pymc_abc_partition._methods.gibbs.members.state import CARRIED, CENTRED, COPIED
 from pymc_abc_partition._methods.gibbs.run import SWEEPS_A_SHARED_MOVE, GibbsRun
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
 
@@ -92,6 +93,7 @@ class VaryingRun(GibbsRun):
             for _ in range(_ROUNDS if self._is_frozen and self._reshaping else 1):
                 self._update_members()
                 self._propose_population()
+                self._propose_shapes()
                 self._centre(self._free if is_whole else None)
 
     def _update_members(self) -> None:
@@ -117,23 +119,41 @@ class VaryingRun(GibbsRun):
         self._propose_population()
 
     def _propose_population(self) -> None:
-        """Walk under the copies, and accept the whole walk by what they leave out."""
-        chain, members = self.chain, self.chain.state.variation
         if not self._widths.size:
             return
         self._enter(moves.read_noises, self._copied)
-        old = chain.state.base.shared.coordinates.copy(), members.own.copy(), members.logs.copy()
-        before = (members.logs - self._copied).sum()
-        self._walk(max(round(self._block), 1), is_centred=False)
-        self._enter(moves.follow_noises, self._copied)
-        after = (members.logs - self._copied).sum()
-        is_accepted = after > before - self._rng.standard_exponential()
-        if not is_accepted:
-            chain.enter(restore_population, chain.reference, old[0])
-            members.own[:], members.logs[:] = old[1:]
+        is_accepted = self._propose(self._walk, max(round(self._block), 1), False)
         if not self._is_frozen:
             longer = self._block * (1.06 if is_accepted else 0.94)
             self._block = float(np.clip(longer, 1, 3 * self._widths.shape[1]))
+
+    def _propose_shapes(self) -> None:
+        """Centred members whose data say little hold the clusters' shape; copied ones do not.
+
+        The blocks are short, since each move in one lowers its chance.
+        """
+        for _ in range(0 if self._reshaping is None else 2):
+            self._switch(COPIED)
+            self._propose(self._enter, reshape, self._reshaping, self._n_reshapes // 4)
+
+    def _propose(self, move: Callable[..., None], *arguments: Any) -> bool:
+        """Make a reversible move under the copies, and accept it by what they leave out.
+
+        The noises must be up to date. The table is left stale.
+        """
+        chain, state = self.chain, self.chain.state
+        members, (*counts, atoms) = state.variation, state.clusters
+        arrays = [members.own, members.logs, state.labels, *counts, *atoms]
+        old, shared = [array.copy() for array in arrays], state.base.shared.coordinates.copy()
+        before = (members.logs - self._copied).sum()
+        move(*arguments)
+        self._enter(moves.follow_noises, self._copied)
+        if (members.logs - self._copied).sum() > before - self._rng.standard_exponential():
+            return True
+        for array, values in zip(arrays, old, strict=True):
+            array[:] = values
+        chain.enter(restore_population, chain.reference, shared)
+        return False
 
     def _walk(self, n_steps: int, is_centred: bool) -> None:
         rate = 0.0 if self._is_frozen else max(_FIRST_RATE / (1 + self._n_sweeps / 20), _LEAST_RATE)
