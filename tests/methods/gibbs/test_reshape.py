@@ -108,8 +108,8 @@ def test_they_have_the_posterior_alone(is_correlated, is_fixed, monkeypatch):
     assert gap_of_means(table, exact(is_correlated, is_fixed, median=1.2 * MEDIAN)) > LIMIT
 
 
-def accept_all(self, move, *arguments):
-    move(*arguments)
+def accept_all(self, move, changed):
+    move()
     self._enter(moves.follow_noises, self._copied)
 
 

@@ -1,7 +1,7 @@
 """One chain of a mixture whose members vary."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -122,7 +122,8 @@ class VaryingRun(GibbsRun):
         if not self._widths.size:
             return
         self._enter(moves.read_noises, self._copied)
-        is_accepted = self._propose(self._walk, max(round(self._block), 1), False)
+        n_steps = max(round(self._block), 1)
+        is_accepted = self._propose(lambda: self._walk(n_steps, is_centred=False))
         if not self._is_frozen:
             longer = self._block * (1.06 if is_accepted else 0.94)
             self._block = float(np.clip(longer, 1, 3 * self._widths.shape[1]))
@@ -132,21 +133,27 @@ class VaryingRun(GibbsRun):
 
         The blocks are short, since each move in one lowers its chance.
         """
-        for _ in range(0 if self._reshaping is None else 2):
+        if self._reshaping is None:
+            return
+        state, n_tries = self.chain.state, self._n_reshapes // 4
+        *counts, atoms = state.clusters
+        partition = [state.labels, *counts, *atoms]
+        for _ in range(2):
             self._switch(COPIED)
-            self._propose(self._enter, reshape, self._reshaping, self._n_reshapes // 4)
+            self._propose(lambda: self._enter(reshape, self._reshaping, n_tries), partition)
 
-    def _propose(self, move: Callable[..., None], *arguments: Any) -> bool:
+    def _propose(self, move: Callable[[], None], changed: Sequence[Any] = ()) -> bool:
         """Make a reversible move under the copies, and accept it by what they leave out.
 
-        The noises must be up to date. The table is left stale.
+        `changed` has the arrays that it writes, beside the shared coordinates. The noises must be
+        up to date. The table is left stale.
         """
         chain, state = self.chain, self.chain.state
-        members, (*counts, atoms) = state.variation, state.clusters
-        arrays = [members.own, members.logs, state.labels, *counts, *atoms]
+        members = state.variation
+        arrays = [members.own, members.logs, *changed]
         old, shared = [array.copy() for array in arrays], state.base.shared.coordinates.copy()
         before = (members.logs - self._copied).sum()
-        move(*arguments)
+        move()
         self._enter(moves.follow_noises, self._copied)
         if (members.logs - self._copied).sum() > before - self._rng.standard_exponential():
             return True
