@@ -157,7 +157,7 @@ class Subgroups:
             notes.append(f"Valleys were not sought in {', '.join(groups.fixed)}: not in vary.")
         notes.append(
             f"A draw has {self._n_large_clusters:.1f} large clusters on average. A subgroup needs "
-            "a deep valley, so groups 3 spreads apart or less count as one."
+            "a deep valley, so groups 3.5 spreads apart or less count as one."
         )
         likely = self.probabilities[self.probabilities >= 0.005]
         chances = ", ".join(f"{key}: {value:.2f}" for key, value in likely.items())

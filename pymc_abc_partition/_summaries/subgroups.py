@@ -26,8 +26,8 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
     """Say how many subgroups there are: parts of the population with a deep valley between them.
 
     A skewed population needs several normal clusters, and is still one. So in each draw, clusters
-    are joined unless the fitted density between them falls to half of the lower peak. Groups whose
-    centres are 3 spreads apart or less have no such valley, and are not found.
+    are joined unless the fitted density between them falls to 0.4 of the lower peak. Groups whose
+    centres are 3.5 spreads apart or less have no such valley, and are not found.
 
     Parameters
     ----------

@@ -4,8 +4,9 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 
-#: A valley parts two groups if the density in it is at most this share of the lower peak.
-_DEPTH = 0.5
+#: A valley parts two groups if the density in it is at most this share of the lower peak. At a
+#: half, the narrow clusters that fit a large flat population are too often parted.
+_DEPTH = 0.4
 _STEPS = np.linspace(0, 1, 33)
 
 

@@ -213,8 +213,8 @@ def test_what_cannot_vary_is_refused_by_name(vary, message):
 @pytest.mark.parametrize(
     ("places", "sizes", "count"),
     [
-        ([0, 3], [20, 20], 1),
-        ([0, 3.6], [20, 20], 2),
+        ([0, 3.5], [20, 20], 1),
+        ([0, 3.7], [20, 20], 2),
         ([0, 2.5, 5], [20, 1, 20], 2),
         ([0, 2, 4], [20, 10, 5], 1),
     ],

@@ -107,3 +107,23 @@ def test_redrawn_atoms_follow_the_posterior_and_a_file_keeps_the_reader():
     np.testing.assert_array_equal(
         Reader.restore(*reader.stored())(lessons.raw), reader(lessons.raw)
     )
+
+
+@pytest.mark.parametrize(("slope", "idle"), [(0, (1,)), (0.8, ())])
+def test_a_column_is_dropped_only_if_it_says_nothing_of_the_atom(slope, idle):
+    rng = np.random.default_rng(0)
+    chances = rng.random(3000)
+    by_column = np.stack([chances, 0.5 + slope * (chances - 0.5)], axis=1)
+    y = rng.random((3000, 10, 2)) < by_column[:, None]
+    lessons = Lessons(4 * chances[:, None].astype("f") - 2, raw_of(y))
+    trainer = PredictingTrainer(
+        rng, channels_of(y), lessons.take(np.arange(1000)), lessons.take(np.arange(1000, 3000))
+    )
+    trainer.run(100, map, lambda count: None)
+    trainer.drop_idle_columns(map)
+    trainer.run(20, map, lambda count: None)
+    reader = trainer.reader(map)
+    assert reader.idle == idle
+    np.testing.assert_array_equal(
+        Reader.restore(*reader.stored())(lessons.raw), reader(lessons.raw)
+    )

@@ -171,6 +171,8 @@ class Joiner:
             while stages and time.monotonic() + stages[0] * trainer.pace < self._deadline:
                 before = trainer.loss
                 trainer.run(stages.pop(0), each, tick)
+                if isinstance(trainer, PredictingTrainer):
+                    trainer.drop_idle_columns(each)
                 if (progress := before - trainer.loss) < _LEAST_PROGRESS:
                     break
             tick(sum(stages))

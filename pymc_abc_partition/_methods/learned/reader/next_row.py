@@ -24,6 +24,8 @@ class Target(NamedTuple):
 
     Attributes
     ----------
+    column
+        Its position in the data.
     known
         Those that it is predicted from: all but its own, and those of the columns after it.
     values
@@ -32,6 +34,7 @@ class Target(NamedTuple):
         Empty, or the one that is positive unless there is a gap.
     """
 
+    column: int
     known: Ints
     values: Ints
     present: Ints
@@ -43,20 +46,20 @@ class Target(NamedTuple):
         return len(self.values) if self.is_code else 2
 
 
-def targets_of(channels: Channels) -> list[Target]:
-    """Return one for each column that has values."""
+def targets_of(channels: Channels, idle: tuple[int, ...] = ()) -> list[Target]:
+    """Return one for each column that has values, but for the `idle` ones."""
     (columns, kinds, constants), targets = channels.table[:, :3].T, []
     for column in range(n_columns := channels.view.n_columns):
         is_own = columns == column
         levels = np.flatnonzero(is_own & (kinds == rows.EQUALS))
         scales = np.flatnonzero(is_own & np.isin(kinds, (rows.VALUE, rows.LOG)))
         hidden = np.flatnonzero((columns >= column) & (columns < n_columns))
-        if scales.size:
+        if scales.size and column not in idle:
             known = np.setdiff1d(np.arange(channels.width), hidden)
             present = np.flatnonzero(is_own & (kinds == rows.PRESENT))
             is_code = bool(levels.size or constants[scales[0]] == rows.TWO_LEVELS)
             values = levels[1:] if levels.size else scales[-1:]
-            targets.append(Target(known, values, present, is_code))
+            targets.append(Target(column, known, values, present, is_code))
     return targets
 
 
@@ -67,6 +70,11 @@ def create(rng: np.random.Generator, n_inputs: int, targets: list[Target]) -> La
         layers.append(network.create_layer(rng, MEMORIES + len(target.known), AT_MEMORIES))
         layers.append(network.create_layer(rng, AT_SECOND, target.n_outputs * RANK) / RANK)
     return layers
+
+
+def without_target(layers: Layers, at: int) -> Layers:
+    """Return the layers that are left when the target at this position is not predicted."""
+    return layers[: 2 + 2 * at] + layers[4 + 2 * at :]
 
 
 def log_likelihoods(

@@ -35,15 +35,33 @@ def channels_to_predict(channels: Channels) -> Channels | None:
 class PredictingTrainer(Trainer):
     """Its networks are that of `next_row.py`, and one from an atom to its coefficients."""
 
+    _targets: list[next_row.Target]
+    _idle: tuple[int, ...]
+
     def reader(self, each: Map) -> PredictingReader:
         """Keep the principal components of the log likelihoods, less their mean over the atoms."""
         inputs, raw = self._lessons.take(np.arange(min(len(self._lessons.inputs), _N_TYPICAL)))
-        whole = self._reader_for(self._best, inputs[:_N_ATOMS])
+        whole = self._reader_for(self._best, inputs[:_N_ATOMS], self._idle)
         logs = whole(raw, self._windows(raw, self._long), each).astype(float)
         logs -= logs.mean(axis=1, keepdims=True)
         axes = np.linalg.eigh(np.cov(logs.T))[1][:, ::-1][:, :_N_AXES]
         axes = np.ascontiguousarray(axes - axes.mean(axis=0), np.float32)
-        return PredictingReader(self._channels, [*whole.layers[:-1], axes])
+        return PredictingReader(self._channels, [*whole.layers[:-1], axes], self._idle)
+
+    def drop_idle_columns(self, each: Map) -> None:
+        """Stop predicting those that do not help held-out simulations to pick their atoms.
+
+        A reward that the task deals out is one. To predict it takes time, and memories that the
+        choices need.
+        """
+        for at in reversed(range(len(self._targets))):
+            if len(self._targets) == 1:
+                return
+            networks = [next_row.without_target(self._best[0], at), self._best[1]]
+            idle = (*self._idle, self._targets[at].column)
+            if (loss := self._loss_without(networks, idle, each)) <= self.loss:
+                self._best, self._idle, self.loss = networks, idle, loss
+                del self._targets[at]
 
     def redraw_atoms(self, lessons: Lessons, each: Map) -> Ints:
         """Return, for each lesson, some others whose atoms are draws from its posterior.
@@ -55,7 +73,8 @@ class PredictingTrainer(Trainer):
         def redraw(rows: Ints) -> Ints:
             inputs, raw = lessons.take(rows)
             lengths = self._channels.view.count_lines(raw.sizes)[:, None]
-            ends = softmax(self._reader_for(self._best, inputs)(raw) * lengths, axis=1).cumsum(1)
+            logs = self._reader_for(self._best, inputs, self._idle)(raw) * lengths
+            ends = softmax(logs, axis=1).cumsum(axis=1)
             points = (np.arange(_N_REDRAWN) + offsets[rows]) / _N_REDRAWN
             return rows[(ends[:, None, :-1] < points[..., None]).sum(axis=2)]
 
@@ -63,6 +82,7 @@ class PredictingTrainer(Trainer):
         return np.concatenate([*each(redraw, _batches(len(offsets), 2 * _CHOICES))])
 
     def _create(self) -> list[Layers]:
+        self._idle = ()
         self._targets = next_row.targets_of(self._channels)
         of_atom = perceptron.create(self._rng, self._lessons.inputs.shape[1], 2, next_row.RANK)
         of_atom[-2] *= 10  # A product of two factors that start near 0 would be slow to leave it.
@@ -83,17 +103,22 @@ class PredictingTrainer(Trainer):
         return [np.sum(layer, axis=0) for layer in zip(*by_part, strict=True)] + of_atom
 
     def _held_out_loss(self, networks: list[Layers], each: Map) -> float:
+        return self._loss_without(networks, self._idle, each)
+
+    def _loss_without(self, networks: list[Layers], idle: tuple[int, ...], each: Map) -> float:
         def loss(rows: Ints) -> float:
             (inputs, raw), windows = self._held_out.take(rows), self._held_windows.take(rows)
-            logs = self._reader_for(networks, inputs)(raw, windows) * windows.lengths[:, None]
+            logs = self._reader_for(networks, inputs, idle)(raw, windows) * windows.lengths[:, None]
             return float(-log_softmax(logs, axis=1).diagonal().mean())
 
         return float(np.mean([*each(loss, _batches(len(self._held_out.inputs), _CHOICES))]))
 
-    def _reader_for(self, networks: list[Layers], inputs: Singles) -> PredictingReader:
+    def _reader_for(
+        self, networks: list[Layers], inputs: Singles, idle: tuple[int, ...]
+    ) -> PredictingReader:
         """Return one whose features are the mean log likelihoods under these atoms."""
         last = perceptron.forward(networks[1], inputs), np.eye(len(inputs), dtype=np.float32)
-        return PredictingReader(self._channels, [*networks[0], *last])
+        return PredictingReader(self._channels, [*networks[0], *last], idle)
 
 
 def _batches(count: int, size: int) -> list[Ints]:

@@ -74,8 +74,10 @@ class Reader(ABC):
         own = {"kind": AveragingReader.kind, "depth": 4} | text["reader"]
         view = View(Arrangement(own["arrangement"]), own["n_columns"], tuple(own["across"]))
         layers = [arrays[f"reader/{at}"] for at in range(own["depth"])]
-        kind = PredictingReader if own["kind"] == PredictingReader.kind else AveragingReader
-        return kind(Channels(view, arrays["reader/table"], own["n_local"]), layers)
+        channels = Channels(view, arrays["reader/table"], own["n_local"])
+        if own["kind"] == PredictingReader.kind:
+            return PredictingReader(channels, layers, tuple(own.get("idle", ())))
+        return AveragingReader(channels, layers)
 
     @abstractmethod
     def _features(self, inputs: Singles, starts: Ints) -> Singles:
@@ -91,13 +93,20 @@ class AveragingReader(Reader):
         return network.forward(self.layers, inputs, starts)[0]
 
 
+@dataclass(frozen=True)
 class PredictingReader(Reader):
     """Its features are combinations of how well the rows are predicted, under some fixed atoms.
 
     The layers are those of `next_row.py`, then the atoms' coefficients, then the combinations.
+    The `idle` columns are read, but not predicted.
     """
 
+    idle: tuple[int, ...] = ()
     kind = "predicting"
+
+    def stored(self) -> tuple[dict[str, Any], Arrays]:
+        text, arrays = super().stored()
+        return {"reader": text["reader"] | {"idle": self.idle}}, arrays
 
     def _features(self, inputs: Singles, starts: Ints) -> Singles:
         *layers, coefficients, axes = self.layers
@@ -106,4 +115,4 @@ class PredictingReader(Reader):
 
     @cached_property
     def _targets(self) -> list[next_row.Target]:
-        return next_row.targets_of(self.channels)
+        return next_row.targets_of(self.channels, self.idle)
