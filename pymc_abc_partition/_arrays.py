@@ -14,6 +14,11 @@ Bools = NDArray[np.bool_]
 FARTHEST = 1e150
 
 
+def batches(items: Ints, most: int) -> list[Ints]:
+    """Split items into the fewest even parts that have at most so many."""
+    return np.array_split(items, -(-len(items) // most))
+
+
 @inlined
 def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
     """Do `target[:] = source`, for which numba would allocate."""

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Floats, Ints, batches
 from pymc_abc_partition._kernel.atom_layout import AtomLayout, ParameterValues, consecutive_slices
 from pymc_abc_partition._kernel.links import SHARES, coordinates_of, moved_to
 from pymc_abc_partition._numba.decorators import compiled, entry_point
 
 #: The partial correlations of a C-vine, moved to (0, 1). Beta priors on them make an LKJ prior.
 VINE = "correlation_vine"
+_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,30 @@ class Population:
             self.tables, np.array(atoms, order="C"), found := np.zeros((len(atoms), size, size))
         )
         return found
+
+    def with_correlations(self, atoms: Floats) -> Floats:
+        """Return whole atoms, in any array, with the correlations in the place of their vine."""
+        if VINE not in self.parameters:
+            return atoms
+        rows = atoms.reshape(-1, atoms.shape[-1]).copy()
+        later, earlier = np.tril_indices(len(self.tables.links), -1)
+        for some in batches(np.arange(len(rows)), _AT_ONCE):
+            factors = self.factors(rows[some])
+            factors /= np.linalg.norm(factors, axis=2, keepdims=True)
+            correlations = factors @ factors.transpose(0, 2, 1)
+            rows[some, self.layout.columns[VINE]] = correlations[:, later, earlier]
+        return rows.reshape(atoms.shape)
+
+    @property
+    def titles_with_correlations(self) -> list[str]:
+        """A name for each value of those atoms."""
+        titles, axes = list(self.layout.titles), self.axis_titles
+        if VINE in self.parameters:
+            titles[self.layout.columns[VINE]] = [
+                f"correlation[{axes[earlier]}, {axes[later]}]"
+                for later, earlier in zip(*np.tril_indices(len(axes), -1), strict=True)
+            ]
+        return titles
 
     def shifts(self, atoms: Floats, observations: Ints) -> Floats:
         """Return the covariates' effects on each observation, under the whole atom beside it."""

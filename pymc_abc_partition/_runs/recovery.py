@@ -163,7 +163,10 @@ def recovery(
         tasks = list(zip(truths, rng.integers(2**31, size=n_datasets).tolist(), strict=True))
         narrator.begin("Fitting")
         scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
-    titles = mixture.base.layout.titles
+    population = mixture.population
+    titles = (
+        mixture.base.layout.titles if population is None else population.titles_with_correlations
+    )
     return report(
         mixture.name, "posterior" if fitted else "prior", titles, scores, mixture.kernel.models
     )
@@ -298,6 +301,8 @@ def _score(fitted: Fitted, draws: Labels, truth: Truth, prior: Floats) -> Score:
     atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
     featurizer = mixture.data.featurizer
     truths, confusion, layout = truth.atoms, None, mixture.base.layout
+    if mixture.population is not None:
+        truths, atoms, prior = map(mixture.population.with_correlations, (truths, atoms, prior))
     if (models := mixture.kernel.models) is not None:
         column, units = layout.columns[MODEL].start, np.eye(len(models.names))
         true, fits = (units[each[..., column].astype(np.int64)] for each in (truths, atoms))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Floats, Ints, batches
 from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.names import order_rows
 from pymc_abc_partition._data.observed import read_objects, read_observed
@@ -87,7 +87,7 @@ def total_distances(points: Floats, block: int, partition: Partition) -> Floats:
     totals = np.empty(len(points))
     for cluster in range(len(partition.names)):
         members = np.flatnonzero(partition.codes == cluster)
-        for some in np.array_split(members, -(-len(members) // _AT_ONCE)):
+        for some in batches(members, _AT_ONCE):
             theirs = points[np.ix_(some, members)] if block == LISTED else points[some]
             totals[some] = cost_matrix(points[members], theirs, block).sum(axis=1)
     return totals

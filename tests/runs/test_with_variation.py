@@ -79,6 +79,15 @@ def test_recovery_refits_with_the_kernel_and_scores_the_spreads(study, learned):
     assert report.parameters.loc["spread_centre[0]", "width"] < 0.6
 
 
+@slow
+def test_recovery_scores_the_correlations_that_the_trace_has(study, learned):
+    report = pap.recovery(learned, model=study[0], n_datasets=2, draws=20, tune=20)
+    assert not report.parameters.index.str.contains("vine").any()
+    truths = report.estimates.query("parameter == 'correlation[centre[1], shares[1]]'")["truth"]
+    drawn = learned["posterior"]["cluster_correlation"].values[..., 1, 3].ravel()
+    assert np.abs(truths.to_numpy()[:, None] - drawn).min(axis=1).max() < 1e-9
+
+
 @pytest.mark.parametrize(
     "make_step",
     [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Ints
+from pymc_abc_partition._arrays import Bools, Ints, batches
 from pymc_abc_partition._methods.learned.networks.optimiser import Optimiser
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
 
@@ -84,6 +84,5 @@ def train(
 
 def mean_loss(loss: Loss, networks: list[Layers], examples: Examples) -> float:
     """Return the mean loss, over batches of the size that training uses."""
-    count = len(examples.inputs)
-    batches = np.array_split(np.arange(count), -(-count // BATCH))
-    return float(np.mean([loss(networks, *examples.take(rows), False)[0] for rows in batches]))
+    parts = batches(np.arange(len(examples.inputs)), BATCH)
+    return float(np.mean([loss(networks, *examples.take(rows), False)[0] for rows in parts]))

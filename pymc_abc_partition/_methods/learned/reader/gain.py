@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, batches
 from pymc_abc_partition._methods.learned.assessment import log_posteriors
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
 
@@ -30,7 +30,7 @@ class Gain(NamedTuple):
 def measure_gain(without: Ensemble, joined: Ensemble, unseen: TrainingSet) -> Gain:
     """Compare two ensembles. The features end in the reader's, which the first may not take."""
     whole, by_column = [], []
-    for rows in np.array_split(np.arange(len(unseen.atoms)), -(-len(unseen.atoms) // _AT_ONCE)):
+    for rows in batches(np.arange(len(unseen.atoms)), _AT_ONCE):
         atoms, features = unseen.take(rows)
         before = _scores(without, atoms, features[:, : len(without.reduction.centre)])
         gains = (_scores(joined, atoms, features) - before).clip(-_LARGEST, _LARGEST)

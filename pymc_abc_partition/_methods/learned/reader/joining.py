@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Ints
+from pymc_abc_partition._arrays import Bools, Ints, batches
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
 from pymc_abc_partition._methods.learned.networks.forward import MOST_MEMBERS
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
@@ -206,7 +206,7 @@ class Joiner:
         reduction = plain.reduction.with_more(outputs[self._made(rows)[:_TYPICAL]])
 
         def examples(rows: Ints) -> Examples:
-            parts = np.array_split(rows, -(-len(rows) // _TYPICAL))
+            parts = batches(rows, _TYPICAL)
             summaries = [reduction(self._with_outputs(outputs, part).features) for part in parts]
             inputs = read_inputs(plain.table, self._every.atoms[rows])
             return Examples(inputs, np.concatenate(summaries), self._succeeded[rows])

@@ -7,7 +7,7 @@ each of which says little, and depends on many before it.
 import numpy as np
 from scipy.special import log_softmax, softmax
 
-from pymc_abc_partition._arrays import Ints
+from pymc_abc_partition._arrays import Ints, batches
 from pymc_abc_partition._methods.learned.networks import perceptron
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
 from pymc_abc_partition._methods.learned.reader import next_row, rows
@@ -79,7 +79,7 @@ class PredictingTrainer(Trainer):
             return rows[(ends[:, None, :-1] < points[..., None]).sum(axis=2)]
 
         offsets = self._rng.random((len(lessons.inputs), 1))
-        return np.concatenate([*each(redraw, _batches(len(offsets), 2 * _CHOICES))])
+        return np.concatenate([*each(redraw, batches(np.arange(len(offsets)), 2 * _CHOICES))])
 
     def _create(self) -> list[Layers]:
         self._idle = ()
@@ -111,7 +111,8 @@ class PredictingTrainer(Trainer):
             logs = self._reader_for(networks, inputs, idle)(raw, windows) * windows.lengths[:, None]
             return float(-log_softmax(logs, axis=1).diagonal().mean())
 
-        return float(np.mean([*each(loss, _batches(len(self._held_out.inputs), _CHOICES))]))
+        parts = batches(np.arange(len(self._held_out.inputs)), _CHOICES)
+        return float(np.mean([*each(loss, parts)]))
 
     def _reader_for(
         self, networks: list[Layers], inputs: Singles, idle: tuple[int, ...]
@@ -119,7 +120,3 @@ class PredictingTrainer(Trainer):
         """Return one whose features are the mean log likelihoods under these atoms."""
         last = perceptron.forward(networks[1], inputs), np.eye(len(inputs), dtype=np.float32)
         return PredictingReader(self._channels, [*networks[0], *last], idle)
-
-
-def _batches(count: int, size: int) -> list[Ints]:
-    return np.array_split(np.arange(count), -(-count // size))
