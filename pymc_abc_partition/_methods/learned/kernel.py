@@ -120,8 +120,9 @@ class LearnedKernel:
     def _describe_reader(self, record: ReaderRecord) -> str:
         if (reader := self._contents.reader) is None:
             return f"not used; its trial gained {max(record.nats, 0):.2f} nats"
-        how = f"{reader.channels.view.arrangement}, {reader.kind}"
-        return f"reads {how}, and gains {record.nats:.2f} nats"
+        view = reader.channels.view
+        past = f" with the {view.n_before} before" if view.n_before > 1 else ""
+        return f"reads {view.arrangement}{past}, {reader.kind}, and gains {record.nats:.2f} nats"
 
     def _encode(self) -> bytes:
         parts = self._contents

@@ -1,6 +1,7 @@
 """The reader that predicts each row: its likelihood, its gradient, and the atoms that it draws."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -107,6 +108,20 @@ def test_redrawn_atoms_follow_the_posterior_and_a_file_keeps_the_reader():
     np.testing.assert_array_equal(
         Reader.restore(*reader.stored())(lessons.raw), reader(lessons.raw)
     )
+
+
+def test_no_output_is_as_faint_as_its_rounding():
+    """Scaled up like the rest, such an output would make a stored kernel differ by processor."""
+    rng = np.random.default_rng(0)
+    chances = rng.random(1000)
+    y = rng.random((1000, 30, 1)) < chances[:, None, None]
+    lessons = Lessons(4 * chances[:, None].astype("f") - 2, raw_of(y))
+    trainer = PredictingTrainer(rng, channels_of(y), lessons, lessons.take(np.arange(300)))
+    trainer.run(50, map, lambda count: None)
+    reader = trainer.reader(map)
+    nudged = [np.nextafter(layer, np.float32(np.inf)) for layer in reader.layers]
+    outputs, others = reader(lessons.raw), replace(reader, layers=nudged)(lessons.raw)
+    assert ((others - outputs).std(axis=0) < 1e-3 * outputs.std(axis=0)).all()
 
 
 @pytest.mark.parametrize(("slope", "idle"), [(0, (1,)), (0.8, ())])

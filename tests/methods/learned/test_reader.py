@@ -12,7 +12,7 @@ from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.reduction import keep_all
 from pymc_abc_partition._methods.learned.reader import network, rows
-from pymc_abc_partition._methods.learned.reader.channels import choose_channels
+from pymc_abc_partition._methods.learned.reader.channels import choose_channels, with_long_past
 from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.reader.views import Arrangement, View, views_of
 
@@ -103,6 +103,32 @@ def test_a_grid_has_its_neighbours_and_a_turned_table_its_rows():
     inputs = read(View(Arrangement.TURNED, 6), y, first=2, length=4)[1]
     np.testing.assert_array_equal(inputs[:, :6], y[0].T[2:6])
     np.testing.assert_array_equal(inputs[1:, 6:12], y[0].T[2:5])
+
+
+def test_a_long_past_has_the_values_of_earlier_rows():
+    y = np.random.default_rng(0).normal(size=(5, 40, 2))
+    raw, whole = RawData.of(Observations.plain(y)), rows.Windows(np.zeros(5, int), np.full(5, 40))
+    short = choose_channels(View(Arrangement.ROWS, 2), raw)
+    long = with_long_past(short, raw)
+    inputs, first = long.read(raw, whole)[0][:40], len(long.table)
+    values = short.read(raw, whole)[0][:40, :first][:, short.table[:, 1] == rows.VALUE]
+    assert long.view.n_before == 20
+    for lag in range(1, 21):
+        found = inputs[:, first + 2 * lag - 2 : first + 2 * lag]
+        np.testing.assert_array_equal(found, np.vstack([np.zeros((lag, 2)), values[:-lag]]))
+
+
+@pytest.mark.parametrize(
+    ("shape", "view"),
+    [
+        ((10, 1), View(Arrangement.ROWS, 1)),
+        ((40, 30), View(Arrangement.ROWS, 30)),
+        ((40, 6), View(Arrangement.GRID, 1, (6,))),
+    ],
+)
+def test_few_rows_wide_rows_and_grids_have_no_long_past(shape, view):
+    raw = RawData.of(Observations.plain(np.random.default_rng(0).normal(size=(5, *shape))))
+    assert with_long_past(choose_channels(view, raw), raw) is None
 
 
 def test_codes_are_not_ordered_and_a_gap_holds_the_last_value():
@@ -203,6 +229,28 @@ def test_data_that_are_new_to_the_reader_get_a_caution(joined, build, run):
     report = pap.diagnose(run(model, joined[2], 20))
     assert "the data are new to it" in report.checks["features"].finding
     assert "features" in report.cautions
+
+
+def simulate_late_echo(rng, echo):
+    """The same, with the signs of 1 and 13 rows ago."""
+    y = 2.0 * (rng.random(220) < 0.5) - 1
+    for time in range(13, 220):
+        y[time] = y[time - 1] * y[time - 13] * (1 if rng.random() < echo else -1)
+    return y
+
+
+@slow
+def test_a_delay_is_found_and_a_file_keeps_its_reader(build, learn, run, tmp_path):
+    rng, base = np.random.default_rng(0), {"echo": pm.Beta.dist(4, 4)}
+    y = np.array([simulate_late_echo(rng, echo) for echo in (0.35, 0.65) * 10])
+    model = build(simulator=simulate_late_echo, base=base, observed=y)
+    learn(model, 3000, reader="auto", store=tmp_path / "store").save(tmp_path / "kernel.npz")
+    kernel = pap.LearnedKernel.load(tmp_path / "kernel.npz")
+    assert "row by row with the 32 before" in repr(kernel)
+    assert agreement(run(model, kernel)) > 0.6
+    without = run(model, learn(model, 3000, reader=False, store=tmp_path / "store"))
+    assert agreement(without) < 0.3
+    assert "features" in pap.diagnose(without).cautions
 
 
 @slow

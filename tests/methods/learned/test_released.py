@@ -31,7 +31,7 @@ def test_a_kernel_of_format_1():
 
 def test_a_kernel_of_format_3():
     kernel = pap.LearnedKernel.load(STORED / "kernel_format_3.npz")
-    assert "row by row, predicting" in repr(kernel)
+    assert "row by row with the 15 before, predicting" in repr(kernel)
     assert_has_the_released_likelihood(kernel, "choices", 3)
 
 

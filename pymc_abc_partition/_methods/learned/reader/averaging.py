@@ -22,20 +22,20 @@ class AveragingTrainer(Trainer):
     """Its networks are the reader's, and the head's two."""
 
     def reader(self, each: Map) -> AveragingReader:
-        return AveragingReader(self._channels, self._best[0])
+        return AveragingReader(self.channels, self._best[0])
 
     def _create(self) -> list[Layers]:
         n_inputs = self._lessons.inputs.shape[1]
         head = CONTRAST.create(self._rng, n_inputs, network.N_OUTPUTS + 1, True)
-        return [network.create(self._rng, self._channels.width), *head]
+        return [network.create(self._rng, self.channels.width), *head]
 
     def _gradients(self, networks: list[Layers], step: int, each: Map) -> Layers:
         third = int(min(self._usual, self._long) // 3)
-        short = max(third, _SHORTEST_WINDOW // self._channels.view.rows_in_line, FEWEST_LINES)
+        short = max(third, _SHORTEST_WINDOW // self.channels.view.rows_in_line, FEWEST_LINES)
         (inputs, raw), windows, parts = self._next_batch(self._long if step % 2 else short)
 
         def run(part: Ints) -> tuple[Singles, network.Tape]:
-            rows = self._channels.read(raw.take(part), windows.take(part))
+            rows = self.channels.read(raw.take(part), windows.take(part))
             return network.forward(networks[0], *rows)
 
         outputs, tapes = zip(*each(run, parts), strict=True)
@@ -62,6 +62,6 @@ class AveragingTrainer(Trainer):
 
     def _held_out_loss(self, networks: list[Layers], each: Map) -> float:
         (inputs, raw), windows = self._held_out, self._held_windows
-        outputs = AveragingReader(self._channels, networks[0])(raw, windows, each)
+        outputs = AveragingReader(self.channels, networks[0])(raw, windows, each)
         examples = Examples(inputs, self._with_lengths(outputs, windows), raw.sizes > 0)
         return mean_loss(CONTRAST.loss, networks[1:], examples)

@@ -16,6 +16,10 @@ from pymc_abc_partition._methods.learned.reader.views import Arrangement, View
 #: With more columns and covariates by row than this, each gets only a few channels.
 _MOST_RICH = 8
 _MOST_LEVELS, _MOST_GRID_LEVELS, _MOST_CELLS, _FEWEST_TYPICAL = 24, 4, 200_000, 50
+#: How many earlier rows a long past has, and how many inputs they may add.
+_FEWEST_BEFORE, _MOST_BEFORE, _MOST_FROM_BEFORE = 4, 32, 64
+#: The rows of observations for which one is tried.
+_FEWEST_ROWS = 24
 #: A kind, its constant, a centre and a spread.
 _Channel = tuple[int, float, float, float]
 
@@ -65,6 +69,22 @@ def choose_channels(view: View, typical: RawData) -> Channels:
         table += [(column, *channel) for channel in found]
     channels = np.array(table, float)
     return Channels(view, channels, int((channels[:, 0] < n_by_row).sum()))
+
+
+def with_long_past(channels: Channels, typical: RawData) -> Channels | None:
+    """Return those that read the values of many earlier rows, if the rows are many and short.
+
+    Memories blur the past, so they cannot hold the value of just so many rows ago.
+    """
+    view, table, n_local = channels
+    is_value = np.isin(table[:, 1], (rows.PRESENT, rows.VALUE, rows.LOG, rows.EQUALS))
+    is_value[n_local:] = False
+    n_values, n_rows = int(is_value.sum()), int(view.count_lines(typical.sizes).mean())
+    n_before = min(_MOST_FROM_BEFORE // max(n_values, 1), _MOST_BEFORE, n_rows // 2)
+    if view.n_axes != 1 or n_rows < _FEWEST_ROWS or n_before < _FEWEST_BEFORE:
+        return None
+    values_first = np.concatenate([table[is_value], table[~is_value]])
+    return Channels(view._replace(n_before=n_before), values_first, n_values)
 
 
 def _cut_of(view: View) -> rows.Cut:

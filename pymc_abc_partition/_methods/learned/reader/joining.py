@@ -19,7 +19,7 @@ from pymc_abc_partition._methods.learned.networks.inputs import read_inputs
 from pymc_abc_partition._methods.learned.networks.perceptron import Singles
 from pymc_abc_partition._methods.learned.networks.training import Examples, count_steps, train
 from pymc_abc_partition._methods.learned.reader.averaging import AveragingTrainer
-from pymc_abc_partition._methods.learned.reader.channels import choose_channels
+from pymc_abc_partition._methods.learned.reader.channels import choose_channels, with_long_past
 from pymc_abc_partition._methods.learned.reader.gain import Gain, measure_gain
 from pymc_abc_partition._methods.learned.reader.predicting import (
     PredictingTrainer,
@@ -150,11 +150,23 @@ class Joiner:
                 judge(AveragingTrainer(self._rng, channels, lessons, held_out), tick)
                 for channels in every
             ]
-        causal = channels_to_predict(every[0])
+        for channels in every:
+            longer = with_long_past(channels, typical)
+            if longer is not None and not self._is_settled(_best(tried)[1]):
+                with show("Trying a reader with a long past", 0, one_trial, is_shown) as tick:
+                    trainer = AveragingTrainer(self._rng, longer, lessons, held_out)
+                    tried.append(judge(trainer, tick))
+        first = every[0].view.arrangement
+        alike = [pair for pair in tried if pair[0].channels.view.arrangement is first]
+        causal = channels_to_predict(_best(alike)[0].channels)
         if causal is not None and any(self._goes_on(gain) for _, gain in tried):
             with show("Trying a reader that predicts each row", 0, one_trial, is_shown) as tick:
                 tried.append(judge(PredictingTrainer(self._rng, causal, lessons, held_out), tick))
-        return max(tried, key=lambda pair: pair[1].nats)
+        return _best(tried)
+
+    def _is_settled(self, gain: Gain) -> bool:
+        """Tell whether the trials only measure, and this gain is already worth a caution."""
+        return self._use is Use.NEVER and ReaderRecord(*gain, progress=0.0, is_used=False).matters
 
     def _goes_on(self, gain: Gain) -> bool:
         """Tell whether a reader whose trial gained so much is trained further."""
@@ -239,3 +251,7 @@ class Joiner:
 
     def _made(self, rows: Ints) -> Ints:
         return rows[self._succeeded[rows]]
+
+
+def _best(tried: list[tuple[Trainer, Gain]]) -> tuple[Trainer, Gain]:
+    return max(tried, key=lambda pair: pair[1].nats)

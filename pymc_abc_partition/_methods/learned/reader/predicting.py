@@ -18,6 +18,9 @@ from pymc_abc_partition._methods.learned.reader.views import Arrangement
 
 _MOST_COLUMNS, _MOST_OUTPUTS = 6, 16
 _N_ATOMS, _N_AXES, _N_TYPICAL, _CHOICES, _N_REDRAWN = 56, 28, 2000, 64, 16
+#: A component under this share of the log likelihoods' size shows their rounding, which differs
+#: between processors.
+_FAINTEST = 5e-4
 
 
 def channels_to_predict(channels: Channels) -> Channels | None:
@@ -43,10 +46,11 @@ class PredictingTrainer(Trainer):
         inputs, raw = self._lessons.take(np.arange(min(len(self._lessons.inputs), _N_TYPICAL)))
         whole = self._reader_for(self._best, inputs[:_N_ATOMS], self._idle)
         logs = whole(raw, self._windows(raw, self._long), each).astype(float)
-        logs -= logs.mean(axis=1, keepdims=True)
-        axes = np.linalg.eigh(np.cov(logs.T))[1][:, ::-1][:, :_N_AXES]
+        variances, axes = np.linalg.eigh(np.cov(logs.T - logs.mean(axis=1)))
+        n_clear = (variances > _FAINTEST**2 * np.median(logs**2)).sum()
+        axes = axes[:, ::-1][:, : np.clip(n_clear, 1, _N_AXES)]
         axes = np.ascontiguousarray(axes - axes.mean(axis=0), np.float32)
-        return PredictingReader(self._channels, [*whole.layers[:-1], axes], self._idle)
+        return PredictingReader(self.channels, [*whole.layers[:-1], axes], self._idle)
 
     def drop_idle_columns(self, each: Map) -> None:
         """Stop predicting those that do not help held-out simulations to pick their atoms.
@@ -72,7 +76,7 @@ class PredictingTrainer(Trainer):
 
         def redraw(rows: Ints) -> Ints:
             inputs, raw = lessons.take(rows)
-            lengths = self._channels.view.count_lines(raw.sizes)[:, None]
+            lengths = self.channels.view.count_lines(raw.sizes)[:, None]
             logs = self._reader_for(self._best, inputs, self._idle)(raw) * lengths
             ends = softmax(logs, axis=1).cumsum(axis=1)
             points = (np.arange(_N_REDRAWN) + offsets[rows]) / _N_REDRAWN
@@ -83,11 +87,11 @@ class PredictingTrainer(Trainer):
 
     def _create(self) -> list[Layers]:
         self._idle = ()
-        self._targets = next_row.targets_of(self._channels)
+        self._targets = next_row.targets_of(self.channels)
         of_atom = perceptron.create(self._rng, self._lessons.inputs.shape[1], 2, next_row.RANK)
         of_atom[-2] *= 10  # A product of two factors that start near 0 would be slow to leave it.
         of_atom[-1][-1, 0] = 1
-        return [next_row.create(self._rng, self._channels.width, self._targets), of_atom]
+        return [next_row.create(self._rng, self.channels.width, self._targets), of_atom]
 
     def _gradients(self, networks: list[Layers], step: int, each: Map) -> Layers:
         (inputs, raw), windows, parts = self._next_batch(self._long)
@@ -95,7 +99,7 @@ class PredictingTrainer(Trainer):
         coefficients = perceptron.forward(networks[1], inputs, tape)
 
         def run(part: Ints) -> tuple[Layers, Singles]:
-            read = self._channels.read(raw.take(part), windows.take(part))
+            read = self.channels.read(raw.take(part), windows.take(part))
             return next_row.gradients(networks[0], self._targets, *read, coefficients[part])
 
         by_part, slopes = zip(*each(run, parts), strict=True)
@@ -119,4 +123,4 @@ class PredictingTrainer(Trainer):
     ) -> PredictingReader:
         """Return one whose features are the mean log likelihoods under these atoms."""
         last = perceptron.forward(networks[1], inputs), np.eye(len(inputs), dtype=np.float32)
-        return PredictingReader(self._channels, [*networks[0], *last], idle)
+        return PredictingReader(self.channels, [*networks[0], *last], idle)

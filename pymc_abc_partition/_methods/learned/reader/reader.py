@@ -71,8 +71,9 @@ class Reader(ABC):
         """Undo `stored`, if the archive has a reader. In format 2 all were of one kind."""
         if text.get("reader") is None:
             return None
-        own = {"kind": AveragingReader.kind, "depth": 4} | text["reader"]
-        view = View(Arrangement(own["arrangement"]), own["n_columns"], tuple(own["across"]))
+        own = {"kind": AveragingReader.kind, "depth": 4, "n_before": 1} | text["reader"]
+        arrangement, across = Arrangement(own["arrangement"]), tuple(own["across"])
+        view = View(arrangement, own["n_columns"], across, own["n_before"])
         layers = [arrays[f"reader/{at}"] for at in range(own["depth"])]
         channels = Channels(view, arrays["reader/table"], own["n_local"])
         if own["kind"] == PredictingReader.kind:

@@ -47,7 +47,7 @@ class Trainer(ABC):
     def __init__(
         self, rng: np.random.Generator, channels: Channels, lessons: Lessons, held_out: Lessons
     ) -> None:
-        self._rng, self._channels, self._lessons, self._held_out = rng, channels, lessons, held_out
+        self._rng, self.channels, self._lessons, self._held_out = rng, channels, lessons, held_out
         self._best, self.loss = self._create(), np.inf
         self._usual = float(channels.view.count_lines(lessons.raw.sizes).mean())
         self._long = max(_LONGEST_WINDOW // channels.view.rows_in_line, FEWEST_LINES)
@@ -88,7 +88,7 @@ class Trainer(ABC):
 
     def _next_batch(self, most_lines: int) -> tuple[Lessons, Windows, list[Ints]]:
         """Return some lessons, their windows, and the parts that the threads share."""
-        n_rows = min(self._usual, most_lines) * self._channels.view.rows_in_line
+        n_rows = min(self._usual, most_lines) * self.channels.view.rows_in_line
         size = min(_ROWS_A_STEP / n_rows, len(self._lessons.inputs) / 10)
         size = int(np.clip(size, _SMALLEST_BATCH, BATCH))
         if len(self._order) < size:
@@ -98,6 +98,6 @@ class Trainer(ABC):
         return batch, self._windows(batch.raw, most_lines), parts
 
     def _windows(self, raw: RawData, most_lines: int) -> Windows:
-        lines = self._channels.view.count_lines(raw.sizes)
+        lines = self.channels.view.count_lines(raw.sizes)
         lengths = np.minimum(lines, most_lines)
         return Windows(self._rng.integers(lines - lengths + 1), lengths)

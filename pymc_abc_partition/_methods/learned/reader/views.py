@@ -33,11 +33,14 @@ class View(NamedTuple):
     ----------
     across
         A grid's lengths along its other axes.
+    n_before
+        Outside a grid, how many earlier rows are read with each.
     """
 
     arrangement: Arrangement
     n_columns: int
     across: tuple[int, ...] = ()
+    n_before: int = 1
 
     @property
     def rows_in_line(self) -> int:
@@ -56,7 +59,7 @@ class View(NamedTuple):
             steps = itertools.product(range(-2, 3), repeat=self.n_axes)
             near = [step for step in steps if 0 < sum(map(abs, step)) <= 2]
         else:
-            near = [(-1,)] if self.n_axes else []
+            near = [(-1 - at,) for at in range(self.n_before)] if self.n_axes else []
         return np.array([(*step, 0, 0)[:3] for step in near], np.int64).reshape(-1, 3)
 
     def count_lines(self, sizes: Ints) -> Ints:
