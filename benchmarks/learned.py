@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pymc as pm
-from cases import conjugate, designed, exact, sciences, sciences_held_out
+from cases import conjugate, designed, exact, sciences, sciences_held_out, sciences_later
 from cases.held_out import HELD_OUT
 from cases.structured import TUNED
 from pymc.sampling import mcmc
@@ -24,6 +24,7 @@ import pymc_abc_partition as pap
 
 DESIGNED = designed.TUNED | designed.HELD_OUT
 CASES = TUNED | HELD_OUT | conjugate.CASES | DESIGNED | sciences.TUNED | sciences_held_out.HELD_OUT
+CASES |= sciences_later.DELAYS | sciences_later.HELD_OUT
 GROUPS = {"tuned": TUNED, "held-out": HELD_OUT, "numbers": conjugate.CASES, "designs": DESIGNED}
 QUIET = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 METHODS = ("learned", "Gibbs", "ABC", "ABC, Series", "ABC, Learned")

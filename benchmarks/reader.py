@@ -15,15 +15,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pymc as pm
-from cases import designed, exact, sciences, sciences_held_out
+from cases import designed, exact, sciences, sciences_held_out, sciences_later
 from learned import CASES, DESIGNED, HELD_OUT, QUIET, TUNED, model_of, poor_features, read
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned.reader.joining import Joiner
 
 GROUPS = {
-    "tuned": sciences.TUNED,
-    "held-out": sciences_held_out.HELD_OUT,
+    "tuned": sciences.TUNED | sciences_later.DELAYS,
+    "held-out": sciences_held_out.HELD_OUT | sciences_later.HELD_OUT,
     "earlier": TUNED | HELD_OUT | DESIGNED,
 }
 #: These kinds' `statistics` are few, and sufficient.
