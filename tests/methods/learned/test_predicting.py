@@ -89,12 +89,18 @@ def test_it_needs_a_code_in_short_rows():
     assert channels_of(np.tile(mixed_rows(), 3)) is None
 
 
-def test_redrawn_atoms_follow_the_posterior_and_a_file_keeps_the_reader():
+def coins(count, length):
+    """Return some coins' chances, their tosses, those as lessons, and an untrained trainer."""
     rng = np.random.default_rng(0)
-    chances = rng.random(3000)
-    y = rng.random((3000, 10, 1)) < chances[:, None, None]
+    chances = rng.random(count)
+    y = rng.random((count, length, 1)) < chances[:, None, None]
     lessons = Lessons(4 * chances[:, None].astype("f") - 2, raw_of(y))
     trainer = PredictingTrainer(rng, channels_of(y), lessons, lessons.take(np.arange(300)))
+    return chances, y, lessons, trainer
+
+
+def test_redrawn_atoms_follow_the_posterior_and_a_file_keeps_the_reader():
+    chances, y, lessons, trainer = coins(3000, 10)
     heads = y.sum(axis=(1, 2))
 
     def error():
@@ -112,11 +118,7 @@ def test_redrawn_atoms_follow_the_posterior_and_a_file_keeps_the_reader():
 
 def test_no_output_is_as_faint_as_its_rounding():
     """Scaled up like the rest, such an output would make a stored kernel differ by processor."""
-    rng = np.random.default_rng(0)
-    chances = rng.random(1000)
-    y = rng.random((1000, 30, 1)) < chances[:, None, None]
-    lessons = Lessons(4 * chances[:, None].astype("f") - 2, raw_of(y))
-    trainer = PredictingTrainer(rng, channels_of(y), lessons, lessons.take(np.arange(300)))
+    *_, lessons, trainer = coins(1000, 30)
     trainer.run(50, map, lambda count: None)
     reader = trainer.reader(map)
     nudged = [np.nextafter(layer, np.float32(np.inf)) for layer in reader.layers]
