@@ -22,7 +22,7 @@ from sbi.neural_nets import posterior_nn
 from sbi.neural_nets.embedding_nets import LRUEmbedding
 from scipy.special import softmax
 
-from pymc_abc_partition._mcmc.binding import find_mixture
+from pymc_abc_partition._mcmc.bound_mixture import find_mixture
 from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
 
 ATOMS, POOL, SIMULATIONS = 6000, 40_000, 10_000
@@ -139,7 +139,7 @@ def compare(name, options):
     for data in sets:
         places, atoms, weights, logs = discretise(case, y := data[0], rng)
         mixture = find_mixture(learned.model_of(case, data), None)
-        features = parts.features_of(parts.identity.describer_for(mixture, "kernel", ""))
+        features = parts.features_of(parts.fingerprint.generic_features_for(mixture, "kernel", ""))
         ours = log_likelihoods(parts.ensemble.payload(features), atoms, np.arange(len(y)))
         answer = posterior(logs, weights)
         for key, table in (("ours", ours), ("sbi", rival_table(estimator, places, y))):

@@ -13,7 +13,7 @@ from cases import exact
 from cases.paper_studies import SAMPLERS, STUDIES
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._model.variables import entropy
 
 
@@ -39,32 +39,32 @@ def workers(count, dask=None):
 def compiled(study):
     """One binding serves all of a study's data sets, so that each process compiles it once."""
     model = STUDIES[study].model(STUDIES[study].data(10, 0)[0])
-    return model, Binding(model, *find_mixtures(model, None))
+    return model, BoundMixture(model, *find_mixtures(model, None))
 
 
-def set_data(binding, y):
-    binding.mixture.source.set_value(y)
-    vars(binding).pop("density", None)  # It holds the observations.
-    assert len(binding.mixture.data) == len(y)  # This reads them, before any clock starts.
+def set_data(bound_mixture, y):
+    bound_mixture.mixture.source.set_value(y)
+    vars(bound_mixture).pop("density", None)  # It holds the observations.
+    assert len(bound_mixture.mixture.data) == len(y)  # This reads them, before any clock starts.
 
 
 @cache
 def warm_step(study, sampler, n):
-    model, binding = compiled(study)
+    model, bound_mixture = compiled(study)
     with model:
         step = SAMPLERS[sampler](STUDIES[study], n)
-    set_data(binding, STUDIES[study].data(10, 0)[0])
-    step._plan(binding).start(np.random.default_rng(0)).advance()
+    set_data(bound_mixture, STUDIES[study].data(10, 0)[0])
+    step._setup(bound_mixture).start(np.random.default_rng(0)).advance()
     return step
 
 
 def sample(study, sampler, y, iterations, chains, seed):
     """Return the second halves' labels, and the CPU seconds of pilots, tuning and draws."""
-    step, (_, binding) = warm_step(study, sampler, len(y)), compiled(study)
-    set_data(binding, y)
+    step, (_, bound_mixture) = warm_step(study, sampler, len(y)), compiled(study)
+    set_data(bound_mixture, y)
     labels = np.empty((chains, iterations, len(y)), np.int16)
     start = time.process_time()
-    plan = step._plan(binding)
+    plan = step._setup(bound_mixture)
     if isinstance(step, pap.MarginalStep):  # Recognising a conjugate pair is mostly compilation.
         start = time.process_time()
     for chain, rng in zip(labels, np.random.default_rng(seed).spawn(chains), strict=True):

@@ -16,7 +16,6 @@ from pymc_abc_partition._methods.learned.learn import learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._model import predictive as _predictive
 from pymc_abc_partition._model.constructors import PartitionMixture, PitmanYorMixture
-from pymc_abc_partition._model.variation import Variation
 from pymc_abc_partition._plots.clusters import plot_clusters
 from pymc_abc_partition._plots.epsilon import plot_epsilon
 from pymc_abc_partition._plots.features import plot_features
@@ -27,6 +26,7 @@ from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.subgroups import plot_subgroups
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._pymc import internals as _internals
+from pymc_abc_partition._random_effects.variation import Variation
 from pymc_abc_partition._runs import log_likelihood as _log_likelihood  # noqa: F401
 from pymc_abc_partition._runs.forecast import forecast
 from pymc_abc_partition._runs.predict import predict

@@ -12,7 +12,7 @@ from cases import conjugate
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._kernel.maybe_compiled import MaybeCompiled
+from pymc_abc_partition._component.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._methods.abc.threshold import pilot
 from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
 

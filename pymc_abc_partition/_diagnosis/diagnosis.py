@@ -4,7 +4,7 @@ from typing import Any
 
 from pymc_abc_partition._diagnosis import mixing, parameters, variation
 from pymc_abc_partition._diagnosis.sizes import check_sizes
-from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._methods.registry import method_of
 from pymc_abc_partition._summaries.check import Advice, Check
 from pymc_abc_partition._summaries.report import Diagnosis
 from pymc_abc_partition._trace.mixture_trace import read_trace

@@ -62,9 +62,13 @@ def run_checks(trace: MixtureTrace, draws: Draws, advice: str) -> dict[str, Chec
     """Return the checks, by name. `advice` is the method's, for parameters that do not mix."""
     checks = check_clusters(trace, draws, advice)
     others = trace.other_variables()
-    if (population := trace.population) is not None:
-        checks |= _check_population(trace, list(population.axes))
-        own = [*population.parameters, "correlation", *(f"own_{name}" for name in population.axes)]
+    if (random_effects := trace.random_effects) is not None:
+        checks |= _check_random_effects(trace, list(random_effects.axes))
+        own = [
+            *random_effects.parameters,
+            "correlation",
+            *(f"own_{name}" for name in random_effects.axes),
+        ]
         others = {
             key: item
             for key, item in others.items()
@@ -99,7 +103,7 @@ def check_clusters(
     return {"parameters": _judge(figures, advice)}
 
 
-def _check_population(trace: MixtureTrace, names: list[str]) -> dict[str, Check]:
+def _check_random_effects(trace: MixtureTrace, names: list[str]) -> dict[str, Check]:
     """Among many members a few look bad by chance, so the one worse than 95% of them is judged."""
     common = [_Figure(title, convergence(values)) for title, values in population_entries(trace)]
     members = []

@@ -14,11 +14,11 @@ _MOST_SHRINKAGE, _MOST_DRAWS, _MOST_MEMBERS = 0.5, 400, 500
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return `shrinkage` if members vary; else `variation`, if the step has measured that."""
-    if (population := trace.population) is not None:
-        names = [*population.layout.shapes, *(f"own_{name}" for name in population.axes)]
+    if (random_effects := trace.random_effects) is not None:
+        names = [*random_effects.layout.shapes, *(f"own_{name}" for name in random_effects.axes)]
         if any(trace.get("posterior", name) is None for name in names):
             return {}
-        return {"shrinkage": _check_shrinkage(MemberDraws(trace, population))}
+        return {"shrinkage": _check_shrinkage(MemberDraws(trace, random_effects))}
     if trace.get("sample_stats", "variation_gain") is None:
         return {}
     gains, needed = (trace.last(f"variation_{key}") for key in ("gain", "clusters"))
@@ -45,12 +45,12 @@ def _check_shrinkage(members: MemberDraws) -> Check:
     kept = spread_out(members.n_draws, _MOST_DRAWS)
     own = members.own(kept, rows := spread_out(members.n, _MOST_MEMBERS))
     atoms = members.atoms(kept.repeat(len(rows)), np.tile(rows, len(kept)))
-    offsets = own - members.population.coordinates(atoms).reshape(own.shape)
+    offsets = own - members.random_effects.coordinates(atoms).reshape(own.shape)
     # Doubt about a member's cluster widens one of these, and says nothing of shrinkage.
     unknown = np.median(np.minimum(own.var(axis=0), offsets.var(axis=0)), axis=0)
     whole = (members.factors(kept) ** 2).sum(axis=2).mean(axis=0)
     shrinkage = 1 - np.sqrt((1 - unknown / whole).clip(0))
-    titles, order = members.population.axis_titles, np.argsort(-shrinkage)
+    titles, order = members.random_effects.axis_titles, np.argsort(-shrinkage)
     if not (weak := order[shrinkage[order] > _MOST_SHRINKAGE]).size:
         return Check(True, f"at most {shrinkage[order[0]]:.0%}, for {titles[order[0]]}")
     listed = ", ".join(f"{titles[at]} ({shrinkage[at]:.0%})" for at in weak)

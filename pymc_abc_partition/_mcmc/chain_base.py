@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._kernel.likelihood import Likelihood
+from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._mcmc.base import Base
 from pymc_abc_partition._mcmc.outcomes import OutcomeState
 from pymc_abc_partition._mcmc.prior import Prior

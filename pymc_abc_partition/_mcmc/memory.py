@@ -29,7 +29,7 @@ def check_memory(
     for mixture in mixtures:
         base = mixture.base
         shapes = {f"{mixture.name}_{item.name}": base.layout.shapes[item.name] for item in base.own}
-        for name in () if mixture.population is None else mixture.population.axes:
+        for name in () if mixture.random_effects is None else mixture.random_effects.axes:
             shapes[f"{mixture.name}_own_{name}"] = base.layout.shapes[name]
         for name, shape in (shapes | {mixture.name: ()}).items():
             if kept is None or name in kept:

@@ -11,8 +11,8 @@ import pymc as pm
 from pymc.stats.convergence import SamplerWarning
 from pymc.step_methods.compound import Competence, StepMethodState
 
-from pymc_abc_partition._kernel.context import Point
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._component.context import Point
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.initvals import refuse_misplaced_starts
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._mcmc.snapshot import Snapshot
@@ -43,7 +43,7 @@ class Refit(NamedTuple):
     make_tighter: Callable[[Any], "MixtureStep"] | None = None
 
 
-class Run(Protocol):
+class ChainSampler(Protocol):
     """One chain of one mixture. It tunes until it is frozen."""
 
     def condition(self, point: Point) -> None:
@@ -59,7 +59,7 @@ class Run(Protocol):
         """Describe the draw just made."""
 
 
-class Plan(Protocol):
+class SamplerSetup(Protocol):
     """What all the chains of one mixture share. It pickles."""
 
     @property
@@ -70,7 +70,9 @@ class Plan(Protocol):
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
 
-    def start(self, rng: np.random.Generator, point: Point | None, saved: Saved | None) -> Run:
+    def start(
+        self, rng: np.random.Generator, point: Point | None, saved: Saved | None
+    ) -> ChainSampler:
         """Begin a chain: where it was saved, or else from the point's labels if they were given."""
 
 
@@ -80,7 +82,7 @@ class MixtureStep(ChainAwareStep):
     _state_class = StepMethodState
     tune: bool
     _is_frozen: bool
-    _runs: list[Run]
+    _runs: list[ChainSampler]
     _written: dict[str, Any]
 
     def __init__(self, vars: Any, model: pm.Model | None, rng: Any, blocked: bool) -> None:
@@ -91,14 +93,21 @@ class MixtureStep(ChainAwareStep):
         self._check_memory = partial(check_memory, model, mixtures)
         self._check_memory()
         refuse_misplaced_starts()
-        self._bindings = [Binding(model, mixture) for mixture in mixtures]
-        self._plans = [self._plan(binding) for binding in self._bindings]
+        self._bound_mixtures = [BoundMixture(model, mixture) for mixture in mixtures]
+        self._setups = [self._setup(bound_mixture) for bound_mixture in self._bound_mixtures]
         self._saved: list[Saved] = []
-        self.vars = [variable for binding in self._bindings for variable in binding.value_vars]
+        self.vars = [
+            variable
+            for bound_mixture in self._bound_mixtures
+            for variable in bound_mixture.value_vars
+        ]
         self.stats_dtypes_shapes: dict[str, Any] = {}
-        for binding, plan in zip(self._bindings, self._plans, strict=True):
-            for name, form in (*plan.declarations.items(), (method_flag(plan.method), (bool, []))):
-                self.stats_dtypes_shapes[f"{binding.mixture.name}_{name}"] = form
+        for bound_mixture, setup in zip(self._bound_mixtures, self._setups, strict=True):
+            for name, form in (
+                *setup.declarations.items(),
+                (method_flag(setup.method), (bool, [])),
+            ):
+                self.stats_dtypes_shapes[f"{bound_mixture.mixture.name}_{name}"] = form
         self.stats_dtypes_shapes["warning"] = SamplerWarning, None
         self.set_rng(rng)
         ignore_constant_label_warning()
@@ -118,10 +127,10 @@ class MixtureStep(ChainAwareStep):
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """Return the next point, and the statistics of the draw."""
         if not self._runs:
-            for binding in self._bindings:
-                binding.refuse_changes()
+            for bound_mixture in self._bound_mixtures:
+                bound_mixture.refuse_changes()
             saved = self._find_saved(point)
-            self._runs = [plan.start(self.rng, point, saved) for plan in self._plans]
+            self._runs = [setup.start(self.rng, point, saved) for setup in self._setups]
         elif any(
             point[name] is not value and (point[name] != value).any()
             for name, value in self._written.items()
@@ -129,17 +138,21 @@ class MixtureStep(ChainAwareStep):
             raise RuntimeError(OTHER_METHOD)
         statistics: dict[str, Any] = {"warning": None}
         is_freezing, self._is_frozen = not (self.tune or self._is_frozen), not self.tune
-        for binding, plan, run in zip(self._bindings, self._plans, self._runs, strict=True):
+        for bound_mixture, setup, run in zip(
+            self._bound_mixtures, self._setups, self._runs, strict=True
+        ):
             # Freezing may run sweeps, and changes what `condition` does: so it stands between two.
-            if binding.varies:
+            if bound_mixture.varies:
                 run.condition(point | self._written)
             if is_freezing:
                 statistics["warning"] = run.freeze() or statistics["warning"]
-                if binding.varies:
+                if bound_mixture.varies:
                     run.condition(point | self._written)
             snapshot = run.advance()
-            self._written.update(binding.to_point(snapshot))
-            names = _prefixed(binding.mixture.name, plan.method, *(own := run.statistics(snapshot)))
+            self._written.update(bound_mixture.to_point(snapshot))
+            names = _prefixed(
+                bound_mixture.mixture.name, setup.method, *(own := run.statistics(snapshot))
+            )
             statistics.update(zip(names, (True, *own.values()), strict=True))
         return point | self._written, [statistics]
 
@@ -153,13 +166,13 @@ class MixtureStep(ChainAwareStep):
         return vars(self) | {"_runs": []}
 
     @abstractmethod
-    def _plan(self, binding: Binding) -> Plan:
+    def _setup(self, bound_mixture: BoundMixture) -> SamplerSetup:
         """Decide how to sample one mixture."""
 
     def _find_saved(self, point: Point) -> Saved | None:
         """PyMC does not say which chain this is, so go by its first point."""
         for saved in self._saved:
-            values = self._bindings[0].to_point(saved.snapshot)
+            values = self._bound_mixtures[0].to_point(saved.snapshot)
             if all(np.allclose(point[name], value, 1e-12, 0) for name, value in values.items()):
                 return saved
         return None

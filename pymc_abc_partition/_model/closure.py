@@ -4,8 +4,8 @@ from typing import Any
 
 from pytensor.graph.basic import Variable
 
-from pymc_abc_partition._kernel.held import held
-from pymc_abc_partition._kernel.tensors import outer_variables
+from pymc_abc_partition._component.held import held
+from pymc_abc_partition._component.tensors import outer_variables
 
 
 def refuse_random_variables(role: str, function: Any, random: list[Any]) -> None:

@@ -10,20 +10,20 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
+from pymc_abc_partition._component.base_measure import BaseMeasure
+from pymc_abc_partition._component.context import Context
+from pymc_abc_partition._component.distribution import is_distribution
+from pymc_abc_partition._component.switch import functions_in
+from pymc_abc_partition._component.tensors import outer_variables
 from pymc_abc_partition._data.groups import is_groupby
-from pymc_abc_partition._kernel.base_measure import BaseMeasure
-from pymc_abc_partition._kernel.context import Context
-from pymc_abc_partition._kernel.distribution import is_distribution
-from pymc_abc_partition._kernel.switch import functions_in
-from pymc_abc_partition._kernel.tensors import outer_variables
 from pymc_abc_partition._model.closure import refuse_random_variables
-from pymc_abc_partition._model.effects import set_apart
-from pymc_abc_partition._model.mixture import Kernel, Mixture
-from pymc_abc_partition._model.population_priors import build_population
-from pymc_abc_partition._model.reading import DataOptions, read_kernel
+from pymc_abc_partition._model.mixture import Component, Mixture
+from pymc_abc_partition._model.reading import DataOptions, read_component
 from pymc_abc_partition._model.registration import register
 from pymc_abc_partition._model.several_models import switch_densities, with_model_entry
-from pymc_abc_partition._model.variation import Variation, read_variation
+from pymc_abc_partition._random_effects.effects import set_apart
+from pymc_abc_partition._random_effects.priors import build_random_effects
+from pymc_abc_partition._random_effects.variation import Variation, read_variation
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
@@ -224,17 +224,17 @@ def _add(
         functions = *functions_in(simulator), *functions_in(logp), getattr(distance, "fn", None)
         predictors, covariates = set_apart(variation, values, options.covariates, functions)
         options = options._replace(covariates=covariates)
-    checked, data, names = read_kernel(simulator, measure, values, distance, options)
+    checked, data, names = read_component(simulator, measure, values, distance, options)
     _check_prior(prior, len(data))
-    kernel = Kernel(checked, switch_densities(logp, checked, data), data)
-    population = None
+    component = Component(checked, switch_densities(logp, checked, data), data)
+    random_effects = None
     if variation is not None:
-        population, measure = build_population(
+        random_effects, measure = build_random_effects(
             variation, checked, predictors, base, options.shared or {}, model.root
         )
-    mixture = Mixture(model.name_for(name), data, kernel, measure, prior, source, population)
-    is_simple = options.are_defaults and data.designs.is_trivial and population is None
-    mixture.suits_abc = is_simple and not is_groupby(values) and kernel.models is None
+    mixture = Mixture(model.name_for(name), data, component, measure, prior, source, random_effects)
+    is_simple = options.are_defaults and data.designs.is_trivial and random_effects is None
+    mixture.suits_abc = is_simple and not is_groupby(values) and component.models is None
     return register(model, name, mixture, settings, dims, names)
 
 

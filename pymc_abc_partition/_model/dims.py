@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._data.index_text import write_index
+from pymc_abc_partition._data.labelled_observations import Names
 from pymc_abc_partition._data.names import (
     Axis,
     as_coordinate,
@@ -20,7 +21,6 @@ from pymc_abc_partition._data.names import (
     show,
 )
 from pymc_abc_partition._data.observed import read_coordinates
-from pymc_abc_partition._data.study import Names
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._trace.formats import (
     COVARIATE,
@@ -71,7 +71,7 @@ def register_dims(
         if dim in model.dim_lengths:
             _check_dim(model, dim, length, own[axis].index if axis < len(own) else None)
     lengths = tuple(max(length, 0) for length in mixture.data.shape)
-    mixture.kernel.simulator.name_axes(_name_columns(model, given[1:], lengths, columns))
+    mixture.component.simulator.name_axes(_name_columns(model, given[1:], lengths, columns))
     for axis, (dim, length, values) in enumerate(zip(given, shape, coordinates, strict=True)):
         if dim not in model.dim_lengths:
             model.add_coord(dim, values, length=length if source is None else source.shape[axis])
@@ -83,7 +83,7 @@ def register_dims(
         mixture.columns = [str(names.quantity)]
         _add_constant(model, f"{name}_{QUANTITY}", pack_text(str(names.quantity)), None)
     if (
-        (named := mixture.kernel.simulator.axes)
+        (named := mixture.component.simulator.axes)
         and len(named[-1].index)
         and is_text(named[-1].index)
     ):

@@ -58,15 +58,15 @@ class Fitted:
         everyone = np.arange(len(self.mixture.data))
         for draw in spread_out(len(by_draw(self.trace.labels)), count):
             atoms = self.mixture.plain(self.members(np.full(len(everyone), draw), everyone))
-            yield self.mixture.kernel.simulator.replicate(rng, atoms)
+            yield self.mixture.component.simulator.replicate(rng, atoms)
 
     def members(self, draws: Ints, observations: Ints) -> Floats:
         """Return the same atoms with each observation's own values put in, if it has any."""
-        atoms, population = self.atoms(draws, observations), self.mixture.population
-        if population is None:
+        atoms, random_effects = self.atoms(draws, observations), self.mixture.random_effects
+        if random_effects is None:
             return atoms
-        own = {name: self._require(f"{self.trace.name}_own_{name}") for name in population.axes}
-        return population.with_own(
+        own = {name: self._require(f"{self.trace.name}_own_{name}") for name in random_effects.axes}
+        return random_effects.with_own(
             atoms, {name: item[draws, observations] for name, item in own.items()}
         )
 

@@ -10,18 +10,24 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._component.base_measure import BaseMeasure
+from pymc_abc_partition._component.data import Data
+from pymc_abc_partition._component.density import Density
+from pymc_abc_partition._component.distribution import DistributionSimulator
+from pymc_abc_partition._component.simulator import Simulator
+from pymc_abc_partition._component.switch import find_models
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._data.observed import read_objects, read_observed
-from pymc_abc_partition._kernel.base_measure import BaseMeasure
-from pymc_abc_partition._kernel.data import Data
-from pymc_abc_partition._kernel.density import Density
-from pymc_abc_partition._kernel.distribution import DistributionSimulator
-from pymc_abc_partition._kernel.population import Population
-from pymc_abc_partition._kernel.simulator import Simulator
-from pymc_abc_partition._kernel.switch import find_models
 from pymc_abc_partition._model.constants import Constants
 from pymc_abc_partition._pymc.internals import install
-from pymc_abc_partition._trace.formats import FORMAT_VERSION, LAYOUT, MODELS, POPULATION, pack_text
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
+from pymc_abc_partition._trace.formats import (
+    FORMAT_VERSION,
+    LAYOUT,
+    MODELS,
+    RANDOM_EFFECTS,
+    pack_text,
+)
 from pymc_abc_partition.distances import Euclidean
 from pymc_abc_partition.distances._features import Summaries
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
@@ -31,7 +37,7 @@ COMPACT_ABOVE = 2000
 _CHECK_SECONDS, _MOST_NAMED = 1.0, 64
 
 
-class Kernel:
+class Component:
     """The user's simulator, and its density if they gave one or it brings its own."""
 
     def __init__(self, simulator: Simulator, logp: Callable[..., float] | None, data: Data) -> None:
@@ -68,7 +74,7 @@ class Mixture:
     ----------
     prior
         If its settings are random, at their initial values.
-    population
+    random_effects
         How members vary, or None. Its parameters are in `base`, and not in the kernel's base.
     source
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
@@ -86,15 +92,15 @@ class Mixture:
         self,
         name: str,
         data: Data,
-        kernel: Kernel,
+        component: Component,
         base: BaseMeasure,
         prior: PartitionPrior,
         source: Any,
-        population: Population | None = None,
+        random_effects: RandomEffects | None = None,
     ) -> None:
-        self.population = population
+        self.random_effects = random_effects
         self.name, self.source = name, source
-        self._data, self.kernel, self.base, self.prior = data, kernel, base, prior
+        self._data, self.component, self.base, self.prior = data, component, base, prior
         self.recorded, self._recorded_for = Constants(name), data
         self.columns: list[str] = []
         install()
@@ -117,42 +123,46 @@ class Mixture:
             if not np.array_equal(values, old.values):
                 values = (read_objects if old.has_objects else read_observed)(values)
                 new = Data(Observations.plain(values), old.distance, old.has_objects)
-                self.kernel.simulator.check(new)
+                self.component.simulator.check(new)
                 self._data = new
         return self._data
 
     @property
     def own_names(self) -> list[str]:
         """What follows the mixture's name in those of the members' own parameters."""
-        return [] if self.population is None else [f"own_{name}" for name in self.population.axes]
+        return (
+            []
+            if self.random_effects is None
+            else [f"own_{name}" for name in self.random_effects.axes]
+        )
 
     @property
     def is_designed(self) -> bool:
         """Whether observations differ in a design, or in a covariate that has an effect."""
-        has_effects = self.population is not None and bool(self.population.titles)
+        has_effects = self.random_effects is not None and bool(self.random_effects.titles)
         return has_effects or not self.data.designs.is_trivial
 
     @property
     def varies_wholly(self) -> bool:
         """Whether all that the simulator or the density reads of a cluster varies in it."""
-        read = {item.name for item in self.base.own} & self.kernel.arguments
-        return self.population is not None and read <= self.population.axes.keys()
+        read = {item.name for item in self.base.own} & self.component.arguments
+        return self.random_effects is not None and read <= self.random_effects.axes.keys()
 
     def plain(self, atoms: Floats) -> Floats:
         """Return what the simulator takes of whole atoms."""
-        return atoms if self.population is None else self.population.plain(atoms)
+        return atoms if self.random_effects is None else self.random_effects.plain(atoms)
 
     def members(self, rng: np.random.Generator, atoms: Floats) -> Floats:
         """Return the whole atoms of new members, given each observation's cluster's."""
-        if self.population is None:
+        if self.random_effects is None:
             return atoms
-        return self.population.draw(rng, atoms, np.arange(len(atoms)))
+        return self.random_effects.draw(rng, atoms, np.arange(len(atoms)))
 
     def refresh(self, model: pm.Model) -> None:
         """Follow new data and a changed function of the distance, in the trace's constants too."""
         self.recorded.refuse_changes(model)
         if _is_stale(data := self.data):
-            self.kernel.simulator.check(
+            self.component.simulator.check(
                 new := Data(data.observations, data.distance, data.has_objects)
             )
             self._data = new
@@ -164,10 +174,10 @@ class Mixture:
         """Return what the trace stores, so that it explains itself."""
         constants = self.prior._settings() | {"format_version": FORMAT_VERSION}
         constants[LAYOUT] = pack_text(self.base.layout.to_text())
-        if self.kernel.models is not None:
-            constants[MODELS] = pack_text(self.kernel.models.to_text())
-        if self.population is not None:
-            constants[POPULATION] = pack_text(self.population.to_text())
+        if self.component.models is not None:
+            constants[MODELS] = pack_text(self.component.models.to_text())
+        if self.random_effects is not None:
+            constants[RANDOM_EFFECTS] = pack_text(self.random_effects.to_text())
         if not isinstance(self.prior, PitmanYor):
             constants["prior_n_clusters"] = self.prior.n_clusters_pmf(len(self.data))
         if not (isinstance(self.data.distance, Euclidean) and self.data.is_complete):

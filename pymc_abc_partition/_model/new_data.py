@@ -9,8 +9,12 @@ import pandas as pd
 
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
 from pymc_abc_partition._data.groups import is_groupby
+from pymc_abc_partition._data.labelled_observations import (
+    Names,
+    read_labelled_arrays,
+    read_labelled_objects,
+)
 from pymc_abc_partition._data.names import line_up_table, order_rows, show
-from pymc_abc_partition._data.study import Names, read_object_study, read_study
 from pymc_abc_partition._data.tables import as_pandas
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.partitions import index_of
@@ -18,17 +22,19 @@ from pymc_abc_partition._trace.partitions import index_of
 
 def read_new(new: Any, covariates: Any, fitted: Fitted) -> tuple[Observations, pd.Index | None]:
     """Return the new observations in the data's form, and their names."""
-    data, axes = fitted.mixture.data, fitted.mixture.kernel.simulator.axes
+    data, axes = fitted.mixture.data, fitted.mixture.component.simulator.axes
     if covariates is not None and not data.designs.covariates:
         raise TypeError(f"the mixture {fitted.trace.name!r} has no covariates; leave them out")
     if not (is_groupby(new) or (data.has_objects and isinstance(new, list | tuple))):
         new = line_up_table(as_pandas(new, "new"), axes, "new")
     if data.has_objects:
-        observations, names = read_object_study(new, covariates, "new", data.designs)
+        observations, names = read_labelled_objects(new, covariates, "new", data.designs)
     else:
         allows_missing = data.designs.gaps is not None
         new = [new] if np.isscalar(new) else new
-        observations, names = read_study(new, covariates, allows_missing, "new", data.designs)
+        observations, names = read_labelled_arrays(
+            new, covariates, allows_missing, "new", data.designs
+        )
         observations = _in_shape(_with_columns(observations, names, axes), data.shape)
         for row, observation in enumerate(observations.values):
             data.distance._check(observation, f"row {row} of new")

@@ -12,9 +12,9 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._kernel.context import Context, Point
-from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._kernel.tensors import (
+from pymc_abc_partition._component.context import Context, Point
+from pymc_abc_partition._component.likelihood import Likelihood
+from pymc_abc_partition._component.tensors import (
     INTERPRETED,
     compile_graph,
     outer_variables,
@@ -108,10 +108,10 @@ class OutcomeGraph:
     @cached_property
     def _by_row(self) -> ArrayFunction:
         base, inputs, rows = self._mixture.base, pt.dvector(), self._rows
-        population = self._mixture.population  # The member's own values follow the atom's.
+        random_effects = self._mixture.random_effects  # The member's own values follow the atom's.
         names = [
             *(item.name for item in base.own),
-            *(() if population is None else population.axes),
+            *(() if random_effects is None else random_effects.axes),
         ]
         atom = [np.empty((1, *base.layout.shapes[name])) for name in names]
         size = base.layout.n_shared + sum(item.size for item in atom)
@@ -163,7 +163,7 @@ class OutcomeGraph:
         labels, base = mixture.prior._finest(len(mixture.data)), mixture.base
         names = [
             *(item.name for item in base.own),
-            *(mixture.population.axes if mixture.population else ()),
+            *(mixture.random_effects.axes if mixture.random_effects else ()),
         ]
         parameters = [base.examples[name][:1].repeat(len(labels), 0) for name in names]
         inputs = [variable.type() for variable in (*self._own, *self._others)]

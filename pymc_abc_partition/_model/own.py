@@ -8,11 +8,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_abc_partition._kernel import links
-from pymc_abc_partition._kernel.population import VINE, Population, Varying
 from pymc_abc_partition._model.dims import axis_names
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import MixtureRV, NoGradient
+from pymc_abc_partition._random_effects import links
+from pymc_abc_partition._random_effects.random_effects import VINE, RandomEffects, Varying
 
 
 class OwnRV(MixtureRV):
@@ -27,28 +27,30 @@ class OwnRV(MixtureRV):
         return ("n", *mixture.base.layout.shapes[parameter.name]), parameter.symbol.dtype
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
-        population, entry, given, earlier = self._sort(inputs)
-        atoms, axes = population.layout.atoms_of(given), population.axes[entry.name]
-        means = population.coordinates(atoms) + population.shifts(atoms, np.arange(len(atoms)))
-        factor, noise = population.factors(atoms[:1])[0], rng.standard_normal(means.shape)
-        known = (population.coordinates(population.with_own(atoms, earlier)) - means)[
+        random_effects, entry, given, earlier = self._sort(inputs)
+        atoms, axes = random_effects.layout.atoms_of(given), random_effects.axes[entry.name]
+        means = random_effects.coordinates(atoms) + random_effects.shifts(
+            atoms, np.arange(len(atoms))
+        )
+        factor, noise = random_effects.factors(atoms[:1])[0], rng.standard_normal(means.shape)
+        known = (random_effects.coordinates(random_effects.with_own(atoms, earlier)) - means)[
             :, : axes.start
         ]
         noise[:, : axes.start] = np.linalg.solve(factor[: axes.start, : axes.start], known.T).T
-        moved = links.moved_to(population.tables.links, atoms, means + noise @ factor.T)
-        return population.own_values(moved)[entry.name]
+        moved = links.moved_to(random_effects.effect_arrays.links, atoms, means + noise @ factor.T)
+        return random_effects.own_values(moved)[entry.name]
 
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the log density of the values, given the earlier own ones."""
-        population, entry, given, earlier = self._sort(inputs)
+        random_effects, entry, given, earlier = self._sort(inputs)
         own, residuals = earlier | {entry.name: NoGradient()(value)}, []
-        for item in population.entries[: len(own)]:
+        for item in random_effects.entries[: len(own)]:
             coordinates, log_slopes = _unconstrain(item, own[item.name])
             residuals.append(coordinates - _unconstrain(item, given[item.name])[0])
             if item.terms:
                 effects = given[f"effect_{item.name}"].reshape((len(item.terms), -1))
-                residuals[-1] -= pt.dot(population.predictors[:, item.terms], effects)
-        axes, factor = population.axes[entry.name], _factor(population, given)
+                residuals[-1] -= pt.dot(random_effects.predictors[:, item.terms], effects)
+        axes, factor = random_effects.axes[entry.name], _factor(random_effects, given)
         columns, white = pt.concatenate(residuals, axis=1).T, list[Any]()
         for row in range(axes.stop):
             rest = columns[row] - sum(factor[row][at] * white[at] for at in range(row))
@@ -59,22 +61,22 @@ class OwnRV(MixtureRV):
         )
         return log_slopes.sum() - pt.sum(sum(terms))
 
-    def _sort(self, inputs: Sequence[Any]) -> tuple[Population, Varying, Any, Any]:
-        population = self.mixture.population
-        assert population is not None
-        given = dict(zip(population.layout.shapes, inputs, strict=False))
-        earlier = dict(zip(population.axes, inputs[len(given) :], strict=False))
-        return population, population.entries[len(earlier)], given, earlier
+    def _sort(self, inputs: Sequence[Any]) -> tuple[RandomEffects, Varying, Any, Any]:
+        random_effects = self.mixture.random_effects
+        assert random_effects is not None
+        given = dict(zip(random_effects.layout.shapes, inputs, strict=False))
+        earlier = dict(zip(random_effects.axes, inputs[len(given) :], strict=False))
+        return random_effects, random_effects.entries[len(earlier)], given, earlier
 
 
 def register_own(
     model: pm.Model, name: str, mixture: Mixture, given: dict[str, Any], dim: str
 ) -> dict[str, Any]:
     """Add the own parameters and their correlations, and return the first by name."""
-    if (population := mixture.population) is None:
+    if (random_effects := mixture.random_effects) is None:
         return {}
     parameters, own = {item.name: item for item in mixture.base.parameters}, dict[str, Any]()
-    for entry in population.entries:
+    for entry in random_effects.entries:
         variable = OwnRV.build(
             mixture, *given.values(), *own.values(), parameter=parameters[entry.name]
         )
@@ -84,8 +86,8 @@ def register_own(
         )
     if VINE in given:
         dims = model.name_for(f"{name}_varying"), model.name_for(f"{name}_other_varying")
-        model.add_coords(dict.fromkeys(dims, population.axis_titles))
-        rows = _vine(given[VINE], len(population.axis_titles))
+        model.add_coords(dict.fromkeys(dims, random_effects.axis_titles))
+        rows = _vine(given[VINE], len(random_effects.axis_titles))
         root = pt.stack([pt.stack(row + [0.0] * (len(rows) - len(row))) for row in rows])
         is_diagonal = np.eye(len(rows), dtype=bool)
         products = (root[:, None] * root[None]).sum(axis=2)
@@ -93,15 +95,15 @@ def register_own(
     return own
 
 
-def effect_dims(model: pm.Model, name: str, population: Population | None) -> dict[str, str]:
+def effect_dims(model: pm.Model, name: str, random_effects: RandomEffects | None) -> dict[str, str]:
     """Add the dimension that names each effect's covariates, and return it by parameter."""
     dims = {}
-    for entry in () if population is None else population.entries:
-        if population is not None and entry.terms:
+    for entry in () if random_effects is None else random_effects.entries:
+        if random_effects is not None and entry.terms:
             dims[f"effect_{entry.name}"] = dim = model.name_for(
                 f"{name}_effect_{entry.name}_covariate"
             )
-            model.add_coord(dim, [population.titles[term] for term in entry.terms])
+            model.add_coord(dim, [random_effects.titles[term] for term in entry.terms])
     return dims
 
 
@@ -134,10 +136,10 @@ def _vine(vine: Any, size: int) -> list[list[Any]]:
     return rows
 
 
-def _factor(population: Population, given: dict[str, Any]) -> list[list[Any]]:
+def _factor(random_effects: RandomEffects, given: dict[str, Any]) -> list[list[Any]]:
     spreads = [
         (entry.spreads or given[f"spread_{entry.name}"].ravel())[at]
-        for entry in population.entries
+        for entry in random_effects.entries
         for at in range(len(entry.scales))
     ]
     rows = _vine(given.get(VINE), len(spreads))

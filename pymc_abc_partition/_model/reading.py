@@ -7,15 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_abc_partition._component.base_measure import BaseMeasure
+from pymc_abc_partition._component.batched import BatchedSimulator
+from pymc_abc_partition._component.data import Data
+from pymc_abc_partition._component.distribution import DistributionSimulator, is_distribution
+from pymc_abc_partition._component.simulator import Simulator
+from pymc_abc_partition._component.switch import functions_in
 from pymc_abc_partition._data.designs import Designs, Observations
 from pymc_abc_partition._data.groups import is_groupby
-from pymc_abc_partition._data.study import Names, Study, read_object_study, read_study
-from pymc_abc_partition._kernel.base_measure import BaseMeasure
-from pymc_abc_partition._kernel.batched import BatchedSimulator
-from pymc_abc_partition._kernel.data import Data
-from pymc_abc_partition._kernel.distribution import DistributionSimulator, is_distribution
-from pymc_abc_partition._kernel.simulator import Simulator
-from pymc_abc_partition._kernel.switch import functions_in
+from pymc_abc_partition._data.labelled_observations import (
+    LabelledObservations,
+    Names,
+    read_labelled_arrays,
+    read_labelled_objects,
+)
 from pymc_abc_partition._model.several_models import switch_simulators
 from pymc_abc_partition.distances import Euclidean, Table
 from pymc_abc_partition.distances._distance import Distance
@@ -38,7 +43,7 @@ class DataOptions(NamedTuple):
         return self.covariates is None and not (self.shared or self.allow_missing or self.batched)
 
 
-def read_kernel(
+def read_component(
     function: Any, base: BaseMeasure, observed: Any, distance: Any, options: DataOptions
 ) -> tuple[Simulator, Data, Names]:
     """Return the simulator and the data, checked against each other."""
@@ -51,15 +56,15 @@ def read_kernel(
     for argument in ("allow_missing", "batched"):
         if not isinstance(value := getattr(options, argument), bool):
             raise TypeError(f"{argument} must be True or False, got {value!r}")
-    study = _read_arrays(observed, distance, options)
+    labelled = _read_arrays(observed, distance, options)
     try:
-        return _read(function, base, observed, study, distance, options)
+        return _read(function, base, observed, labelled, distance, options)
     except (RuntimeError, TypeError, ValueError) as error:
         may_be_batched = not options.batched and callable(function)
         if (
             may_be_batched
-            and isinstance(study, Study)
-            and _takes_batches(function, base, study, options)
+            and isinstance(labelled, LabelledObservations)
+            and _takes_batches(function, base, labelled, options)
         ):
             raise TypeError(
                 "simulator fails on one cluster's parameters, and works when each has a leading "
@@ -70,10 +75,10 @@ def read_kernel(
 
 def _read_arrays(
     observed: Any, distance: Distance | None, options: DataOptions
-) -> Study | Exception:
+) -> LabelledObservations | Exception:
     """Return the data as arrays; or why they are none, if the distance would take objects."""
     try:
-        return read_study(observed, options.covariates, options.allow_missing)
+        return read_labelled_arrays(observed, options.covariates, options.allow_missing)
     except (TypeError, ValueError) as error:
         if distance is None or not distance._takes_objects:
             raise
@@ -84,23 +89,26 @@ def _read(
     function: Any,
     base: BaseMeasure,
     observed: Any,
-    study: Study | Exception,
+    labelled: LabelledObservations | Exception,
     distance: Distance | None,
     options: DataOptions,
 ) -> tuple[Simulator, Data, Names]:
-    simulator, arrays = None, study.observations.designs if isinstance(study, Study) else None
+    simulator, arrays = (
+        None,
+        labelled.observations.designs if isinstance(labelled, LabelledObservations) else None,
+    )
     if (
         distance is not None
         and distance._takes_objects
         and _may_be_objects(arrays, function, observed, options)
     ):
-        objects = read_object_study(observed, options.covariates)
+        objects = read_labelled_objects(observed, options.covariates)
         simulator = _try_with_objects(function, base, objects, arrays, options)
         if simulator is not None and simulator.has_objects:
-            study = objects
-    if not isinstance(study, Study):
-        raise study
-    observations = study.observations
+            labelled = objects
+    if not isinstance(labelled, LabelledObservations):
+        raise labelled
+    observations = labelled.observations
     if simulator is None:
         designs = observations.designs
         simulator = _simulator(function, base, designs.shape, False, designs, options)
@@ -108,11 +116,15 @@ def _read(
     if observations.is_ragged:
         _ = data.featurizer  # A distance that cannot take them has the better advice.
     simulator.check(data)
-    return simulator, data, study.names
+    return simulator, data, labelled.names
 
 
 def _try_with_objects(
-    function: Any, base: BaseMeasure, objects: Study, arrays: Designs | None, options: DataOptions
+    function: Any,
+    base: BaseMeasure,
+    objects: LabelledObservations,
+    arrays: Designs | None,
+    options: DataOptions,
 ) -> Simulator | None:
     """Return the simulator; or None if it makes arrays, and must be given their designs."""
     is_ragged = arrays is not None and arrays.is_ragged
@@ -168,8 +180,10 @@ def _simulator(
     return kind(function, base, shape, allows_objects, designs)
 
 
-def _takes_batches(function: Any, base: BaseMeasure, study: Study, options: DataOptions) -> bool:
-    designs = study.observations.designs
+def _takes_batches(
+    function: Any, base: BaseMeasure, labelled: LabelledObservations, options: DataOptions
+) -> bool:
+    designs = labelled.observations.designs
     shape = designs.shape
     with suppress(RuntimeError, TypeError, ValueError):
         with suppress(RuntimeError, TypeError, ValueError):

@@ -6,7 +6,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_abc_partition._data.study import Names
+from pymc_abc_partition._data.labelled_observations import Names
 from pymc_abc_partition._model.dims import axis_names, design_names, register_dims
 from pymc_abc_partition._model.labels import LabelsRV, PitmanYorRV
 from pymc_abc_partition._model.mixture import Mixture
@@ -31,7 +31,7 @@ def register(
     # The user's own variable may have the very name that we would record it under.
     named = {key for key, item in settings.items() if item.name == f"{mixture.name}_{key}"}
     own = (*_OWN_SUFFIXES, *(constants.keys() - named), *design_names(mixture))
-    if mixture.population is not None:
+    if mixture.random_effects is not None:
         own = (*own, "correlation", *mixture.own_names)
     _check_names(model, name, list(base.layout.shapes), own)
     axes = register_dims(model, name, dims, mixture, names)
@@ -47,7 +47,7 @@ def register(
         partition = LabelsRV.build(mixture)
     labels = model.register_rv(partition, name, dims=axes[:1])
     parameters: dict[str, pt.TensorVariable] = {}
-    by_covariate = effect_dims(model, name, mixture.population)
+    by_covariate = effect_dims(model, name, mixture.random_effects)
     for parameter in base.parameters:
         parents = [parameters[parent.name] for parent in parameter.parents]
         outer = [base.outer[symbol] for symbol in parameter.hyperparameters]

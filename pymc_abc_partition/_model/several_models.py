@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_abc_partition._kernel.base_measure import BaseMeasure
-from pymc_abc_partition._kernel.data import Data
-from pymc_abc_partition._kernel.density import Density
-from pymc_abc_partition._kernel.models import MODEL
-from pymc_abc_partition._kernel.simulator import Simulator
-from pymc_abc_partition._kernel.switch import Switch
+from pymc_abc_partition._component.base_measure import BaseMeasure
+from pymc_abc_partition._component.data import Data
+from pymc_abc_partition._component.density import Density
+from pymc_abc_partition._component.models import MODEL
+from pymc_abc_partition._component.simulator import Simulator
+from pymc_abc_partition._component.switch import Switch
 
 _MOST_MODELS = 50
 

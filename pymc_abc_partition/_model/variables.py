@@ -20,8 +20,8 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._component.parameter import Parameter
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._kernel.parameter import Parameter
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._numba.decorators import entry_point
 from pymc_abc_partition._pymc.internals import FIND_MAP, LOGP
@@ -183,11 +183,11 @@ class ObservedRV(MixtureRV):
         return ("n", *shape), "float64"
 
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Any:
-        simulator, layout = self.mixture.kernel.simulator, self.mixture.base.layout
+        simulator, layout = self.mixture.component.simulator, self.mixture.base.layout
         atoms = layout.atoms_of(dict(zip(layout.shapes, inputs, strict=False)))
-        if (population := self.mixture.population) is not None:
-            own = dict(zip(population.axes, inputs[len(layout.shapes) :], strict=True))
-            atoms = population.plain(population.with_own(atoms, own))
+        if (random_effects := self.mixture.random_effects) is not None:
+            own = dict(zip(random_effects.axes, inputs[len(layout.shapes) :], strict=True))
+            atoms = random_effects.plain(random_effects.with_own(atoms, own))
         made = simulator.replicate(rng, atoms)
         return Observations(made, simulator.designs).stacked
 

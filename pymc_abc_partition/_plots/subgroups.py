@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel import links
-from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._plots.canvas import N_COLOURS, axes, cluster_colours, plain
+from pymc_abc_partition._random_effects import links
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._summaries.subgroups import read_members, subgroups
 from pymc_abc_partition._trace.members import MemberDraws
 from pymc_abc_partition._trace.partitions import read_draws, read_partition, spread_out
@@ -75,7 +75,7 @@ def plot_subgroups(
     ax, margin = axes(ax, (7, 5)), 0.15 * (high.max(axis=0) - low.min(axis=0))
     grids = np.linspace(low.min(axis=0) - margin, high.max(axis=0) + margin, _N_GRID).T
     density = _density(members, draws.labels, kept, plane, grids)
-    titles = [_title(members.population, direction) for direction in plane.T]
+    titles = [_title(members.random_effects, direction) for direction in plane.T]
     if len(grids) == 1:  # The members are stacked in order, under the curve.
         ax.fill_between(grids[0], density, color="0.88")
         heights = (middle[:, 0].argsort().argsort() + 1) / len(rows) * density.max()
@@ -116,20 +116,22 @@ def _density(members: MemberDraws, labels: Any, kept: Ints, plane: Floats, grids
     total = np.zeros(points.shape[:-1])
     for draw, factor in zip(kept, members.factors(kept), strict=True):
         _, firsts, sizes = np.unique(labels[draw], return_index=True, return_counts=True)
-        centres = members.population.coordinates(members.atoms(np.full(len(firsts), draw), firsts))
+        centres = members.random_effects.coordinates(
+            members.atoms(np.full(len(firsts), draw), firsts)
+        )
         root = np.linalg.cholesky(plane.T @ factor @ factor.T @ plane)
         gaps = (points[..., None, :] - centres @ plane) @ np.linalg.inv(root).T
         total += np.exp(-(gaps**2).sum(axis=-1) / 2) @ sizes / np.diag(root).prod()
     return total / (len(kept) * members.n * (2 * np.pi) ** (len(grids) / 2))
 
 
-def _title(population: Population, direction: Floats) -> str:
-    scales = [_SCALES.get(item.link, "") for item in population.entries for _ in item.scales]
+def _title(random_effects: RandomEffects, direction: Floats) -> str:
+    scales = [_SCALES.get(item.link, "") for item in random_effects.entries for _ in item.scales]
     names = [
-        scale + plain(name) for scale, name in zip(scales, population.axis_titles, strict=True)
+        scale + plain(name) for scale, name in zip(scales, random_effects.axis_titles, strict=True)
     ]
-    order = np.argsort(-np.abs(direction * population.scales))[: np.count_nonzero(direction)]
-    suffix = ",\nless the covariates' effects" if population.titles else ""
+    order = np.argsort(-np.abs(direction * random_effects.scales))[: np.count_nonzero(direction)]
+    suffix = ",\nless the covariates' effects" if random_effects.titles else ""
     if len(order) == 1:
         return names[order[0]] + suffix
     terms = " ".join(f"{direction[at]:+.2g} {names[at]}" for at in order[:_MOST_TERMS])

@@ -6,7 +6,7 @@ import warnings
 def ignore_object_mode_warning() -> None:
     """Silence PyMC 6's note that our variables are drawn in Python, which nobody can act on."""
     # PyTensor names an operation by its class and its properties, and all ours have one of these.
-    warnings.filterwarnings("ignore", r"Numba will use object mode to run .*\b(mixture|binding)=")
+    warnings.filterwarnings("ignore", r"Numba will use object mode to run .*\b(bound_)?mixture=")
 
 
 def ignore_constant_label_warning() -> None:

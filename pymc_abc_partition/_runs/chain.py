@@ -106,8 +106,8 @@ class _Watch:
         steps = [step for each in job.steps for step in flatten_steps(each)]
         self._budgeted = next((step for step in steps if isinstance(step, BudgetedStep)), None)
         self._paced = next((step for step in job.steps if isinstance(step, PacedStep)), None)
-        plans = [plan for step in steps for plan in getattr(step, "_plans", [])]
-        self._tuning_cost = max((getattr(plan, "tuning_cost", 1) for plan in plans), default=1)
+        setups = [setup for step in steps for setup in getattr(step, "_setups", [])]
+        self._tuning_cost = max((getattr(setup, "tuning_cost", 1) for setup in setups), default=1)
         self._start, self._time_spent = math.nan, 0.0
         self.n_tuned = self.n_kept = 0
 

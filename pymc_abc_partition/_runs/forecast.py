@@ -16,10 +16,10 @@ from pymc_abc_partition._data.covariates import (
     split_covariates,
 )
 from pymc_abc_partition._data.designs import ANY_LENGTH, Designs, Observations, starts_of
-from pymc_abc_partition._kernel.links import moved_to
-from pymc_abc_partition._kernel.population import Population
-from pymc_abc_partition._model.effects import with_predictors
 from pymc_abc_partition._model.fitted import Fitted, read_fitted
+from pymc_abc_partition._random_effects.effects import with_predictors
+from pymc_abc_partition._random_effects.links import moved_to
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._trace.partitions import read_draws
 
 
@@ -71,23 +71,23 @@ def forecast(
     mixture, labels = fitted.mixture, fitted.trace.labels
     owners = Owners(len(mixture.data), None, read_draws(idata, var_name).data_index, None)
     given = {} if covariates is None else split_covariates(covariates, owners)
-    population, old = mixture.population, mixture.data.designs
+    random_effects, old = mixture.random_effects, mixture.data.designs
     known = [
         *old.covariates,
-        *(item[0] for item in (population.coding if population else ())),
+        *(item[0] for item in (random_effects.coding if random_effects else ())),
     ]
     if unknown := [name for name in given if name not in known]:
         raise ValueError(
             f"covariates has {unknown[0]!r}, and the mixture's are {known}; leave it out"
         )
     designs = _new_designs(fitted, given, size, owners)
-    simulator, everyone = mixture.kernel.simulator.within(designs), np.arange(owners.count)
-    changed = population and with_predictors(population, given, owners)
+    simulator, everyone = mixture.component.simulator.within(designs), np.arange(owners.count)
+    changed = random_effects and with_predictors(random_effects, given, owners)
     made = []
     for draw in range(labels.shape[0] * labels.shape[1]):
         members = fitted.members(np.full(owners.count, draw), everyone)
-        if population is not None and changed is not None and population.titles:
-            members = _shifted(members, population, changed)
+        if random_effects is not None and changed is not None and random_effects.titles:
+            members = _shifted(members, random_effects, changed)
         simulated = simulator.replicate(rng, mixture.plain(members))
         if simulator.has_objects:
             made.append(np.fromiter(simulated, object, owners.count))
@@ -102,7 +102,7 @@ def _new_designs(fitted: Fitted, given: dict[str, Any], size: Any, owners: Owner
     shape = () if data.has_objects else data.shape
     by_row = [name for name in given if name in known and known[name].by_row]
     if size is not None:
-        if not shape or not (by_row or fitted.mixture.kernel.simulator.takes_shape):
+        if not shape or not (by_row or fitted.mixture.component.simulator.takes_shape):
             raise ValueError(
                 f"size is {size!r}, but the simulator is not told a number of rows; leave it out"
             )
@@ -142,10 +142,10 @@ def _read_lengths(size: Any, shape: tuple[int, ...], owners: Owners) -> Ints:
     return lengths
 
 
-def _shifted(members: Floats, old: Population, new: Population) -> Floats:
+def _shifted(members: Floats, old: RandomEffects, new: RandomEffects) -> Floats:
     everyone = np.arange(len(members))
     change = new.shifts(members, everyone) - old.shifts(members, everyone)
-    return moved_to(old.tables.links, members, old.coordinates(members) + change)
+    return moved_to(old.effect_arrays.links, members, old.coordinates(members) + change)
 
 
 def _labelled(made: Any, fitted: Fitted, designs: Designs) -> xr.DataArray:

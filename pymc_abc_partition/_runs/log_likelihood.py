@@ -11,8 +11,8 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._component.likelihood import Likelihood
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._methods.gibbs.chain import GibbsTarget
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
 from pymc_abc_partition._methods.learned.constants import KERNEL
@@ -35,29 +35,31 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
     if caller is None:
         return op.log_density(*values)
     model, mixture = caller["umodel"], op.mixture
-    density, binding = mixture.kernel.density, Binding(model, mixture)
+    density, bound_mixture = mixture.component.density, BoundMixture(model, mixture)
     if mixture.data.observations.is_ragged:  # The result has observations where the data have rows.
         dims = model.named_vars_to_dims  # PyMC works on a copy of the model.
         dims[f"{mixture.name}_observed"] = dims[mixture.name]
-    likelihood = None if density is None else binding.density.likelihood
+    likelihood = None if density is None else bound_mixture.density.likelihood
     if density is None and (likelihood := _learned(caller["idata"], model, mixture)):
         warn_user(
             f"the log likelihood of {mixture.name}_observed is the learned kernel's, which may "
             "leave out a term for each observation; compare only fits that share that kernel"
         )
-    if likelihood is None or binding.outcomes.names:
-        reason = "has no logp" if likelihood is None else f"also explains {binding.outcomes.names}"
+    if likelihood is None or bound_mixture.outcomes.names:
+        reason = (
+            "has no logp" if likelihood is None else f"also explains {bound_mixture.outcomes.names}"
+        )
         warn_user(
             f"the log likelihood of {mixture.name}_observed is not available, since the mixture "
             f"{reason}; it is NaN. Compare such models by their posterior predictive draws"
         )
         return pt.as_tensor(np.full(len(mixture.data), np.nan))
-    if density is not None and not mixture.kernel.is_normalised:
+    if density is not None and not mixture.component.is_normalised:
         warn_user(
             f"the log likelihood of {mixture.name}_observed is that of your logp. If that leaves "
             "out a constant, do not compare it with another model's"
         )
-    return _LeaveOut(binding, likelihood)(*model.value_vars)
+    return _LeaveOut(bound_mixture, likelihood)(*model.value_vars)
 
 
 def _learned(idata: Any, model: pm.Model, mixture: Mixture) -> Callable[[], Likelihood] | None:
@@ -75,10 +77,10 @@ class _LeaveOut(Op):
     importance weights of `az.loo` could have an infinite variance.
     """
 
-    __props__ = ("binding",)
+    __props__ = ("bound_mixture",)
 
-    def __init__(self, binding: Binding, likelihood: Callable[[], Likelihood]) -> None:
-        self.binding, self._likelihood = binding, likelihood
+    def __init__(self, bound_mixture: BoundMixture, likelihood: Callable[[], Likelihood]) -> None:
+        self.bound_mixture, self._likelihood = bound_mixture, likelihood
         self._predictive: Predictive | None = None
 
     def make_node(self, *inputs: Any) -> Any:
@@ -86,8 +88,8 @@ class _LeaveOut(Op):
         return Apply(self, inputs, [pt.dvector()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        binding, point = self.binding, dict(zip(self._names, inputs, strict=True))
-        mixture, prior = binding.mixture, binding.prior(point)
+        bound_mixture, point = self.bound_mixture, dict(zip(self._names, inputs, strict=True))
+        mixture, prior = bound_mixture.mixture, bound_mixture.prior(point)
         values = mixture.base.layout.atoms_of(
             {name: point[f"{mixture.name}_{name}"] for name in mixture.base.layout.shapes}
         )
@@ -95,10 +97,10 @@ class _LeaveOut(Op):
             target = GibbsTarget(
                 prior.given(values[0]),
                 self._likelihood(),
-                population=mixture.population,
+                random_effects=mixture.random_effects,
                 is_whole=mixture.varies_wholly,
             )
-            is_random, rng = binding.hyperparameters.is_random, np.random.default_rng(0)
+            is_random, rng = bound_mixture.hyperparameters.is_random, np.random.default_rng(0)
             self._predictive = Predictive(target, is_random, _N_NOISES, rng)
         outputs[0][0] = self._predictive.leave_out(prior, point[mixture.name], values)
 

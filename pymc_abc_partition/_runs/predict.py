@@ -9,10 +9,10 @@ import xarray as xr
 
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._methods.gibbs.predictive import place_by_likelihood
-from pymc_abc_partition._methods.table import method_of
-from pymc_abc_partition._model.effects import population_of_new
+from pymc_abc_partition._methods.registry import method_of
 from pymc_abc_partition._model.fitted import read_fitted
 from pymc_abc_partition._model.new_data import read_new
+from pymc_abc_partition._random_effects.effects import random_effects_of_new
 from pymc_abc_partition._summaries.prediction import place_by_simulation
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.partitions import read_draws, spread_out
@@ -79,9 +79,9 @@ def predict(
     """
     fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
     size = read_count_or_auto("n_simulations", n_simulations, least=100)
-    if (population := fitted.mixture.population) is not None:
-        population, covariates = population_of_new(
-            population, new, covariates, fitted.mixture.data.designs
+    if (random_effects := fitted.mixture.random_effects) is not None:
+        random_effects, covariates = random_effects_of_new(
+            random_effects, new, covariates, fitted.mixture.data.designs
         )
     observations, index = read_new(new, covariates, fitted)
     kept = spread_out(len(draws.labels), _MOST_DRAWS)
@@ -94,13 +94,13 @@ def predict(
             kept,
             partition,
             likelihood(fitted, observations),
-            population,
+            random_effects,
             rng,
             progressbar,
         )
     else:
         weights = place_by_simulation(
-            fitted, draws, kept, partition, observations, population, size, rng
+            fitted, draws, kept, partition, observations, random_effects, size, rng
         )
     if (lost := np.flatnonzero(weights.sum(axis=1) == 0)).size:
         warn_user(

@@ -14,13 +14,13 @@ import pymc as pm
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._kernel.models import MODEL
-from pymc_abc_partition._mcmc.binding import find_mixture
+from pymc_abc_partition._component.models import MODEL
+from pymc_abc_partition._mcmc.bound_mixture import find_mixture
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
-from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._methods.registry import method_of
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.mixture import Mixture, observe
 from pymc_abc_partition._progress import Narrator, duration
@@ -163,12 +163,14 @@ def recovery(
         tasks = list(zip(truths, rng.integers(2**31, size=n_datasets).tolist(), strict=True))
         narrator.begin("Fitting")
         scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
-    population = mixture.population
+    random_effects = mixture.random_effects
     titles = (
-        mixture.base.layout.titles if population is None else population.titles_with_correlations
+        mixture.base.layout.titles
+        if random_effects is None
+        else random_effects.titles_with_correlations
     )
     return report(
-        mixture.name, "posterior" if fitted else "prior", titles, scores, mixture.kernel.models
+        mixture.name, "posterior" if fitted else "prior", titles, scores, mixture.component.models
     )
 
 
@@ -301,9 +303,9 @@ def _score(fitted: Fitted, draws: Labels, truth: Truth, prior: Floats) -> Score:
     atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
     featurizer = mixture.data.featurizer
     truths, confusion, layout = truth.atoms, None, mixture.base.layout
-    if mixture.population is not None:
-        truths, atoms, prior = map(mixture.population.with_correlations, (truths, atoms, prior))
-    if (models := mixture.kernel.models) is not None:
+    if mixture.random_effects is not None:
+        truths, atoms, prior = map(mixture.random_effects.with_correlations, (truths, atoms, prior))
+    if (models := mixture.component.models) is not None:
         column, units = layout.columns[MODEL].start, np.eye(len(models.names))
         true, fits = (units[each[..., column].astype(np.int64)] for each in (truths, atoms))
         confusion = true.T @ fits.mean(axis=0)

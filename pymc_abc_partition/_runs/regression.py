@@ -76,7 +76,11 @@ def regress_membership(
     """
     draws = read_draws(idata, var_name)
     columns, means, scales, titles = _read_predictors(predictors, draws)
-    if labels is None and is_trace(idata) and read_trace(idata, var_name).population is not None:
+    if (
+        labels is None
+        and is_trace(idata)
+        and read_trace(idata, var_name).random_effects is not None
+    ):
         labels = subgroups(idata, var_name=var_name).labels
     partition = given_or_estimated(draws, labels)
     kept = _choose_clusters(partition.sizes, partition.names)

@@ -8,12 +8,12 @@ import pymc as pm
 import pytensor
 
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._component.tensors import INTERPRETED
 from pymc_abc_partition._diagnosis.after_sampling import warn_as_pymc_would
-from pymc_abc_partition._kernel.tensors import INTERPRETED
-from pymc_abc_partition._mcmc.binding import find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
-from pymc_abc_partition._methods.table import method_of
+from pymc_abc_partition._methods.registry import method_of
 from pymc_abc_partition._model.constants import refuse_other_values
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.variables import mixture_of

@@ -13,7 +13,7 @@ import pymc as pm
 
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._diagnosis.after_sampling import warn_as_pymc_would
-from pymc_abc_partition._mcmc.binding import find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import check_count
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._methods.abc.checks import joins_thresholds, reseed_rates
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
@@ -150,8 +150,11 @@ def _tighter(fitted: Fitted, used: float, q: float) -> float:
             "pass the whole trace, or give epsilon"
         )
     rate = _TIGHTENING * min(rate, aim)
-    binding, is_paired = Binding(fitted.model, fitted.mixture), fitted.trace.solver == "paired"
-    found = choose_settings(TargetMaker(binding, q, is_paired)(), None, rate)[1]
+    bound_mixture, is_paired = (
+        BoundMixture(fitted.model, fitted.mixture),
+        fitted.trace.solver == "paired",
+    )
+    found = choose_settings(TargetMaker(bound_mixture, q, is_paired)(), None, rate)[1]
     # With counts, distances move in steps, and a lower rate can ask for the same one.
     return found if found < used * (1 - 1e-9) else _TIGHTENING * used
 

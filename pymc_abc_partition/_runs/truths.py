@@ -8,7 +8,7 @@ from pymc.pytensorf import compile as compile_random
 from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.tensors import INTERPRETED
+from pymc_abc_partition._component.tensors import INTERPRETED
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import mixture_of
@@ -71,9 +71,9 @@ def simulate_truths(
         made = function(*(np.asarray(draw[item.name], item.dtype) for item in model.free_RVs))
         by_name = {item.name: value for item, value in zip(outcomes, made, strict=True)}
         members = atoms
-        if (population := mixture.population) is not None:
-            values = {name: draw[f"{mixture.name}_own_{name}"] for name in population.axes}
-            members = population.with_own(atoms, values)
+        if (random_effects := mixture.random_effects) is not None:
+            values = {name: draw[f"{mixture.name}_own_{name}"] for name in random_effects.axes}
+            members = random_effects.with_own(atoms, values)
         data = simulate_data(mixture, members, rng)
         truths.append(Truth(draw[mixture.name], atoms, data, by_name))
     return truths
@@ -81,7 +81,7 @@ def simulate_truths(
 
 def simulate_data(mixture: Mixture, atoms: Floats, rng: np.random.Generator) -> Any:
     """Return data in the form of the mixture's. A simulation that fails is made again."""
-    simulator, data = mixture.kernel.simulator, mixture.data
+    simulator, data = mixture.component.simulator, mixture.data
     atoms = mixture.plain(atoms)
     placed, left = simulator.place(atoms, np.arange(len(atoms))), np.arange(len(atoms))
     made: list[Any] = [None] * len(atoms)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Bools, Ints
-from pymc_abc_partition._kernel.models import MODEL
-from pymc_abc_partition._kernel.population import VINE
+from pymc_abc_partition._component.models import MODEL
+from pymc_abc_partition._random_effects.random_effects import VINE
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_chain
@@ -84,8 +84,8 @@ def pooled(entry: Entry, merged: Labels) -> NDArray[Any]:
 
 def population_entries(trace: MixtureTrace) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yield the title and the chains of each spread, correlation and effect."""
-    population = trace.population
-    for name in population.parameters if population else ():
+    random_effects = trace.random_effects
+    for name in random_effects.parameters if random_effects else ():
         name = "correlation" if name == VINE else name
         if (variable := trace.get("posterior", name)) is None:
             continue

@@ -6,9 +6,9 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints, batches
 from pymc_abc_partition._data.groups import is_groupby
+from pymc_abc_partition._data.labelled_observations import read_groups, read_labelled_arrays
 from pymc_abc_partition._data.names import order_rows
 from pymc_abc_partition._data.observed import read_objects, read_observed
-from pymc_abc_partition._data.study import read_groups, read_study
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, is_trace, read_trace
@@ -102,7 +102,7 @@ def _embed(observed: Any, distance: Distance, draws: Draws) -> tuple[Floats, int
         raise TypeError(f"distance must be one of distances, like Spectral(); got {distance!r}")
     has_rows = is_groupby(observed) or isinstance(distance, Table)
     if has_rows and (groups := read_groups(observed, "observed")) is not None:
-        data, index = read_study(observed, None, True).observations.values, groups.index
+        data, index = read_labelled_arrays(observed, None, True).observations.values, groups.index
     else:
         data = read_objects(observed) if distance._takes_objects else read_observed(observed)
         index = index_of(observed)

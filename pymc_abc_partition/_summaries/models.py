@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_abc_partition._kernel.models import MODEL
+from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._trace.mixture_trace import by_draw, read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 

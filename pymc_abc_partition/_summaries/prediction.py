@@ -6,8 +6,8 @@ import numpy as np
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._kernel.population import Population
 from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._trace.partitions import Draws, Partition
 from pymc_abc_partition.distances._metric import LISTED, nearest
 
@@ -27,12 +27,12 @@ def place_by_simulation(
     kept: Ints,
     partition: Partition,
     observations: Observations,
-    population: Population | None,
+    random_effects: RandomEffects | None,
     size: int | None,
     rng: np.random.Generator,
 ) -> Floats:
     """Return each new observation's weight for each estimated cluster, and for none."""
-    simulator, featurizer = fitted.mixture.kernel.simulator, fitted.mixture.data.featurizer
+    simulator, featurizer = fitted.mixture.component.simulator, fitted.mixture.data.featurizer
     is_costly = simulator.has_objects or simulator.size > _MOST_CHEAP_VALUES
     if featurizer.block == LISTED:  # Its points must list their costs to the new observations.
         featurizer = fitted.mixture.data.distance._bind(observations.values)
@@ -48,8 +48,8 @@ def place_by_simulation(
     votes, shares = np.eye(len(partition.names) + 1)[columns] * weights[:, None], []
     for index, some in enumerate(np.split(np.arange(len(queries)), n_designs)):
         members, rows = atoms, np.full(len(atoms), index)
-        if population is not None:
-            members = population.plain(population.draw(rng, atoms, rows))
+        if random_effects is not None:
+            members = random_effects.plain(random_effects.draw(rng, atoms, rows))
         placed = simulator.place(members, rows)
         pairs = zip(simulator.simulate_all(rng, placed), placed, strict=True)
         points = np.array([simulator.embed(*pair, featurizer) for pair in pairs])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.models import Models
+from pymc_abc_partition._component.models import Models
 from pymc_abc_partition._summaries.check import Check
 from pymc_abc_partition._summaries.losses import compare_partitions
 from pymc_abc_partition._summaries.report import Diagnosis

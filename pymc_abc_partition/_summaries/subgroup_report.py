@@ -11,9 +11,9 @@ import xarray as xr
 from scipy import stats
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.atom_layout import Scope
-from pymc_abc_partition._kernel.links import moved_to
-from pymc_abc_partition._kernel.models import MODEL
+from pymc_abc_partition._component.atom_layout import Scope
+from pymc_abc_partition._component.models import MODEL
+from pymc_abc_partition._random_effects.links import moved_to
 from pymc_abc_partition._trace.members import MemberDraws
 from pymc_abc_partition._trace.partitions import Labels, spread_out
 
@@ -52,32 +52,36 @@ class GroupSummaries(NamedTuple):
 
 def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> GroupSummaries:
     """`merged` has each draw's groups, under the estimated labels that are most like them."""
-    population, sizes, everyone = members.population, np.bincount(estimate), np.arange(members.n)
-    kept, layout = spread_out(members.n_draws, _MOST_DRAWS), population.layout
+    random_effects, sizes, everyone = (
+        members.random_effects,
+        np.bincount(estimate),
+        np.arange(members.n),
+    )
+    kept, layout = spread_out(members.n_draws, _MOST_DRAWS), random_effects.layout
     counts = np.array([np.bincount(draw, minlength=len(sizes)) for draw in merged])
-    sums, weights = np.zeros((2, len(sizes), len(population.scales)))
+    sums, weights = np.zeros((2, len(sizes), len(random_effects.scales)))
     discrete = []
     for draw in kept:
         # A group that this draw lacks is described by its own members.
         labels = np.where(counts[draw, estimate] > 0, merged[draw], estimate)
         atoms = members.atoms(np.full(members.n, draw), everyone)
         used = members.used_axes(atoms)
-        np.add.at(sums, labels, population.coordinates(atoms) * used)
+        np.add.at(sums, labels, random_effects.coordinates(atoms) * used)
         np.add.at(weights, labels, used)
         discrete.append(atoms[:, members.discrete_columns].astype(np.int64))
     is_used, factors = weights > len(kept) * sizes[:, None] / 2, members.factors(kept)
     centres = np.where(is_used, sums / weights.clip(1), np.nan)
-    typical = moved_to(population.tables.links, atoms[:1].repeat(len(sizes), 0), centres)
+    typical = moved_to(random_effects.effect_arrays.links, atoms[:1].repeat(len(sizes), 0), centres)
     values = {
         f"{name}{list(entry) or ''}": array[:, *entry]
-        for name, array in population.own_values(typical).items()
+        for name, array in random_effects.own_values(typical).items()
         for entry in np.ndindex(array.shape[1:])
     }
     shares = np.random.default_rng(0).beta(counts + 0.5, members.n - counts + 0.5)
     fixed = [
         name
         for name in layout.names(Scope.CLUSTER)
-        if name not in population.axes
+        if name not in random_effects.axes
         and layout.columns[name].start not in members.discrete_columns
     ]
     return GroupSummaries(
@@ -87,7 +91,7 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
         centres=centres,
         values=pd.DataFrame(values),
         covariance=(factors @ factors.mT).mean(axis=0),
-        titles=population.axis_titles,
+        titles=random_effects.axis_titles,
         fixed=fixed,
         kinds=_commonest(members, np.array(discrete), estimate),
     )
@@ -95,7 +99,7 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
 
 def _commonest(members: MemberDraws, values: Ints, estimate: Ints) -> pd.DataFrame:
     """`values` are by draw, member and discrete column."""
-    titles, models = members.population.layout.titles, members.trace.models
+    titles, models = members.random_effects.layout.titles, members.trace.models
     table = pd.DataFrame(index=range(estimate.max() + 1))
     for at, column in enumerate(members.discrete_columns):
         modes = [stats.mode(values[:, estimate == label, at], None).mode for label in table.index]

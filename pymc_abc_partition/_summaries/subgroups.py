@@ -101,19 +101,19 @@ def _estimate(joined: Labels, likeliest: int, min_size: int) -> Ints:
 def read_members(idata: Any, var_name: str | None) -> MemberDraws:
     """Refuse a trace whose members do not vary."""
     trace = read_trace(idata, var_name)
-    if trace.population is None:
+    if trace.random_effects is None:
         raise ValueError(
             f"the mixture {trace.name!r} was sampled without vary, or its trace has lost "
             "constant_data. Its clusters cannot tell subgroups from one population, which they cut "
             "in slices; pass vary=True to the mixture, and sample again"
         )
-    return MemberDraws(trace, trace.population)
+    return MemberDraws(trace, trace.random_effects)
 
 
 def _join(members: MemberDraws, atoms: Floats, sizes: Ints) -> Ints:
     """Clusters that differ in a discrete entry never join."""
-    population, groups = members.population, np.arange(len(sizes))
-    factor, centres = population.factors(atoms[:1])[0], population.coordinates(atoms)
+    random_effects, groups = members.random_effects, np.arange(len(sizes))
+    factor, centres = random_effects.factors(atoms[:1])[0], random_effects.coordinates(atoms)
     kinds = atoms[:, members.discrete_columns]
     alike = (kinds[:, None] == kinds).all(axis=2).argmax(axis=1)
     for first in np.unique(alike):

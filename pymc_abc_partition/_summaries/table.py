@@ -65,7 +65,7 @@ def summary(
     codes, sizes = partition.codes, partition.sizes
     trace = read_trace(x, var_name) if is_trace(x) else None
     # Where members vary, one estimated group may be several clusters in a draw.
-    merged = by_overlap(draws.chains, codes) if trace and trace.population else None
+    merged = by_overlap(draws.chains, codes) if trace and trace.random_effects else None
     compared = draws if merged is None else read_draws(merged, None)
     sure = np.bincount(codes, certainties(compared.labels, partition)) / sizes
     columns: dict[str, Any] = {"size": sizes, "certainty": sure}

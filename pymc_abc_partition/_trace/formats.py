@@ -17,7 +17,7 @@ QUANTITY, FEATURE_NAMES = "observed_name", "feature_names"
 #: And from format 3, the parameters' names, scopes and shapes.
 LAYOUT = "atom_layout"
 #: If members vary: which parameters do, on what scales, and the effects' predictors.
-POPULATION = "population"
+RANDOM_EFFECTS = "population"
 #: The names of several models, and the parameters that each uses.
 MODELS = "models"
 

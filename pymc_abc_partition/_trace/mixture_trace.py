@@ -8,15 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.atom_layout import AtomLayout, Scope
-from pymc_abc_partition._kernel.models import MODEL, Models
-from pymc_abc_partition._kernel.population import Population
+from pymc_abc_partition._component.atom_layout import AtomLayout, Scope
+from pymc_abc_partition._component.models import MODEL, Models
 from pymc_abc_partition._pymc.traces import read_groups
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS, arrange_chains, as_chains
 from pymc_abc_partition._trace.formats import (
     LAYOUT,
     MODELS,
-    POPULATION,
+    RANDOM_EFFECTS,
     method_flag,
     unpack_text,
     upgrade,
@@ -198,12 +198,12 @@ class MixtureTrace:
         return None if stored is None else AtomLayout.from_text(unpack_text(stored.values))
 
     @property
-    def population(self) -> Population | None:
+    def random_effects(self) -> RandomEffects | None:
         """How the members vary; None if they do not."""
-        stored, layout = self.get("constant_data", POPULATION), self.layout
+        stored, layout = self.get("constant_data", RANDOM_EFFECTS), self.layout
         if stored is None or layout is None:
             return None
-        return Population.from_text(unpack_text(stored.values), layout)
+        return RandomEffects.from_text(unpack_text(stored.values), layout)
 
     @property
     def models(self) -> Models | None:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pymc_abc_partition._data.study import read_study
+from pymc_abc_partition._data.labelled_observations import read_labelled_arrays
 
 
 @st.composite
@@ -47,7 +47,7 @@ COVARIATES = {
 def test_each_gets_their_own_or_there_is_an_error(study, observed, covariates):
     may_fail = covariates == "ungrouped" or observed == "dictionary"
     try:
-        found = read_study(OBSERVED[observed](study[1]), COVARIATES[covariates](*study))
+        found = read_labelled_arrays(OBSERVED[observed](study[1]), COVARIATES[covariates](*study))
     except (TypeError, ValueError):
         if may_fail:
             return
@@ -60,18 +60,20 @@ def test_each_gets_their_own_or_there_is_an_error(study, observed, covariates):
 def test_a_missing_key_in_polars_is_given_no_wrong_row():
     table = pl.DataFrame({"person": ["a", None, "b", "a"], "y": [0.5] * 4})
     with pytest.raises(ValueError, match="missing in 1 of its lines"):
-        read_study(table.group_by("person"))
+        read_labelled_arrays(table.group_by("person"))
 
 
 @pytest.mark.parametrize("times", [np.array([2**53 + 1, 0]), [10**30, 0]])
 def test_a_whole_number_that_a_float_cannot_hold_is_refused(times):
     with pytest.raises(ValueError, match="cannot be held exactly"):
-        read_study([0.0, 1.0], {"time": times})
+        read_labelled_arrays([0.0, 1.0], {"time": times})
 
 
 def test_new_covariates_have_the_type_of_the_fitted_ones():
-    like = read_study([0.0, 1.0], {"day": [1.0, 2.0], "count": [1, 2]}).observations.designs
-    new = read_study([0.0], {"day": [3], "count": [3.0]}, like=like).observations.designs
+    like = read_labelled_arrays(
+        [0.0, 1.0], {"day": [1.0, 2.0], "count": [1, 2]}
+    ).observations.designs
+    new = read_labelled_arrays([0.0], {"day": [3], "count": [3.0]}, like=like).observations.designs
     assert [new.read(name, 0).dtype.kind for name in ("day", "count")] == ["f", "i"]
     with pytest.raises(ValueError, match=r"has 2\.5, and the data's are whole"):
-        read_study([0.0], {"day": [3], "count": [2.5]}, like=like)
+        read_labelled_arrays([0.0], {"day": [3], "count": [2.5]}, like=like)

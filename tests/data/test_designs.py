@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._data.study import read_study
+from pymc_abc_partition._data.labelled_observations import read_labelled_arrays
 
 TABLE = pd.DataFrame(
     {
@@ -47,7 +47,7 @@ def base():
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_study(form):
-    (values, designs), names = read_study(*FORMS[form])
+    (values, designs), names = read_labelled_arrays(*FORMS[form])
     assert [item.tolist() for item in values] == RT
     assert [designs.read("hard", index).tolist() for index in range(3)] == HARD
     assert list(names.own[0].index) == list("abc")
@@ -64,7 +64,7 @@ def test_every_form_gives_the_same_study(form):
     ],
 )
 def test_a_covariate_of_each_observation_is_lined_up_by_name(covariates):
-    designs = read_study(PEOPLE["rt"], covariates).observations.designs
+    designs = read_labelled_arrays(PEOPLE["rt"], covariates).observations.designs
     assert [designs.read("age", index) for index in range(3)] == [10, 20, 30]
 
 
@@ -83,7 +83,7 @@ def test_a_covariate_of_each_observation_is_lined_up_by_name(covariates):
 )
 def test_a_bad_covariate_is_named_with_its_observation(covariates, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        read_study(PEOPLE["rt"], covariates)
+        read_labelled_arrays(PEOPLE["rt"], covariates)
 
 
 def test_gaps_need_leave_and_are_blanked_in_simulations(build):

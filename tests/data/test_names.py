@@ -146,7 +146,7 @@ def test_labelled_simulations_and_rows_are_lined_up(fitted, sample):
 
     named = plane(TABLE.values, backwards, {"axis": COLUMNS}, dims=("site", "axis"))
     for model in (plane(TABLE, backwards), named):
-        simulator = model["cluster"].owner.op.mixture.kernel.simulator
+        simulator = model["cluster"].owner.op.mixture.component.simulator
         assert simulator.simulate(np.random.default_rng(0), np.array([-9.0, 9])).argmax() == 1
     with pytest.raises(ValueError, match="simulator's output has the columns"):
         plane(TABLE, lambda rng, mu: pd.Series(simulate(rng, mu), ["north", "up"]))

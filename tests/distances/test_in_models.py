@@ -96,7 +96,7 @@ def test_series_run_compiled_and_report_their_distance(build, sample, distance):
     series, simulate = pd.DataFrame(papers_data(0)[0][:8]), pap.simulators.levy_volatility(50)
     model = build(simulator=simulate, base=papers_base(), observed=series, distance=distance)
     step = pap.ABCPartitionStep(epsilon=10, model=model)
-    assert step._bindings[0].simulator.is_compiled
+    assert step._bound_mixtures[0].simulator.is_compiled
     trace = sample(model, step=step)
     stats = trace.sample_stats
     np.testing.assert_allclose(
@@ -140,7 +140,7 @@ def test_a_simulator_may_return_networkx_graphs(graph_model):
 
     mixture = mixture_of(graph_model(simulator=simulate, distance=Spectral())["cluster"])
     rng, featurizer = np.random.default_rng(0), mixture.data.featurizer
-    complete = mixture.kernel.simulator.point(rng, np.array([50.0]), featurizer)
+    complete = mixture.component.simulator.point(rng, np.array([50.0]), featurizer)
     np.testing.assert_allclose(10 * complete, [0] + [10 / 9] * 9, atol=1e-8)
 
 

@@ -4,14 +4,16 @@ import pytest
 
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._features import blocks, recipe
-from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._features.generic_features import GenericFeatures
 
 
 def describe(data, observations=None):
     observations = data if observations is None else observations
-    describer = Describer(Observations.plain(data), recipe.choose_recipe(Observations.plain(data)))
+    generic_features = GenericFeatures(
+        Observations.plain(data), recipe.choose_feature_spec(Observations.plain(data))
+    )
     flat = observations.reshape(len(observations), -1)
-    return describer.describe_raw(flat, np.zeros(len(flat), int))
+    return generic_features.describe_raw(flat, np.zeros(len(flat), int))
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 from kinds import KINDS, arguments_of
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._features.recipe import Kind, Recipe
-from pymc_abc_partition._methods.learned.origin import describer_of
+from pymc_abc_partition._features.feature_spec import FeatureSpec, Kind
+from pymc_abc_partition._methods.learned.origin import generic_features_of
 from pymc_abc_partition._model.variables import mixture_of
 
 
@@ -20,12 +20,20 @@ def test_the_features_of_version_1(kind):
             "cluster", base={"mu": pm.Normal.dist()}, **arguments_of(kind)
         )
     data = mixture_of(labels).data
-    describer = describer_of(data)
-    if describer.recipe.kind is Kind.WIDE:  # The first kernels took these for one long series.
-        describer = describer_of(data, Recipe(Kind.TABLE, describer.recipe.anchors[:1]))
+    generic_features = generic_features_of(data)
+    if (
+        generic_features.feature_spec.kind is Kind.WIDE
+    ):  # The first kernels took these for one long series.
+        generic_features = generic_features_of(
+            data, FeatureSpec(Kind.TABLE, generic_features.feature_spec.anchors[:1])
+        )
     expected = np.load(Path(__file__).parents[1] / "stored" / "features_1.npz")[kind]
-    np.testing.assert_allclose(describer.points, expected, 1e-4, 1e-4)
-    assert len(describer.design_names + describer.name_features([])) == expected.shape[1]
+    np.testing.assert_allclose(generic_features.points, expected, 1e-4, 1e-4)
+    assert (
+        len(generic_features.design_names + generic_features.name_features([])) == expected.shape[1]
+    )
     # Simulations take another way to their features.
-    raw = describer.raw.of_all(data.observations)
-    np.testing.assert_array_equal(describer.describe_raw(raw, np.arange(4)), describer.points)
+    raw = generic_features.raw.of_all(data.observations)
+    np.testing.assert_array_equal(
+        generic_features.describe_raw(raw, np.arange(4)), generic_features.points
+    )

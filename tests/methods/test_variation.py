@@ -12,10 +12,10 @@ from scipy import stats
 from scipy.special import expit
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.gibbs.members import moves
-from pymc_abc_partition._methods.gibbs.members.copies import fit_tilts
-from pymc_abc_partition._methods.gibbs.members.run import VaryingRun
-from pymc_abc_partition._methods.gibbs.members.state import CENTRED
+from pymc_abc_partition._methods.gibbs.hierarchical import moves
+from pymc_abc_partition._methods.gibbs.hierarchical.gaussian_surrogates import fit_tilts
+from pymc_abc_partition._methods.gibbs.hierarchical.sampler import HierarchicalSampler
+from pymc_abc_partition._methods.gibbs.hierarchical.state import CENTRED
 from pymc_abc_partition._model.variables import mixture_of
 
 QUIET = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
@@ -71,7 +71,7 @@ def brute_force(boost="shared", outcome=False, power=1.0, size=1_500_000):
     spreads, noise = rng.lognormal([-0.5, 0], 0.5, (size, 2)), rng.standard_normal((3, size, N))
     rho = (2 * rng.beta(2, 2, (size, 1)) - 1) * (boost != "varying")
     # The effect's prior has the base's scale as it is estimated from draws: near 0.7, but not it.
-    scale = mixture_of(build(boost)["z"]).population.scales[0]
+    scale = mixture_of(build(boost)["z"]).random_effects.scales[0]
     assert scale == pytest.approx(0.7, 0.1)
     effect = rng.normal(0, scale / 2 / W.std(), (size, 1))
     own_rate = np.exp(rate + effect * (W - W.mean()) + spreads[:, :1] * noise[0])
@@ -139,14 +139,14 @@ def only_carried(self, n_sweeps):
     for _ in range(n_sweeps):
         self._enter(moves.settle)
         self._enter(moves.update_own, self._tally)
-        self._carry(0)
+        self._sweep_non_centred(0)
         self._switch(CENTRED)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sweep", [only_centred, only_carried])
 def test_each_family_of_moves_has_the_posterior_alone(sweep, monkeypatch):
-    monkeypatch.setattr(VaryingRun, "_run", sweep)
+    monkeypatch.setattr(HierarchicalSampler, "_run", sweep)
     assert gap_of_means(run(build("cluster"), pap.MarginalStep), brute_force("cluster")) < LIMIT
 
 
@@ -154,7 +154,7 @@ def test_each_family_of_moves_has_the_posterior_alone(sweep, monkeypatch):
 @pytest.mark.parametrize("is_corrected", [True, False])
 def test_poor_copies_cost_no_accuracy_because_of_the_correction(is_corrected, monkeypatch):
     def sweep(self, n_sweeps):
-        copies = self.chain.state.variation.copies
+        copies = self.chain.state.variation.surrogates
         self._enter(moves.settle)
         copies.origins[:], copies.slopes[:], copies.precisions[:] = 0.5, 0, np.eye(2)
         self.chain.state.variation.is_fresh[1] = 0
@@ -166,9 +166,9 @@ def test_poor_copies_cost_no_accuracy_because_of_the_correction(is_corrected, mo
         self._walk(4, is_centred=False)
         self._enter(moves.follow_noises, self._copied)
 
-    monkeypatch.setattr(VaryingRun, "_run", sweep)
+    monkeypatch.setattr(HierarchicalSampler, "_run", sweep)
     if not is_corrected:
-        monkeypatch.setattr(VaryingRun, "_propose_population", uncorrected)
+        monkeypatch.setattr(HierarchicalSampler, "_propose_population", uncorrected)
     assert (gap_of_means(run(build(), pap.MarginalStep), brute_force()) < LIMIT) == is_corrected
 
 
@@ -223,7 +223,7 @@ def test_the_copies_follow_a_shared_parameter():
             shared={"shift": pm.Normal.dist(0, 1)},
             vary=True,
         )
-        [plan] = pap.MarginalStep()._plans
+        [plan] = pap.MarginalStep()._setups
     of_spread, of_shift = fit_tilts(plan.start(np.random.default_rng(0)).chain)
     assert not of_spread.any()
     np.testing.assert_allclose(of_shift, -4, 1e-6)

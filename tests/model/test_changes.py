@@ -10,8 +10,8 @@ import pytest
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._component.simulator_callback import SimulatorCallback
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._model.variables import mixture_of
 
 MODULE = """
@@ -40,7 +40,7 @@ def module(tmp_path, monkeypatch):
 
 
 def bind(model):
-    return Binding(model, mixture_of(model["cluster"]))
+    return BoundMixture(model, mixture_of(model["cluster"]))
 
 
 def simulated(callback):
@@ -60,12 +60,12 @@ def test_a_step_refuses_a_global_that_no_trial_would_show(build, sample, module)
 
 @pytest.mark.parametrize("role", ["simulator", "density"])
 def test_a_changed_function_is_refused_here_and_in_a_copy(build, module, role):
-    binding = bind(build(simulator=module.in_python, logp=module.logp))
-    callback = getattr(binding, role)
-    binding.refuse_changes()
+    bound_mixture = bind(build(simulator=module.in_python, logp=module.logp))
+    callback = getattr(bound_mixture, role)
+    bound_mixture.refuse_changes()
     module.SHIFT = 5.0
     with pytest.raises(ValueError, match="has changed since this step was made"):
-        binding.refuse_changes()
+        bound_mixture.refuse_changes()
     sent = cloudpickle.dumps(callback)
     module.SHIFT = 0.0  # as a new process would import it
     with pytest.raises(ValueError, match="has changed since this step was made"):
@@ -74,18 +74,18 @@ def test_a_changed_function_is_refused_here_and_in_a_copy(build, module, role):
 
 def test_a_closure_over_an_array(build):
     shift = np.zeros(1)
-    binding = bind(build(simulator=lambda rng, mu, sigma: rng.normal(mu + shift[0], sigma)))
-    assert binding.simulator.is_compiled
+    bound_mixture = bind(build(simulator=lambda rng, mu, sigma: rng.normal(mu + shift[0], sigma)))
+    assert bound_mixture.simulator.is_compiled
     shift[0] = 1e-12
     with pytest.raises(ValueError, match="shift, which <lambda> reads, differs"):
-        binding.refuse_changes()
+        bound_mixture.refuse_changes()
 
 
 @pytest.mark.parametrize("name", ["simulate", "in_python"])
 def test_a_worker_whose_module_differs_gets_the_users_values(build, module, name):
     module.SHIFT = 5.0
     mixture = mixture_of(build(simulator=getattr(module, name))["cluster"])
-    callback = SimulatorCallback(mixture.kernel.simulator, mixture.data.featurizer)
+    callback = SimulatorCallback(mixture.component.simulator, mixture.data.featurizer)
     sent, expected = cloudpickle.dumps(callback), simulated(callback)
     module.SHIFT = 0.0
     assert simulated(cloudpickle.loads(sent)) == expected > 3
@@ -118,10 +118,10 @@ def test_data_that_only_record_a_setting_cannot_be_set(y, key):
     with pm.Model() as model:
         prior = pap.priors.MixtureOfFiniteMixtures()
         pap.PartitionMixture("cluster", simulate_normal, normal_base(), y, prior=prior)
-        binding = bind(model)
+        bound_mixture = bind(model)
         pm.set_data({f"cluster_{key}": 2 * model[f"cluster_{key}"].get_value()})
     labels = model["cluster"].owner.op
-    for use in (binding.refuse_changes, lambda: bind(model), lambda: labels.draw(None)):
+    for use in (bound_mixture.refuse_changes, lambda: bind(model), lambda: labels.draw(None)):
         with pytest.raises(ValueError, match=f"'cluster_{key}' was set, but it only records"):
             use()
 
@@ -149,9 +149,9 @@ def test_a_plan_that_builds_on_the_base_refuses_new_data_in_it(y):
     with pm.Model() as model:
         base = {"mu": pm.Normal.dist(pm.Data("centre", 0.0), 1), "sigma": pm.HalfNormal.dist()}
         pap.PitmanYorMixture("cluster", simulate_normal, base, y)
-        (binding := bind(model)).fix_base()
+        (bound_mixture := bind(model)).fix_base()
         pm.set_data({"cluster_strength": 2.0})
-        binding.refuse_changes()
+        bound_mixture.refuse_changes()
         pm.set_data({"centre": 1.0})
     with pytest.raises(ValueError, match="'centre' was set after this step was made"):
-        binding.refuse_changes()
+        bound_mixture.refuse_changes()

@@ -14,7 +14,7 @@ from pymc.sampling.forward import vectorize_over_posterior
 from scipy import stats
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._model.variables import mixture_of
 
 QUIET = {"var_names": ["z_observed"], "random_seed": 0, "progressbar": False}
@@ -104,12 +104,12 @@ def test_an_entry_of_base_that_nothing_uses_is_pointed_out(y):
         base = normal_base() | {"effect": pm.Normal.dist(spread := pm.Normal.dist()), "s": spread}
         pap.PitmanYorMixture("z", simulate_normal, base, y)
     with pytest.warns(UserWarning, match=r"base\['effect'\] is used by neither") as caught:
-        Binding(model, mixture_of(model["z"]))
+        BoundMixture(model, mixture_of(model["z"]))
     assert len(caught) == 1
     with model, warnings.catch_warnings():
         pm.Normal("outcome", model["z_effect"], observed=y)
         warnings.filterwarnings("error", "base")
-        Binding(model, mixture_of(model["z"]))
+        BoundMixture(model, mixture_of(model["z"]))
 
 
 @pytest.mark.slow

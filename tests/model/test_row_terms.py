@@ -8,7 +8,7 @@ import pytest
 from repeats import one_quick
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 
 RNG = np.random.default_rng(0)
 X, Z = RNG.normal(size=(6, 2)), RNG.normal(size=6)
@@ -40,7 +40,7 @@ def bind(add):
         pap.PitmanYorMixture("c", lambda rng, mu, b: rng.normal(mu + b[0]), base, Z)
         pm.HalfNormal("noise")
         add(model)
-    return model, Binding(model, *find_mixtures(model, None))
+    return model, BoundMixture(model, *find_mixtures(model, None))
 
 
 @pytest.mark.parametrize(
@@ -48,11 +48,11 @@ def bind(add):
     one_quick(BY_ROW),
 )
 def test_rows_have_pymcs_own_density(name):
-    model, binding = bind(BY_ROW[name])
+    model, bound_mixture = bind(BY_ROW[name])
     atom, rows = np.array([0.3, -0.7, 1.1]), [4, 1, 5]
     point = model.initial_point(0) | {"c_mu": np.full(6, atom[0]), "c_b": np.tile(atom[1:], (6, 1))}
     point["noise_log__"] = np.array(0.4)
-    by_row, joint, _ = binding.outcomes.functions(point)
+    by_row, joint, _ = bound_mixture.outcomes.functions(point)
     assert joint is None
     evaluate, found = by_row.evaluate, np.zeros(6)
     inputs = np.concatenate([atom, [3], rows, np.zeros(3), by_row.payload])

@@ -9,7 +9,7 @@ from laws import partition_probability, partitions
 from scipy import stats
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._mcmc.binding import Binding, find_mixture
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixture
 
 QUIET = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 Y, CHANCES = np.array([0.0, 0, 3, 5, 1]), [0.5, 0.2, 0.3]
@@ -81,9 +81,9 @@ def test_each_method_has_the_exact_probabilities(step, limit):
 
 def test_the_switch_is_compiled():
     model = build()
-    binding = Binding(model, find_mixture(model, None))
-    assert binding.simulator.is_compiled
-    assert binding.density.is_compiled
+    bound_mixture = BoundMixture(model, find_mixture(model, None))
+    assert bound_mixture.simulator.is_compiled
+    assert bound_mixture.density.is_compiled
 
 
 def level(rng, mean):

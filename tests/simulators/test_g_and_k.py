@@ -7,7 +7,7 @@ import pytest
 from cases.paper_studies import STUDIES
 from scipy import stats
 
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition.simulators import g_and_k, g_and_k_logp, multivariate_g_and_k
 
 ATOMS = [(-3, 0.75, -0.9, 0.1), (3, 0.5, 0.4, 0.5), (0, 2, 0, 0), (1, 1e-3, 12, 30), (0, 1, -40, 0)]
@@ -65,6 +65,6 @@ def test_bad_correlations(correlation):
 def test_it_is_compiled_under_the_papers_base_which_overflows():
     study = STUDIES["g-and-k"]
     model = study.model(study.data(10, 0)[0])
-    binding = Binding(model, *find_mixtures(model, None))
-    assert binding.simulator.is_compiled
-    assert binding.density.is_compiled
+    bound_mixture = BoundMixture(model, *find_mixtures(model, None))
+    assert bound_mixture.simulator.is_compiled
+    assert bound_mixture.density.is_compiled

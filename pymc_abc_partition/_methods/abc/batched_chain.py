@@ -64,8 +64,8 @@ class BatchedChain(Chain):
         self._fetch(self._requests(values, seeds, slots))
 
     def _requests(self, values: Floats, seeds: Ints, slots: Ints) -> list[_Request]:
-        if (population := self.target.population) is not None:
-            values = population.plain(self.members(values, seeds, slots))
+        if (random_effects := self.target.random_effects) is not None:
+            values = random_effects.plain(self.members(values, seeds, slots))
         if self.target.has_designs:
             values = np.column_stack([values, slots[: len(values)]])
         return list(zip(values, seeds.tolist(), strict=False))

@@ -10,8 +10,8 @@ import numpy as np
 from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._methods.abc.forecast import Listener, simulation_seconds
-from pymc_abc_partition._methods.abc.plan import LocalPlan
 from pymc_abc_partition._methods.abc.settings import sweep_simulations
+from pymc_abc_partition._methods.abc.setup import LocalSetup
 from pymc_abc_partition._methods.abc.simulation import BudgetSpent
 from pymc_abc_partition._methods.abc.start import pool_size
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
@@ -90,8 +90,12 @@ class BudgetedStep(ABCPartitionStep):
         finally:
             self._n_kept += not self.tune
 
-    def _local_plan(self, make_target: TargetMaker, epsilon: float | None) -> LocalPlan:
-        limits, name, budget = self._limits, make_target.binding.mixture.name, make_target.budget
+    def _local_setup(self, make_target: TargetMaker, epsilon: float | None) -> LocalSetup:
+        limits, name, budget = (
+            self._limits,
+            make_target.bound_mixture.mixture.name,
+            make_target.budget,
+        )
         target = dataclasses.replace(make_target(), is_paired=False)
         start, sweep = pool_size(target), sweep_simulations(target)
         each = simulation_seconds(make_target)
@@ -104,28 +108,30 @@ class BudgetedStep(ABCPartitionStep):
             note = f": about {duration(wait)}" if is_free and wait > _WORTH_SAYING else ""
             self._listener.begin(f"Finding epsilon for {name!r} by pilot runs{note}")
         clock = PilotClock(limits.deadline, self._listener.advance)
-        plan = LocalPlan(make_target, epsilon, self._sweeps, clock)
+        setup = LocalSetup(make_target, epsilon, self._sweeps, clock)
         self._listener.end()
         seconds = max(limits.deadline - time.time(), 0) / limits.n_turns
-        plan.grace = seconds * TUNING_SHARE
+        setup.grace = seconds * TUNING_SHARE
         share = math.inf if limits.simulations is None else int(budget[0]) // limits.chains
         n_sweeps = (min(share, seconds / each if each else math.inf) - start) / sweep
         if self._sweeps is None:
             wanted = np.ceil(n_sweeps * (1 - TUNING_SHARE) / limits.draws)
-            plan.n_sweeps = int(np.clip(wanted, 1, plan.n_sweeps))
+            setup.n_sweeps = int(np.clip(wanted, 1, setup.n_sweeps))
         if limits.simulations is not None:
             self.n_pilot_simulations += (limits.simulations - int(budget[0])) * (not self._shares)
             self._shares.append((budget, int(share)))
-            plan.patience = int((share - start) / sweep * TUNING_SHARE)
-            self.affordable_tune = min(self.affordable_tune, plan.patience // plan.n_tuning_sweeps)
-        length = self.affordable_tune * plan.n_tuning_sweeps + limits.draws * plan.n_sweeps
+            setup.patience = int((share - start) / sweep * TUNING_SHARE)
+            self.affordable_tune = min(
+                self.affordable_tune, setup.patience // setup.n_tuning_sweeps
+            )
+        length = self.affordable_tune * setup.n_tuning_sweeps + limits.draws * setup.n_sweeps
         wait = each * (start + sweep * min(length, n_sweeps)) * limits.n_turns
         if wait > _WORTH_SAYING:
             self._listener.say(
                 f"A simulation for {name!r} takes {1000 * each:.2g} ms, so the chains will need "
                 f"about {duration(wait)}"
             )
-        return plan
+        return setup
 
     def _refuse_too_little(
         self, name: str, start: int, sweep: float, each: float, has_pilot: bool

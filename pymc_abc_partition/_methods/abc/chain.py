@@ -64,8 +64,8 @@ class Chain(ChainBase):
         self.target, prior, (n, dimension) = target, target.prior, target.observed.shape
         super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
         stream = create_stream()
-        offsets = create_offsets(target.population, prior.n_values)
-        n_inputs = prior.n_values - offsets.tables.plain_start + target.has_designs
+        offsets = create_offsets(target.random_effects, prior.n_values)
+        n_inputs = prior.n_values - offsets.effect_arrays.plain_start + target.has_designs
         simulate = self._bind(self._simulator(), stream, n_inputs, dimension)
         counts = np.zeros(2, np.int64)
         self._simulations = Simulations(
@@ -143,7 +143,9 @@ class Chain(ChainBase):
         labels, points = labels[slots], self.state.points[slots]
         values = self.state.clusters.atoms.values[labels]
         members = (
-            None if self.target.population is None else self.members(values, seeds[slots], slots)
+            None
+            if self.target.random_effects is None
+            else self.members(values, seeds[slots], slots)
         )
         return MatchedSnapshot(renumbered(labels), values, seeds[slots], points, members=members)
 

@@ -31,12 +31,12 @@ class Listener(Protocol):
 def simulation_seconds(make_target: TargetMaker) -> float:
     """Return about how long a chain waits for a simulation."""
     remote = make_target.remote
-    return make_target.binding.simulator.seconds() / (remote.n_workers if remote else 1)
+    return make_target.bound_mixture.simulator.seconds() / (remote.n_workers if remote else 1)
 
 
 def announce(make_target: TargetMaker, n_sweeps: float, has_pilot: bool) -> None:
     """Log the time that the simulator needs for chains of `n_sweeps`, if it is long."""
-    name, target = make_target.binding.mixture.name, make_target()
+    name, target = make_target.bound_mixture.mixture.name, make_target()
     pilot, chain = has_pilot * pilot_simulations(target), n_sweeps * sweep_simulations(target)
     if (pilot + chain) * (each := simulation_seconds(make_target)) > _WORTH_SAYING:
         _log.info(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymc_abc_partition._arrays import copy_into
-from pymc_abc_partition._kernel.likelihood import evaluate_rows
+from pymc_abc_partition._component.likelihood import evaluate_rows
 from pymc_abc_partition._mcmc.outcomes import log_joint
 from pymc_abc_partition._mcmc.streams import passes
 from pymc_abc_partition._methods.abc.matching import accept, propose, read

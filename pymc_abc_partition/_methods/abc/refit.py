@@ -5,7 +5,7 @@ from typing import Any
 
 from pymc_abc_partition._mcmc.mixture_step import Refit
 from pymc_abc_partition._methods.abc.checks import is_loose, reseed_rates
-from pymc_abc_partition._methods.abc.plan import LocalPlan
+from pymc_abc_partition._methods.abc.setup import LocalSetup
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
@@ -21,8 +21,8 @@ class _AimedStep(ABCPartitionStep):
         self._aim = aim
         super().__init__(vars, **options)
 
-    def _local_plan(self, make_target: TargetMaker, epsilon: float | None) -> LocalPlan:
-        return LocalPlan(make_target, epsilon, self._sweeps, aim=self._aim)
+    def _local_setup(self, make_target: TargetMaker, epsilon: float | None) -> LocalSetup:
+        return LocalSetup(make_target, epsilon, self._sweeps, aim=self._aim)
 
 
 def refit_like(trace: MixtureTrace) -> Refit:

@@ -6,7 +6,7 @@ import cloudpickle
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._component.simulator_callback import SimulatorCallback
 from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
 from pymc_abc_partition._workers import Workers
 

@@ -29,7 +29,7 @@ def simulate_point(
     inputs[-1] = slot  # Without designs, the last value takes its place.
     if simulations.offsets.coordinates.size:
         find_member(simulations.offsets, simulations.stream, values, seed, slot)
-        plain = simulations.offsets.atom[simulations.offsets.tables.plain_start :]
+        plain = simulations.offsets.atom[simulations.offsets.effect_arrays.plain_start :]
         copy_into(inputs[: plain.size], plain)
     else:
         copy_into(inputs[: values.size], values)

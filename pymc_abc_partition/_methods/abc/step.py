@@ -11,12 +11,12 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_abc_partition._checks import is_auto, read_count_or_auto
-from pymc_abc_partition._mcmc.binding import Binding
-from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Plan
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, SamplerSetup
 from pymc_abc_partition._methods.abc.paper.entropic import SOLVERS
-from pymc_abc_partition._methods.abc.paper.plan import PaperPlan
-from pymc_abc_partition._methods.abc.plan import LocalPlan
+from pymc_abc_partition._methods.abc.paper.setup import PaperSetup
 from pymc_abc_partition._methods.abc.remote import RemoteSimulator
+from pymc_abc_partition._methods.abc.setup import LocalSetup
 from pymc_abc_partition._methods.abc.solver import check_size, choose_pairing
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
@@ -123,43 +123,42 @@ class ABCPartitionStep(MixtureStep):
         self._workers = None if executor is None else Workers(executor)
         super().__init__(vars, model, rng, blocked)
 
-    def _plan(self, binding: Binding) -> Plan:
-        epsilon, data = self._epsilon, binding.mixture.data
-        data.distance._advise(data.values)
+    def _setup(self, bound_mixture: BoundMixture) -> SamplerSetup:
+        epsilon, mixture = self._epsilon, bound_mixture.mixture
+        mixture.data.distance._advise(mixture.data.values)
         if self._method == "local":
-            if binding.outcomes.reads_members:
+            if bound_mixture.outcomes.reads_members:
                 raise NotImplementedError(
-                    f"an outcome reads the own parameters of {binding.mixture.name!r}, which under "
+                    f"an outcome reads the own parameters of {mixture.name!r}, which under "
                     "ABC belong to a simulation and not to an observation; use LearnedStep"
                 )
             fixed = None if epsilon is None else float(epsilon)
-            return self._local_plan(
-                self._target_maker(binding, choose_pairing(binding, self._solver, fixed)), fixed
-            )
-        if binding.mixture.population is not None:
+            is_paired = choose_pairing(bound_mixture, self._solver, fixed)
+            return self._local_setup(self._target_maker(bound_mixture, is_paired), fixed)
+        if mixture.random_effects is not None:
             raise NotImplementedError(
                 f"method={self._method!r} is the paper's, and does not take vary; use "
                 'method="local", or LearnedStep'
             )
-        if not binding.mixture.data.designs.is_trivial or binding.mixture.base.shared:
+        if not mixture.data.designs.is_trivial or mixture.base.shared:
             raise NotImplementedError(
                 f"method={self._method!r} takes neither covariates, gaps, unequal lengths nor "
-                f'shared parameters, and {binding.mixture.name!r} has some; use method="local"'
+                f'shared parameters, and {mixture.name!r} has some; use method="local"'
             )
-        binding.refuse_outcomes(f"method={self._method!r}")
-        check_size(binding, self._solver)
-        make_target = self._target_maker(binding, is_paired=False)
+        bound_mixture.refuse_outcomes(f"method={self._method!r}")
+        check_size(bound_mixture, self._solver)
+        make_target = self._target_maker(bound_mixture, is_paired=False)
         make_target()  # Compile once, before the chains part.
         threshold = AdaptiveThreshold() if epsilon is None else epsilon
         most = self._max_trials or _MAX_TRIALS
-        return PaperPlan(make_target, self._method == "urn", threshold, self._solver, most)
+        return PaperSetup(make_target, self._method == "urn", threshold, self._solver, most)
 
-    def _local_plan(self, make_target: TargetMaker, epsilon: float | None) -> LocalPlan:
-        return LocalPlan(make_target, epsilon, self._sweeps)
+    def _local_setup(self, make_target: TargetMaker, epsilon: float | None) -> LocalSetup:
+        return LocalSetup(make_target, epsilon, self._sweeps)
 
-    def _target_maker(self, binding: Binding, is_paired: bool) -> TargetMaker:
-        remote = RemoteSimulator(binding.simulator, self._workers) if self._workers else None
-        return TargetMaker(binding, self._q, is_paired, remote=remote)
+    def _target_maker(self, bound_mixture: BoundMixture, is_paired: bool) -> TargetMaker:
+        remote = RemoteSimulator(bound_mixture.simulator, self._workers) if self._workers else None
+        return TargetMaker(bound_mixture, self._q, is_paired, remote=remote)
 
     @staticmethod
     def _progressbar_config(n_chains: int = 1) -> tuple[list[TextColumn], dict[str, list[float]]]:
@@ -170,7 +169,7 @@ class ABCPartitionStep(MixtureStep):
         return columns, {"epsilon": [np.nan] * n_chains, "site_rate": [np.nan] * n_chains}
 
     def _make_progressbar_update_functions(self) -> tuple[Callable[..., dict[str, Any]]]:
-        name = self._bindings[0].mixture.name
+        name = self._bound_mixtures[0].mixture.name
 
         def update(statistics: dict[str, Any]) -> dict[str, Any]:
             trials = statistics.get(f"{name}_n_trials")

@@ -9,14 +9,14 @@ from typing import NoReturn
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.context import Point
-from pymc_abc_partition._kernel.population import Population
-from pymc_abc_partition._kernel.tensors import pack
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._component.context import Point
+from pymc_abc_partition._component.tensors import pack
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._methods.abc.remote import RemoteSimulator
 from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.callback import ArrayFunction
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 
 UNLIMITED = 2**62
 
@@ -60,7 +60,7 @@ class Target:
     is_paired: bool = False
     outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
     batch: Callable[[Floats, Ints], list[Floats | None]] | None = None
-    population: Population | None = None
+    random_effects: RandomEffects | None = None
 
     @property
     def has_budget(self) -> bool:
@@ -82,32 +82,35 @@ class Target:
 class TargetMaker:
     """Makes a mixture's target, given the model's other variables. Unlike a target, it pickles."""
 
-    binding: Binding
+    bound_mixture: BoundMixture
     q: float
     is_paired: bool = False
     budget: Ints = dataclasses.field(default_factory=lambda: np.array([UNLIMITED]))
     remote: RemoteSimulator | None = None
 
     def __call__(self, point: Point | None = None) -> Target:
-        binding = self.binding
-        simulator, featurizer = binding.mixture.kernel.simulator, binding.mixture.data.featurizer
+        bound_mixture = self.bound_mixture
+        simulator, featurizer = (
+            bound_mixture.mixture.component.simulator,
+            bound_mixture.mixture.data.featurizer,
+        )
         columns = [np.arange(simulator.base.layout.size)[item[1]] for item in simulator.passed]
-        if (population := binding.mixture.population) is not None:
-            start = population.tables.plain_start
+        if (random_effects := bound_mixture.mixture.random_effects) is not None:
+            start = random_effects.effect_arrays.plain_start
             columns = [np.arange(start), *(start + each for each in columns)]
         return Target(
-            prior=binding.prior(point),
+            prior=bound_mixture.prior(point),
             observed=featurizer.points,
             block=featurizer.block,
             q=self.q,
-            simulate=binding.simulator.function,
+            simulate=bound_mixture.simulator.function,
             arguments=pack(columns).astype(np.int64),
             size=math.inf if simulator.has_objects else simulator.size,
-            raise_failure=binding.simulator.raise_failure,
+            raise_failure=bound_mixture.simulator.raise_failure,
             budget=self.budget,
-            has_designs=binding.mixture.is_designed,
-            population=population,
+            has_designs=bound_mixture.mixture.is_designed,
+            random_effects=random_effects,
             is_paired=self.is_paired,
             batch=self.remote,
-            outcomes=binding.outcomes.functions(point),
+            outcomes=bound_mixture.outcomes.functions(point),
         )

@@ -6,23 +6,28 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._kernel.population import Population
+from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._mcmc.chain_base import ChainBase
 from pymc_abc_partition._mcmc.clusters import create_clusters, renumbered
 from pymc_abc_partition._mcmc.prior import Atoms, Prior
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
 from pymc_abc_partition._mcmc.walk import create_walk
-from pymc_abc_partition._methods.gibbs.guides import complete_atoms, try_guides
-from pymc_abc_partition._methods.gibbs.members.state import create_members
+from pymc_abc_partition._methods.gibbs.hierarchical.state import create_members
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary, run_algorithm_8
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate, run_algorithm_2
-from pymc_abc_partition._methods.gibbs.state import MOVES, GibbsState, Guides, LikelihoodTable
+from pymc_abc_partition._methods.gibbs.new_cluster_proposals import complete_atoms, try_proposals
+from pymc_abc_partition._methods.gibbs.state import (
+    MOVES,
+    GibbsState,
+    LikelihoodTable,
+    NewClusterProposals,
+)
 from pymc_abc_partition._methods.gibbs.sweep import Sweep, run_sweeps
 from pymc_abc_partition._methods.gibbs.table import refresh_all, score_atoms
 from pymc_abc_partition._model.outcome_graph import OutcomeFunctions
 from pymc_abc_partition._numba.hashing import N_SEEDS
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 
 _FIRST_CAPACITY = 8
 _UNREACHED = 500.0  # nats: about 32 standard deviations of a normal base
@@ -39,12 +44,12 @@ class GibbsTarget:
     prior: Prior
     likelihood: Likelihood
     outcomes: OutcomeFunctions = OutcomeFunctions()  # noqa: RUF009
-    population: Population | None = None
+    random_effects: RandomEffects | None = None
     is_whole: bool = False
 
 
 class GibbsChain(ChainBase):
-    """Owns a `GibbsState`. At first nobody is seated, and every guide is the base."""
+    """Owns a `GibbsState`. At first nobody is seated, and every proposal is the base."""
 
     def __init__(self, target: GibbsTarget, rng: np.random.Generator, scales: Floats) -> None:
         self.target, prior, n, size = target, target.prior, target.likelihood.n_rows, len(scales)
@@ -53,8 +58,8 @@ class GibbsChain(ChainBase):
         restart_from_python(stream.words, rng.integers(N_SEEDS))
         no_atoms = Atoms(np.empty((0, prior.n_values)), np.empty((0, size)))
         factors = np.tile(np.diag(scales), (n, 1, 1))
-        members = create_members(target.population, n, target.is_whole)
-        n_plain = prior.n_values - members.tables.plain_start
+        members = create_members(target.random_effects, n, target.is_whole)
+        n_plain = prior.n_values - members.effect_arrays.plain_start
         self.state = GibbsState(
             labels=np.full(n, -1),
             clusters=create_clusters(np.full(n, -1), no_atoms),
@@ -66,12 +71,14 @@ class GibbsChain(ChainBase):
             stream=stream,
             likelihood=self._bind_likelihood(target.likelihood, stream, n_plain),
             outcomes=self._create_outcomes(
-                target.outcomes, stream, n, members.tables.own_columns.size
+                target.outcomes, stream, n, members.effect_arrays.own_columns.size
             ),
             variation=members,
             table=LikelihoodTable(*np.zeros((2, _FIRST_CAPACITY, n))),
             grow=id(self._grow),
-            guides=Guides(np.zeros((n, size)), factors, np.ones(n), np.zeros(n), factors.copy()),
+            proposals=NewClusterProposals(
+                np.zeros((n, size)), factors, np.ones(n), np.zeros(n), factors.copy()
+            ),
             counts=np.zeros(3, np.int64),
             tally=np.zeros((len(MOVES), 2), np.int64),
             everyone=np.arange(n),
@@ -98,7 +105,7 @@ class GibbsChain(ChainBase):
         self.refresh()
 
     def refresh(self) -> None:
-        """Fill in the table anew, as after a change of the guides."""
+        """Fill in the table anew, as after a change of the proposals."""
         self.enter(refresh_all, self.reference)
 
     def set_outcomes(self, functions: OutcomeFunctions) -> None:
@@ -121,11 +128,11 @@ class GibbsChain(ChainBase):
         self.enter(score_atoms, self.reference, np.array(values, order="C"), rows.copy(), logs)
         return logs
 
-    def try_guides(self, items: Ints, size: int) -> tuple[Floats, Floats, Floats]:
-        """Return draws from the items' guides, with log(base / guide) and the log likelihood."""
+    def try_proposals(self, items: Ints, size: int) -> tuple[Floats, Floats, Floats]:
+        """Draw from the items' proposals; also give log(base / proposal) and the log likelihood."""
         positions = np.empty((len(items), size, self.state.vectors.shape[1]))
         logs = np.empty((2, len(items), size))
-        self.enter(try_guides, self.reference, items.copy(), positions, logs)
+        self.enter(try_proposals, self.reference, items.copy(), positions, logs)
         return positions, logs[0], logs[1]
 
     def atoms_at(self, positions: Floats) -> tuple[Atoms, Floats]:
@@ -140,7 +147,8 @@ class GibbsChain(ChainBase):
         """Let proposals go far beyond these coordinates, which `are_usual` under the base or not.
 
         Where the base has no mass to speak of, the user's code may fail, so it is not called. Data
-        can pull a posterior there all the same: the limit follows the guides and the tuning atoms.
+        can pull a posterior there all the same: the limit follows the proposals and the tuning
+        atoms.
         """
         least = self.state.least_density
         before, least[0] = least[0], -np.inf
@@ -159,8 +167,8 @@ class GibbsChain(ChainBase):
         self.reach(clusters.atoms.coordinates[clusters.order[: clusters.number[0]]])
 
     def _enlarge_table(self) -> None:
-        tables = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)
-        self.state = self.state._replace(table=LikelihoodTable(*tables))
+        effect_arrays = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)
+        self.state = self.state._replace(table=LikelihoodTable(*effect_arrays))
 
     def _explain(self, error: Exception) -> None:
         if self.state.counts[2] and self.target.likelihood.raise_failure:

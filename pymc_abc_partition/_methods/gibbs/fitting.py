@@ -1,4 +1,4 @@
-"""Fitting the guides. They are only proposals, so this may be rough."""
+"""Fitting the proposals for new clusters. A poor one costs only time, so this may be rough."""
 
 from contextlib import suppress
 
@@ -7,8 +7,8 @@ from scipy.special import logsumexp
 
 from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
-from pymc_abc_partition._methods.gibbs.guides import FREEDOM
-from pymc_abc_partition._methods.gibbs.state import Guides
+from pymc_abc_partition._methods.gibbs.new_cluster_proposals import FREEDOM
+from pymc_abc_partition._methods.gibbs.state import NewClusterProposals
 
 _POOLS, _MOST_SCORES = (512, 20_000), 20_000_000
 _AT_ONCE = 1_000_000  # numbers
@@ -18,59 +18,59 @@ _BASE_SHARES = (0.05, 0.9)
 _STEP, _MOST_MEMBERS = 0.05, 500
 
 
-def fit_guides(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> Ints:
-    """Fit each observation's guide: to a pool from the base, then by importance sampling.
+def fit_proposals(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) -> Ints:
+    """Fit each observation's proposal: to a pool from the base, then by importance sampling.
 
-    Weights are tempered, so a guide closes in step by step on a posterior that the pool misses.
+    Weights are tempered, so a proposal closes in step by step on a posterior that the pool misses.
     Returns the observations that are impossible under the whole pool.
     """
-    guides, (n, dimension) = chain.state.guides, chain.state.guides.centres.shape
+    proposals, (n, dimension) = chain.state.proposals, chain.state.proposals.centres.shape
     items = chain.state.everyone
     for size in (max(min(_POOLS[0], _MOST_SCORES // n), 64), _POOLS[1]):
         pool = chain.present_prior.draw_atoms(rng, size)
         chain.reach(pool.coordinates[:64], are_usual=True)
         for some in in_parts(items, size * dimension):
             logs = chain.score(pool.values, some).T
-            guides.centres[some], guides.factors[some] = (
+            proposals.centres[some], proposals.factors[some] = (
                 np.median(pool.coordinates, 0),
                 np.diag(spreads),
             )
-            _update(guides, some, pool.coordinates[None], logs, 8 / size)
-            guides.log_marginals[some] = logsumexp(logs, 1) - np.log(size)
-        if not (items := np.flatnonzero(guides.log_marginals == -np.inf)).size:
+            _update(proposals, some, pool.coordinates[None], logs, 8 / size)
+            proposals.log_marginals[some] = logsumexp(logs, 1) - np.log(size)
+        if not (items := np.flatnonzero(proposals.log_marginals == -np.inf)).size:
             break
     if chain.prior.is_normalised:
         _refine(chain, min(24 + 12 * dimension + dimension**2, 500) * (2 if n <= 2000 else 1))
-    guides.shapes[:], guides.log_marginals[items] = guides.factors, 0
+    proposals.shapes[:], proposals.log_marginals[items] = proposals.factors, 0
     return items
 
 
 def _refine(chain: GibbsChain, size: int) -> None:
-    guides, items = chain.state.guides, chain.state.everyone
-    guides.base_shares[:], needed = 0.2, np.full(len(items), 2)
+    proposals, items = chain.state.proposals, chain.state.everyone
+    proposals.base_shares[:], needed = 0.2, np.full(len(items), 2)
     for _ in range(_MOST_ROUNDS):
-        chain.reach(guides.centres[items])
-        for some in in_parts(items, size * guides.centres.shape[1]):
-            positions, priors, likelihoods = chain.try_guides(some, size)
-            logs, old = priors + likelihoods, guides.log_marginals[some]
-            weights, powers = _update(guides, some, positions, logs, _LEAST_SHARE)
+        chain.reach(proposals.centres[items])
+        for some in in_parts(items, size * proposals.centres.shape[1]):
+            positions, priors, likelihoods = chain.try_proposals(some, size)
+            logs, old = priors + likelihoods, proposals.log_marginals[some]
+            weights, powers = _update(proposals, some, positions, logs, _LEAST_SHARE)
             found = logsumexp(logs, 1) - np.log(size)
-            # Once it has stopped rising, the estimate is as good as this kind of guide allows.
+            # Once it has stopped rising, the estimate is as good as this kind of proposal allows.
             is_settled = (powers == 1) | ((powers > 0.3) & (found < old + 0.2)) | (found == -np.inf)
             needed[some] -= is_settled
-            guides.log_marginals[some] = np.where(
+            proposals.log_marginals[some] = np.where(
                 is_settled, np.logaddexp(old, found) - np.log(2), found
             )
-            shares = guides.base_shares[some] * (weights * np.exp(priors)).sum(axis=1)
-            guides.base_shares[some] = np.clip(shares, *_BASE_SHARES)
+            shares = proposals.base_shares[some] * (weights * np.exp(priors)).sum(axis=1)
+            proposals.base_shares[some] = np.clip(shares, *_BASE_SHARES)
         if not (items := np.flatnonzero(needed > 0)).size:
             break
 
 
 def _update(
-    guides: Guides, items: Ints, positions: Floats, logs: Floats, least_share: float
+    proposals: NewClusterProposals, items: Ints, positions: Floats, logs: Floats, least_share: float
 ) -> tuple[Floats, Floats]:
-    """Move guides towards weighted samples; return the weights, and their tempering powers."""
+    """Move proposals towards weighted samples; return the weights, and their tempering powers."""
     with np.errstate(all="ignore"):
         is_usable = (np.abs(positions) < FARTHEST**0.5).all(axis=2)
         logs = np.where(is_usable, logs, -np.inf)
@@ -82,20 +82,20 @@ def _update(
             weights[rows] = np.exp(powers[rows, None] * logs[rows])
         counts = np.nan_to_num(_effective(weights))[:, None, None]
         weights = np.nan_to_num(weights / weights.sum(axis=1, keepdims=True))
-    # In the old guide's own units, where the sums are well conditioned.
-    old, dimension = guides.factors[items], positions.shape[2]
-    offsets = np.where(is_usable[..., None], positions - guides.centres[items, None], 0)
+    # In the old proposal's own units, where the sums are well conditioned.
+    old, dimension = proposals.factors[items], positions.shape[2]
+    offsets = np.where(is_usable[..., None], positions - proposals.centres[items, None], 0)
     offsets = offsets @ np.linalg.inv(old).mT
     shifts = weights[:, None] @ offsets
-    # A guide that is still on its way stays wide along the way.
+    # A proposal that is still on its way stays wide along the way.
     offsets -= np.where(powers < 0.3, 0.5, 1.0)[:, None, None] * shifts
     scatter = (offsets * weights[..., None]).mT @ offsets * (FREEDOM - 1) / FREEDOM
     trust = counts / (counts + dimension / 2)
     scatter = trust * scatter + (1 - trust + 1e-9 * scatter.max((1, 2), keepdims=True)) * np.eye(
         dimension
     )
-    guides.centres[items] += (shifts @ old.mT)[:, 0]
-    guides.factors[items] = old @ np.linalg.cholesky(scatter)
+    proposals.centres[items] += (shifts @ old.mT)[:, 0]
+    proposals.factors[items] = old @ np.linalg.cholesky(scatter)
     return weights, powers
 
 
@@ -109,10 +109,10 @@ def fit_shapes(chain: GibbsChain, spreads: Floats) -> None:
     That is the inverse of the information, from finite differences, within the base's spread.
     """
     state, dimension = chain.state, len(spreads)
-    guides, clusters, is_free = state.guides, state.clusters, ~state.base.is_discrete
+    proposals, clusters, is_free = state.proposals, state.clusters, ~state.base.is_discrete
     for label in np.flatnonzero(clusters.sizes >= 2 * dimension + 4):
         members = np.flatnonzero(state.labels == label)
-        units = np.median(np.linalg.norm(guides.shapes[members[:_MOST_MEMBERS]], axis=2), axis=0)
+        units = np.median(np.linalg.norm(proposals.shapes[members[:_MOST_MEMBERS]], axis=2), axis=0)
         steps = np.diag(np.where(is_free, _STEP * units / np.sqrt(len(members)), 0))
         atoms, logs = chain.atoms_at(clusters.atoms.coordinates[label] + np.vstack([steps, -steps]))
         if not np.isfinite(logs).all():
@@ -124,15 +124,15 @@ def fit_shapes(chain: GibbsChain, spreads: Floats) -> None:
                 np.where(is_free, (units / spreads) ** 2, 1)
             )
             with suppress(np.linalg.LinAlgError):
-                guides.shapes[members] = units[:, None] * np.linalg.cholesky(
+                proposals.shapes[members] = units[:, None] * np.linalg.cholesky(
                     np.linalg.inv(information)
                 )
 
 
 def log_marginals(chain: GibbsChain, size: int) -> Floats:
-    """Estimate each observation's log marginal likelihood, from `size` draws from its guide."""
+    """Estimate each observation's log marginal likelihood, from `size` draws from its proposal."""
     parts = in_parts(chain.state.everyone, size * chain.state.vectors.shape[1])
-    totals = [logsumexp(np.add(*chain.try_guides(some, size)[1:]), 1) for some in parts]
+    totals = [logsumexp(np.add(*chain.try_proposals(some, size)[1:]), 1) for some in parts]
     return np.concatenate(totals) - np.log(size)
 
 

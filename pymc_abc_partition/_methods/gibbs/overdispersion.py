@@ -1,7 +1,8 @@
 """Do the members vary about their clusters? A cheap test, for a mixture that says they do not.
 
-Each member's guide, less the base, is a Gaussian copy of its likelihood. Mixtures with and without
-a spread are fitted to the copies by EM, for each number of clusters, and compared by BIC.
+Each member's proposal, less the base, is a Gaussian surrogate of its likelihood. Mixtures with and
+without a spread are fitted to the surrogates by EM, for each number of clusters, and compared by
+BIC.
 """
 
 import math
@@ -25,13 +26,13 @@ class Overdispersion(NamedTuple):
 
 def measure_overdispersion(chain: GibbsChain, spreads: Floats) -> Overdispersion:
     """Test at the chain's present clusters. It evaluates no likelihood."""
-    guides, axes = chain.state.guides, np.flatnonzero(~chain.prior.is_discrete)
+    proposals, axes = chain.state.proposals, np.flatnonzero(~chain.prior.is_discrete)
     if not 0 < len(axes) <= _MOST_AXES:
         return Overdispersion()
-    rows = spread_out(len(guides.centres), _MOST_MEMBERS)
+    rows = spread_out(len(proposals.centres), _MOST_MEMBERS)
     middle = np.median(chain.prior.draw_atoms(np.random.default_rng(0), 400).coordinates, axis=0)
-    centres = (guides.centres[rows] - middle)[:, axes] / spreads[axes]
-    factors = guides.factors[rows][:, axes] / spreads[axes, None]
+    centres = (proposals.centres[rows] - middle)[:, axes] / spreads[axes]
+    factors = proposals.factors[rows][:, axes] / spreads[axes, None]
     sizes, bases = np.linalg.eigh(factors @ factors.mT)
     precisions = np.maximum(1 / sizes.clip(1e-12) - 1, _LEAST_PRECISION)
     noises = (bases / precisions[:, None]) @ bases.mT

@@ -4,21 +4,24 @@ import numpy as np
 from scipy.special import logsumexp
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._kernel.population import Population
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._component.likelihood import Likelihood
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._mcmc.prior import Prior
 from pymc_abc_partition._mcmc.walk import base_spreads
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain, GibbsTarget
-from pymc_abc_partition._methods.gibbs.fitting import fit_guides, log_marginals
-from pymc_abc_partition._methods.gibbs.members.copies import begin_copies, fit_member_guides
-from pymc_abc_partition._methods.gibbs.members.state import CARRIED
+from pymc_abc_partition._methods.gibbs.fitting import fit_proposals, log_marginals
+from pymc_abc_partition._methods.gibbs.hierarchical.gaussian_surrogates import (
+    begin_surrogates,
+    fit_member_proposals,
+)
+from pymc_abc_partition._methods.gibbs.hierarchical.state import NON_CENTRED
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._progress import counted
+from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._summaries.losses import cross_table
 from pymc_abc_partition._trace.partitions import Draws, Partition
 
-# Draws from a guide, for a marginal likelihood that serves all draws, or one alone.
+# Draws from a proposal, for a marginal likelihood that serves all draws, or one alone.
 _N_ONCE, _N_EACH, _N_OVER_DRAWS, _MOST_IN_ALL = 4096, 128, 1024, 5_000_000
 _N_NOISES_A_DRAW = 2
 
@@ -30,16 +33,16 @@ class Predictive:
         self, target: GibbsTarget, is_base_random: bool, n_noises: int, rng: np.random.Generator
     ) -> None:
         prior, likelihood, self._rng = target.prior, target.likelihood, rng
-        self._n_noises = 1 if target.population is None else n_noises
+        self._n_noises = 1 if target.random_effects is None else n_noises
         spreads = base_spreads(prior, rng)
         self._chain = GibbsChain(target, rng, spreads)
-        fit_guides(self._chain, spreads, rng)
-        if target.population is not None:
-            begin_copies(self._chain, rng)
-            fit_member_guides(self._chain, spreads, rng)
-            self._chain.state.variation.mode[0] = CARRIED
+        fit_proposals(self._chain, spreads, rng)
+        if target.random_effects is not None:
+            begin_surrogates(self._chain, rng)
+            fit_member_proposals(self._chain, spreads, rng)
+            self._chain.state.variation.mode[0] = NON_CENTRED
         size = int(np.clip(_MOST_IN_ALL // likelihood.n_rows, _N_EACH, _N_ONCE))
-        is_base_random |= bool(prior.shared.values.size) or target.population is not None
+        is_base_random |= bool(prior.shared.values.size) or target.random_effects is not None
         self._marginals = None if is_base_random else log_marginals(self._chain, size)
 
     def logs(self, prior: Prior, values: Floats, size: int = _N_EACH) -> Floats:
@@ -49,13 +52,17 @@ class Predictive:
             return np.vstack([chain.score(values, chain.state.everyone), self._marginals])
         chain.set_prior(prior)
         chain.set_shared(values[0])
-        tables = []
-        # Members who vary are integrated out, by importance sampling from their copies.
+        effect_arrays = []
+        # Members who vary are integrated out, by importance sampling from their surrogates.
         for turn in range(self._n_noises):
             noises[:] = -noises if turn % 2 else self._rng.standard_normal(noises.shape)
             marginals = log_marginals(chain, -(-size // self._n_noises))
-            tables.append(np.vstack([chain.score(values, chain.state.everyone), marginals]))
-        return tables[0] if len(tables) == 1 else logsumexp(tables, axis=0) - np.log(len(tables))
+            effect_arrays.append(np.vstack([chain.score(values, chain.state.everyone), marginals]))
+        return (
+            effect_arrays[0]
+            if len(effect_arrays) == 1
+            else logsumexp(effect_arrays, axis=0) - np.log(len(effect_arrays))
+        )
 
     def leave_out(self, prior: Prior, labels: Ints, values: Floats) -> Floats:
         """Return each observation's log density, given the others' labels and atoms alone."""
@@ -73,25 +80,25 @@ def place_by_likelihood(
     kept: Ints,
     partition: Partition,
     likelihood: Likelihood,
-    population: Population | None,
+    random_effects: RandomEffects | None,
     rng: np.random.Generator,
     is_shown: bool,
 ) -> Floats:
     """Return each new observation's weight for each estimated cluster, and for none."""
-    binding, first_rows = (
-        Binding(fitted.model, fitted.mixture),
+    bound_mixture, first_rows = (
+        BoundMixture(fitted.model, fitted.mixture),
         [np.unique(draws.labels[draw], True)[1] for draw in kept],
     )
     counts = [len(rows) for rows in first_rows]
     atoms = np.split(
         fitted.atoms(kept.repeat(counts), np.concatenate(first_rows)), np.cumsum(counts)
     )
-    priors = list(map(binding.prior_given, fitted.priors(kept), fitted.hyperparameters(kept)))
+    priors = list(map(bound_mixture.prior_given, fitted.priors(kept), fitted.hyperparameters(kept)))
     is_whole = fitted.mixture.varies_wholly
     target = GibbsTarget(
-        priors[0].given(atoms[0][0]), likelihood, population=population, is_whole=is_whole
+        priors[0].given(atoms[0][0]), likelihood, random_effects=random_effects, is_whole=is_whole
     )
-    predictive = Predictive(target, binding.hyperparameters.is_random, _N_NOISES_A_DRAW, rng)
+    predictive = Predictive(target, bound_mixture.hyperparameters.is_random, _N_NOISES_A_DRAW, rng)
     totals, top = (
         np.zeros((likelihood.n_rows, len(partition.names) + 1)),
         np.full((likelihood.n_rows, 1), -1e300),

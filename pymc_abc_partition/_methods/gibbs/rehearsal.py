@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._compiling import compiled_meanwhile
-from pymc_abc_partition._methods.gibbs.members.reshape import reshape
+from pymc_abc_partition._methods.gibbs.hierarchical.reshape import reshape
 from pymc_abc_partition._methods.gibbs.step import MarginalStep
 from pymc_abc_partition._methods.gibbs.sweep import run_sweeps
 from pymc_abc_partition._model.constructors import PitmanYorMixture
@@ -15,7 +15,10 @@ from pymc_abc_partition._model.mixture import Mixture
 
 def rehearsed_meanwhile(mixture: Mixture, is_shown: bool) -> Any:
     """Return a context during which what this mixture needs is compiled, unless it is on disk."""
-    varies, shares = mixture.population is not None, bool(mixture.kernel.simulator.base.shared)
+    varies, shares = (
+        mixture.random_effects is not None,
+        bool(mixture.component.simulator.base.shared),
+    )
     code = f"from {__name__} import rehearse; rehearse({varies}, {shares})"
     return compiled_meanwhile(reshape if varies else run_sweeps, ["-c", code], is_shown)
 
@@ -26,8 +29,8 @@ def rehearse(varies: bool, shares: bool) -> None:
     with pm.Model():
         base, y = {"mu": pm.Normal.dist(0, 1)}, np.linspace(-2, 2, 8)
         PitmanYorMixture("cluster", _simulate, base, y, logp=_logp, shared=shared, vary=varies)
-        [plan] = MarginalStep()._plans
-    run = plan.start(np.random.default_rng(0), None, None)
+        [setup] = MarginalStep()._setups
+    run = setup.start(np.random.default_rng(0), None, None)
     run.advance()
     run.freeze()
     run.advance()

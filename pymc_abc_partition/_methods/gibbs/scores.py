@@ -3,18 +3,18 @@
 import math
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
-from pymc_abc_partition._kernel.likelihood import evaluate_rows
-from pymc_abc_partition._kernel.links import constrain, unconstrain
-from pymc_abc_partition._methods.gibbs.members.normal import (
-    carry,
+from pymc_abc_partition._component.likelihood import evaluate_rows
+from pymc_abc_partition._methods.gibbs.hierarchical.normal import (
     log_normal,
     log_unevaluated,
+    own_from_noise,
     prepare,
 )
-from pymc_abc_partition._methods.gibbs.members.state import AT_ATOM, CARRIED, CENTRED, NONE
+from pymc_abc_partition._methods.gibbs.hierarchical.state import AT_ATOM, CENTRED, NON_CENTRED, NONE
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
 from pymc_abc_partition._numba.decorators import compiled, summing
+from pymc_abc_partition._random_effects.links import constrain, unconstrain
 
 
 @compiled
@@ -31,25 +31,25 @@ def score(state: GibbsState, values: Floats, rows: Ints, logs: Floats) -> float:
 @compiled
 def score_own(state: GibbsState, values: Floats, own: Floats, rows: Ints, logs: Floats) -> float:
     """Do the same at own coordinates, with the atom's values for all that does not vary."""
-    tables, whole, longer = (
-        state.variation.tables,
+    effect_arrays, whole, longer = (
+        state.variation.effect_arrays,
         state.variation.atoms[0],
         state.variation.atoms[1],
     )
     copy_into(whole[: values.size], values)
-    constrain(tables.links, own, whole)
+    constrain(effect_arrays.links, own, whole)
     if state.outcomes.has_rows:
         copy_into(longer[: values.size], values)
-        for index, column in enumerate(tables.own_columns):
+        for index, column in enumerate(effect_arrays.own_columns):
             longer[values.size + index] = whole[column]
-    return _evaluate(state, whole[tables.plain_start : values.size], longer, rows, logs)
+    return _evaluate(state, whole[effect_arrays.plain_start : values.size], longer, rows, logs)
 
 
 @compiled
 def _score_members(state: GibbsState, values: Floats, rows: Ints, logs: Floats) -> float:
     members, mode, total = state.variation, state.variation.mode[0], 0.0
     centre, own = members.vectors[3], members.vectors[4]
-    unconstrain(members.tables.links, values, centre)
+    unconstrain(members.effect_arrays.links, values, centre)
     if mode == AT_ATOM:
         return score_own(state, values, centre, rows, logs)
     is_usable = prepare(members, values, mode != CENTRED)
@@ -57,8 +57,8 @@ def _score_members(state: GibbsState, values: Floats, rows: Ints, logs: Floats) 
         row, found = rows[index : index + 1], logs[index : index + 1]
         if not is_usable:
             log = -math.inf
-        elif mode == CARRIED:
-            log = carry(members, item, centre, members.noises[item], own)
+        elif mode == NON_CENTRED:
+            log = own_from_noise(members, item, centre, members.noises[item], own)
             log += score_own(state, values, own, row, found)
         elif mode == CENTRED and not members.is_whole:
             log = members.constants[item] + log_normal(members, item, centre, members.own[item])

@@ -6,8 +6,9 @@ each atom shifts in proportion. The slopes are regressions on the tuning draws, 
 observation. A cluster has its members' mean, which depends on the partition alone, so the move is a
 plain shear.
 
-If members vary they are carried, and the slopes of their copies follow the shared coordinates by
-the `tilts`. A copy may be any function of those, and this one takes the members along.
+If members vary they are non-centred, and the slopes of their surrogates follow the shared
+coordinates by the `tilts`. A surrogate may be any function of those, and this one takes the members
+along.
 """
 
 import math
@@ -37,7 +38,7 @@ def choose_shared(chain: GibbsChain, rng: np.random.Generator) -> None:
     for values in candidates:
         atoms = chain.prior.given(values).draw_atoms(np.random.default_rng(seed), _N_ATOMS)
         totals.append(logsumexp(chain.score(atoms.values, judges), axis=0).clip(-1e100).sum())
-    first = chain.state.variation.tables.plain_start
+    first = chain.state.variation.effect_arrays.plain_start
     candidates[:, :first] = np.median(candidates[:, :first], axis=0)
     chain.set_shared(candidates[np.argmax(totals + rng.gumbel(size=len(totals)))])
 
@@ -47,8 +48,10 @@ class SharedMove:
 
     def __init__(self, chain: GibbsChain, rng: np.random.Generator) -> None:
         self._chain, self._rng, state = chain, rng, chain.state
-        self._first = state.variation.tables.plain_start  # The population's have their own moves.
-        (n, size), shared = state.guides.centres.shape, state.base.shared
+        self._first = (
+            state.variation.effect_arrays.plain_start
+        )  # The population's have their own moves.
+        (n, size), shared = state.proposals.centres.shape, state.base.shared
         self._widths = np.tile(shared.spreads / math.sqrt(n), (2, 1))
         self._slopes = np.zeros((len(shared.spreads), n, size))
         self.tilts = np.zeros((len(shared.spreads), *state.variation.own.shape))
@@ -99,13 +102,13 @@ class SharedMove:
         origin, is_discrete = float(shared.coordinates[axis]), shared.is_discrete[axis]
         offset = rng.random() - 0.5 if is_discrete else 0.0
 
-        copies = chain.state.variation.copies
-        slopes = copies.slopes.copy()
+        surrogates = chain.state.variation.surrogates
+        slopes = surrogates.slopes.copy()
 
         def go(step: float) -> float:
             whole = float(round(step + offset) if is_discrete else step)
             shared.coordinates[axis] = origin + whole
-            copies.slopes[:] = slopes + whole * self.tilts[axis]
+            surrogates.slopes[:] = slopes + whole * self.tilts[axis]
             return whole
 
         def height(step: float) -> float:

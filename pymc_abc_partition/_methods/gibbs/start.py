@@ -21,7 +21,7 @@ def grow_start(chain: GibbsChain, run: Callable[[int], None], rng: np.random.Gen
     n = len(chain.state.labels)
     order, labels, n_seated = rng.permutation(n), np.full(n, -1), min(n, _FIRST_SEATED)
     first = order[:n_seated]
-    labels[first] = first_labels(chain.prior.partitions, chain.state.guides.centres[first])
+    labels[first] = first_labels(chain.prior.partitions, chain.state.proposals.centres[first])
     chain.place(labels, _best_atoms(chain, labels, rng))
     while n_seated < n:
         run(_SWEEPS_A_STAGE)
@@ -41,10 +41,10 @@ def fit_start(chain: GibbsChain, labels: Ints, rng: np.random.Generator) -> None
 
 
 def _best_atoms(chain: GibbsChain, labels: Ints, rng: np.random.Generator) -> Atoms:
-    """Give each cluster the best of some draws from its members' guides."""
+    """Give each cluster the best of some draws from its members' proposals."""
     groups = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     judges = [rng.permutation(members)[:_N_JUDGES] for members in groups]
-    positions, priors, likelihoods = chain.try_guides(np.concatenate(judges), _N_TRIES)
+    positions, priors, likelihoods = chain.try_proposals(np.concatenate(judges), _N_TRIES)
     best = np.where(priors > -np.inf, np.maximum(priors + likelihoods, -1e300), -np.inf).argmax(
         axis=1
     )

@@ -8,7 +8,7 @@ from pymc_abc_partition._mcmc.clusters import Clusters
 from pymc_abc_partition._mcmc.outcomes import OutcomeState
 from pymc_abc_partition._mcmc.streams import Stream
 from pymc_abc_partition._mcmc.walk import Walk
-from pymc_abc_partition._methods.gibbs.members.state import Members
+from pymc_abc_partition._methods.gibbs.hierarchical.state import Members
 from pymc_abc_partition._numba.callback import Callback
 from pymc_abc_partition.priors._urn import Urn
 
@@ -23,11 +23,11 @@ class LikelihoodTable(NamedTuple):
     ratios: Floats  # over the observation's marginal likelihood, so that most are in range
 
 
-class Guides(NamedTuple):
+class NewClusterProposals(NamedTuple):
     """For each observation, a law near the posterior of an atom that it had to itself.
 
-    That is a mixture of the base and a Student distribution, in an atom's coordinates. The guides
-    are only ever proposals, so their errors cost time and never accuracy.
+    That is a mixture of the base and a Student distribution, in an atom's coordinates. The
+    proposals are only ever proposals, so their errors cost time and never accuracy.
     """
 
     centres: Floats
@@ -44,7 +44,7 @@ class GibbsState(NamedTuple):
     clusters: Clusters
     urn: Urn
     base: Base
-    is_normalised: bool  # the base's density, as guides, splits and merges require
+    is_normalised: bool  # the base's density, as proposals, splits and merges require
     least_density: Floats  # under the base, of a proposal; see `GibbsChain.reach`
     walk: Walk
     stream: Stream
@@ -53,7 +53,7 @@ class GibbsState(NamedTuple):
     variation: Members
     table: LikelihoodTable
     grow: int  # the address of the Python function that enlarges the table
-    guides: Guides
+    proposals: NewClusterProposals
     counts: Ints  # evaluations; those that gave NaN or +infinity; 1 while some are running
     tally: Ints  # (move, 2): tried, accepted
     everyone: Ints  # 0, 1, ...

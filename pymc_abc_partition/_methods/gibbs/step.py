@@ -7,16 +7,16 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._checks import read_count_or_auto
+from pymc_abc_partition._component.density import Density
+from pymc_abc_partition._component.density_callback import bind_density
+from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._kernel.density import Density
-from pymc_abc_partition._kernel.density_callback import bind_density
-from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
-from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
-from pymc_abc_partition._methods.gibbs.run import GUIDED
+from pymc_abc_partition._methods.gibbs.sampler import OWN_SAMPLER
+from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
@@ -81,47 +81,47 @@ class MarginalStep(MixtureStep):
         self._sweeps = read_count_or_auto("sweeps", sweeps)
         super().__init__(vars, model, rng, blocked)
 
-    def _plan(self, binding: Binding) -> GibbsPlan:
-        mixture, algorithm = binding.mixture, self._auxiliary
-        if (density := mixture.kernel.density) is None:
+    def _setup(self, bound_mixture: BoundMixture) -> GibbsSetup:
+        mixture, algorithm = bound_mixture.mixture, self._auxiliary
+        if (density := mixture.component.density) is None:
             raise ValueError(
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
                 "mixture logp(y, **parameters), or leave it to ABCPartitionStep"
             )
         usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
-        if mixture.population is not None:
+        if mixture.random_effects is not None:
             usual = 1
             if algorithm is not None:
                 raise NotImplementedError(
                     f"auxiliary={algorithm} is one of Neal's samplers, which do not take vary; use "
                     'auxiliary="auto"'
                 )
-        sweeps = self._sweeps or (usual if binding.density.is_compiled else 1)
-        return GibbsPlan(
-            binding,
-            binding.density.likelihood,
-            _conjugate(binding, density) if algorithm == 0 else algorithm,
+        sweeps = self._sweeps or (usual if bound_mixture.density.is_compiled else 1)
+        return GibbsSetup(
+            bound_mixture,
+            bound_mixture.density.likelihood,
+            _conjugate(bound_mixture, density) if algorithm == 0 else algorithm,
             sweeps,
         )
 
 
-def _conjugate(binding: Binding, density: Density) -> Conjugate:
-    binding.refuse_outcomes("auxiliary=0")
-    values, conjugate = binding.mixture.data.values, None
-    is_homogeneous = density.designs.is_trivial and not binding.mixture.base.shared
-    if density.size == 1 and is_homogeneous and not binding.hyperparameters.is_random:
+def _conjugate(bound_mixture: BoundMixture, density: Density) -> Conjugate:
+    bound_mixture.refuse_outcomes("auxiliary=0")
+    values, conjugate = bound_mixture.mixture.data.values, None
+    is_homogeneous = density.designs.is_trivial and not bound_mixture.mixture.base.shared
+    if density.size == 1 and is_homogeneous and not bound_mixture.hyperparameters.is_random:
         conjugate = find_conjugate(
-            binding.prior(),
+            bound_mixture.prior(),
             values.ravel(),
             lambda y, atom: density.evaluate(np.reshape(y, density.shape)[()], atom),
         )
     if conjugate is None:
         raise ValueError(
-            f"auxiliary=0 is Algorithm 2, but {binding.mixture.name!r} is not the conjugate "
+            f"auxiliary=0 is Algorithm 2, but {bound_mixture.mixture.name!r} is not the conjugate "
             "Gaussian: s2 = pm.InverseGamma.dist(a, b), mu = pm.Normal.dist(m, sqrt(s2 / kappa)), "
             'all fixed, and a normal logp of one number. Use auxiliary="auto"'
         )
-    binding.fix_base()
+    bound_mixture.fix_base()
     return conjugate
 
 
@@ -133,13 +133,13 @@ def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
 def refit_like(trace: MixtureTrace) -> Refit:
     """Return how to fit other data with those options."""
     auxiliary, sweeps = (int(trace.last(name)[0]) for name in ("auxiliary", "sweeps"))
-    kind = "auto" if auxiliary == GUIDED else auxiliary
+    kind = "auto" if auxiliary == OWN_SAMPLER else auxiliary
     return Refit(partial(MarginalStep, auxiliary=kind, sweeps=sweeps), "with the mixture's logp")
 
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the density of new observations."""
-    if (density := fitted.mixture.kernel.density) is None:
+    if (density := fitted.mixture.component.density) is None:
         raise ValueError(
             f"{fitted.trace.name!r} was sampled by MarginalStep, and model gives it no logp; pass "
             "the model that was sampled"

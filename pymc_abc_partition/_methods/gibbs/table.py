@@ -35,14 +35,14 @@ def refresh(state: GibbsState, label: int) -> None:
         call_python(state.grow)
     logs, ratios = state.table.logs[label], state.table.ratios[label]
     score(state, state.clusters.atoms.values[label], state.everyone, logs)
-    marginals = state.guides.log_marginals  # Read outside the loop, or it would not vectorise.
+    marginals = state.proposals.log_marginals  # Read outside the loop, or it would not vectorise.
     for item in range(logs.size):
         ratios[item] = fast_exp(logs[item] - marginals[item])
 
 
 @entry_point
 def refresh_all(state: GibbsState) -> None:
-    """Work out all that depends on the atoms, the guides or the rest of the model."""
+    """Work out all that depends on the atoms, the proposals or the rest of the model."""
     for label in state.clusters.order[: state.clusters.number[0]]:
         refresh(state, label)
     state.outcomes.current[0] = joint_after(state, 0)

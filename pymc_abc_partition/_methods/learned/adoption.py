@@ -5,12 +5,15 @@ import dataclasses
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._kernel.atom_layout import consecutive_slices
+from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.networks.inputs import PLAIN_FIELDS
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
-from pymc_abc_partition._methods.learned.simulations.identity import name_parameters, parameters_of
+from pymc_abc_partition._methods.learned.simulations.fingerprint import (
+    name_parameters,
+    parameters_of,
+)
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._warn import warn_user
 
@@ -19,16 +22,16 @@ _N_DRAWS, _MOST_OUTSIDE = 1000, 0.05
 
 def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel:
     """Return the kernel with its atoms laid out as the mixture's are."""
-    contents, layout = kernel._contents, mixture.kernel.simulator.base.layout
-    identity, wanted = contents.identity, parameters_of(mixture)
-    if identity.text["parameters"] == wanted:
+    contents, layout = kernel._contents, mixture.component.simulator.base.layout
+    fingerprint, wanted = contents.fingerprint, parameters_of(mixture)
+    if fingerprint.text["parameters"] == wanted:
         return kernel
-    shapes = {name: tuple(shape) for name, shape in identity.text["parameters"]}
+    shapes = {name: tuple(shape) for name, shape in fingerprint.text["parameters"]}
     columns = dict(zip(shapes, consecutive_slices(shapes), strict=True))
     is_read = np.isfinite(contents.ensemble.bounds[0])
     read = {name: shape for name, shape in shapes.items() if is_read[columns[name]].any()}
-    if read != {name: layout.shapes[name] for name in mixture.kernel.simulator.arguments}:
-        old, new = map(name_parameters, (identity.text["parameters"], wanted))
+    if read != {name: layout.shapes[name] for name in mixture.component.simulator.arguments}:
+        old, new = map(name_parameters, (fingerprint.text["parameters"], wanted))
         raise ValueError(
             f"kernel belongs to another base: its parameters are {old}, and this model's are "
             f"{new}; {remedy}"
@@ -51,16 +54,16 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
 
     unbounded, example = (
         np.array([[-np.inf], [np.inf]]),
-        layout.flatten(mixture.kernel.simulator.base.examples)[0],
+        layout.flatten(mixture.component.simulator.base.examples)[0],
     )
     record, references = contents.record, contents.references
     if (gain := record.reader) is not None:
         gain = gain._replace(by_column=moved(gain.by_column[None], np.zeros(1))[0])
     contents = contents._replace(
-        identity=dataclasses.replace(
-            identity,
-            text=identity.text | {"parameters": wanted},
-            atoms=moved(identity.atoms, example),
+        fingerprint=dataclasses.replace(
+            fingerprint,
+            text=fingerprint.text | {"parameters": wanted},
+            atoms=moved(fingerprint.atoms, example),
         ),
         ensemble=adopted(contents.ensemble),
         halves=[adopted(half) for half in contents.halves],
@@ -72,7 +75,7 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
 
 def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remedy: str) -> None:
     """Warn if another base reaches beyond the kernel's simulations; raise if it mostly does."""
-    if not kernel._contents.identity.differs_in_density(draws).any():
+    if not kernel._contents.fingerprint.differs_in_density(draws).any():
         return
     atoms, (low, high) = (
         draws.draw(np.random.default_rng(0), _N_DRAWS)[0],
@@ -83,7 +86,9 @@ def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remed
         return
     column = int(is_outside.sum(axis=0).argmax())
     name = next(
-        key for key, at in mixture.kernel.simulator.base.layout.columns.items() if at.stop > column
+        key
+        for key, at in mixture.component.simulator.base.layout.columns.items()
+        if at.stop > column
     )
     finding = (
         f"{share:.0%} of this base lies outside the range that the kernel was trained on, where "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import kstest
 
-from pymc_abc_partition._kernel.atom_layout import consecutive_slices
+from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import (
     DISAGREEMENT,
@@ -38,32 +38,32 @@ _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kep
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return the checks, by name, causes before their effects."""
-    identity, record = read_record(trace)
+    fingerprint, record = read_record(trace)
     return {
         "fit": _fit(trace),
         "observations": _observations(trace),
         "simulations": _failures(record),
         "budget": _budget(trace, record),
         "calibration": _calibration(record),
-        "range": _range(trace, identity["parameters"], record),
-    } | _features(trace, identity, record.reader)
+        "range": _range(trace, fingerprint["parameters"], record),
+    } | _features(trace, fingerprint, record.reader)
 
 
 def _features(
-    trace: MixtureTrace, identity: dict[str, Any], gain: ReaderRecord | None
+    trace: MixtureTrace, fingerprint: dict[str, Any], gain: ReaderRecord | None
 ) -> dict[str, Check]:
-    is_generic = identity["origin"] == GENERIC
-    if gain is None and is_generic and 0 < math.prod(identity["shape"]) <= MOST_NUMBERS:
+    is_generic = fingerprint["origin"] == GENERIC
+    if gain is None and is_generic and 0 < math.prod(fingerprint["shape"]) <= MOST_NUMBERS:
         return {}
     if gain is None:
-        finding = f"the posterior is given only what comes from {identity['origin']}"
+        finding = f"the posterior is given only what comes from {fingerprint['origin']}"
         advice = (
             "What the features lose was not measured: that needs simulations that are arrays, and "
             "a kernel of this release. Draw other features with plot_features(features=...), and "
             "add any that differ within a cluster."
         )
         return {"features": Check(True, finding, advice, is_doubtful=True)}
-    finding = _name_gain(identity["parameters"], gain)
+    finding = _name_gain(fingerprint["parameters"], gain)
     if gain.is_used and gain.harms:
         finding = f"the reader makes the kernel worse, by {-gain.nats:.2f} nats for an observation"
         advice = 'Leave reader at "auto", or raise simulations.'
@@ -192,7 +192,7 @@ def _range(trace: MixtureTrace, shapes: list[Any], record: TrainingRecord) -> Ch
         f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
     )
     parameters, start = trace.parameters(), 0
-    for name in trace.population.axes if trace.population else ():
+    for name in trace.random_effects.axes if trace.random_effects else ():
         if (own := trace.get("posterior", f"own_{name}")) is not None:
             parameters[name] = by_draw(own.transpose(*trace.labels.dims, ...))
     for name, shape in shapes:

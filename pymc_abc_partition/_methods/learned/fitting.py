@@ -32,7 +32,7 @@ def fit_kernel(
     is_shown: bool,
 ) -> KernelContents:
     """Fit the ensemble, and all that checks it. Without a `reading`, no reader is tried."""
-    assert store.identity is not None
+    assert store.fingerprint is not None
     every = TrainingSet(*store.simulations())
     count, made = len(every.atoms), np.flatnonzero(every.succeeded)
     # The share of failures is the same in each part, so that none is left without a success.
@@ -81,7 +81,7 @@ def fit_kernel(
         reader=gain,
     )
     references = References.of(ensemble, seen(rng.permutation(near)[:_MOST_KEPT]))
-    return KernelContents(store.identity, ensemble, halves, means, references, record, reader)
+    return KernelContents(store.fingerprint, ensemble, halves, means, references, record, reader)
 
 
 def _every_few(rows: Ints) -> Ints:

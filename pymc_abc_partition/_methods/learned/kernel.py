@@ -7,8 +7,8 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
-from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.assessment import References
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
@@ -18,8 +18,8 @@ from pymc_abc_partition._methods.learned.origin import GENERIC
 from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.reader.reader import Reader
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE, ReaderRecord, TrainingRecord
-from pymc_abc_partition._methods.learned.simulations.identity import (
-    Identity,
+from pymc_abc_partition._methods.learned.simulations.fingerprint import (
+    SimulatorFingerprint,
     kind_of,
     name_designs,
     name_parameters,
@@ -30,7 +30,7 @@ from pymc_abc_partition._warn import warn_user
 class KernelContents(NamedTuple):
     """All that a kernel's file holds. `halves` come from disjoint halves of the simulations."""
 
-    identity: Identity
+    fingerprint: SimulatorFingerprint
     ensemble: Ensemble
     halves: list[Ensemble]
     means: Layers
@@ -38,20 +38,22 @@ class KernelContents(NamedTuple):
     record: TrainingRecord
     reader: Reader | None = None
 
-    def features_of(self, describer: Describer) -> Floats:
-        """Return all that the ensembles take of a describer's observations."""
+    def features_of(self, generic_features: GenericFeatures) -> Floats:
+        """Return all that the ensembles take of the observations."""
         if self.reader is None:
-            return describer.points
+            return generic_features.points
         shape, found = (
-            tuple(self.identity.text["values_shape"]),
-            describer.observations.designs.shape,
+            tuple(self.fingerprint.text["values_shape"]),
+            generic_features.observations.designs.shape,
         )
         if found != shape:
             raise ValueError(
                 f"kernel belongs to another kind of data: its reader takes the shape {shape}, and "
                 f"these have {found}; learn a kernel for them"
             )
-        return np.hstack([describer.points, self.reader(RawData.of(describer.observations))])
+        return np.hstack(
+            [generic_features.points, self.reader(RawData.of(generic_features.observations))]
+        )
 
 
 class LearnedKernel:
@@ -96,12 +98,12 @@ class LearnedKernel:
         return cls._decode(source.read_bytes(), source, "copy it again, or learn the kernel again")
 
     def __repr__(self) -> str:
-        identity, ensemble, record = (
-            self._contents.identity,
+        fingerprint, ensemble, record = (
+            self._contents.fingerprint,
             self._contents.ensemble,
             self._contents.record,
         )
-        text, (made, failed) = identity.text, record.counts.sum(axis=1)
+        text, (made, failed) = fingerprint.text, record.counts.sum(axis=1)
         width = len(ensemble.reduction.centre) - ensemble.n_read
         shape = str(tuple(text["shape"])).replace(str(ANY_LENGTH), "any")
         given = f"an array of shape {shape}" if text["shape"] else "a number"
@@ -126,7 +128,7 @@ class LearnedKernel:
 
     def _encode(self) -> bytes:
         parts = self._contents
-        text, arrays = parts.identity.stored()
+        text, arrays = parts.fingerprint.stored()
         for name, ensemble in zip(_ENSEMBLES, (parts.ensemble, *parts.halves), strict=True):
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
@@ -142,18 +144,21 @@ class LearnedKernel:
         ensemble, *halves = (Ensemble.restore(each, arrays) for each in _ENSEMBLES)
         means = [arrays[f"means/{index}"] for index in range(len(ensemble.members[0][0]))]
         nearby = References(*(arrays[f"references/{key}"] for key in References._fields))
-        identity, record = Identity.restore(text, arrays), TrainingRecord.restore(arrays)
+        fingerprint, record = (
+            SimulatorFingerprint.restore(text, arrays),
+            TrainingRecord.restore(arrays),
+        )
         reader = Reader.restore(text, arrays)
-        return cls(KernelContents(identity, ensemble, halves, means, nearby, record, reader))
+        return cls(KernelContents(fingerprint, ensemble, halves, means, nearby, record, reader))
 
     @property
     def _takes_objects(self) -> bool:
-        return bool(self._contents.identity.text["origin"] != GENERIC)
+        return bool(self._contents.fingerprint.text["origin"] != GENERIC)
 
     def _embed(self, observed: Observations) -> Featurizer:
         """Return the featurizer of `distances.Learned`."""
         parts, first = self._contents, self._first
-        text = parts.identity.text
+        text = parts.fingerprint.text
         if text.get("designs") != (kind := kind_of(observed.designs)):
             old, new = map(name_designs, (text.get("designs"), kind))
             raise ValueError(
@@ -171,14 +176,14 @@ class LearnedKernel:
                 f"kernel was learned from {text['origin']}, and a file holds no code; give "
                 "distances.Learned what learn_kernel returns, which is quick with its store"
             )
-        describer = Describer(observed, parts.identity.recipe, first)
+        generic_features = GenericFeatures(observed, parts.fingerprint.feature_spec, first)
         if (gain := parts.record.reader) is not None and gain.matters:
             warn_user(
                 f"distances.Learned is given the kernel's features and not its reader, and they "
                 f"lose {gain.nats:.2f} nats of an observation; prefer LearnedStep"
             )
         reduction = parts.ensemble.reduction.without_last(parts.ensemble.n_read)
-        return Means(observed, describer, reduction, parts.means)
+        return Means(observed, generic_features, reduction, parts.means)
 
 
 _ENSEMBLES = ("ensemble", "first_half", "second_half")

@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from pymc_abc_partition._checks import check_count, read_number
 from pymc_abc_partition._compiling import announced
-from pymc_abc_partition._features.describer import Describer
-from pymc_abc_partition._kernel.models import MODEL
-from pymc_abc_partition._kernel.simulator import Simulator
-from pymc_abc_partition._kernel.switch import find_models
-from pymc_abc_partition._mcmc.binding import Binding, find_mixture
+from pymc_abc_partition._component.models import MODEL
+from pymc_abc_partition._component.simulator import Simulator
+from pymc_abc_partition._component.switch import find_models
+from pymc_abc_partition._features.generic_features import GenericFeatures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixture
 from pymc_abc_partition._methods.gibbs.rehearsal import rehearsed_meanwhile
 from pymc_abc_partition._methods.learned.archive import read_path
 from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, fit_kernel
@@ -27,11 +27,11 @@ from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.limits import check_size
 from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem
 from pymc_abc_partition._methods.learned.networks.inputs import Gates
-from pymc_abc_partition._methods.learned.origin import GENERIC, describer_of, origin_of
+from pymc_abc_partition._methods.learned.origin import GENERIC, generic_features_of, origin_of
 from pymc_abc_partition._methods.learned.reading import choose_use, plan_reading
 from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
-from pymc_abc_partition._methods.learned.simulations.identity import Identity
+from pymc_abc_partition._methods.learned.simulations.fingerprint import SimulatorFingerprint
 from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
 from pymc_abc_partition._methods.learned.simulations.store import Store, locked
 from pymc_abc_partition._model.fitted import read_model
@@ -116,8 +116,8 @@ def learn_kernel(
         simulations, max_seconds, executor, store, random_seed, progressbar, reader
     )
     model = read_model(model)
-    binding = Binding(model, find_mixture(model, var_name))
-    return learn(binding.mixture, BaseDraws(model, binding), options)[0]
+    bound_mixture = BoundMixture(model, find_mixture(model, var_name))
+    return learn(bound_mixture.mixture, BaseDraws(model, bound_mixture), options)[0]
 
 
 @dataclass
@@ -150,8 +150,8 @@ class LearningOptions:
 
 def learn(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions
-) -> tuple[LearnedKernel, Describer]:
-    """Return a mixture's kernel, and the describer of its data."""
+) -> tuple[LearnedKernel, GenericFeatures]:
+    """Return a mixture's kernel, and the featurizer of its data."""
     end = time.monotonic() + (options.max_seconds or math.inf)
     is_shown, is_long = options.progressbar, options.simulations >= _FEWEST_TO_REHEARSE
     is_rehearsed = is_long and options.max_seconds is None
@@ -162,23 +162,25 @@ def learn(
 
 def learn_once(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions
-) -> tuple[LearnedKernel, Describer]:
+) -> tuple[LearnedKernel, GenericFeatures]:
     """Do the same, unless the last such call did: its sampling may have been interrupted."""
     call = mixture.data, options.simulations, options.max_seconds, options.seed, options.reader
     last_call, kernel = _LEARNED.pop(mixture, (None, None))
-    describer = None
+    generic_features = None
     if kernel is not None and last_call == call and options.folder is None:
-        describer = _describer_if_same(kernel._contents.identity, mixture, draws)
-    if kernel is None or describer is None:
-        kernel, describer = learn(mixture, draws, options)
+        generic_features = _generic_features_if_same(kernel._contents.fingerprint, mixture, draws)
+    if kernel is None or generic_features is None:
+        kernel, generic_features = learn(mixture, draws, options)
     _LEARNED[mixture] = call, kernel
-    return kernel, describer
+    return kernel, generic_features
 
 
-def _describer_if_same(identity: Identity, mixture: Mixture, draws: BaseDraws) -> Describer | None:
+def _generic_features_if_same(
+    fingerprint: SimulatorFingerprint, mixture: Mixture, draws: BaseDraws
+) -> GenericFeatures | None:
     try:
-        identity.refuse_other_base(mixture, draws, "it", "")
-        return identity.describer_for(mixture, "it", "")
+        fingerprint.refuse_other_base(mixture, draws, "it", "")
+        return fingerprint.generic_features_for(mixture, "it", "")
     except ValueError:
         _log.info("The simulator or the base has changed, so earlier simulations are not used")
         return None
@@ -186,21 +188,21 @@ def _describer_if_same(identity: Identity, mixture: Mixture, draws: BaseDraws) -
 
 def _learn(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions, end: float
-) -> tuple[LearnedKernel, Describer]:
+) -> tuple[LearnedKernel, GenericFeatures]:
     use = choose_use(options.reader, mixture.data)
-    store, describer = _open(mixture, draws, options)
-    problem, budget = _problem(mixture, describer), int(options.simulations)
+    store, generic_features = _open(mixture, draws, options)
+    problem, budget = _problem(mixture, generic_features), int(options.simulations)
     try:
         # Threads only slow such small matrices, and their number would change the rounding.
         with threadpool_limits(1):
             if len(store) < budget:
-                job = Simulating.of(mixture.kernel.simulator, describer)
+                job = Simulating.of(mixture.component.simulator, generic_features)
                 batches = Batches(job, options.workers, end)
                 with show("Simulating", len(store), budget, options.progressbar) as advance:
                     Rounds(store, draws, problem, options.seed).fill(batches, budget, end, advance)
             _check_enough(store, options)
             overtime = _OVERTIME * (options.max_seconds or 0)
-            reading = plan_reading(store, describer, use, end + overtime)
+            reading = plan_reading(store, generic_features, use, end + overtime)
             rng = np.random.default_rng([options.seed, 0])
             parts = fit_kernel(rng, store, problem, reading, options.progressbar)
     except BaseException as error:
@@ -209,55 +211,66 @@ def _learn(
         where = store.folder or "memory, until this model is gone (store= keeps them on disk)"
         error.add_note(f"{len(store):,} simulations are kept in {where}; the same call goes on.")
         raise
-    return LearnedKernel(parts, describer.summaries), describer
+    return LearnedKernel(parts, generic_features.summaries), generic_features
 
 
-def _open(mixture: Mixture, draws: BaseDraws, options: LearningOptions) -> tuple[Store, Describer]:
+def _open(
+    mixture: Mixture, draws: BaseDraws, options: LearningOptions
+) -> tuple[Store, GenericFeatures]:
     kept = _UNFINISHED.pop(mixture, None) if options.folder is None else None
-    identity = None if kept is None else kept.identity
-    if kept is not None and identity and (same := _describer_if_same(identity, mixture, draws)):
+    fingerprint = None if kept is None else kept.fingerprint
+    if (
+        kept is not None
+        and fingerprint
+        and (same := _generic_features_if_same(fingerprint, mixture, draws))
+    ):
         kept.serve(same, mixture.data.has_objects)
         return kept, same
     store = Store(options.folder)
     budget = 0 if options.max_seconds else int(options.simulations)
-    if store.identity is None:
-        check_size(describer := describer_of(mixture.data), budget)
-        store.begin(Identity.of(mixture, draws, describer))
-        store.serve(describer, mixture.data.has_objects)
-        return store, describer
+    if store.fingerprint is None:
+        check_size(generic_features := generic_features_of(mixture.data), budget)
+        store.begin(SimulatorFingerprint.of(mixture, draws, generic_features))
+        store.serve(generic_features, mixture.data.has_objects)
+        return store, generic_features
     what, remedy = f"store {store.folder}", "name another folder, or delete this one"
-    store.identity.refuse_other_base(mixture, draws, what, remedy)
+    store.fingerprint.refuse_other_base(mixture, draws, what, remedy)
     try:
-        describer, other = store.identity.describer_for(mixture, what, remedy), None
+        generic_features, other = (
+            store.fingerprint.generic_features_for(mixture, what, remedy),
+            None,
+        )
     except ValueError:
-        if not store.identity.is_of_simulator(mixture):
+        if not store.fingerprint.is_of_simulator(mixture):
             raise
-        other = Identity.of(mixture, draws, describer := describer_of(mixture.data))
-    check_size(describer, budget)
-    store.serve(describer, mixture.data.has_objects, other)
+        other = SimulatorFingerprint.of(
+            mixture, draws, generic_features := generic_features_of(mixture.data)
+        )
+    check_size(generic_features, budget)
+    store.serve(generic_features, mixture.data.has_objects, other)
     if n_lost := store.load():
         _log.info(
             "%s of its simulations were not kept whole, and cannot serve these features",
             f"{n_lost:,}",
         )
     _log.info("%s has %s simulations, which are all used", store.folder, f"{len(store):,}")
-    return store, describer
+    return store, generic_features
 
 
-def _problem(mixture: Mixture, describer: Describer) -> LearningProblem:
+def _problem(mixture: Mixture, generic_features: GenericFeatures) -> LearningProblem:
     columns = {
         index: kind is np.int64
-        for _, column, _, kind in mixture.kernel.simulator.passed
+        for _, column, _, kind in mixture.component.simulator.passed
         for index in range(column.start, column.stop)
     }
     are_values = origin_of(mixture.data) == GENERIC
     return LearningProblem(
-        describer.points,
+        generic_features.points,
         columns or {0: False},
-        describer.n_paired,
+        generic_features.n_paired,
         are_values,
-        len(describer.design_names),
-        _gates(mixture.kernel.simulator),
+        len(generic_features.design_names),
+        _gates(mixture.component.simulator),
     )
 
 

@@ -4,10 +4,10 @@ import copy
 
 import numpy as np
 
-from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._component.data import Data
+from pymc_abc_partition._features.feature_spec import FeatureSpec, choose_feature_spec
 from pymc_abc_partition._features.featurizer import Featurizer
-from pymc_abc_partition._features.recipe import Recipe, choose_recipe
-from pymc_abc_partition._kernel.data import Data
+from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._trace.partitions import spread_out
 from pymc_abc_partition.distances import Features, Table
 
@@ -24,17 +24,17 @@ def origin_of(data: Data) -> str:
     return COSTS if data.has_objects else GENERIC
 
 
-def describer_of(data: Data, recipe: Recipe | None = None) -> Describer:
-    """Return the featurizer of these data: with a kernel's recipe, or one chosen for them."""
+def generic_features_of(data: Data, feature_spec: FeatureSpec | None = None) -> GenericFeatures:
+    """Return the featurizer of these data: with a kernel's spec, or one chosen for them."""
     summaries = summaries_of(data)
-    if recipe is None:
+    if feature_spec is None:
         points = None if summaries is None else summaries.of_all(data.observations)
-        recipe = choose_recipe(data.observations, points)
-    return Describer(data.observations, recipe, summaries)
+        feature_spec = choose_feature_spec(data.observations, points)
+    return GenericFeatures(data.observations, feature_spec, summaries)
 
 
 def shape_of(data: Data) -> tuple[int, ...]:
-    """Return the shape of what the recipe is given."""
+    """Return the shape of what the feature spec is given."""
     return data.shape if (summaries := summaries_of(data)) is None else summaries.points.shape[1:]
 
 

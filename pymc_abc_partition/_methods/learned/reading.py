@@ -2,9 +2,9 @@
 
 import math
 
-from pymc_abc_partition._features.describer import Describer
-from pymc_abc_partition._features.recipe import Kind
-from pymc_abc_partition._kernel.data import Data
+from pymc_abc_partition._component.data import Data
+from pymc_abc_partition._features.feature_spec import Kind
+from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.origin import GENERIC, origin_of
 from pymc_abc_partition._methods.learned.reader.joining import FEWEST_READ, Reading, Use
@@ -24,10 +24,14 @@ def choose_use(reader: bool | str, data: Data) -> Use:
     return Use.ALWAYS if reader else Use.NEVER
 
 
-def plan_reading(store: Store, describer: Describer, use: Use, deadline: float) -> Reading | None:
+def plan_reading(
+    store: Store, generic_features: GenericFeatures, use: Use, deadline: float
+) -> Reading | None:
     """Return None if there is nothing to read, or if the features are a few values themselves."""
-    designs, count = describer.observations.designs, store.count_kept()
-    are_values = describer.summaries is None and describer.recipe.kind is Kind.VALUES
+    designs, count = generic_features.observations.designs, store.count_kept()
+    are_values = (
+        generic_features.summaries is None and generic_features.feature_spec.kind is Kind.VALUES
+    )
     if are_values and math.prod(designs.shape) <= MOST_NUMBERS:
         return None
     if count < FEWEST_READ:

@@ -10,14 +10,14 @@ from pymc.step_methods.compound import Competence
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
+from pymc_abc_partition._component.context import Point
+from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._features.describer import Describer
-from pymc_abc_partition._kernel.context import Point
-from pymc_abc_partition._kernel.likelihood import Likelihood
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._features.generic_features import GenericFeatures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, Saved
-from pymc_abc_partition._methods.gibbs.plan import GibbsPlan
-from pymc_abc_partition._methods.gibbs.run import GibbsRun
+from pymc_abc_partition._methods.gibbs.sampler import GibbsSampler
+from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
 from pymc_abc_partition._methods.learned.adoption import adopt, check_range
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
@@ -126,35 +126,37 @@ class LearnedStep(MixtureStep):
     @OnInstances
     def stats_dtypes(self) -> list[dict[str, Any]]:
         """The statistics' types. PyMC asks as a run begins, perhaps after another step's."""
-        for plan in self._plans:
-            assert isinstance(plan, LearnedPlan)
-            plan.is_checked = False
-            register(self._model, plan.binding.mixture.name, plan.constants)
+        for setup in self._setups:
+            assert isinstance(setup, LearnedSetup)
+            setup.is_checked = False
+            register(self._model, setup.bound_mixture.mixture.name, setup.constants)
         return super().stats_dtypes
 
-    def _plan(self, binding: Binding) -> "LearnedPlan":
-        (kernel, options), mixture = self._given, binding.mixture
-        draws = BaseDraws(self._model, binding)
-        binding.fix_base()
+    def _setup(self, bound_mixture: BoundMixture) -> "LearnedSetup":
+        (kernel, options), mixture = self._given, bound_mixture.mixture
+        draws = BaseDraws(self._model, bound_mixture)
+        bound_mixture.fix_base()
         if kernel is None:
-            kernel, describer = learn_once(mixture, draws, options)
+            kernel, generic_features = learn_once(mixture, draws, options)
         else:
             kernel = adopt(kernel, mixture, _OTHER_KERNEL)
-            describer = kernel._contents.identity.describer_for(mixture, "kernel", _OTHER_KERNEL)
+            generic_features = kernel._contents.fingerprint.generic_features_for(
+                mixture, "kernel", _OTHER_KERNEL
+            )
             check_range(kernel, mixture, draws, _OTHER_KERNEL)
-        _warn_of_designs(kernel, describer, describer.points, "observations")
+        _warn_of_designs(kernel, generic_features, generic_features.points, "observations")
         ensemble = kernel._contents.ensemble
         most = (
             2 if ensemble.head is DENSITY and ensemble.n_extras else 5
         )  # A pass for each observation.
         usual = int(np.clip(2000 // len(mixture.data), 2, most))
-        sweeps = self._sweeps or (usual if mixture.population is None else 1)
-        plan = LearnedPlan(binding, kernel, describer, sweeps)
-        register(self._model, mixture.name, plan.constants)
-        return plan
+        sweeps = self._sweeps or (usual if mixture.random_effects is None else 1)
+        setup = LearnedSetup(bound_mixture, kernel, generic_features, sweeps)
+        register(self._model, mixture.name, setup.constants)
+        return setup
 
 
-class LearnedPlan(GibbsPlan):
+class LearnedSetup(GibbsSetup):
     """Gibbs sampling, and the `constants` that its traces keep."""
 
     method = "learned"
@@ -163,25 +165,25 @@ class LearnedPlan(GibbsPlan):
 
     def __init__(
         self,
-        binding: Binding,
+        bound_mixture: BoundMixture,
         kernel: LearnedKernel,
-        describer: Describer,
+        generic_features: GenericFeatures,
         sweeps: int,
     ) -> None:
-        self._identity = kernel._contents.identity
-        features, mixture = kernel._contents.features_of(describer), binding.mixture
-        names = describer.name_features(mixture.columns)
+        self._fingerprint = kernel._contents.fingerprint
+        features, mixture = kernel._contents.features_of(generic_features), bound_mixture.mixture
+        names = generic_features.name_features(mixture.columns)
         self.constants = constants_of(kernel, features, names)
         payload = kernel._contents.ensemble.payload(features)
-        super().__init__(binding, partial(_likelihood, payload, len(features)), sweeps=sweeps)
+        super().__init__(bound_mixture, partial(_likelihood, payload, len(features)), sweeps=sweeps)
 
     def start(
         self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
-    ) -> GibbsRun:
+    ) -> GibbsSampler:
         """Begin a chain; or raise, if the simulator is no longer the kernel's."""
         if not self.is_checked:
             what, remedy = "this step's kernel now", "make a new step"
-            self._identity.describer_for(self.binding.mixture, what, remedy)
+            self._fingerprint.generic_features_for(self.bound_mixture.mixture, what, remedy)
             self.is_checked = True
         return super().start(rng, point, saved)
 
@@ -200,15 +202,15 @@ def refit_like(trace: MixtureTrace) -> Refit:
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
     parts = (kernel := read_kernel(fitted.trace))._contents
-    if (conformed := parts.identity.conform(observations)) is None:
+    if (conformed := parts.fingerprint.conform(observations)) is None:
         raise ValueError(
             "new has gaps or lengths that the kernel was not learned for; learn another"
         )
-    describer = Describer(
-        conformed, parts.identity.recipe, summaries_of(fitted.mixture.data), "new"
+    generic_features = GenericFeatures(
+        conformed, parts.fingerprint.feature_spec, summaries_of(fitted.mixture.data), "new"
     )
-    features = parts.features_of(describer)
-    _warn_of_designs(kernel, describer, features, "new observations")
+    features = parts.features_of(generic_features)
+    _warn_of_designs(kernel, generic_features, features, "new observations")
     comparisons = parts.references.compare(parts.ensemble, features)
     novelty = np.max([item.novelty for item in comparisons], axis=0)
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
@@ -220,7 +222,7 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
 
 
 def _warn_of_designs(
-    kernel: LearnedKernel, describer: Describer, features: Floats, what: str
+    kernel: LearnedKernel, generic_features: GenericFeatures, features: Floats, what: str
 ) -> None:
     ensemble, (low, high) = kernel._contents.ensemble, kernel._contents.record.design_bounds
     margin, designs = _DESIGN_MARGIN * (1 + high - low), features[:, : ensemble.n_design]
@@ -229,8 +231,8 @@ def _warn_of_designs(
         warn_user(
             f"{len(set(cells[:, 0]))} of the {what} have a design unlike any that the kernel was "
             f"trained on (the first is row {cells[0, 0]}, in its "
-            f"{describer.design_names[cells[0, 1]]}), so their likelihoods are guesses; learn a "
-            "kernel for data that have such designs"
+            f"{generic_features.design_names[cells[0, 1]]}), so their likelihoods are guesses; "
+            "learn a kernel for data that have such designs"
         )
 
 

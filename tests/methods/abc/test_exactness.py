@@ -16,7 +16,7 @@ from laws import (
 )
 from repeats import one_quick
 
-from pymc_abc_partition._kernel import coordinates
+from pymc_abc_partition._component import coordinates
 
 
 def sampled_features(sample, problem):

@@ -6,7 +6,7 @@ import pytest
 from cases import conjugate
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._methods.abc.solver import choose_pairing
 
 NUMBERS, VECTORS = (conjugate.CASES[name] for name in ("Gaussian, n = 100", "two dimensions"))
@@ -23,7 +23,10 @@ def model_of(build, observed):
 )
 def test_auto_pairs_by_a_fixed_rule(build, shape, epsilon, is_paired):
     model = model_of(build, np.random.default_rng(0).normal(size=shape))
-    assert choose_pairing(Binding(model, *find_mixtures(model, None)), "auto", epsilon) == is_paired
+    assert (
+        choose_pairing(BoundMixture(model, *find_mixtures(model, None)), "auto", epsilon)
+        == is_paired
+    )
 
 
 def test_too_many_for_an_exact_matching_are_refused_with_the_memory(build):

@@ -17,7 +17,7 @@ from laws import (
     rejection_features,
 )
 
-from pymc_abc_partition._mcmc.binding import Binding, find_mixtures
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._methods.abc.chain import Chain
 from pymc_abc_partition._methods.abc.core import AbcSweep
@@ -38,7 +38,7 @@ MOVES = {
 @cache
 def bind(problem):
     model = problem.model()
-    return Binding(model, *find_mixtures(model, None))
+    return BoundMixture(model, *find_mixtures(model, None))
 
 
 def target_of(problem):

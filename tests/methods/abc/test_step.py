@@ -98,7 +98,7 @@ def test_ctrl_c_within_a_draw_keeps_the_draws_so_far(build, sample, simulator):
 
     def make_the_next_draw_endless(trace, draw):
         if len(trace) == 30 + 7:
-            step._plans[0].n_sweeps = 10**12
+            step._setups[0].n_sweeps = 10**12
             signal.setitimer(signal.ITIMER_REAL, 0.1)
 
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)

@@ -25,7 +25,7 @@ from scipy import stats
 import pymc_abc_partition as pap
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
-from pymc_abc_partition._methods.gibbs.fitting import fit_guides
+from pymc_abc_partition._methods.gibbs.fitting import fit_proposals
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
 from pymc_abc_partition._numba.callback import SIGNATURE
@@ -100,7 +100,7 @@ def plan_of(problem):
             "z", simulate, base(), problem.observed, prior=prior, logp=problem.logp
         )
         problem.add_outcomes(model)
-        return pap.MarginalStep()._plans[0]
+        return pap.MarginalStep()._setups[0]
 
 
 @cache
@@ -115,7 +115,8 @@ def exact_draws(problem):
     weights = np.exp(problem.log_weight(labels, values))
     rows = rng.choice(size, 3000, p=weights / weights.sum())
     values = np.stack(
-        [values[name][rows] for name in plan_of(problem).binding.mixture.base.layout.shapes], 2
+        [values[name][rows] for name in plan_of(problem).bound_mixture.mixture.base.layout.shapes],
+        2,
     )
     return labels[rows], values.astype(float)
 
@@ -125,7 +126,7 @@ def after_move(problem, algorithm, change=lambda prior: prior, spoil=lambda stat
     plan, rng = plan_of(problem), np.random.default_rng(2)
     target = plan.target()
     chain = GibbsChain(dataclasses.replace(target, prior=change(target.prior)), rng, plan.spreads)
-    fit_guides(chain, plan.spreads, rng)
+    fit_proposals(chain, plan.spreads, rng)
     spoil(chain.state)
     (labels, values), after = exact_draws(problem), []
     coordinates = target.prior.locate(values.reshape(-1, 2)).reshape(values.shape)
@@ -167,9 +168,9 @@ def test_algorithm_8_keeps_the_posterior(name):
 @pytest.mark.parametrize("move", MOVES)
 def test_bad_guides_cost_no_accuracy(move):
     def spoil(state):
-        state.guides.centres[:] += 1
-        state.guides.factors[:, 1, 0] = state.guides.shapes[:, 1, 0] = 0.8
-        state.guides.log_marginals[:] += [-2, 2, 0, 1]
+        state.proposals.centres[:] += 1
+        state.proposals.factors[:, 1, 0] = state.proposals.shapes[:, 1, 0] = 0.8
+        state.proposals.log_marginals[:] += [-2, 2, 0, 1]
 
     assert after_move(PROBLEMS["normal"], MOVES[move], spoil=spoil)[0] < AGREES
 
@@ -196,7 +197,7 @@ def test_the_check_fails_for_a_wrong_ratio(move):
 
 def test_likelihoods_out_of_range_are_weighed_by_their_logarithms():
     def spoil(state):
-        state.guides.log_marginals[:] = -800  # so that every ratio overflows
+        state.proposals.log_marginals[:] = -800  # so that every ratio overflows
 
     difference, share = after_move(PROBLEMS["finite"], MOVES["labels"], spoil=spoil)
     assert difference < AGREES

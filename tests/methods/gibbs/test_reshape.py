@@ -6,9 +6,9 @@ import pytest
 from laws import gap_of_means, partition_probability, partitions
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.gibbs.members import moves
-from pymc_abc_partition._methods.gibbs.members.run import VaryingRun
-from pymc_abc_partition._methods.gibbs.members.state import CENTRED
+from pymc_abc_partition._methods.gibbs.hierarchical import moves
+from pymc_abc_partition._methods.gibbs.hierarchical.sampler import HierarchicalSampler
+from pymc_abc_partition._methods.gibbs.hierarchical.state import CENTRED
 
 Y = np.array([[-1, -0.8, 0.2], [-0.5, -0.3, 1], [0.9, 0.4, -0.6], [0.6, 1.2, -1]])
 NOISE, MEDIAN, BASE, LIMIT = 0.4, 0.7, np.array([1.0, 0.7, 1.3]), 4.5
@@ -71,7 +71,7 @@ def only_reshaping(self, n_sweeps):
 
 def only_copied_reshaping(self, n_sweeps):
     """The copies are spoiled, so that the second toss has much to put right."""
-    copies = self.chain.state.variation.copies
+    copies = self.chain.state.variation.surrogates
     copies.origins[:], copies.slopes[:] = 0.7 * Y[:, [1, 2, 0]], 0
     copies.precisions[:] = np.eye(3) / NOISE**2
     self.chain.state.variation.is_fresh[:] = 0
@@ -102,7 +102,7 @@ def sample(model, draws):
     ],
 )
 def test_they_have_the_posterior_alone(is_correlated, is_fixed, monkeypatch):
-    monkeypatch.setattr(VaryingRun, "_run", only_reshaping)
+    monkeypatch.setattr(HierarchicalSampler, "_run", only_reshaping)
     table = sample(build(is_correlated, is_fixed), 4000)
     assert gap_of_means(table, exact(is_correlated, is_fixed), least_ess=200) < LIMIT
     assert gap_of_means(table, exact(is_correlated, is_fixed, median=1.2 * MEDIAN)) > LIMIT
@@ -114,15 +114,15 @@ def accept_all(self, move, changed):
 
 
 def test_under_wrong_copies_they_have_it_thanks_to_the_second_toss(monkeypatch):
-    monkeypatch.setattr(VaryingRun, "_run", only_copied_reshaping)
+    monkeypatch.setattr(HierarchicalSampler, "_run", only_copied_reshaping)
     truth = exact(is_correlated=True, is_fixed=False)
     assert gap_of_means(sample(build(), 4500), truth, least_ess=200) < LIMIT
-    monkeypatch.setattr(VaryingRun, "_propose", accept_all)
+    monkeypatch.setattr(HierarchicalSampler, "_propose", accept_all)
     assert gap_of_means(sample(build(), 1500), truth) > LIMIT
 
 
 @pytest.mark.slow
 def test_they_are_left_out_if_part_of_an_atom_does_not_vary():
     with build(names=["rest"]):
-        [plan] = pap.MarginalStep()._plans
+        [plan] = pap.MarginalStep()._setups
     assert plan.start(np.random.default_rng(0))._reshaping is None

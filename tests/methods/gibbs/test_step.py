@@ -92,7 +92,7 @@ def with_precision():
 
 
 def test_the_conjugate_pair_is_recognised_by_its_precision():
-    method = pap.MarginalStep(auxiliary=0, model=model_of(**with_precision()))._plans[0].algorithm
+    method = pap.MarginalStep(auxiliary=0, model=model_of(**with_precision()))._setups[0].algorithm
     assert method[:4] == pytest.approx((M, KAPPA, A, B))
     assert method.power == -1
 
@@ -133,8 +133,8 @@ def test_the_ready_made_simulators_bring_their_densities(sample):
     simulator = pap.simulators.multivariate_g_and_k(0.2)
     model = model_of(simulator=simulator, base=shapes, observed=y, logp=None)
     step = pap.MarginalStep(model=model)
-    assert step._bindings[0].density.is_compiled
-    assert step._bindings[0].simulator.is_compiled
+    assert step._bound_mixtures[0].density.is_compiled
+    assert step._bound_mixtures[0].simulator.is_compiled
     assert pap.point_estimate(sample(model, 100, step=step)).values.tolist() == [0] * 10 + [1] * 10
 
 

@@ -9,9 +9,9 @@ import pytest
 from cases import designed, exact
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._data.study import read_study
-from pymc_abc_partition._kernel.data import Data
-from pymc_abc_partition._methods.learned.origin import describer_of
+from pymc_abc_partition._component.data import Data
+from pymc_abc_partition._data.labelled_observations import read_labelled_arrays
+from pymc_abc_partition._methods.learned.origin import generic_features_of
 
 CASE = designed.TUNED["easy and hard trials"]
 pytestmark = pytest.mark.slow
@@ -103,7 +103,7 @@ def test_every_feature_has_a_name(shape, n_covariates):
         values *= 1 - np.eye(shape[0])
     elif n_covariates:
         covariates = {f"x{at}": rng.normal(size=(6, *shape[:1])) for at in range(n_covariates)}
-    observations = read_study(values, covariates, n_covariates == 0).observations
-    describer = describer_of(Data(observations, pap.distances.Euclidean(), False))
-    names = describer.name_features([])
-    assert len(describer.design_names) + len(names) == describer.points.shape[1]
+    observations = read_labelled_arrays(values, covariates, n_covariates == 0).observations
+    generic_features = generic_features_of(Data(observations, pap.distances.Euclidean(), False))
+    names = generic_features.name_features([])
+    assert len(generic_features.design_names) + len(names) == generic_features.points.shape[1]

@@ -29,7 +29,7 @@ def test_abc_runs_compiled_with_it(levels, build, sample):
     y, truth, arguments, kernel = levels
     model = build(observed=y, distance=pap.distances.Learned(kernel), **arguments)
     step = pap.ABCPartitionStep(model=model)
-    assert step._bindings[0].simulator.is_compiled
+    assert step._bound_mixtures[0].simulator.is_compiled
     estimate = pap.point_estimate(sample(model, 100, tune=100, step=step))
     assert pap.compare_partitions(estimate, truth)["adjusted_rand_index"] == 1
 

@@ -19,7 +19,7 @@ STORED = Path(__file__).parents[2] / "stored"
 
 def assert_has_the_released_likelihood(kernel, study, version=1):
     step = pap.LearnedStep(kernel=kernel, model=model_of(study))
-    found = log_likelihoods(step._plans[0].likelihood().payload, ATOMS, np.arange(8))
+    found = log_likelihoods(step._setups[0].likelihood().payload, ATOMS, np.arange(8))
     known = np.load(STORED / f"log_likelihoods_{version}.npz")[study]
     np.testing.assert_allclose(found, known, 1e-3, 1e-3)
 

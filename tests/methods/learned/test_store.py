@@ -258,7 +258,7 @@ def test_stored_formats_keep_their_meaning(build, learn, counts, tmp_path):
     (model, y), kernel = short_model(build), pap.LearnedKernel.load(STORED / "kernel_format_1.npz")
     step = pap.LearnedStep(kernel=kernel, model=model)  # This compares the features too.
     grid = np.linspace(-1.5, 1.5, 31)[:, None]
-    found = log_likelihoods(step._plans[0].likelihood().payload, grid, np.arange(6))
+    found = log_likelihoods(step._setups[0].likelihood().payload, grid, np.arange(6))
     known = log_softmax(-2.5 * (grid - y.mean(axis=1)) ** 2, axis=0)
     assert (np.exp(known) * (known - log_softmax(found, axis=0))).sum(axis=0).mean() < 0.02
     shutil.copytree(STORED / "store_format_1", tmp_path, dirs_exist_ok=True)

@@ -35,7 +35,7 @@ def learn(model, simulations=400, **options):
 
 
 def scores(kernel, model, atoms):
-    likelihood = pap.LearnedStep(kernel=kernel, model=model)._plans[0].likelihood()
+    likelihood = pap.LearnedStep(kernel=kernel, model=model)._setups[0].likelihood()
     return log_likelihoods(likelihood.payload, np.array(atoms, float), np.arange(likelihood.n_rows))
 
 

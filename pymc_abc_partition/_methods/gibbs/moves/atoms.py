@@ -7,7 +7,12 @@ from pymc_abc_partition._mcmc.base import log_density
 from pymc_abc_partition._mcmc.clusters import copy_atom, shuffle, vacant_label
 from pymc_abc_partition._mcmc.streams import below
 from pymc_abc_partition._mcmc.walk import count_move
-from pymc_abc_partition._methods.gibbs.guides import draw_guided, log_base_over_guide, loosen, place
+from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
+    draw_proposed,
+    log_base_over_proposal,
+    loosen,
+    place,
+)
 from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import ATOM, GibbsState
 from pymc_abc_partition._methods.gibbs.table import (
@@ -24,7 +29,7 @@ _WIDTH, _MOST_STEPS, _MOST_SHRINKINGS = 4.0, 16, 100
 
 @compiled
 def update_atoms(state: GibbsState, n_slices: int) -> None:
-    """Slide each atom along some axes of a random member's shape; and try a small one's guide."""
+    """Slide each atom along some axes of a random member's shape; a small one may jump too."""
     clusters, rng, size = state.clusters, state.stream.rng, state.base.is_discrete.size
     if state.outcomes.has_joint:  # Then the atoms depend on each other, so the order matters.
         shuffle(clusters, rng)
@@ -32,14 +37,14 @@ def update_atoms(state: GibbsState, n_slices: int) -> None:
         members = state.members[: gather(state, label, label)]
         member = members[below(rng, members.size)]
         if rng.random() * members.size < 1:  # This crosses gaps in the base that no slide does.
-            log_ratio = draw_guided(state, member, vacant_label(clusters, 0))
-            log_ratio -= log_base_over_guide(state, member, label)
+            log_ratio = draw_proposed(state, member, vacant_label(clusters, 0))
+            log_ratio -= log_base_over_proposal(state, member, label)
             count_move(state.tally[ATOM], replace_atom(state, label, members, log_ratio))
         height = log_density(state.base, clusters.atoms, label, rng) + state.outcomes.current[0]
         height += recall(state, label, members, 0)
         first_axis = below(rng, size)
         for turn in range(n_slices):
-            direction = state.guides.shapes[member, :, (first_axis + turn) % size]
+            direction = state.proposals.shapes[member, :, (first_axis + turn) % size]
             height = _slide(state, label, members, direction, height)
         refresh(state, label)
         state.outcomes.current[0] = joint_after(state, 0)

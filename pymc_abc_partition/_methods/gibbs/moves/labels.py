@@ -9,7 +9,10 @@ from pymc_abc_partition._arrays import largest
 from pymc_abc_partition._mcmc.clusters import label_at, transfer, weigh_others
 from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._mcmc.walk import count_move
-from pymc_abc_partition._methods.gibbs.guides import draw_guided, log_base_over_guide
+from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
+    draw_proposed,
+    log_base_over_proposal,
+)
 from pymc_abc_partition._methods.gibbs.state import NEW_CLUSTER, GibbsState
 from pymc_abc_partition._methods.gibbs.table import carry_out, refresh, score_one
 from pymc_abc_partition._numba.decorators import compiled, inlined
@@ -43,7 +46,7 @@ def choose_label(state: GibbsState, item: int, new_log: float) -> int:
 def _weigh_by_logs(state: GibbsState, item: int, new_log: float) -> float:
     clusters, own, weights = state.clusters, state.labels[item], state.urn.weights
     count, _ = weigh_others(clusters, state.urn, own, state.labels.size)
-    weights[count] = math.log(weights[count]) + new_log + state.guides.log_marginals[item]
+    weights[count] = math.log(weights[count]) + new_log + state.proposals.log_marginals[item]
     for index in range(count):
         label = label_at(clusters, own, index)
         weights[index] = math.log(weights[index]) + state.table.logs[label, item]
@@ -75,7 +78,7 @@ def update_labels(state: GibbsState) -> None:
     """Give each observation an independence proposal: a label, and an atom if that is new.
 
     A new cluster is proposed as if the estimate of the marginal likelihood were exact, and its
-    atom comes from the guide. Only moves into or out of such a cluster need correcting.
+    atom comes from the proposal. Only moves into or out of such a cluster need correcting.
     """
     item = -1
     while True:
@@ -129,12 +132,12 @@ def _move_between_clusters(state: GibbsState, start: int) -> tuple[Any, int]:
 def _correct(state: GibbsState, item: int, new: int) -> bool:
     clusters, own, log_ratio = state.clusters, state.labels[item], 0.0
     if clusters.sizes[new] == 0:
-        log_ratio = draw_guided(state, item, new) - state.guides.log_marginals[item]
+        log_ratio = draw_proposed(state, item, new) - state.proposals.log_marginals[item]
         if log_ratio > -math.inf:
             log_ratio += score_one(state, clusters.atoms.values[new], item)
     if state.table.logs[own, item] == -math.inf:  # as at the start it may be
         log_ratio += math.inf
     elif clusters.sizes[own] == 1:
-        log_ratio -= log_base_over_guide(state, item, own) + state.table.logs[own, item]
-        log_ratio += state.guides.log_marginals[item]
+        log_ratio -= log_base_over_proposal(state, item, own) + state.table.logs[own, item]
+        log_ratio += state.proposals.log_marginals[item]
     return passes(state.stream.rng, log_ratio) and move_to(state, item, new)

@@ -14,7 +14,7 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.base import log_density
 from pymc_abc_partition._mcmc.clusters import list_sizes, vacant_label
 from pymc_abc_partition._mcmc.streams import below, passes
-from pymc_abc_partition._methods.gibbs.guides import (
+from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
     loosen,
     place,
 )

@@ -55,7 +55,7 @@ def _update_label(state: GibbsState, item: int, auxiliary: Auxiliary) -> None:
     for index in range(weights.size):
         weights[index] = math.exp(weights[index] - top)
         total += weights[index]
-    new_log = top + math.log(total / weights.size) - state.guides.log_marginals[item]
+    new_log = top + math.log(total / weights.size) - state.proposals.log_marginals[item]
     new = choose_label(state, item, new_log)
     if clusters.sizes[new] == 0:
         copy_atom(clusters.atoms, new, atoms, pick(weights, total, state.stream.rng))

@@ -33,7 +33,7 @@ def run_algorithm_2(state: GibbsState, n_sweeps: int, prior: Conjugate) -> None:
         for item in range(labels.size):
             if labels[item] >= 0:
                 new = choose_label(
-                    state, item, prior.marginals[item] - state.guides.log_marginals[item]
+                    state, item, prior.marginals[item] - state.proposals.log_marginals[item]
                 )
                 if clusters.sizes[new] == 0:
                     _draw_atom(state, prior, new, 1, y[item] - prior.centre, 0.0)

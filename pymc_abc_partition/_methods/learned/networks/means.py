@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 from pymc_abc_partition._arrays import Bools, Floats, Ints
-from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.featurizer import Featurizer
+from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned.networks import perceptron
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
 from pymc_abc_partition._methods.learned.networks.forward import ALL_UNITS, flatten, run
@@ -63,18 +63,18 @@ class Means(Featurizer):
     """Applies a kernel's featurizer, a reduction, and the network of means."""
 
     def __init__(
-        self, observed: Any, describer: Describer, reduction: Reduction, layers: Layers
+        self, observed: Any, generic_features: GenericFeatures, reduction: Reduction, layers: Layers
     ) -> None:
-        self._describer, self.reads = describer, describer.reads
+        self._generic_features, self.reads = generic_features, generic_features.reads
         table = plain_inputs(len(layers[0]) - 1).ravel()
         weights, count = flatten([layers]), layers[-1].shape[1]
         super().__init__(observed, None, _means, *reduction, table, weights, count)
 
     def __call__(self, observation: Any, *given: Any) -> Floats:
-        return super().__call__(self._describer(observation, *given))
+        return super().__call__(self._generic_features(observation, *given))
 
     def compile(self) -> Callable[..., Floats]:
-        describe, rest = self._describer.compile(), self._arguments
+        describe, rest = self._generic_features.compile(), self._arguments
         return numba.njit(lambda *given: _means(describe(*given), *rest))
 
 

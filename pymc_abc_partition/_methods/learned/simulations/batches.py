@@ -12,14 +12,17 @@ import cloudpickle
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._component.simulator import Simulator
+from pymc_abc_partition._component.simulator_callback import SimulatorCallback
 from pymc_abc_partition._data.designs import Designs
-from pymc_abc_partition._features.describer import Describer
 from pymc_abc_partition._features.featurizer import WithCells
-from pymc_abc_partition._kernel.simulator import Simulator
-from pymc_abc_partition._kernel.simulator_callback import SimulatorCallback
+from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._mcmc.streams import Stream, create_stream, restart, restart_from_python
-from pymc_abc_partition._methods.learned.simulations.farm import Farm, open_marker
-from pymc_abc_partition._methods.learned.simulations.kept import Kept
+from pymc_abc_partition._methods.learned.simulations.batch_scheduler import (
+    BatchScheduler,
+    open_marker,
+)
+from pymc_abc_partition._methods.learned.simulations.raw_simulations import Kept
 from pymc_abc_partition._methods.learned.simulations.store import Round
 from pymc_abc_partition._numba.callback import Callback, bind, call, check_interrupt
 from pymc_abc_partition._numba.decorators import entry_point
@@ -31,18 +34,18 @@ _LARGEST_BLOCK, _FEWEST_BLOCKS, _FEWEST_RAGGED_BLOCKS = 1000, 8, 150
 
 
 class Simulating(NamedTuple):
-    """What a worker needs. A point has what the describer takes, and ends in any array's cells."""
+    """What a worker needs. A point has what the features take, and ends in any array's cells."""
 
     simulator: SimulatorCallback
-    describer: Describer
+    generic_features: GenericFeatures
 
     @classmethod
-    def of(cls, simulator: Simulator, describer: Describer) -> "Simulating":
+    def of(cls, simulator: Simulator, generic_features: GenericFeatures) -> "Simulating":
         """Compile the simulator, if it can be."""
-        featurizer = describer.raw
-        if describer.summaries is not None and not simulator.has_objects:
-            featurizer = WithCells(describer.summaries, describer.observations)
-        return cls(SimulatorCallback(simulator, featurizer), describer)
+        featurizer = generic_features.raw
+        if generic_features.summaries is not None and not simulator.has_objects:
+            featurizer = WithCells(generic_features.summaries, generic_features.observations)
+        return cls(SimulatorCallback(simulator, featurizer), generic_features)
 
 
 class Batch(NamedTuple):
@@ -59,19 +62,19 @@ class Batches:
 
     def __init__(self, job: Simulating, workers: Workers | None, end: float) -> None:
         self._job, self._workers, self._size = job, workers, 1
-        self._farm = Farm(b"" if workers is None else cloudpickle.dumps(job), end)
+        self._scheduler = BatchScheduler(b"" if workers is None else cloudpickle.dumps(job), end)
 
     def simulate(self, plan: Round, deadline: float) -> Generator[Batch, None, None]:
         """Yield what the round still lacks. No batch is begun after the deadline."""
         n_workers = 1 if self._workers is None else self._workers.count()
         tasks = self._tasks(plan, n_workers, deadline)
         here = (_simulate(self._job, *task) for task in tasks)
-        width = max(self._job.describer.block, self._job.simulator.featurizer.block)
+        width = max(self._job.generic_features.block, self._job.simulator.featurizer.block)
         most = min(_MOST_SIMULATIONS, _MOST_VALUES // width)
         made: Iterator[Batch] = here
         if self._workers is not None:
             describe = self._job.simulator.simulator.describe
-            made = self._farm.run(self._workers, _simulate, tasks, describe, deadline)
+            made = self._scheduler.run(self._workers, _simulate, tasks, describe, deadline)
         for batch in made:
             fitting = len(batch.rows) * _BATCH_SECONDS / max(batch.seconds, 1e-9)
             self._size = max(int(min(fitting, most, max(self._size, 8 * len(batch.rows)))), 1)
@@ -128,10 +131,10 @@ def _simulate(
         points = _in_blocks(job, atoms, key + rows, block, at)
     else:
         points = _one_by_one(job, atoms, key + rows, at)
-    describer, n_first = job.describer, job.describer.raw.points.shape[1]
-    features = describer.describe_raw(np.ascontiguousarray(points[:, :n_first]), indexes)
+    generic_features, n_first = job.generic_features, job.generic_features.raw.points.shape[1]
+    features = generic_features.describe_raw(np.ascontiguousarray(points[:, :n_first]), indexes)
     count = int((rows < n_kept).sum())
-    cells = points[:count, 0 if describer.summaries is None else n_first :]
+    cells = points[:count, 0 if generic_features.summaries is None else n_first :]
     kept = Kept.of(cells, simulator.designs, indexes[:count])
     return Batch(rows, features, kept, time.perf_counter() - start)
 

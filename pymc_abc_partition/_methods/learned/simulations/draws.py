@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._arrays import Floats, copy_into
-from pymc_abc_partition._kernel.coordinates import Coordinates
-from pymc_abc_partition._kernel.tensors import INTERPRETED, pack
-from pymc_abc_partition._mcmc.binding import Binding
+from pymc_abc_partition._component.coordinates import Coordinates
+from pymc_abc_partition._component.tensors import INTERPRETED, pack
+from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._numba.callback import Callback, bind, call
 from pymc_abc_partition._numba.decorators import entry_point
 
@@ -27,14 +27,16 @@ class BaseDraws:
         Whether the atoms stand for members' own parameters.
     """
 
-    def __init__(self, model: pm.Model, binding: Binding) -> None:
+    def __init__(self, model: pm.Model, bound_mixture: BoundMixture) -> None:
         self._base, self.are_own = (
-            binding.mixture.kernel.simulator.base,
-            binding.mixture.population is not None,
+            bound_mixture.mixture.component.simulator.base,
+            bound_mixture.mixture.random_effects is not None,
         )
-        self._initial = dict(zip(self._base.outer, binding.hyperparameters.read(None), strict=True))
+        self._initial = dict(
+            zip(self._base.outer, bound_mixture.hyperparameters.read(None), strict=True)
+        )
         self._coordinates = (
-            Coordinates(self._base, self._initial) if self.are_own else binding._coordinates
+            Coordinates(self._base, self._initial) if self.are_own else bound_mixture._coordinates
         )
         self.is_discrete = self._coordinates.is_discrete
         free = model.root.free_RVs

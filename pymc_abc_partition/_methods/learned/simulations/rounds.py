@@ -58,11 +58,11 @@ class Rounds:
         n_blind = size if is_blind else 1 + int(_SHARE_OF_BASE * size)
         atoms = self._draws.draw(rng, n_blind)[0]
         if n_blind < size:
-            atoms = rng.permutation(np.concatenate([atoms, self._guided(rng, size - n_blind)]))
+            atoms = rng.permutation(np.concatenate([atoms, self._proposed(rng, size - n_blind)]))
         n_kept = self._store.count_room(size, n_left + 1)
         return Round(atoms, int(rng.integers(2**62)), budget, n_left, n_kept)
 
-    def _guided(self, rng: np.random.Generator, size: int) -> Floats:
+    def _proposed(self, rng: np.random.Generator, size: int) -> Floats:
         simulations, problem = TrainingSet(*self._store.simulations()), self._problem
         every = max(int(simulations.succeeded.sum()) // _MOST_PILOT, 1)
         simulations = simulations.take(slice(None, None, every))

@@ -18,17 +18,17 @@ from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.designs import Designs
-from pymc_abc_partition._features.describer import Describer
+from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import FileKind
 from pymc_abc_partition._methods.learned.reader.raw import RawData
-from pymc_abc_partition._methods.learned.simulations.identity import (
-    Identity,
+from pymc_abc_partition._methods.learned.simulations.fingerprint import (
+    SimulatorFingerprint,
     kind_of,
     restore_designs,
     stored_designs,
 )
-from pymc_abc_partition._methods.learned.simulations.kept import Kept, Shelf
+from pymc_abc_partition._methods.learned.simulations.raw_simulations import Kept, RawSimulations
 
 _HEAD = FileKind("store of simulations", 2)
 _PLAN = FileKind("round of a store", 2)
@@ -48,7 +48,7 @@ class Round:
     n_kept
         So many of its first simulations are kept whole.
     places
-        Where each lies on the store's `Shelf`; 0 for the others.
+        Where each lies on the store's `RawSimulations`; 0 for the others.
     """
 
     def __init__(self, atoms: Floats, key: int, budget: int, n_left: int, n_kept: int) -> None:
@@ -71,46 +71,56 @@ class Round:
 
 
 class Store:
-    """All the simulations of one mixture. `identity` is None until the store is begun."""
+    """All the simulations of one mixture. `fingerprint` is None until the store is begun."""
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
-        self.identity: Identity | None = None
+        self.fingerprint: SimulatorFingerprint | None = None
         self.rounds: list[Round] = []
-        self._shelf = Shelf()
+        self._raw = RawSimulations()
         if folder is None or not folder.exists():
             return
         if not folder.is_dir():
             raise ValueError(f"store must be a folder, and {folder} is a file; name another")
         if (folder / "store.npz").exists():
             remedy = "restore it from a copy, or name another folder"
-            self.identity = Identity.restore(*_read(_HEAD, folder / "store.npz", remedy))
+            self.fingerprint = SimulatorFingerprint.restore(
+                *_read(_HEAD, folder / "store.npz", remedy)
+            )
         elif any(folder.glob("round-*.npz")):
             raise ValueError(f"store {folder} has lost its store.npz; restore it, or name another")
 
     def __len__(self) -> int:
         return sum(int(item.is_done.sum()) for item in self.rounds)
 
-    def begin(self, identity: Identity) -> None:
+    def begin(self, fingerprint: SimulatorFingerprint) -> None:
         """Say what an empty store belongs to."""
         if self.folder is not None:
             self.folder.mkdir(parents=True, exist_ok=True)
-        self._write("store", _HEAD, *identity.stored())
-        self.identity = identity
+        self._write("store", _HEAD, *fingerprint.stored())
+        self.fingerprint = fingerprint
 
-    def serve(self, describer: Describer, has_objects: bool, other: Identity | None = None) -> None:
+    def serve(
+        self,
+        generic_features: GenericFeatures,
+        has_objects: bool,
+        other: SimulatorFingerprint | None = None,
+    ) -> None:
         """Say what describes the simulations. `other` is given if its features are new here."""
-        assert self.identity is not None
-        self._describer, self._suffix = describer, "" if other is None else f"-{other.digest}"
-        self.identity, self._has_objects = other or self.identity, has_objects
-        self._own_designs = self._shelf.add_designs(describer.observations.designs)
+        assert self.fingerprint is not None
+        self._generic_features, self._suffix = (
+            generic_features,
+            "" if other is None else f"-{other.digest}",
+        )
+        self.fingerprint, self._has_objects = other or self.fingerprint, has_objects
+        self._own_designs = self._raw.add_designs(generic_features.observations.designs)
 
     def count_room(self, size: int, n_rounds: int) -> int:
         """Return how many simulations of the next round to keep, if so many rounds are to come."""
         if self._has_objects:
             return 0
-        usual = np.mean([np.size(item) for item in self._describer.observations.values])
-        return min(int(self._shelf.room / n_rounds / usual), size)
+        usual = np.mean([np.size(item) for item in self._generic_features.observations.values])
+        return min(int(self._raw.room / n_rounds / usual), size)
 
     def load(self) -> int:
         """Read the folder's simulations. Return how many have only other features."""
@@ -146,7 +156,7 @@ class Store:
         text = {"key": last.key, "features": self._suffix, "designs": self._own_designs}
         arrays = {"rows": rows, "features": features} | archive.prefixed("kept", kept._asdict())
         self._write(name + self._suffix, _BATCH, text, arrays)
-        last.places[rows[: len(kept.sizes)]] = self._shelf.add(kept, self._own_designs)
+        last.places[rows[: len(kept.sizes)]] = self._raw.add(kept, self._own_designs)
         last.fill(rows, features)
 
     def simulations(self) -> tuple[Floats, NDArray[Any]]:
@@ -155,7 +165,7 @@ class Store:
 
     def raw(self) -> RawData:
         """Return the simulations themselves, in that order too."""
-        return self._shelf.read(self._gather(lambda item: item.places))
+        return self._raw.read(self._gather(lambda item: item.places))
 
     def count_kept(self) -> int:
         """Return how many simulations that succeeded are kept whole."""
@@ -175,15 +185,15 @@ class Store:
         if "kept/cells" not in arrays or not len(arrays["kept/sizes"]):
             return
         kept, digest = Kept(*(arrays[f"kept/{key}"] for key in Kept._fields)), text["designs"]
-        if digest not in self._shelf.designs:
-            self._shelf.designs[digest] = self._read_designs(digest)
-        plan.places[rows := rows[: len(kept.sizes)]] = self._shelf.add(kept, digest)
+        if digest not in self._raw.designs:
+            self._raw.designs[digest] = self._read_designs(digest)
+        plan.places[rows := rows[: len(kept.sizes)]] = self._raw.add(kept, digest)
         if not has_features:
-            plan.fill(rows, kept.describe(self._describer, self._shelf.designs[digest]))
+            plan.fill(rows, kept.describe(self._generic_features, self._raw.designs[digest]))
 
     def _write_designs(self, path: Path) -> None:
         if not path.exists():
-            designs = self._shelf.designs[self._own_designs]
+            designs = self._raw.designs[self._own_designs]
             text = {"shape": designs.shape, "designs": kind_of(designs)}
             self._write(path.stem, _DESIGNS, text, stored_designs(designs))
 

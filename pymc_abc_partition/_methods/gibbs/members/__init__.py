@@ -1,8 +1,0 @@
-"""Sampling a mixture whose members vary.
-
-Given the own parameters, a member's likelihood for an atom is a normal density. That is cheap, but
-a member who says little then pins its atom and the spreads down far more than its data do. So the
-same moves also run with the members *carried*: own = m + R⁻ᵀ noise, with the noise held fixed.
-There m and R come from the product of the cluster's normal and a Gaussian *copy* of the member's
-likelihood. That is valid for any copy, and integrates the member out exactly if the copy is right.
-"""

@@ -1,0 +1,69 @@
+"""The methods, by the name that a trace gives them. Nothing else lists them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pymc_abc_partition._component.likelihood import Likelihood
+from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
+from pymc_abc_partition._methods.abc import checks as abc_checks
+from pymc_abc_partition._methods.abc import refit as abc_refit
+from pymc_abc_partition._methods.abc import step as abc_step
+from pymc_abc_partition._methods.abc.paper import checks as paper_checks
+from pymc_abc_partition._methods.gibbs import checks as gibbs_checks
+from pymc_abc_partition._methods.gibbs import step as gibbs_step
+from pymc_abc_partition._methods.learned import checks as learned_checks
+from pymc_abc_partition._methods.learned import step as learned_step
+from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._summaries.check import Advice, Check
+from pymc_abc_partition._trace.mixture_trace import MixtureTrace
+from pymc_abc_partition._trace.partitions import Draws
+
+
+class Method(NamedTuple):
+    """What is done with a method's trace."""
+
+    #: Its own checks for `diagnose`, by name, causes before their effects.
+    check: Callable[[MixtureTrace, Draws], dict[str, Check]]
+    #: For `resume`: a step with the run's options, given an executor or None.
+    step_like: Callable[[Fitted, Any], MixtureStep]
+    #: For `predict`: the likelihood of new observations, if the method has one.
+    likelihood: Callable[[Fitted, Any], Likelihood] | None = None
+    #: For `diagnose`: what to do if the chains do not mix.
+    advice: Advice = Advice()
+    #: For `recovery`: how to fit other data in the same way, if the method can.
+    refit_like: Callable[[MixtureTrace], Refit] | None = None
+
+
+METHODS = {
+    "abc": Method(
+        abc_checks.run_checks,
+        abc_step.step_like,
+        advice=abc_checks.ADVICE,
+        refit_like=abc_refit.refit_like,
+    ),
+    "paper": Method(
+        paper_checks.run_checks, paper_checks.refuse_to_resume, advice=paper_checks.ADVICE
+    ),
+    "gibbs": Method(
+        gibbs_checks.run_checks,
+        gibbs_step.step_like,
+        likelihood=gibbs_step.likelihood_of,
+        refit_like=gibbs_step.refit_like,
+    ),
+    "learned": Method(
+        learned_checks.run_checks,
+        learned_step.step_like,
+        likelihood=learned_step.likelihood_of,
+        refit_like=learned_step.refit_like,
+    ),
+}
+
+
+def method_of(trace: MixtureTrace) -> Method:
+    """Return the method that made a trace."""
+    if trace.method not in METHODS:
+        raise ValueError(
+            f"the trace was made by the method {trace.method!r}, and this release knows "
+            f"{list(METHODS)}; upgrade pymc-abc-partition"
+        )
+    return METHODS[trace.method]

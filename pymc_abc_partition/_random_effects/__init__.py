@@ -1,0 +1,1 @@
+"""How members vary about their clusters: links, priors, covariates' effects and `Variation`."""
