@@ -55,7 +55,7 @@ ATOMS = np.array([[0.8, -2.0], [1.0, 0.3], [1.3, 2.1]])
 def model_of(name, **changes):
     simulate, study = STUDIES[name]
     with pm.Model() as model:
-        arguments = {"simulator": simulate, "base": {"level": pm.Normal.dist(0, 2)}}
+        arguments = {"simulator": simulate, "base": {"level": pm.Normal.dist(0, 2)}, "vary": False}
         arguments["shared"] = {"noise": pm.LogNormal.dist(0, 0.3)}
         pap.PitmanYorMixture("cluster", **(arguments | study() | changes))
     return model

@@ -105,7 +105,7 @@ class Designs:
 
     def column(self, name: str) -> Covariate:
         """Return a covariate, or the table that `TRIALS` or `NUMBERS` stands for."""
-        return self._effect_arrays[name] if name in (TRIALS, NUMBERS) else self.covariates[name]
+        return self._tables[name] if name in (TRIALS, NUMBERS) else self.covariates[name]
 
     def read(self, name: str, index: int) -> Any:
         """Return a copy of what one observation has of a `column`."""
@@ -135,7 +135,7 @@ class Designs:
         return dataclasses.replace(self, starts=starts, gaps=gaps, covariates=covariates)
 
     @cached_property
-    def _effect_arrays(self) -> dict[str, Covariate]:
+    def _tables(self) -> dict[str, Covariate]:
         tables = {}
         for key, by_row, count in ((TRIALS, True, self.starts[-1]), (NUMBERS, False, len(self))):
             items = (self.covariates[name] for name in sorted(self.covariates))

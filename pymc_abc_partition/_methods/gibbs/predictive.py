@@ -52,16 +52,16 @@ class Predictive:
             return np.vstack([chain.score(values, chain.state.everyone), self._marginals])
         chain.set_prior(prior)
         chain.set_shared(values[0])
-        effect_arrays = []
+        scores = []
         # Members who vary are integrated out, by importance sampling from their surrogates.
         for turn in range(self._n_noises):
             noises[:] = -noises if turn % 2 else self._rng.standard_normal(noises.shape)
             marginals = log_marginals(chain, -(-size // self._n_noises))
-            effect_arrays.append(np.vstack([chain.score(values, chain.state.everyone), marginals]))
+            scores.append(np.vstack([chain.score(values, chain.state.everyone), marginals]))
         return (
-            effect_arrays[0]
-            if len(effect_arrays) == 1
-            else logsumexp(effect_arrays, axis=0) - np.log(len(effect_arrays))
+            scores[0]
+            if len(scores) == 1
+            else logsumexp(scores, axis=0) - np.log(len(scores))
         )
 
     def leave_out(self, prior: Prior, labels: Ints, values: Floats) -> Floats:
