@@ -59,3 +59,13 @@ def model_of(name, **changes):
         arguments["shared"] = {"noise": pm.LogNormal.dist(0, 0.3)}
         pap.PitmanYorMixture("cluster", **(arguments | study() | changes))
     return model
+
+
+def log_likelihoods_of(kernel, model, atoms):
+    """Return a row for each atom: the log likelihoods that the sampler is given."""
+    likelihood = pap.LearnedStep(kernel=kernel, model=model)._setups[0].likelihood()
+    n, found = likelihood.n_rows, np.empty((len(atoms), likelihood.n_rows))
+    for atom, row in zip(atoms, found, strict=True):
+        inputs = np.concatenate([atom, [n], np.arange(n), likelihood.payload])
+        likelihood.evaluate(np.random.default_rng(0), inputs, row)
+    return found

@@ -58,11 +58,7 @@ class Predictive:
             noises[:] = -noises if turn % 2 else self._rng.standard_normal(noises.shape)
             marginals = log_marginals(chain, -(-size // self._n_noises))
             scores.append(np.vstack([chain.score(values, chain.state.everyone), marginals]))
-        return (
-            scores[0]
-            if len(scores) == 1
-            else logsumexp(scores, axis=0) - np.log(len(scores))
-        )
+        return scores[0] if len(scores) == 1 else logsumexp(scores, axis=0) - np.log(len(scores))
 
     def leave_out(self, prior: Prior, labels: Ints, values: Floats) -> Floats:
         """Return each observation's log density, given the others' labels and atoms alone."""

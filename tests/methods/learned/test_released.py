@@ -7,19 +7,17 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
-from released import ATOMS, model_of
+from released import ATOMS, log_likelihoods_of, model_of
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned.constants import read_kernel
-from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
 from pymc_abc_partition._trace.mixture_trace import read_trace
 
 STORED = Path(__file__).parents[2] / "stored"
 
 
 def assert_has_the_released_likelihood(kernel, study, version=1):
-    step = pap.LearnedStep(kernel=kernel, model=model_of(study))
-    found = log_likelihoods(step._setups[0].likelihood().payload, ATOMS, np.arange(8))
+    found = log_likelihoods_of(kernel, model_of(study), ATOMS)
     known = np.load(STORED / f"log_likelihoods_{version}.npz")[study]
     np.testing.assert_allclose(found, known, 1e-3, 1e-3)
 
@@ -68,9 +66,14 @@ def test_a_trace_of_format_3_has_its_reader_and_its_members():
     idata, model = az.from_netcdf(STORED / "format_3.nc"), model_of("trials", vary=True)
     assert_has_the_released_likelihood(read_kernel(read_trace(idata, None)), "trials", 2)
     assert pap.diagnose(idata).checks["features"].finding.startswith("the reader makes")
-    assert pap.subgroups(idata).labels.size == 8
-    longer = pap.resume(idata, draws=5, model=model, progressbar=False, cores=1)
-    assert longer["posterior"]["cluster_own_level"].shape == (2, 25, 8)
+    found = pap.subgroups(idata)
+    assert (found.probabilities.to_dict(), found.labels.values.tolist()) == ({1: 1.0}, [0] * 8)
+    longer = pap.resume(idata, draws=20, model=model, progressbar=False, cores=1, random_seed=0)
+    old, new = np.split(longer["posterior"]["cluster_own_level"].values, 2, axis=1)
+    np.testing.assert_array_equal(old, idata["posterior"]["cluster_own_level"])
+    means = [-0.013, 0.428, 0.317, 0.596, 0.416, 0.587, 0.604, 0.669]
+    np.testing.assert_allclose(old.mean(axis=(0, 1)), means, 0, 1e-3)
+    assert (new.mean(), new.std()) == pytest.approx((old.mean(), old.std()), abs=0.7)
 
 
 def test_a_store_of_format_2_serves_other_features(tmp_path):
