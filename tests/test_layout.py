@@ -1,5 +1,7 @@
 """The folders import as the table in docs/development.md says."""
 
+import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -34,6 +36,48 @@ def test_the_table_has_every_folder():
 @pytest.mark.parametrize("place", PLACES)
 def test_a_folder_imports_only_those_listed_before_it(place):
     assert imported_by(place) <= set(PLACES[: PLACES.index(place) + 1])
+
+
+def imports_by_module():
+    """Return what each module imports of the package: anywhere, and for types alone too."""
+    files = {
+        ".".join(file.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): file
+        for file in PACKAGE.rglob("*.py")
+    }
+    graph = {module: set() for module in files}
+    for module, file in files.items():
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(pap.__name__):
+                source = node.module.split(".")[1:]
+                for alias in node.names:
+                    inner = ".".join([*source, alias.name])
+                    graph[module].add(inner if inner in files else ".".join(source) or "__init__")
+    return graph
+
+
+def circle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports_by_module()
+    assert circle_in(graph) is None
+    graph["_methods.gibbs.sampler"].add("_methods.gibbs.setup")
+    assert "_methods.gibbs.setup" in circle_in(graph)
+
+
+def test_nor_do_the_files_and_folders_at_the_top():
+    graph = {}
+    for module, imported in imports_by_module().items():
+        top = module.split(".")[0]
+        graph.setdefault(top, set()).update({other.split(".")[0] for other in imported} - {top})
+    assert circle_in(graph) is None
+    graph["_arrays"].add("_numba")
+    assert set(circle_in(graph)) == {"_arrays", "_numba"}
 
 
 def test_abc_stands_apart_from_the_other_methods():

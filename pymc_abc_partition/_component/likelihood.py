@@ -6,9 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._numba.callback import ArrayFunction, Callback, call
 from pymc_abc_partition._numba.decorators import inlined
+from pymc_abc_partition._numba.loops import copy_into
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Ints, copy_into
+from pymc_abc_partition._arrays import Bools, Ints
 from pymc_abc_partition._mcmc.clusters import Clusters
 from pymc_abc_partition._mcmc.prior import Atoms, Shared
 from pymc_abc_partition._numba.callback import Callback, call
 from pymc_abc_partition._numba.decorators import compiled
+from pymc_abc_partition._numba.loops import copy_into
 
 
 class Base(NamedTuple):

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Ints, copy_into
+from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._mcmc.streams import below
 from pymc_abc_partition._numba.decorators import allocating, inlined
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition.priors._urn import Urn, weigh
 
 

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._numba.decorators import entry_point, inlined
+from pymc_abc_partition._numba.loops import copy_into
 
 #: As a `block`: a point is already the list of its costs to the observations.
 LISTED = 0

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._mcmc.walk import count_move
 from pymc_abc_partition._methods.abc.matching import accept, propose, undo
@@ -18,6 +18,7 @@ from pymc_abc_partition._methods.abc.simulation import simulate_point
 from pymc_abc_partition._methods.abc.state import ATOM, EXCHANGE, SITE, SPLIT_MERGE, State
 from pymc_abc_partition._numba.decorators import entry_point, inlined
 from pymc_abc_partition._numba.hashing import N_SEEDS
+from pymc_abc_partition._numba.loops import copy_into
 
 
 class AbcSweep(NamedTuple):

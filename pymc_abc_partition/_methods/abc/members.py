@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.streams import Stream, restart
 from pymc_abc_partition._numba.decorators import compiled, entry_point
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.links import constrain, unconstrain
 from pymc_abc_partition._random_effects.random_effects import (
     RandomEffectArrays,

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pymc_abc_partition._arrays import copy_into
 from pymc_abc_partition._component.likelihood import evaluate_rows
 from pymc_abc_partition._mcmc.outcomes import log_joint
 from pymc_abc_partition._mcmc.streams import passes
@@ -12,6 +11,7 @@ from pymc_abc_partition._methods.abc.matching import accept, propose, read
 from pymc_abc_partition._methods.abc.moves.proposal import carry_out, keep_points
 from pymc_abc_partition._methods.abc.state import State
 from pymc_abc_partition._numba.decorators import compiled, entry_point
+from pymc_abc_partition._numba.loops import copy_into
 
 
 @entry_point

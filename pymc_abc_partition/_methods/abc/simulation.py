@@ -2,12 +2,13 @@
 
 import math
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.streams import restart
 from pymc_abc_partition._methods.abc.members import find_member
 from pymc_abc_partition._methods.abc.state import IDLE, Simulations
 from pymc_abc_partition._numba.callback import call, check_interrupt
 from pymc_abc_partition._numba.decorators import entry_point, inlined
+from pymc_abc_partition._numba.loops import copy_into
 
 
 class BudgetSpent(RuntimeError):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +18,11 @@ from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.fitting import fit_proposals, fit_shapes
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary
 from pymc_abc_partition._methods.gibbs.overdispersion import Overdispersion, measure_overdispersion
+from pymc_abc_partition._methods.gibbs.problem import GibbsProblem
 from pymc_abc_partition._methods.gibbs.shared import SharedMove, choose_shared
 from pymc_abc_partition._methods.gibbs.start import fit_start, grow_start
 from pymc_abc_partition._methods.gibbs.state import MOVES
 from pymc_abc_partition._methods.gibbs.sweep import Sweep
-
-if TYPE_CHECKING:
-    from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
 
 #: In the trace, `auxiliary` is this for the default sampler.
 OWN_SAMPLER = -1
@@ -55,23 +53,23 @@ class GibbsSampler:
 
     def __init__(
         self,
-        setup: "GibbsSetup",
+        problem: GibbsProblem,
         rng: np.random.Generator,
         point: Point | None,
         saved: Saved | None,
     ) -> None:
-        self._setup, self._rng, self._is_frozen, self._n_draws = setup, rng, False, 0
-        self.chain = chain = GibbsChain(setup.target(point), rng, setup.spreads)
-        self._algorithm: Any = setup.algorithm or default_sweep(
+        self._problem, self._rng, self._is_frozen, self._n_draws = problem, rng, False, 0
+        self.chain = chain = GibbsChain(problem.target(point), rng, problem.spreads)
+        self._algorithm: Any = problem.algorithm or default_sweep(
             *chain.state.proposals.centres.shape
         )
         if isinstance(self._algorithm, Sweep) and (
-            models := setup.bound_mixture.mixture.component.models
+            models := problem.bound_mixture.mixture.component.models
         ):
-            axis = _model_axis(setup.bound_mixture.mixture.base.layout, chain.prior.is_discrete)
+            axis = _model_axis(problem.bound_mixture.mixture.base.layout, chain.prior.is_discrete)
             self._algorithm = self._algorithm._replace(n_models=len(models.names), model_axis=axis)
-        self._auxiliary = OWN_SAMPLER if setup.algorithm is None else 0
-        if isinstance(size := setup.algorithm, int):
+        self._auxiliary = OWN_SAMPLER if problem.algorithm is None else 0
+        if isinstance(size := problem.algorithm, int):
             atoms = Atoms(*(table[:1].repeat(size, 0) for table in chain.state.clusters.atoms))
             self._algorithm, self._auxiliary = Auxiliary(atoms, np.zeros(size)), size
         n_shared, self._shared = chain.prior.shared.values.size, None
@@ -81,8 +79,8 @@ class GibbsSampler:
             chain.set_shared(saved.snapshot.values[0])
         elif n_shared:
             choose_shared(chain, rng)
-        if (rows := fit_proposals(chain, setup.spreads, rng)).size and saved is None:
-            has_gaps = setup.bound_mixture.mixture.data.designs.has_gaps
+        if (rows := fit_proposals(chain, problem.spreads, rng)).size and saved is None:
+            has_gaps = problem.bound_mixture.mixture.data.designs.has_gaps
             hint = ". It must skip the NaN that stand for gaps" if has_gaps else ""
             raise RuntimeError(
                 f"logp is -inf or NaN in rows {rows[:10].tolist()} of observed, or their outcomes "
@@ -93,28 +91,28 @@ class GibbsSampler:
         chain.state.counts[:] = 0  # Proposals stray where a chain never would.
 
     def _seat(self, point: Point | None, saved: Saved | None) -> None:
-        chain, setup, rng = self.chain, self._setup, self._rng
+        chain, problem, rng = self.chain, self._problem, self._rng
         if saved is not None:
             chain.place(saved.snapshot.labels, saved.snapshot.atoms(chain.prior))
             chain.state.walk.scales[:] = saved.statistics["scale"]
-            fit_shapes(chain, setup.spreads)
-        elif (labels := setup.bound_mixture.given_labels(point)) is not None:
+            fit_shapes(chain, problem.spreads)
+        elif (labels := problem.bound_mixture.given_labels(point)) is not None:
             fit_start(chain, labels, rng)
         else:
             grow_start(chain, self._settle, rng)
 
     def condition(self, point: Point) -> None:
         """Go on under the present values of the model's other variables."""
-        bound_mixture = self._setup.bound_mixture
+        bound_mixture = self._problem.bound_mixture
         prior = bound_mixture.prior(point)
         if not self._is_frozen and self._n_draws < _HELD_DRAWS:
-            prior = dataclasses.replace(prior, partitions=self._setup.first_partitions)
+            prior = dataclasses.replace(prior, partitions=self._problem.first_partitions)
         self.chain.set_prior(prior)
         self.chain.set_outcomes(bound_mixture.outcomes.functions(point))
 
     def freeze(self) -> None:
         """End tuning."""
-        self._is_frozen, chain, bound_mixture = True, self.chain, self._setup.bound_mixture
+        self._is_frozen, chain, bound_mixture = True, self.chain, self._problem.bound_mixture
         if self._shared is not None:
             self._shared.fit()
         if chain.impossible_rows.size or chain.state.outcomes.current[0] == -np.inf:
@@ -128,18 +126,18 @@ class GibbsSampler:
 
         mixture = bound_mixture.mixture
         # With fewer numbers than parameters, a member's likelihood is far from any Gaussian.
-        is_testable = mixture.data.featurizer.points.shape[1] >= len(self._setup.spreads)
+        is_testable = mixture.data.featurizer.points.shape[1] >= len(self._problem.spreads)
         is_one_law = mixture.random_effects is None and mixture.component.models is None
         if is_one_law and is_testable and self._auxiliary == OWN_SAMPLER:
-            self._overdispersion = measure_overdispersion(chain, self._setup.spreads)
+            self._overdispersion = measure_overdispersion(chain, self._problem.spreads)
 
     def advance(self) -> Snapshot:
         """Make one draw."""
-        chain, setup = self.chain, self._setup
+        chain, problem = self.chain, self._problem
         if self._is_frozen:
-            self._run(setup.n_sweeps)
+            self._run(problem.n_sweeps)
             return self._read()
-        self._run(-(-setup.n_sweeps // _TUNING_DIVISOR))
+        self._run(-(-problem.n_sweeps // _TUNING_DIVISOR))
         self._n_draws += 1
         chain.reach_atoms()
         if self._shared is not None:
@@ -147,7 +145,7 @@ class GibbsSampler:
             if self._n_draws in _REFITS:
                 self._shared.fit()
         if self._auxiliary > 0:
-            adapt_walk(chain.state.walk, setup.spreads, self._n_draws)
+            adapt_walk(chain.state.walk, problem.spreads, self._n_draws)
         elif self._auxiliary == OWN_SAMPLER and self._n_draws in _REFITS:
             self._refit()
         return self._read()
@@ -160,7 +158,7 @@ class GibbsSampler:
             "auxiliary": self._auxiliary,
             "n_evaluations": evaluations / n,
             "n_failed_evaluations": failures / n,
-            "sweeps": self._setup.n_sweeps,
+            "sweeps": self._problem.n_sweeps,
             "scale": state.walk.scales.copy(),
             "variation_gain": self._overdispersion.gain,
             "variation_clusters": self._overdispersion.clusters,
@@ -175,12 +173,12 @@ class GibbsSampler:
         return self.chain.read()
 
     def _refit(self) -> None:
-        chain, setup = self.chain, self._setup
-        contexts = setup.bound_mixture.hyperparameters, setup.bound_mixture.outcomes.context
+        chain, problem = self.chain, self._problem
+        contexts = problem.bound_mixture.hyperparameters, problem.bound_mixture.outcomes.context
         if self._shared is not None or any(context.is_random for context in contexts):
-            fit_proposals(chain, setup.spreads, self._rng)
+            fit_proposals(chain, problem.spreads, self._rng)
             chain.refresh()
-        fit_shapes(chain, setup.spreads)
+        fit_shapes(chain, problem.spreads)
 
     def _run(self, n_sweeps: int) -> None:
         if self._shared is None:
@@ -194,4 +192,4 @@ class GibbsSampler:
         self.chain.run(self._algorithm, n_sweeps)
         self.chain.reach_atoms()
         if self._auxiliary == OWN_SAMPLER:
-            fit_shapes(self.chain, self._setup.spreads)
+            fit_shapes(self.chain, self._problem.spreads)

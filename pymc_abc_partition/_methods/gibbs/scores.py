@@ -2,7 +2,7 @@
 
 import math
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._component.likelihood import evaluate_rows
 from pymc_abc_partition._methods.gibbs.hierarchical.normal import (
     log_normal,
@@ -14,6 +14,7 @@ from pymc_abc_partition._methods.gibbs.hierarchical.state import AT_ATOM, CENTRE
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
 from pymc_abc_partition._numba.decorators import compiled, summing
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.links import constrain, unconstrain
 
 

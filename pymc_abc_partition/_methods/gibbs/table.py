@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.clusters import copy_atom, transfer, vacant_label
 from pymc_abc_partition._mcmc.outcomes import log_joint
 from pymc_abc_partition._mcmc.streams import passes
@@ -13,6 +13,7 @@ from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import call_python
 from pymc_abc_partition._numba.decorators import compiled, entry_point
 from pymc_abc_partition._numba.fast_exp import fast_exp
+from pymc_abc_partition._numba.loops import copy_into
 
 
 @compiled

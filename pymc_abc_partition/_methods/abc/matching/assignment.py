@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.abc.matching.change import Change
 from pymc_abc_partition._methods.abc.matching.regions import Regions, holds
 from pymc_abc_partition._numba.decorators import compiled, inlined
 from pymc_abc_partition._numba.hashing import scramble
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition.distances._metric import fill_costs, typical_cost
 
 _FREE = -1

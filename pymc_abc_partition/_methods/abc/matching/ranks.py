@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._methods.abc.matching.change import Change
 from pymc_abc_partition._methods.abc.matching.regions import Regions
 from pymc_abc_partition._numba.decorators import compiled, inlined, summing
 from pymc_abc_partition._numba.hashing import scramble
+from pymc_abc_partition._numba.loops import copy_into
 
 
 class Ranking(NamedTuple):

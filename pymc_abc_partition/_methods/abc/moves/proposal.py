@@ -1,11 +1,12 @@
 """Writing a proposal, and carrying it out."""
 
-from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.clusters import Clusters, transfer
 from pymc_abc_partition._mcmc.streams import restart_next
 from pymc_abc_partition._methods.abc.matching.change import Change
 from pymc_abc_partition._methods.abc.state import Proposal, Slots
 from pymc_abc_partition._numba.decorators import inlined
+from pymc_abc_partition._numba.loops import copy_into
 
 
 @inlined

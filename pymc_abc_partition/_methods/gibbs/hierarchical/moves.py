@@ -2,7 +2,7 @@
 
 import math
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import draw_atom
 from pymc_abc_partition._mcmc.clusters import label_at, weigh_others
 from pymc_abc_partition._mcmc.streams import passes
@@ -19,6 +19,7 @@ from pymc_abc_partition._methods.gibbs.new_cluster_proposals import draw_normal
 from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.decorators import compiled, entry_point
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.links import unconstrain
 from pymc_abc_partition.priors._urn import pick
 

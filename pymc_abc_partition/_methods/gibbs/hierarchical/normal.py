@@ -7,9 +7,10 @@ The first three of `members.vectors` are this module's, and `log_unevaluated` wr
 
 import math
 
-from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.gibbs.hierarchical.state import MARGINALISED, Members
 from pymc_abc_partition._numba.decorators import compiled, inlined
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.random_effects import fill_factor
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.base import complete_atom, follow_shared
 from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
 from pymc_abc_partition._mcmc.streams import below, passes
@@ -18,6 +18,7 @@ from pymc_abc_partition._methods.gibbs.hierarchical.state import Members
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
 from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined, summing
+from pymc_abc_partition._numba.loops import copy_into
 
 
 class ByMember(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import follow_shared
 from pymc_abc_partition._mcmc.clusters import vacant_label
 from pymc_abc_partition._mcmc.streams import below, passes
@@ -45,6 +45,7 @@ from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._methods.gibbs.table import carry_out, gather, recall, refresh_all
 from pymc_abc_partition._numba.callback import check_interrupt
 from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined
+from pymc_abc_partition._numba.loops import copy_into
 
 _SPLIT, _MERGE, _N_KINDS = 0, 1, 3
 #: The major, the minor, and the logit of w.

@@ -60,7 +60,7 @@ class HierarchicalSampler(GibbsSampler):
         self._free = Sweep(1, 1, self._light.slices, usual.split_merge // 2, usual.exchange)
         self._reshaping, self._n_reshapes = _plan_reshaping(chain), int(np.clip(4000 // n, 6, 40))
         begin_surrogates(chain, self._rng)
-        fit_member_proposals(chain, self._setup.spreads, self._rng)
+        fit_member_proposals(chain, self._problem.spreads, self._rng)
         super()._seat(point, saved)
         if saved is not None and saved.snapshot.members is not None:
             members.own[:] = random_effects.coordinates(saved.snapshot.members)
@@ -202,8 +202,8 @@ class HierarchicalSampler(GibbsSampler):
         refit_surrogates(chain, chain.read().values, _REFIT_ROUNDS, self._rng)
         if self._shared is not None:
             self._shared.tilts = fit_tilts(chain)
-        fit_member_proposals(chain, self._setup.spreads, self._rng)
-        fit_shapes(chain, self._setup.spreads)
+        fit_member_proposals(chain, self._problem.spreads, self._rng)
+        fit_shapes(chain, self._problem.spreads)
         self._switch(CENTRED)
 
     def _enter(self, function: Any, *arguments: Any) -> None:

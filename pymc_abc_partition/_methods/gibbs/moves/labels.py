@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pymc_abc_partition._arrays import largest
 from pymc_abc_partition._mcmc.clusters import label_at, transfer, weigh_others
 from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._mcmc.walk import count_move
@@ -17,6 +16,7 @@ from pymc_abc_partition._methods.gibbs.state import NEW_CLUSTER, GibbsState
 from pymc_abc_partition._methods.gibbs.table import carry_out, refresh, score_one
 from pymc_abc_partition._numba.decorators import compiled, inlined
 from pymc_abc_partition._numba.hashing import N_SEEDS, uniform
+from pymc_abc_partition._numba.loops import largest
 from pymc_abc_partition.priors._urn import opening_weight, pick
 
 _SMALLEST, _LARGEST = 1e-200, 1e200

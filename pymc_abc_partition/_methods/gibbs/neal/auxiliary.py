@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pymc_abc_partition._arrays import Floats, largest
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.base import draw_atom
 from pymc_abc_partition._mcmc.clusters import copy_atom
 from pymc_abc_partition._mcmc.prior import Atoms
@@ -12,6 +12,7 @@ from pymc_abc_partition._methods.gibbs.moves.labels import choose_label, move_to
 from pymc_abc_partition._methods.gibbs.state import ATOM, GibbsState
 from pymc_abc_partition._methods.gibbs.table import gather, refresh, replace_atom, score_one
 from pymc_abc_partition._numba.decorators import compiled, entry_point
+from pymc_abc_partition._numba.loops import largest
 from pymc_abc_partition.priors._urn import pick
 
 

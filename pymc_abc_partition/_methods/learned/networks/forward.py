@@ -7,10 +7,11 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.networks.inputs import FIELDS, read_input
 from pymc_abc_partition._methods.learned.networks.perceptron import WIDTH, Layers, Singles
 from pymc_abc_partition._numba.decorators import inlined, summing
+from pymc_abc_partition._numba.loops import copy_into
 
 MOST_MEMBERS = 3
 ALL_UNITS = MOST_MEMBERS * WIDTH

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints, copy_into
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._component.simulator import Simulator
 from pymc_abc_partition._component.simulator_callback import SimulatorCallback
 from pymc_abc_partition._data.designs import Designs
@@ -26,6 +26,7 @@ from pymc_abc_partition._methods.learned.simulations.raw_simulations import Kept
 from pymc_abc_partition._methods.learned.simulations.store import Round
 from pymc_abc_partition._numba.callback import Callback, bind, call, check_interrupt
 from pymc_abc_partition._numba.decorators import entry_point
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._workers import Workers
 
 _BATCH_SECONDS, _MOST_SIMULATIONS, _MOST_VALUES = 0.5, 5000, 2**23

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_abc_partition._arrays import Floats, copy_into
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.coordinates import Coordinates
 from pymc_abc_partition._component.tensors import INTERPRETED, pack
 from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._numba.callback import Callback, bind, call
 from pymc_abc_partition._numba.decorators import entry_point
+from pymc_abc_partition._numba.loops import copy_into
 
 #: A quarter of them are the initial ones, in case the others are too vague to be of use.
 _N_SETTINGS = 64
