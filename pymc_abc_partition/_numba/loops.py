@@ -23,3 +23,10 @@ def largest(values: Floats) -> float:
     for value in values:
         top = max(top, value)
     return top
+
+
+@inlined
+def take_products(totals: Floats, first: Floats, second: Floats) -> None:
+    """Do `totals -= first * second`."""
+    for item in range(totals.size):
+        totals[item] -= first[item] * second[item]

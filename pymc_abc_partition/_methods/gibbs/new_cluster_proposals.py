@@ -14,6 +14,7 @@ from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._methods.gibbs.table import score_one
+from pymc_abc_partition._numba.cholesky import whiten
 from pymc_abc_partition._numba.decorators import compiled, entry_point
 from pymc_abc_partition._numba.loops import copy_into
 
@@ -50,21 +51,6 @@ def draw_normal(factor: Floats, scale: float, vector: Floats, rng: np.random.Gen
         z = scale * rng.standard_normal()
         for row in range(column, vector.size):
             vector[row] += factor[row, column] * z
-
-
-@compiled
-def whiten(factor: Floats, vector: Floats) -> tuple[float, float]:
-    """Overwrite `vector` with z, where it is `factor @ z`; return z @ z and the log determinant."""
-    square = log_determinant = 0.0
-    for row in range(vector.size):
-        for column in range(row):
-            vector[row] -= factor[row, column] * vector[column]
-        vector[row] /= factor[row, row]
-        square, log_determinant = (
-            square + vector[row] ** 2,
-            log_determinant + math.log(factor[row, row]),
-        )
-    return square, log_determinant
 
 
 @compiled

@@ -12,7 +12,6 @@ along.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import logsumexp
@@ -20,13 +19,14 @@ from scipy.special import logsumexp
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._mcmc.base import complete_atom, follow_shared
 from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
+from pymc_abc_partition._mcmc.slice_sampler import slice_sampler
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._methods.gibbs.table import gather, refresh
 from pymc_abc_partition._numba.decorators import entry_point
 
-_MOST_STEPS, _MOST_SHRINKINGS, _WIDTH = 16, 60, 3.0
+_WIDTH = 3.0
 _N_CANDIDATES, _N_ATOMS, _MOST_JUDGES = 24, 256, 100
 _FEWEST_NOTED = 30
 
@@ -48,9 +48,8 @@ class SharedMove:
 
     def __init__(self, chain: GibbsChain, rng: np.random.Generator) -> None:
         self._chain, self._rng, state = chain, rng, chain.state
-        self._first = (
-            state.variation.effect_arrays.plain_start
-        )  # The population's have their own moves.
+        # The random effects' parameters come first, and have their own moves.
+        self._first = state.variation.effect_arrays.plain_start
         (n, size), shared = state.proposals.centres.shape, state.base.shared
         self._widths = np.tile(shared.spreads / math.sqrt(n), (2, 1))
         self._slopes = np.zeros((len(shared.spreads), n, size))
@@ -114,26 +113,9 @@ class SharedMove:
         def height(step: float) -> float:
             return float(chain.enter(_height, chain.reference, shifts, go(step)))
 
-        step = _slice(height, max(_WIDTH * width, 2.0 * is_discrete), rng)
+        step, _ = slice_sampler(height)(rng, max(_WIDTH * width, 2.0 * is_discrete), height(0.0))
         chain.enter(_arrive, chain.reference, shifts, go(step))
         return step
-
-
-def _slice(height: Callable[[float], float], width: float, rng: np.random.Generator) -> float:
-    """Return a step from 0, by stepping out and shrinking (Neal 2003)."""
-    level = height(0.0) - rng.standard_exponential()
-    low, n_down = -width * rng.random(), int(rng.integers(_MOST_STEPS))
-    ends = [low, low + width]
-    for side, count in enumerate((n_down, _MOST_STEPS - 1 - n_down)):
-        for _ in range(count):
-            if not height(ends[side]) > level:
-                break
-            ends[side] += width if side else -width
-    for _ in range(_MOST_SHRINKINGS):
-        if height(step := rng.uniform(ends[0], ends[1])) > level:
-            return step
-        ends[step >= 0] = step
-    return 0.0
 
 
 @entry_point

@@ -11,7 +11,9 @@ another transform the moves are as valid, but accepted less often.
 import math
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._numba.cholesky import factorise_stack
 from pymc_abc_partition._numba.decorators import compiled
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.random_effects import RandomEffectArrays
 
 
@@ -37,29 +39,24 @@ def read_factor(effect_arrays: RandomEffectArrays, coordinates: Floats, factor: 
 def add_gap(
     effect_arrays: RandomEffectArrays, gap: Floats, weight: float, factor: Floats, room: Floats
 ) -> bool:
-    """Add weight x gap gapᵀ to the free entries of Σ. Say whether it stays positive definite."""
-    for row in range(len(factor)):
+    """Add weight x gap gapᵀ to the free entries of Σ. Say whether it stays positive definite.
+
+    `room` is a stack of one matrix, which has a row to spare.
+    """
+    size = len(factor)
+    for row in range(size):
         for column in range(row + 1):
-            is_free = (
-                effect_arrays.spread_columns[row] >= 0
-                if row == column
-                else effect_arrays.vine_start >= 0
-            )
-            room[row, column] = is_free * weight * gap[row] * gap[column]
-            for index in range(column + 1):
-                room[row, column] += factor[row, index] * factor[column, index]
-    for row in range(len(factor)):
-        for column in range(row + 1):
-            rest = room[row, column]
-            for index in range(column):
-                rest -= factor[row, index] * factor[column, index]
-            if column < row:
-                factor[row, column] = rest / factor[column, column]
-            elif rest > 0:
-                factor[row, row] = math.sqrt(rest)
+            if row == column:
+                is_free = effect_arrays.spread_columns[row] >= 0
             else:
-                return False
-    return True
+                is_free = effect_arrays.vine_start >= 0
+            room[row, column, 0] = is_free * weight * gap[row] * gap[column]
+            for index in range(column + 1):
+                room[row, column, 0] += factor[row, index] * factor[column, index]
+    is_definite = factorise_stack(room[:size], room[size, 0])
+    for row in range(size):
+        copy_into(factor[row, : row + 1], room[row, : row + 1, 0])
+    return is_definite
 
 
 @compiled

@@ -92,7 +92,7 @@ def fit_tilts(chain: GibbsChain) -> Floats:
         shared.coordinates[axis] = origin
         slopes = (logs[0] - logs[1]) @ noises / (4 * step)
         slopes[np.min(logs, axis=(0, 2)) == -1e100] = 0
-        tilts[axis] = (members.roots @ slopes[..., None])[..., 0]
+        tilts[axis] = np.einsum("rcm,mc->mr", members.roots, slopes)
     return tilts
 
 
@@ -127,7 +127,7 @@ def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs:
     """Work in units of the noise, in which the product is a standard normal."""
     surrogates, roots, size = (
         state.variation.surrogates,
-        state.variation.roots[items],
+        state.variation.roots.transpose(2, 0, 1)[items],
         means.shape[1],
     )
     inverses, noises, precisions = (

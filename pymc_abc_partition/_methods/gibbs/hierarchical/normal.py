@@ -9,6 +9,7 @@ import math
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.gibbs.hierarchical.state import MARGINALISED, Members
+from pymc_abc_partition._numba.cholesky import factorise_stack, solve, solve_transposed, whiten
 from pymc_abc_partition._numba.decorators import compiled, inlined
 from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.random_effects import fill_factor
@@ -28,8 +29,8 @@ def prepare(members: Members, atom: Floats, with_roots: bool) -> bool:
             unit = members.precision[row]
             unit[:] = 0.0
             unit[row] = 1.0
-            _solve(factor, unit)
-            _solve_transposed(factor, unit)
+            solve(factor, unit)
+            solve_transposed(factor, unit)
         effects, predictors = members.effect_arrays.effects, members.effect_arrays.predictors
         for item in range(len(members.shifts) if len(effects) else 0):
             members.shifts[item] = 0.0
@@ -38,8 +39,13 @@ def prepare(members: Members, atom: Floats, with_roots: bool) -> bool:
                 members.shifts[item, effects[index, 0]] += effect
         members.is_fresh[0], members.is_fresh[1] = 1, 0
     if with_roots and not members.is_fresh[1]:
-        for item in range(len(members.roots)):
-            _factorise(members.surrogates.precisions[item], members.precision, members.roots[item])
+        for row in range(size):
+            for column in range(row + 1):
+                sums, common = members.roots[row, column], members.precision[row, column]
+                for item in range(sums.size):
+                    sums[item] = members.surrogates.precisions[item, row, column] + common
+        # Where rounding spoils a factor, any other serves as well.
+        factorise_stack(members.roots, members.spare)
         members.is_fresh[1] = 1
     is_usable = True
     for row in range(size):
@@ -50,16 +56,11 @@ def prepare(members: Members, atom: Floats, with_roots: bool) -> bool:
 @compiled
 def log_normal(members: Members, item: int, centre: Floats, own: Floats) -> float:
     """Return the log density of own coordinates in a cluster, but for the powers of 2π."""
-    gap, determinant, square = members.vectors[0], 1.0, 0.0
+    gap = members.vectors[0]
     for axis in range(gap.size):
         gap[axis] = own[axis] - centre[axis] - members.shifts[item, axis]
-    _solve(members.factor, gap)
-    for axis in range(gap.size):
-        square, determinant = (
-            square + gap[axis] * gap[axis],
-            determinant * members.factor[axis, axis],
-        )
-    return -0.5 * square - math.log(determinant)
+    square, log_determinant = whiten(members.factor, gap)
+    return -0.5 * square - log_determinant
 
 
 @compiled
@@ -82,12 +83,12 @@ def own_from_noise(
     members: Members, item: int, centre: Floats, noise: Floats, own: Floats
 ) -> float:
     """Write the own coordinates for a noise; return log(cluster's normal / product) there."""
-    root, determinant, square = members.roots[item], 1.0, 0.0
+    root, determinant, square = members.roots[:, :, item], 1.0, 0.0
     _pull(members, item, centre, own)
     for axis in range(own.size):
         own[axis] += noise[axis]
         square, determinant = square + noise[axis] * noise[axis], determinant * root[axis, axis]
-    _solve_transposed(root, own)
+    solve_transposed(root, own)
     for axis in range(own.size):
         own[axis] += members.surrogates.origins[item, axis]
     return log_normal(members, item, centre, own) + 0.5 * square - math.log(determinant)
@@ -107,7 +108,7 @@ def log_unevaluated(members: Members, item: int, centre: Floats) -> float:
 @compiled
 def find_noise(members: Members, item: int, centre: Floats, own: Floats, noise: Floats) -> None:
     """Undo `own_from_noise`."""
-    root, pull = members.roots[item], members.vectors[2]
+    root, pull = members.roots[:, :, item], members.vectors[2]
     _pull(members, item, centre, pull)
     for column in range(own.size):
         noise[column] = -pull[column]
@@ -128,36 +129,4 @@ def _pull(members: Members, item: int, centre: Floats, pull: Floats) -> None:
         for column in range(gap.size):
             total += members.precision[row, column] * gap[column]
         pull[row] = total
-    _solve(members.roots[item], pull)
-
-
-@inlined
-def _solve(lower: Floats, vector: Floats) -> None:
-    for row in range(vector.size):
-        total = vector[row]
-        for column in range(row):
-            total -= lower[row, column] * vector[column]
-        vector[row] = total / lower[row, row]
-
-
-@inlined
-def _solve_transposed(lower: Floats, vector: Floats) -> None:
-    for row in range(vector.size - 1, -1, -1):
-        total = vector[row]
-        for column in range(row + 1, vector.size):
-            total -= lower[column, row] * vector[column]
-        vector[row] = total / lower[row, row]
-
-
-@inlined
-def _factorise(first: Floats, second: Floats, root: Floats) -> None:
-    """Write the Cholesky factor of a sum. Where rounding spoils it, any other serves as well."""
-    for row in range(len(root)):
-        for column in range(row + 1):
-            total = whole = first[row, column] + second[row, column]
-            for index in range(column):
-                total -= root[row, index] * root[column, index]
-            if column < row:
-                root[row, column] = total / root[column, column]
-            else:
-                root[row, row] = math.sqrt(max(total, 1e-12 * whole))
+    solve(members.roots[:, :, item], pull)

@@ -17,8 +17,9 @@ from pymc_abc_partition._methods.gibbs.hierarchical.normal import prepare
 from pymc_abc_partition._methods.gibbs.hierarchical.state import Members
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
-from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined, summing
-from pymc_abc_partition._numba.loops import copy_into
+from pymc_abc_partition._numba.cholesky import factorise_stack, solve_stack
+from pymc_abc_partition._numba.decorators import compiled, entry_point, summing
+from pymc_abc_partition._numba.loops import copy_into, take_products
 
 
 class ByMember(NamedTuple):
@@ -29,7 +30,7 @@ class ByMember(NamedTuple):
     precisions: Floats
     gaps: Floats  # the offsets, with the covariates' effects
     pulls: Floats
-    roots: Floats  # as `Members.roots`, with the diagonal inverted
+    roots: Floats  # as `Members.roots`
     products: Floats  # of the members alone
 
     @classmethod
@@ -107,17 +108,14 @@ def _height(state: GibbsState, room: ByMember, is_centred: bool) -> float:
 @summing
 def _log_normals(members: Members, room: ByMember) -> float:
     """Return the log density of all the own parameters."""
-    total, factor = 0.0, members.factor
-    for row in range(len(factor)):
-        white, inverse = room.gaps[row], 1 / factor[row, row]
-        for column in range(row):
-            other, weight = room.gaps[column], factor[row, column]
-            for item in range(white.size):
-                white[item] -= weight * other[item]
-        for item in range(white.size):
-            white[item] *= inverse
-            total -= 0.5 * white[item] * white[item]
-        total += white.size * math.log(inverse)
+    total, n = 0.0, room.products.size
+    for row in range(len(room.gaps)):
+        total -= n * math.log(members.factor[row, row])
+        for column in range(row + 1):
+            first, second, products = room.gaps[row], room.gaps[column], 0.0
+            for item in range(n):
+                products += first[item] * second[item]
+            total -= members.precision[row, column] * products * (0.5 if column == row else 1.0)
     return total
 
 
@@ -125,46 +123,26 @@ def _log_normals(members: Members, room: ByMember) -> float:
 def _log_marginals(members: Members, room: ByMember) -> float:
     """Sum the log of each surrogate's mean under its cluster's normal, but for a constant."""
     total, size, products = 0.0, len(room.gaps), room.products
-    products[:] = 1.0
     for row in range(size):
         pull, gap, slope = room.pulls[row], room.gaps[row], room.slopes[row]
         copy_into(pull, slope)
         for column in range(size):
-            _take_products(pull, room.precisions[row, column], room.gaps[column])
+            take_products(pull, room.precisions[row, column], room.gaps[column])
         for item in range(pull.size):
             total += 0.5 * gap[item] * (slope[item] + pull[item])
-        _factorise_row(members, room, row)
-        for column in range(row):
-            _take_products(pull, room.roots[row, column], room.pulls[column])
-        inverses, unit = room.roots[row, row], 1 / members.factor[row, row]
+        for column in range(row + 1):
+            sums, own = room.roots[row, column], room.precisions[row, column]
+            common = members.precision[row, column]
+            for item in range(sums.size):
+                sums[item] = own[item] + common
+    factorise_stack(room.roots, products)
+    solve_stack(room.roots, room.pulls)
+    products[:] = 1.0
+    for row in range(size):
+        pull, pivots, unit = room.pulls[row], room.roots[row, row], members.factor[row, row]
         for item in range(pull.size):
-            pull[item] *= inverses[item]
-            products[item] *= inverses[item] * unit
+            products[item] *= pivots[item] * unit
             total += 0.5 * pull[item] * pull[item]
     for product in products:
-        total += math.log(product)
+        total -= math.log(product)
     return total
-
-
-@summing
-def _factorise_row(members: Members, room: ByMember, row: int) -> None:
-    """Write a row of the Cholesky factors of the surrogates' precisions plus the cluster's."""
-    for column in range(row + 1):
-        entry, own = room.roots[row, column], room.precisions[row, column]
-        common, inverses = members.precision[row, column], room.roots[column, column]
-        for item in range(entry.size):
-            entry[item] = own[item] + common
-        for index in range(column):
-            _take_products(entry, room.roots[row, index], room.roots[column, index])
-        if column < row:
-            for item in range(entry.size):
-                entry[item] *= inverses[item]
-        else:
-            for item in range(entry.size):
-                entry[item] = 1 / math.sqrt(max(entry[item], 1e-12 * (own[item] + common)))
-
-
-@inlined
-def _take_products(totals: Floats, first: Floats, second: Floats) -> None:
-    for item in range(totals.size):
-        totals[item] -= first[item] * second[item]

@@ -38,12 +38,12 @@ from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
     draw_normal,
     loosen,
     place,
-    whiten,
 )
 from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._methods.gibbs.table import carry_out, gather, recall, refresh_all
 from pymc_abc_partition._numba.callback import check_interrupt
+from pymc_abc_partition._numba.cholesky import whiten
 from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined
 from pymc_abc_partition._numba.loops import copy_into
 
@@ -58,14 +58,15 @@ class Reshaping(NamedTuple):
     axes: Ints  # where each varying coordinate lies among an atom's
     gap: Floats  # in the varying coordinates
     factor: Floats  # of Σ, as a move changes it
-    square: Floats
+    square: Floats  # for `add_gap`
     before: Floats  # the shared coordinates
 
     @classmethod
     def create(cls, axes: Ints, n_shared: int) -> "Reshaping":
         """Return room for these axes, and so many shared coordinates."""
-        factor, square = np.zeros((2, len(axes), len(axes)))
-        return cls(axes, np.zeros(len(axes)), factor, square, np.zeros(n_shared))
+        size = len(axes)
+        factor, square = np.zeros((size, size)), np.zeros((size + 1, size, 1))
+        return cls(axes, np.zeros(size), factor, square, np.zeros(n_shared))
 
 
 @entry_point

@@ -45,7 +45,8 @@ class Members(NamedTuple):
     factor: Floats  # of Σ, for all
     precision: Floats  # its inverse
     shifts: Floats  # the covariates' effects
-    roots: Floats  # lower triangular factors of the surrogates' precisions plus `precision`
+    roots: Floats  # factors of the surrogates' precisions plus `precision`; members come last
+    spare: Floats  # room for a number for each
     vectors: Floats  # room for some coordinates
     atoms: Floats  # room for a whole atom, and for one followed by a member's own values
 
@@ -71,7 +72,8 @@ def create_members(random_effects: RandomEffects | None, n: int, is_whole: bool)
         factor=np.zeros((size, size)),
         precision=np.zeros((size, size)),
         shifts=np.zeros((n, size)),
-        roots=np.zeros((n, size, size)),
+        roots=np.zeros((size, size, n)),
+        spare=np.zeros(n),
         vectors=np.zeros((6, size)),
         atoms=np.zeros((2, n_values + effect_arrays.own_columns.size)),
     )

@@ -5,6 +5,7 @@ import math
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import log_density
 from pymc_abc_partition._mcmc.clusters import copy_atom, shuffle, vacant_label
+from pymc_abc_partition._mcmc.slice_sampler import slice_sampler
 from pymc_abc_partition._mcmc.streams import below
 from pymc_abc_partition._mcmc.walk import count_move
 from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
@@ -24,7 +25,7 @@ from pymc_abc_partition._methods.gibbs.table import (
 )
 from pymc_abc_partition._numba.decorators import compiled
 
-_WIDTH, _MOST_STEPS, _MOST_SHRINKINGS = 4.0, 16, 100
+_WIDTH = 4.0
 
 
 @compiled
@@ -52,36 +53,18 @@ def update_atoms(state: GibbsState, n_slices: int) -> None:
 
 @compiled
 def _slide(state: GibbsState, label: int, members: Ints, direction: Floats, height: float) -> float:
-    """Slice sampling, by stepping out and shrinking (Neal 2003). Returns the new log posterior."""
-    rng, width = state.stream.rng, _WIDTH / math.sqrt(members.size)
-    level = height - rng.standard_exponential()
+    """Slice sample an atom along a direction, and return its new log posterior."""
+    clusters, width = state.clusters, _WIDTH / math.sqrt(members.size)
     loosen(state, label, state.vectors[0])
-    low, n_down = -width * rng.random(), below(rng, _MOST_STEPS)
-    high = low + width
-    for _ in range(n_down):
-        if not _height_at(state, members, direction, low) > level:
-            break
-        low -= width
-    for _ in range(_MOST_STEPS - 1 - n_down):
-        if not _height_at(state, members, direction, high) > level:
-            break
-        high += width
-    for _ in range(_MOST_SHRINKINGS):
-        step = low + (high - low) * rng.random()
-        found = _height_at(state, members, direction, step)
-        if found > level:
-            copy_atom(
-                state.clusters.atoms, label, state.clusters.atoms, vacant_label(state.clusters, 0)
-            )
-            count_move(state.tally[ATOM], True)
-            return found
-        low, high = (step, high) if step < 0 else (low, step)
-    count_move(state.tally[ATOM], False)
+    step, height = _slice(state.stream.rng, width, height, state, members, direction)
+    if step != 0:
+        copy_atom(clusters.atoms, label, clusters.atoms, vacant_label(clusters, 0))
+    count_move(state.tally[ATOM], step != 0)
     return height
 
 
 @compiled
-def _height_at(state: GibbsState, members: Ints, direction: Floats, step: float) -> float:
+def _height_at(step: float, state: GibbsState, members: Ints, direction: Floats) -> float:
     """Put an atom at the first vacant label, and return its log posterior."""
     origin, position, new = state.vectors[0], state.vectors[1], vacant_label(state.clusters, 0)
     for axis in range(position.size):
@@ -93,3 +76,6 @@ def _height_at(state: GibbsState, members: Ints, direction: Floats, step: float)
         state.targets[: members.size] = new
         height += joint_after(state, members.size)
     return height
+
+
+_slice = compiled(slice_sampler(_height_at))

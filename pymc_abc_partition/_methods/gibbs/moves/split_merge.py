@@ -26,11 +26,11 @@ from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
     log_base_over_proposal,
     loosen,
     place,
-    whiten,
 )
 from pymc_abc_partition._methods.gibbs.scores import score
 from pymc_abc_partition._methods.gibbs.state import SPLIT_MERGE, GibbsState
 from pymc_abc_partition._methods.gibbs.table import gather, recall
+from pymc_abc_partition._numba.cholesky import whiten
 from pymc_abc_partition._numba.decorators import compiled, inlined
 
 # A gap is normal, with a member's shape times this, or times a power of a half of it.

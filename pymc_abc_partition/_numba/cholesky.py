@@ -1,0 +1,82 @@
+"""Cholesky factors and their solves, in place. Only lower triangles are read or written.
+
+In a *stack*, the matrices or vectors lie along the last axis, so that the loops over them use
+vector instructions.
+"""
+
+import math
+
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._numba.decorators import inlined, summing
+from pymc_abc_partition._numba.loops import copy_into, take_products
+
+#: What is left of a diagonal entry is raised to this share of it, so that rounding gives no NaN.
+_LEAST_SHARE = 1e-12
+
+
+@summing
+def factorise_stack(matrices: Floats, room: Floats) -> bool:
+    """Overwrite matrices with their factors, and say whether all were positive definite.
+
+    `room` has a place for each matrix.
+    """
+    n_spoiled = 0
+    for row in range(len(matrices)):
+        diagonal = matrices[row, row]
+        copy_into(room, diagonal)
+        for column in range(row):
+            entry, pivot = matrices[row, column], matrices[column, column]
+            for index in range(column):
+                take_products(entry, matrices[row, index], matrices[column, index])
+            for item in range(entry.size):
+                entry[item] /= pivot[item]
+            take_products(diagonal, entry, entry)
+        for item in range(diagonal.size):
+            least = _LEAST_SHARE * abs(room[item])
+            n_spoiled += not diagonal[item] > least
+            diagonal[item] = math.sqrt(max(diagonal[item], least))
+    return n_spoiled == 0
+
+
+@summing
+def solve_stack(factors: Floats, vectors: Floats) -> None:
+    """Do as `solve` does, for each factor and vector of two stacks."""
+    for row in range(len(vectors)):
+        entry, pivot = vectors[row], factors[row, row]
+        for column in range(row):
+            take_products(entry, factors[row, column], vectors[column])
+        for item in range(entry.size):
+            entry[item] /= pivot[item]
+
+
+@inlined
+def solve(factor: Floats, vector: Floats) -> None:
+    """Overwrite `vector` with x, where it is `factor @ x`."""
+    for row in range(vector.size):
+        total = vector[row]
+        for column in range(row):
+            total -= factor[row, column] * vector[column]
+        vector[row] = total / factor[row, row]
+
+
+@inlined
+def solve_transposed(factor: Floats, vector: Floats) -> None:
+    """Overwrite `vector` with x, where it is `factor.T @ x`."""
+    for row in range(vector.size - 1, -1, -1):
+        total = vector[row]
+        for column in range(row + 1, vector.size):
+            total -= factor[column, row] * vector[column]
+        vector[row] = total / factor[row, row]
+
+
+@inlined
+def whiten(factor: Floats, vector: Floats) -> tuple[float, float]:
+    """Do `solve`, and return x @ x and the factor's log determinant."""
+    solve(factor, vector)
+    square, log_determinant, product = 0.0, 0.0, 1.0
+    for row in range(vector.size):
+        square += vector[row] * vector[row]
+        product *= factor[row, row]
+        if not 1e-100 < product < 1e100:  # A log costs more than all the rest.
+            log_determinant, product = log_determinant + math.log(product), 1.0
+    return square, log_determinant + math.log(product)
