@@ -12,7 +12,7 @@ from cases import conjugate
 from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._component.maybe_compiled import MaybeCompiled
+from pymc_abc_partition._component import call_text, density_callback, simulator_callback
 from pymc_abc_partition._methods.abc.threshold import pilot
 from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
 
@@ -35,20 +35,21 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(scope="session", autouse=True)
 def compile_each_law_once():
     """Most tests use a simulator of `laws` or `cases`, which takes a second to compile."""
-    compiled, compile_anew = {}, MaybeCompiled._compile_text
+    compiled, compile_anew = {}, call_text.compile_text
 
-    def compile_once(self, text, **names):
-        function = self._source.function
+    def compile_once(source, text, **names):
+        function = source.function
         is_bound = any(value is not None for value in names.values())
         module = getattr(function, "__module__", None)
         if is_bound or module not in ("laws", "cases.conjugate"):
-            return compile_anew(self, text, **names)
+            return compile_anew(source, text, **names)
         if (function, text) not in compiled:
-            compiled[function, text] = compile_anew(self, text, **names)
+            compiled[function, text] = compile_anew(source, text, **names)
         return compiled[function, text]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(MaybeCompiled, "_compile_text", compile_once)
+        for module in (density_callback, simulator_callback):
+            patch.setattr(module, "compile_text", compile_once)
         yield
 
 

@@ -9,6 +9,11 @@ import numpy as np
 from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._component.call_text import (
+    call_text,
+    compile_text,
+    design_arrays,
+)
 from pymc_abc_partition._component.density import Density
 from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._component.maybe_compiled import MaybeCompiled
@@ -51,13 +56,13 @@ class DensityCallback(MaybeCompiled):
         source, y = self._source, "inputs[start]"
         if source.shape:
             y = f"inputs[start : start + np.uint64({source.size})].copy().reshape({source.shape})"
-        output, numbers = self._call_text(y), []
+        output, numbers = call_text(source, y), []
         for column in range(source.base.layout.size):
             numbers.append(f"value_{column} = inputs[{column}]")
             output = output.replace(f"inputs[{column}]", f"value_{column}")
         sizes = {"n_values": source.base.layout.size, "size": source.size}
         text = _LOOP.format(numbers="; ".join(numbers), output=output, **sizes)
-        return self._compile_text(text, as_number=_as_number)
+        return compile_text(source, text, as_number=_as_number)
 
     def _interpret(self) -> ArrayFunction:
         source, is_vectorised = self._source, self._is_vectorised
@@ -112,13 +117,14 @@ class _DesignedDensity(DensityCallback):
 
     def _compile(self) -> ArrayFunction:
         source, (values, designs) = self._source, self._observations
-        output = self._call_text("rows[start:stop].copy()" if source.shape else "rows[index]")
-        return self._compile_text(
+        output = call_text(source, "rows[start:stop].copy()" if source.shape else "rows[index]")
+        return compile_text(
+            source,
             _DESIGNED_LOOP.format(n_values=source.base.layout.size, output=output),
             as_number=_as_number,
             rows=np.concatenate(values) if source.shape else values,
             n_present=designs.n_present,
-            **self._design_arrays(),
+            **design_arrays(source),
         )
 
     def _interpret(self) -> ArrayFunction:

@@ -11,6 +11,12 @@ import numpy as np
 from numba.extending import overload
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._component.call_text import (
+    call_text,
+    compile_text,
+    design_arrays,
+    design_text,
+)
 from pymc_abc_partition._component.checked_generator import CheckedGenerator
 from pymc_abc_partition._component.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._component.simulator import Simulator
@@ -63,8 +69,8 @@ class SimulatorCallback(MaybeCompiled):
     @property
     def simulator(self) -> Simulator:
         """The simulator in Python, once it is known to be the right one."""
-        if self._is_unchecked_copy:
-            self.refuse_changes()
+        if self.guard.is_unchecked_copy:
+            self.guard.refuse_changes()
         return self._source
 
     def seconds(self) -> float:
@@ -93,15 +99,15 @@ class SimulatorCallback(MaybeCompiled):
             raise TypeError("it returns objects")
         written = str(shape).replace(str(ANY_LENGTH), "stop - start")
         sizes = [f"size={written}"] if source.takes_shape else []
-        embed, output = self.featurizer.compile(), self._call_text("checked(rng)", *sizes)
+        embed, output = self.featurizer.compile(), call_text(source, "checked(rng)", *sizes)
         output += "[0]" if source.is_wrapped else ""
         observation = f"made.reshape({written})" if shape else "made[0]"
         if (designs := source.designs).is_trivial:
             text = _STORING if embed is None else _EMBEDDING
             fields = {"shape": shape, "size": source.size, "observation": observation}
-            return self._compile_text(text.format(output=output, **fields), embed=embed)
+            return compile_text(source, text.format(output=output, **fields), embed=embed)
         reads, width = self.featurizer.reads, math.prod(shape[1:])
-        given = ", ".join([observation, *map(self._design_text, reads)])
+        given = ", ".join([observation, *(design_text(source, name) for name in reads)])
         text = _DESIGNED.format(
             n_values=source.base.layout.size,
             width=width,
@@ -110,8 +116,8 @@ class SimulatorCallback(MaybeCompiled):
             point="made" if embed is None else f"embed({given})",
         )
         gaps = None if designs.gaps is None else designs.gaps.ravel()
-        arrays = self._design_arrays(*reads)
-        return self._compile_text(text, embed=embed, gaps=gaps, store_rows=_store_rows, **arrays)
+        arrays = design_arrays(source, *reads)
+        return compile_text(source, text, embed=embed, gaps=gaps, store_rows=_store_rows, **arrays)
 
     def _interpret(self) -> ArrayFunction:
         source = self._source

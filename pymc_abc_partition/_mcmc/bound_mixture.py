@@ -57,7 +57,7 @@ def find_mixture(model: pm.Model, var_name: str | None) -> Mixture:
 
 
 class BoundMixture:
-    """Gives one mixture's prior, kernel and outcomes, and writes snapshots into PyMC's points.
+    """Gives one mixture's prior, component and outcomes, and writes snapshots into points.
 
     Where a point may be left out, the model's initial one stands in.
 
@@ -224,7 +224,7 @@ class BoundMixture:
         self.mixture.recorded.refuse_changes(self._model)
         for name in ("simulator", "density"):
             if name in vars(self):
-                vars(self)[name].refuse_changes()
+                vars(self)[name].guard.refuse_changes()
 
     def _read_hyperparameters(self, point: Point | None) -> dict[Any, Any]:
         return dict(zip(self.mixture.base.outer, self.hyperparameters.read(point), strict=True))
