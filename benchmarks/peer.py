@@ -1,6 +1,8 @@
 """The learned kernel against sbi's posterior estimator with its recurrent embedding.
 
 It needs `pip install -e ".[benchmarks]"`. Each gets 10,000 simulations. A flow is too slow to call
+from pymc_abc_partition._methods.learned.simulations.design_kinds import conform, kind_of, name_designs, restore_designs, stored_designs
+from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 from a Gibbs sampler, so the base is replaced by 6,000 weighted atoms, each likelihood fills a table
 for those, and one sampler runs on each table and on the exact one.
 """
@@ -139,7 +141,7 @@ def compare(name, options):
     for data in sets:
         places, atoms, weights, logs = discretise(case, y := data[0], rng)
         mixture = find_mixture(learned.model_of(case, data), None)
-        features = parts.features_of(parts.fingerprint.generic_features_for(mixture, "kernel", ""))
+        features = parts.features_of(generic_features_for(parts.fingerprint, mixture, "kernel", ""))
         ours = log_likelihoods(parts.ensemble.payload(features), atoms, np.arange(len(y)))
         answer = posterior(logs, weights)
         for key, table in (("ours", ours), ("sbi", rival_table(estimator, places, y))):

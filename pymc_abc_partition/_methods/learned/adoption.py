@@ -9,6 +9,7 @@ from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.networks.inputs import PLAIN_FIELDS
+from pymc_abc_partition._methods.learned.simulations.belonging import differs_in_density
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.fingerprint import (
     name_parameters,
@@ -75,7 +76,7 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
 
 def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remedy: str) -> None:
     """Warn if another base reaches beyond the kernel's simulations; raise if it mostly does."""
-    if not kernel._contents.fingerprint.differs_in_density(draws).any():
+    if not differs_in_density(kernel._contents.fingerprint, draws).any():
         return
     atoms, (low, high) = (
         draws.draw(np.random.default_rng(0), _N_DRAWS)[0],

@@ -18,10 +18,9 @@ from pymc_abc_partition._methods.learned.origin import GENERIC
 from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.reader.reader import Reader
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE, ReaderRecord, TrainingRecord
+from pymc_abc_partition._methods.learned.simulations.design_kinds import kind_of, name_designs
 from pymc_abc_partition._methods.learned.simulations.fingerprint import (
     SimulatorFingerprint,
-    kind_of,
-    name_designs,
     name_parameters,
 )
 from pymc_abc_partition._warn import warn_user

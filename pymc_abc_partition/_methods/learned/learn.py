@@ -30,6 +30,11 @@ from pymc_abc_partition._methods.learned.networks.inputs import Gates
 from pymc_abc_partition._methods.learned.origin import GENERIC, generic_features_of, origin_of
 from pymc_abc_partition._methods.learned.reading import choose_use, plan_reading
 from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
+from pymc_abc_partition._methods.learned.simulations.belonging import (
+    generic_features_for,
+    is_of_simulator,
+    refuse_other_base,
+)
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.fingerprint import SimulatorFingerprint
 from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
@@ -179,8 +184,8 @@ def _generic_features_if_same(
     fingerprint: SimulatorFingerprint, mixture: Mixture, draws: BaseDraws
 ) -> GenericFeatures | None:
     try:
-        fingerprint.refuse_other_base(mixture, draws, "it", "")
-        return fingerprint.generic_features_for(mixture, "it", "")
+        refuse_other_base(fingerprint, mixture, draws, "it", "")
+        return generic_features_for(fingerprint, mixture, "it", "")
     except ValueError:
         _log.info("The simulator or the base has changed, so earlier simulations are not used")
         return None
@@ -234,14 +239,14 @@ def _open(
         store.serve(generic_features, mixture.data.has_objects)
         return store, generic_features
     what, remedy = f"store {store.folder}", "name another folder, or delete this one"
-    store.fingerprint.refuse_other_base(mixture, draws, what, remedy)
+    refuse_other_base(store.fingerprint, mixture, draws, what, remedy)
     try:
         generic_features, other = (
-            store.fingerprint.generic_features_for(mixture, what, remedy),
+            generic_features_for(store.fingerprint, mixture, what, remedy),
             None,
         )
     except ValueError:
-        if not store.fingerprint.is_of_simulator(mixture):
+        if not is_of_simulator(store.fingerprint, mixture):
             raise
         other = SimulatorFingerprint.of(
             mixture, draws, generic_features := generic_features_of(mixture.data)

@@ -30,6 +30,8 @@ from pymc_abc_partition._methods.learned.learn import (
 from pymc_abc_partition._methods.learned.networks.evaluate import evaluate
 from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
 from pymc_abc_partition._methods.learned.origin import summaries_of
+from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
+from pymc_abc_partition._methods.learned.simulations.design_kinds import conform
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._model.variables import mixture_of
@@ -140,8 +142,8 @@ class LearnedStep(MixtureStep):
             kernel, generic_features = learn_once(mixture, draws, options)
         else:
             kernel = adopt(kernel, mixture, _OTHER_KERNEL)
-            generic_features = kernel._contents.fingerprint.generic_features_for(
-                mixture, "kernel", _OTHER_KERNEL
+            generic_features = generic_features_for(
+                kernel._contents.fingerprint, mixture, "kernel", _OTHER_KERNEL
             )
             check_range(kernel, mixture, draws, _OTHER_KERNEL)
         _warn_of_designs(kernel, generic_features, generic_features.points, "observations")
@@ -183,7 +185,7 @@ class LearnedSetup(GibbsSetup):
         """Begin a chain; or raise, if the simulator is no longer the kernel's."""
         if not self.is_checked:
             what, remedy = "this step's kernel now", "make a new step"
-            self._fingerprint.generic_features_for(self.bound_mixture.mixture, what, remedy)
+            generic_features_for(self._fingerprint, self.bound_mixture.mixture, what, remedy)
             self.is_checked = True
         return super().start(rng, point, saved)
 
@@ -202,7 +204,7 @@ def refit_like(trace: MixtureTrace) -> Refit:
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
     parts = (kernel := read_kernel(fitted.trace))._contents
-    if (conformed := parts.fingerprint.conform(observations)) is None:
+    if (conformed := conform(observations, parts.fingerprint.designs)) is None:
         raise ValueError(
             "new has gaps or lengths that the kernel was not learned for; learn another"
         )

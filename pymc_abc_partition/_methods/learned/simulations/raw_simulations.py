@@ -11,7 +11,7 @@ from pymc_abc_partition._data.designs import Designs, starts_of
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.reader.raw import RawData, borrow
-from pymc_abc_partition._methods.learned.simulations.fingerprint import stored_designs
+from pymc_abc_partition._methods.learned.simulations.design_kinds import stored_designs
 
 #: A store keeps no more than about so many cells: 400 MB.
 MOST_CELLS = 50_000_000

@@ -22,12 +22,12 @@ from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import FileKind
 from pymc_abc_partition._methods.learned.reader.raw import RawData
-from pymc_abc_partition._methods.learned.simulations.fingerprint import (
-    SimulatorFingerprint,
+from pymc_abc_partition._methods.learned.simulations.design_kinds import (
     kind_of,
     restore_designs,
     stored_designs,
 )
+from pymc_abc_partition._methods.learned.simulations.fingerprint import SimulatorFingerprint
 from pymc_abc_partition._methods.learned.simulations.raw_simulations import Kept, RawSimulations
 
 _HEAD = FileKind("store of simulations", 2)
