@@ -1,8 +1,6 @@
 """The learned kernel against sbi's posterior estimator with its recurrent embedding.
 
 It needs `pip install -e ".[benchmarks]"`. Each gets 10,000 simulations. A flow is too slow to call
-from pymc_abc_partition._methods.learned.simulations.design_kinds import conform, kind_of, name_designs, restore_designs, stored_designs
-from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 from a Gibbs sampler, so the base is replaced by 6,000 weighted atoms, each likelihood fills a table
 for those, and one sampler runs on each table and on the exact one.
 """
@@ -25,7 +23,7 @@ from sbi.neural_nets.embedding_nets import LRUEmbedding
 from scipy.special import softmax
 
 from pymc_abc_partition._mcmc.bound_mixture import find_mixture
-from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
+from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 
 ATOMS, POOL, SIMULATIONS = 6000, 40_000, 10_000
 
@@ -142,7 +140,7 @@ def compare(name, options):
         places, atoms, weights, logs = discretise(case, y := data[0], rng)
         mixture = find_mixture(learned.model_of(case, data), None)
         features = parts.features_of(generic_features_for(parts.fingerprint, mixture, "kernel", ""))
-        ours = log_likelihoods(parts.ensemble.payload(features), atoms, np.arange(len(y)))
+        ours = parts.likelihood.of(features)(atoms, np.arange(len(y)))
         answer = posterior(logs, weights)
         for key, table in (("ours", ours), ("sbi", rival_table(estimator, places, y))):
             errors[key].append(exact.errors(posterior(table, weights), answer))

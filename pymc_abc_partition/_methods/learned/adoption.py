@@ -7,8 +7,6 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.networks.inputs import PLAIN_FIELDS
 from pymc_abc_partition._methods.learned.simulations.belonging import differs_in_density
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.fingerprint import (
@@ -29,7 +27,7 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
         return kernel
     shapes = {name: tuple(shape) for name, shape in fingerprint.text["parameters"]}
     columns = dict(zip(shapes, consecutive_slices(shapes), strict=True))
-    is_read = np.isfinite(contents.ensemble.bounds[0])
+    is_read = np.isfinite(contents.likelihood.bounds[0])
     read = {name: shape for name, shape in shapes.items() if is_read[columns[name]].any()}
     if read != {name: layout.shapes[name] for name in mixture.component.simulator.arguments}:
         old, new = map(name_parameters, (fingerprint.text["parameters"], wanted))
@@ -46,16 +44,11 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
         new[:, places[is_read]] = rows[:, is_read]
         return new
 
-    def adopted(ensemble: Ensemble) -> Ensemble:
-        table = ensemble.table.copy()
-        columns = [0, PLAIN_FIELDS]  # Of the input, and of the model that gates it.
-        table[:, columns] = places[table[:, columns].astype(np.int64)]
-        table[table[:, -1] == 0, PLAIN_FIELDS] = 0
-        return ensemble._replace(table=table, bounds=moved(ensemble.bounds, unbounded))
-
-    unbounded, example = (
-        np.array([[-np.inf], [np.inf]]),
-        layout.flatten(mixture.component.simulator.base.examples)[0],
+    unbounded = np.array([[-np.inf], [np.inf]])
+    example = layout.flatten(mixture.component.simulator.base.examples)[0]
+    likelihood, *halves = (
+        each.rearranged(places, moved(each.bounds, unbounded))
+        for each in (contents.likelihood, *contents.halves)
     )
     record, references = contents.record, contents.references
     if (gain := record.reader) is not None:
@@ -66,8 +59,8 @@ def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel
             text=fingerprint.text | {"parameters": wanted},
             atoms=moved(fingerprint.atoms, example),
         ),
-        ensemble=adopted(contents.ensemble),
-        halves=[adopted(half) for half in contents.halves],
+        likelihood=likelihood,
+        halves=halves,
         references=references._replace(atoms=moved(references.atoms, example)),
         record=record._replace(inner_bounds=moved(record.inner_bounds, unbounded), reader=gain),
     )
@@ -78,10 +71,8 @@ def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remed
     """Warn if another base reaches beyond the kernel's simulations; raise if it mostly does."""
     if not differs_in_density(kernel._contents.fingerprint, draws).any():
         return
-    atoms, (low, high) = (
-        draws.draw(np.random.default_rng(0), _N_DRAWS)[0],
-        kernel._contents.ensemble.bounds,
-    )
+    atoms = draws.draw(np.random.default_rng(0), _N_DRAWS)[0]
+    low, high = kernel._contents.likelihood.bounds
     is_outside = (atoms < low) | (atoms > high)
     if (share := is_outside.any(axis=1).mean()) <= _MOST_OUTSIDE:
         return

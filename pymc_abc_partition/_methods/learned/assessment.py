@@ -1,5 +1,6 @@
 """Measuring how far a kernel can be trusted: on fresh simulations, and on a data set."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_softmax
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
-from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
-from pymc_abc_partition._methods.learned.networks.perceptron import Singles
+from pymc_abc_partition._methods.learned.learned_likelihood import LearnedLikelihood
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 
 #: An observation with more novelty than this is unlike any simulation.
 MOST_NOVELTY = 1.25
@@ -18,20 +18,22 @@ _NEIGHBOURS, _RARE, _LEAST_SPREAD, _LARGEST_RESIDUAL = 30, 0.995, 0.15, 4.0
 _LEAST_LOG, _AT_ONCE, _DESIGN_SHARE = -1e30, 1000, 5
 
 
-def posterior_ranks(rng: np.random.Generator, ensemble: Ensemble, fresh: TrainingSet) -> Floats:
+def posterior_ranks(
+    rng: np.random.Generator, likelihood: LearnedLikelihood, fresh: TrainingSet
+) -> Floats:
     """Return, for each simulation, the posterior mass of the atoms likelier than its own.
 
     The prior is the simulations' own atoms. Under the true likelihood these ranks are uniform.
     """
     made = np.flatnonzero(fresh.succeeded)
-    logs = log_posteriors(ensemble, fresh.atoms, fresh.features[made])
+    logs = log_posteriors(likelihood, fresh.atoms, fresh.features[made])
     own, masses = logs[np.arange(len(made)), made, None], np.exp(logs)
     above, tied = ((masses * where).sum(axis=1) for where in (logs > own, logs == own))
     return above + rng.random(len(made)) * tied
 
 
-def disagreement(halves: list[Ensemble], atoms: Floats, features: Floats) -> Floats:
-    """Return how far each observation's posterior over `atoms` differs between two ensembles.
+def disagreement(halves: Sequence[LearnedLikelihood], atoms: Floats, features: Floats) -> Floats:
+    """Return how far each observation's posterior over `atoms` differs between two likelihoods.
 
     It is four times the squared Hellinger distance: the Kullback-Leibler divergence while that is
     small, and never above 4.
@@ -45,15 +47,10 @@ def disagreement(halves: list[Ensemble], atoms: Floats, features: Floats) -> Flo
     return np.concatenate(parts)
 
 
-def log_posteriors(ensemble: Ensemble, atoms: Floats, features: Floats) -> Floats:
+def log_posteriors(likelihood: LearnedLikelihood, atoms: Floats, features: Floats) -> Floats:
     """Return a row for each observation: its posterior, if these atoms are the prior."""
-    logs = log_likelihoods(ensemble.payload(features), atoms, np.arange(len(features)))
+    logs = likelihood.of(features)(atoms, np.arange(len(features)))
     return log_softmax(np.fmax(logs.T, _LEAST_LOG), axis=1)
-
-
-def tamed(ensemble: Ensemble, features: Floats) -> Singles:
-    """Return the features on a common scale."""
-    return ensemble.reduction.expand(features)[:, : features.shape[1]]
 
 
 class Comparison(NamedTuple):
@@ -64,7 +61,7 @@ class Comparison(NamedTuple):
 
 
 class References(NamedTuple):
-    """Some simulations from near the data, with `tamed` features in half precision.
+    """Some simulations from near the data, with standardised features in half precision.
 
     An observation is compared with those whose atoms make it likeliest, among those with the most
     similar designs. Its *residuals* are its features less their mean, over their spread. The named
@@ -77,31 +74,31 @@ class References(NamedTuple):
     limit: Floats  # for each kind of feature, the size of residuals that few of them exceed
 
     @classmethod
-    def of(cls, ensemble: Ensemble, made: TrainingSet) -> "References":
+    def of(cls, likelihood: LearnedLikelihood, made: TrainingSet) -> "References":
         """Keep these simulations, and compare each with the others."""
-        features = tamed(ensemble, made.features).astype(np.float16)
+        features = likelihood.standardise(made.features).astype(np.float16)
         plain = cls(made.atoms, features, np.zeros(0), np.ones(()))
-        residuals = plain._residuals(ensemble, made.features, are_own=True)
-        limits = [np.quantile(_sizes(residuals[:, kind]), _RARE) for kind in _kinds(ensemble)]
+        residuals = plain._residuals(likelihood, made.features, are_own=True)
+        limits = [np.quantile(_sizes(residuals[:, kind]), _RARE) for kind in _kinds(likelihood)]
         return plain._replace(usual=_means(residuals), limit=np.maximum(limits, 1.0))
 
-    def compare(self, ensemble: Ensemble, features: Floats) -> list[Comparison]:
+    def compare(self, likelihood: LearnedLikelihood, features: Floats) -> list[Comparison]:
         """Return that of the named features; and then that of the reader's, if there is one."""
         parts = (features[at : at + _AT_ONCE] for at in range(0, len(features), _AT_ONCE))
-        residuals = np.concatenate([self._residuals(ensemble, part, False) for part in parts])
+        residuals = np.concatenate([self._residuals(likelihood, part, False) for part in parts])
         misfit = _means(residuals) - self.usual
         return [
             Comparison(_sizes(residuals[:, kind]) / limit, misfit[kind])
-            for kind, limit in zip(_kinds(ensemble), np.atleast_1d(self.limit), strict=True)
+            for kind, limit in zip(_kinds(likelihood), np.atleast_1d(self.limit), strict=True)
         ]
 
-    def _residuals(self, ensemble: Ensemble, features: Floats, are_own: bool) -> Floats:
-        logs, known = log_posteriors(ensemble, self.atoms, features), self.features.astype(float)
+    def _residuals(self, likelihood: LearnedLikelihood, features: Floats, are_own: bool) -> Floats:
+        logs, known = log_posteriors(likelihood, self.atoms, features), self.features.astype(float)
         if are_own:
             np.fill_diagonal(logs, -np.inf)
-        own = tamed(ensemble, features)
-        if ensemble.n_extras:
-            gaps = cdist(*map(ensemble.design_summaries, (own, known)))
+        own = likelihood.standardise(features)
+        if (places := likelihood.locate_designs(own)).size:
+            gaps = cdist(places, likelihood.locate_designs(known))
             count = min(max(len(known) // _DESIGN_SHARE, 2 * _NEIGHBOURS), len(known) - 1)
             logs[gaps > np.partition(gaps, count, axis=1)[:, count, None]] = -np.inf
         weights = np.zeros(logs.shape)
@@ -109,14 +106,14 @@ class References(NamedTuple):
         np.put_along_axis(weights, nearest, 1 / _NEIGHBOURS, axis=1)
         means = weights @ known
         variances = np.abs(weights @ known**2 - means**2) + _LEAST_SPREAD**2
-        residuals = (own - means) / np.sqrt(variances) * ensemble.have_values(features)[:, None]
-        return residuals[:, ensemble.n_design :]
+        residuals = (own - means) / np.sqrt(variances) * likelihood.have_values(features)[:, None]
+        return residuals[:, likelihood.n_design :]
 
 
-def _kinds(ensemble: Ensemble) -> list[slice]:
-    if not ensemble.n_read:
+def _kinds(likelihood: LearnedLikelihood) -> list[slice]:
+    if not likelihood.n_read:
         return [slice(None)]
-    return [slice(-ensemble.n_read), slice(-ensemble.n_read, None)]
+    return [slice(-likelihood.n_read), slice(-likelihood.n_read, None)]
 
 
 def _sizes(residuals: Floats) -> Floats:

@@ -26,7 +26,7 @@ _ROW_BYTES = 1024
 def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> Arrays:
     """Return the kernel's file, and how well it suits the data with these features."""
     parts = kernel._contents
-    (novelty, misfit), *of_reader = parts.references.compare(parts.ensemble, features)
+    (novelty, misfit), *of_reader = parts.references.compare(parts.likelihood, features)
     constants: Arrays = {
         KERNEL: _folded(kernel._encode()),
         NOVELTY: novelty,

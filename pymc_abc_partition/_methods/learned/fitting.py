@@ -7,7 +7,6 @@ from pymc_abc_partition._methods.learned.assessment import References, posterior
 from pymc_abc_partition._methods.learned.kernel import KernelContents
 from pymc_abc_partition._methods.learned.networks.ensemble import (
     LearningProblem,
-    TrainingSet,
     bounds_of,
     fit,
 )
@@ -17,6 +16,7 @@ from pymc_abc_partition._methods.learned.networks.training import count_steps
 from pymc_abc_partition._methods.learned.reader.joining import Joiner, Reading
 from pymc_abc_partition._methods.learned.record import TrainingRecord
 from pymc_abc_partition._methods.learned.simulations.store import Store
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 from pymc_abc_partition._progress import show
 
 #: No network is fitted to fewer successful simulations.

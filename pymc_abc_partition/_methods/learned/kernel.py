@@ -30,7 +30,7 @@ class KernelContents(NamedTuple):
     """All that a kernel's file holds. `halves` come from disjoint halves of the simulations."""
 
     fingerprint: SimulatorFingerprint
-    ensemble: Ensemble
+    likelihood: Ensemble
     halves: list[Ensemble]
     means: Layers
     references: References
@@ -97,11 +97,8 @@ class LearnedKernel:
         return cls._decode(source.read_bytes(), source, "copy it again, or learn the kernel again")
 
     def __repr__(self) -> str:
-        fingerprint, ensemble, record = (
-            self._contents.fingerprint,
-            self._contents.ensemble,
-            self._contents.record,
-        )
+        fingerprint, record = self._contents.fingerprint, self._contents.record
+        ensemble = self._contents.likelihood
         text, (made, failed) = fingerprint.text, record.counts.sum(axis=1)
         width = len(ensemble.reduction.centre) - ensemble.n_read
         shape = str(tuple(text["shape"])).replace(str(ANY_LENGTH), "any")
@@ -128,7 +125,7 @@ class LearnedKernel:
     def _encode(self) -> bytes:
         parts = self._contents
         text, arrays = parts.fingerprint.stored()
-        for name, ensemble in zip(_ENSEMBLES, (parts.ensemble, *parts.halves), strict=True):
+        for name, ensemble in zip(_ENSEMBLES, (parts.likelihood, *parts.halves), strict=True):
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
         arrays |= archive.prefixed("references", parts.references._asdict())
@@ -181,7 +178,7 @@ class LearnedKernel:
                 f"distances.Learned is given the kernel's features and not its reader, and they "
                 f"lose {gain.nats:.2f} nats of an observation; prefer LearnedStep"
             )
-        reduction = parts.ensemble.reduction.without_last(parts.ensemble.n_read)
+        reduction = parts.likelihood.reduction.without_last(parts.likelihood.n_read)
         return Means(observed, generic_features, reduction, parts.means)
 
 

@@ -27,8 +27,6 @@ from pymc_abc_partition._methods.learned.learn import (
     LearningOptions,
     learn_once,
 )
-from pymc_abc_partition._methods.learned.networks.evaluate import evaluate
-from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
 from pymc_abc_partition._methods.learned.origin import summaries_of
 from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 from pymc_abc_partition._methods.learned.simulations.design_kinds import conform
@@ -147,10 +145,7 @@ class LearnedStep(MixtureStep):
             )
             check_range(kernel, mixture, draws, _OTHER_KERNEL)
         _warn_of_designs(kernel, generic_features, generic_features.points, "observations")
-        ensemble = kernel._contents.ensemble
-        most = (
-            2 if ensemble.head is DENSITY and ensemble.n_extras else 5
-        )  # A pass for each observation.
+        most = 2 if kernel._contents.likelihood.runs_for_each_observation else 5
         usual = int(np.clip(2000 // len(mixture.data), 2, most))
         sweeps = self._sweeps or (usual if mixture.random_effects is None else 1)
         setup = LearnedSetup(bound_mixture, kernel, generic_features, sweeps)
@@ -176,8 +171,8 @@ class LearnedSetup(GibbsSetup):
         features, mixture = kernel._contents.features_of(generic_features), bound_mixture.mixture
         names = generic_features.name_features(mixture.columns)
         self.constants = constants_of(kernel, features, names)
-        payload = kernel._contents.ensemble.payload(features)
-        super().__init__(bound_mixture, partial(_likelihood, payload, len(features)), sweeps=sweeps)
+        observed = kernel._contents.likelihood.of(features)
+        super().__init__(bound_mixture, observed.for_sampler, sweeps=sweeps)
 
     def start(
         self, rng: np.random.Generator, point: Point | None = None, saved: Saved | None = None
@@ -213,33 +208,29 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     )
     features = parts.features_of(generic_features)
     _warn_of_designs(kernel, generic_features, features, "new observations")
-    comparisons = parts.references.compare(parts.ensemble, features)
+    comparisons = parts.references.compare(parts.likelihood, features)
     novelty = np.max([item.novelty for item in comparisons], axis=0)
     if (rows := np.flatnonzero(novelty > MOST_NOVELTY)).size:
         warn_user(
             f"{rows.size} of the new observations are unlike any simulation that the kernel was "
             f"learned from (the first is row {rows[0]}), so their probabilities are guesses"
         )
-    return _likelihood(parts.ensemble.payload(features), len(features))
+    return parts.likelihood.of(features).for_sampler()
 
 
 def _warn_of_designs(
     kernel: LearnedKernel, generic_features: GenericFeatures, features: Floats, what: str
 ) -> None:
-    ensemble, (low, high) = kernel._contents.ensemble, kernel._contents.record.design_bounds
-    margin, designs = _DESIGN_MARGIN * (1 + high - low), features[:, : ensemble.n_design]
+    likelihood, (low, high) = kernel._contents.likelihood, kernel._contents.record.design_bounds
+    margin, designs = _DESIGN_MARGIN * (1 + high - low), features[:, : likelihood.n_design]
     is_outside = (designs < low - margin) | (designs > high + margin)
-    if (cells := np.argwhere(is_outside & ensemble.have_values(features)[:, None])).size:
+    if (cells := np.argwhere(is_outside & likelihood.have_values(features)[:, None])).size:
         warn_user(
             f"{len(set(cells[:, 0]))} of the {what} have a design unlike any that the kernel was "
             f"trained on (the first is row {cells[0, 0]}, in its "
             f"{generic_features.design_names[cells[0, 1]]}), so their likelihoods are guesses; "
             "learn a kernel for data that have such designs"
         )
-
-
-def _likelihood(payload: Floats, n_rows: int) -> Likelihood:
-    return Likelihood(evaluate, payload, n_rows)
 
 
 def _check_options(kernel: Any, options: LearningOptions, n_mixtures: int) -> None:

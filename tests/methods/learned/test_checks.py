@@ -7,7 +7,7 @@ import pytest
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned import assessment, checks
-from pymc_abc_partition._methods.learned.networks.ensemble import TrainingSet
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 
 OWN = {"fit", "observations", "simulations", "budget", "calibration", "range"}
 slow = pytest.mark.slow
@@ -55,7 +55,7 @@ def test_a_kernel_that_misreads_fresh_simulations_fails(build, learn):
     atoms, verdicts = parts.references.atoms[:600], []
     for width in (1, 3):
         features = rng.normal(atoms[:, 1:], width * atoms[:, :1])
-        ranks = assessment.posterior_ranks(rng, parts.ensemble, TrainingSet(atoms, features))
+        ranks = assessment.posterior_ranks(rng, parts.likelihood, TrainingSet(atoms, features))
         verdicts.append(checks._calibration(parts.record._replace(ranks=ranks)).ok)
     assert verdicts == [True, False]
 

@@ -6,7 +6,7 @@ from scipy.special import log_softmax
 
 from pymc_abc_partition._methods.learned.networks import means, perceptron
 from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.networks.evaluate import evaluate, log_likelihoods
+from pymc_abc_partition._methods.learned.networks.evaluate import evaluate
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
 from pymc_abc_partition._methods.learned.networks.inputs import Gates, choose_inputs, read_inputs
@@ -55,7 +55,7 @@ def test_gradients_are_those_of_the_loss(head, width, has_designs):
 @pytest.mark.parametrize(("head", "width"), HEADS)
 def test_compiled_likelihoods_give_the_loss_that_was_trained(head, width):
     ensemble, atoms, features = ensemble_of(np.random.default_rng(1), head, width)
-    logs = log_likelihoods(ensemble.payload(features), atoms, np.arange(40))
+    logs = ensemble.of(features)(atoms, np.arange(40))
     batch = read_inputs(ensemble.table, atoms), ensemble.reduction(features), np.ones(40, bool)
     own = (log_softmax(logs, axis=0) if head is CONTRAST else logs).diagonal()
     assert -own.mean() == pytest.approx(head.loss(ensemble.members[0], *batch, False)[0], 1e-4)
@@ -67,7 +67,7 @@ def test_a_density_integrates_to_the_chance_of_success():
     grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     wide = ensemble.reduction._replace(centre=np.zeros(2), spread=np.ones(2))
     ensemble = ensemble._replace(reduction=wide._replace(axes=3 * wide.axes))
-    logs = log_likelihoods(ensemble.payload(grid), atoms[:1], np.arange(len(grid)))
+    logs = ensemble.of(grid)(atoms[:1], np.arange(len(grid)))
     logit = perceptron.forward(ensemble.members[0][0], read_inputs(ensemble.table, atoms[:1]))[
         0, -1
     ]
@@ -79,9 +79,9 @@ def test_a_density_integrates_to_the_chance_of_success():
 def test_the_sampler_gets_the_mean_of_the_members_and_nothing_out_of_bounds(head, width):
     rng = np.random.default_rng(3)
     ensemble, atoms, features = ensemble_of(rng, head, width, 3)
-    alone = [ensemble._replace(members=[member]).payload(features) for member in ensemble.members]
-    expected = np.mean([log_likelihoods(item, atoms[:1], np.array([7, 2])) for item in alone], 0)
-    inputs = np.concatenate([atoms[0], [2, 7, 2], np.zeros(38), ensemble.payload(features)])
+    alone = [ensemble._replace(members=[member]).of(features) for member in ensemble.members]
+    expected = np.mean([item(atoms[:1], np.array([7, 2])) for item in alone], 0)
+    inputs = np.concatenate([atoms[0], [2, 7, 2], np.zeros(38), ensemble.of(features).payload])
     evaluate(rng, inputs, outputs := np.zeros(40))
     np.testing.assert_allclose(outputs[:2], expected[0], rtol=1e-5)
     inputs[0] = 1.01 * atoms[:, 0].max()

@@ -11,12 +11,12 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
+from released import log_likelihoods_of
 from scipy.special import log_softmax
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned import kernel as kernel_module
 from pymc_abc_partition._methods.learned import learn
-from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE
 from pymc_abc_partition._methods.learned.simulations import batches, kept, rounds
 
@@ -256,9 +256,8 @@ def short_model(build):
 
 def test_stored_formats_keep_their_meaning(build, learn, counts, tmp_path):
     (model, y), kernel = short_model(build), pap.LearnedKernel.load(STORED / "kernel_format_1.npz")
-    step = pap.LearnedStep(kernel=kernel, model=model)  # This compares the features too.
     grid = np.linspace(-1.5, 1.5, 31)[:, None]
-    found = log_likelihoods(step._setups[0].likelihood().payload, grid, np.arange(6))
+    found = log_likelihoods_of(kernel, model, grid)  # This compares the features too.
     known = log_softmax(-2.5 * (grid - y.mean(axis=1)) ** 2, axis=0)
     assert (np.exp(known) * (known - log_softmax(found, axis=0))).sum(axis=0).mean() < 0.02
     shutil.copytree(STORED / "store_format_1", tmp_path, dirs_exist_ok=True)

@@ -10,9 +10,9 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from released import log_likelihoods_of
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
 from pymc_abc_partition._methods.learned.simulations import batches
 from pymc_abc_partition._methods.learned.simulations.store import locked
 
@@ -35,8 +35,7 @@ def learn(model, simulations=400, **options):
 
 
 def scores(kernel, model, atoms):
-    likelihood = pap.LearnedStep(kernel=kernel, model=model)._setups[0].likelihood()
-    return log_likelihoods(likelihood.payload, np.array(atoms, float), np.arange(likelihood.n_rows))
+    return log_likelihoods_of(kernel, model, np.array(atoms, float))
 
 
 @pytest.mark.parametrize("offset", [0, 1e9])

@@ -1,13 +1,14 @@
 """Networks whose log likelihoods are averaged, and how they are fitted to simulations."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._methods.learned.archive import Arrays, prefixed
-from pymc_abc_partition._methods.learned.networks.evaluate import pack
+from pymc_abc_partition._methods.learned.networks.evaluate import PackedEnsemble, pack
 from pymc_abc_partition._methods.learned.networks.heads import density
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
@@ -20,7 +21,7 @@ from pymc_abc_partition._methods.learned.networks.inputs import (
     choose_inputs,
     read_inputs,
 )
-from pymc_abc_partition._methods.learned.networks.perceptron import Layers, Singles
+from pymc_abc_partition._methods.learned.networks.perceptron import Layers
 from pymc_abc_partition._methods.learned.networks.reduction import (
     Reduction,
     fit_reduction,
@@ -28,25 +29,10 @@ from pymc_abc_partition._methods.learned.networks.reduction import (
     with_design,
 )
 from pymc_abc_partition._methods.learned.networks.training import Examples, train
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 
 _FEWEST_TYPICAL, _TYPICAL, _MOST_HELD_OUT, _MOST_REDUCED = 45, 2000, 3000, 200_000
 _FEWEST_DISTINCT, _LEAST_VARIANCE, _MOST_FAILURES = 0.98, 1e-6, 0.02
-
-
-class TrainingSet(NamedTuple):
-    """Atoms and their features, the later ones nearer to the data. A failure's are NaN."""
-
-    atoms: Floats
-    features: Floats
-
-    @property
-    def succeeded(self) -> Bools:
-        """Which did not fail."""
-        return ~np.isnan(self.features[:, 0])
-
-    def take(self, rows: Ints | Bools | slice) -> "TrainingSet":
-        """Return some of them."""
-        return TrainingSet(self.atoms[rows], self.features[rows])
 
 
 class LearningProblem(NamedTuple):
@@ -73,7 +59,7 @@ class LearningProblem(NamedTuple):
 
 
 class Ensemble(NamedTuple):
-    """A likelihood.
+    """A `LearnedLikelihood`, whose methods are described there.
 
     Attributes
     ----------
@@ -99,24 +85,37 @@ class Ensemble(NamedTuple):
     n_read: int = 0
 
     def unbounded(self) -> "Ensemble":
-        """Return the same, for atoms beyond those simulated too."""
         return self._replace(bounds=np.outer([-np.inf, np.inf], np.ones(self.bounds.shape[1])))
 
-    def payload(self, features: Floats) -> Floats:
-        """Return what `evaluate` needs for the observations with these features."""
+    @property
+    def runs_for_each_observation(self) -> bool:
+        return self.head is DENSITY and self.n_extras > 0
+
+    def rearranged(self, places: Ints, bounds: Floats) -> "Ensemble":
+        table, columns = self.table.copy(), [0, PLAIN_FIELDS]  # Of the input, and of its gate.
+        table[:, columns] = places[table[:, columns].astype(np.int64)]
+        table[table[:, -1] == 0, PLAIN_FIELDS] = 0
+        return self._replace(table=table, bounds=bounds)
+
+    def of(self, features: Floats) -> PackedEnsemble:
         found, weights = self.head.read(self.members, self.reduction(features), self.n_design > 0)
         found = np.hstack([found, weights * self.have_values(features)[:, None]])
         networks = [member[0] for member in self.members]
-        return pack(self.bounds, self.table, networks, found, self.head, weights.shape[1])
+        payload = pack(self.bounds, self.table, networks, found, self.head, weights.shape[1])
+        return PackedEnsemble(payload, len(features))
 
     def have_values(self, features: Floats) -> Bools:
-        """Tell which observations are not missing whole."""
         return features[:, 0] > 0 if self.n_design else np.ones(len(features), bool)
 
-    def design_summaries(self, tamed: Singles) -> Singles:
-        """Return where the designs lie, given features on a common scale."""
+    def standardise(self, features: Floats) -> NDArray[Any]:
+        return self.reduction.expand(features)[:, : features.shape[1]]
+
+    def locate_designs(self, standardised: Floats) -> Floats:
         axes = self.reduction.axes[: self.n_design]
-        return tamed[:, : self.n_design] @ axes[:, axes.shape[1] - self.n_extras :]
+        return standardised[:, : self.n_design] @ axes[:, axes.shape[1] - self.n_extras :]
+
+    def remoteness(self, features: Floats) -> Floats:
+        return np.linalg.norm(self.reduction(features), axis=1)
 
     def stored(self, name: str) -> Arrays:
         """Return the arrays of an archive."""

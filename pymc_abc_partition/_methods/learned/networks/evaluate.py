@@ -8,9 +8,12 @@ With designs, an observation's statistics end in a weight for each member. Those
 the design's summaries before that: they are inputs, so the networks run for each observation.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._methods.learned.networks.forward import (
     ALL_UNITS,
     count_weights,
@@ -69,12 +72,20 @@ def evaluate(rng: np.random.Generator, inputs: Floats, outputs: Floats) -> None:
     _score(inputs[inputs.size - _HEADER - int(inputs[_BODY]) :], inputs[:n_values], rows, outputs)
 
 
-def log_likelihoods(payload: Floats, atoms: Floats, rows: Ints) -> Floats:
-    """Return, for each atom, the log likelihoods of `rows`, or of its own line of them."""
-    rows = np.atleast_2d(rows)
-    found = np.empty((len(atoms), rows.shape[1]))
-    _score_all(payload, np.ascontiguousarray(atoms), rows.astype(float, order="C"), found)
-    return found
+class PackedEnsemble(NamedTuple):
+    """An `ObservedLikelihood`."""
+
+    payload: Floats
+    n_rows: int
+
+    def __call__(self, atoms: Floats, rows: Ints) -> Floats:
+        rows = np.atleast_2d(rows)
+        found = np.empty((len(atoms), rows.shape[1]))
+        _score_all(self.payload, np.ascontiguousarray(atoms), rows.astype(float, order="C"), found)
+        return found
+
+    def for_sampler(self) -> Likelihood:
+        return Likelihood(evaluate, self.payload, self.n_rows)
 
 
 @entry_point

@@ -10,7 +10,7 @@ from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned.networks import perceptron
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.networks.forward import ALL_UNITS, flatten, run
 from pymc_abc_partition._methods.learned.networks.inputs import (
     main_inputs,
@@ -20,6 +20,7 @@ from pymc_abc_partition._methods.learned.networks.inputs import (
 from pymc_abc_partition._methods.learned.networks.perceptron import WIDTH, Layers, Singles
 from pymc_abc_partition._methods.learned.networks.reduction import Reduction, expand, whitening
 from pymc_abc_partition._methods.learned.networks.training import Examples, train
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 from pymc_abc_partition._numba.decorators import allocating
 
 #: A direction is left out if the means vary along it by less than this share of a posterior.

@@ -6,7 +6,8 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, batches
 from pymc_abc_partition._methods.learned.assessment import log_posteriors
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 
 _AT_ONCE, _N_BINS, _LARGEST = 800, 8, 8.0
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Bools, Ints, batches
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble, TrainingSet
+from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.networks.forward import MOST_MEMBERS
 from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.networks.inputs import read_inputs
@@ -30,6 +30,7 @@ from pymc_abc_partition._methods.learned.reader.reader import Map, Reader, threa
 from pymc_abc_partition._methods.learned.reader.training import Lessons, Trainer
 from pymc_abc_partition._methods.learned.reader.views import View
 from pymc_abc_partition._methods.learned.record import ReaderRecord
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 from pymc_abc_partition._progress import show
 
 #: No reader is trained on fewer successful simulations.

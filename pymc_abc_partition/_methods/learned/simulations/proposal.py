@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._methods.learned.networks.evaluate import log_likelihoods
+from pymc_abc_partition._methods.learned.learned_likelihood import ObservedLikelihood
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 
 #: The most observations that one round attends to.
@@ -26,16 +26,20 @@ class _Targets(NamedTuple):
     rows: Ints
     powers: Floats
 
-    def __call__(self, payload: Floats, atoms: Floats) -> Floats:
-        return self.powers * log_likelihoods(payload, atoms, self.rows).mean(axis=1)
+    def __call__(self, likelihood: ObservedLikelihood, atoms: Floats) -> Floats:
+        return self.powers * likelihood(atoms, self.rows).mean(axis=1)
 
 
 def propose(
-    rng: np.random.Generator, draws: BaseDraws, payload: Floats, n_rows: int, size: int
+    rng: np.random.Generator,
+    draws: BaseDraws,
+    likelihood: ObservedLikelihood,
+    n_rows: int,
+    size: int,
 ) -> Floats:
-    """Return `size` atoms, in random order, for the `n_rows` observations of a payload."""
+    """Return `size` atoms, in random order, for the `n_rows` observations of a likelihood."""
     atoms, places = draws.draw(rng, _POOL)
-    logs = log_likelihoods(payload, atoms, np.arange(n_rows)).T
+    logs = likelihood(atoms, np.arange(n_rows)).T
     spreads = np.subtract(*np.quantile(places[:, : len(draws.is_discrete)], [0.84, 0.16], axis=0))
     repeats = _WALKERS * -(-MOST_TARGETS // n_rows)
     rows = np.repeat(np.arange(n_rows), repeats)
@@ -43,14 +47,14 @@ def propose(
     targets = _Targets(rows[:, None], np.full(len(rows), _LONE_POWER))
     if draws.are_own:  # No group of observations pins one atom down.
         return rng.permutation(
-            _walk(rng, draws, payload, targets, places[starts], spreads, size)[0]
+            _walk(rng, draws, likelihood, targets, places[starts], spreads, size)[0]
         )
-    lone, places = _walk(rng, draws, payload, targets, places[starts], spreads, size - size // 2)
-    logs = log_likelihoods(payload, draws.evaluate(places)[0], np.arange(n_rows)).T
+    lone, places = _walk(rng, draws, likelihood, targets, places[starts], spreads, size - size // 2)
+    logs = likelihood(draws.evaluate(places)[0], np.arange(n_rows)).T
     starts, members = _find_groups(rng, logs, len(rows) // _WALKERS)
     targets = _Targets(np.repeat(members, _WALKERS, axis=0), np.full(len(rows), _GROUP_POWER))
     places = places[np.repeat(starts, _WALKERS)]
-    grouped = _walk(rng, draws, payload, targets, places, spreads, size // 2)[0]
+    grouped = _walk(rng, draws, likelihood, targets, places, spreads, size // 2)[0]
     return rng.permutation(np.concatenate([lone, grouped]))
 
 
@@ -67,7 +71,7 @@ def _find_groups(rng: np.random.Generator, logs: Floats, count: int) -> tuple[In
 def _walk(
     rng: np.random.Generator,
     draws: BaseDraws,
-    payload: Floats,
+    likelihood: ObservedLikelihood,
     targets: _Targets,
     places: Floats,
     spreads: Floats,
@@ -76,7 +80,7 @@ def _walk(
     """Run Metropolis chains side by side; return `size` of their atoms, and their last places."""
     count, width = len(places), len(spreads)
     atoms, now = draws.evaluate(places)
-    now, kept = np.fmax(now + targets(payload, atoms), -np.inf), []
+    now, kept = np.fmax(now + targets(likelihood, atoms), -np.inf), []
     for step in range(_BURN + _THIN * -(-size // count)):
         if step % 2:  # The gap between two walkers of one target runs along its ridges.
             order = rng.permuted(np.arange(count).reshape(-1, _WALKERS), axis=1)
@@ -89,7 +93,7 @@ def _walk(
         proposed[:, :width] += moves
         others, then = draws.evaluate(proposed)
         with np.errstate(invalid="ignore"):
-            then = then + targets(payload, others)
+            then = then + targets(likelihood, others)
             moved = (then - now > -rng.standard_exponential(count)) & (then < np.inf)
         places[moved], atoms[moved], now[moved] = proposed[moved], others[moved], then[moved]
         if step >= _BURN and (step + 1 - _BURN) % _THIN == 0:

@@ -8,12 +8,14 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE
-from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem, TrainingSet, fit
+from pymc_abc_partition._methods.learned.learned_likelihood import LearnedLikelihood
+from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem, fit
 from pymc_abc_partition._methods.learned.networks.training import count_steps
 from pymc_abc_partition._methods.learned.simulations.batches import Batches
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.proposal import MOST_TARGETS, propose
 from pymc_abc_partition._methods.learned.simulations.store import Round, Store
+from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 
 _N_ROUNDS, _MOST_PILOT, _MOST_PILOT_STEPS = 4, 30_000, 400
 #: A round is planned whole, and `max_seconds` may come with a budget that is never meant to be met.
@@ -67,10 +69,10 @@ class Rounds:
         every = max(int(simulations.succeeded.sum()) // _MOST_PILOT, 1)
         simulations = simulations.take(slice(None, None, every))
         n_steps = min(count_steps(len(simulations.atoms)), _MOST_PILOT_STEPS)
-        pilot = fit(rng, problem, simulations, 1, n_steps, lambda: None)
+        pilot: LearnedLikelihood = fit(rng, problem, simulations, 1, n_steps, lambda: None)
         # The chains may leave the simulated range: that is how it grows to reach an outlier.
         pilot = pilot.unbounded()
-        remoteness = np.linalg.norm(pilot.reduction(problem.observed), axis=1)
+        remoteness = pilot.remoteness(problem.observed)
         remote, rest = np.split(np.argsort(-remoteness, kind="stable"), [MOST_TARGETS // 8])
         rows = np.concatenate([remote, rng.permutation(rest)])[:MOST_TARGETS]
-        return propose(rng, self._draws, pilot.payload(problem.observed[rows]), len(rows), size)
+        return propose(rng, self._draws, pilot.of(problem.observed[rows]), len(rows), size)
