@@ -1,4 +1,9 @@
-"""Reading the data and the simulator, each of which says how to understand the other."""
+"""Reading the data and the simulator, and checking them against each other.
+
+Observations are arrays, unless the distance takes any objects and the simulator makes such: graphs,
+words, or arrays of whatever length it pleases. Nothing declares that, so `_as_objects` looks at the
+type of what the simulator returns. A simulator that is told its rows always makes arrays.
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -56,16 +61,24 @@ def read_component(
     for argument in ("allow_missing", "batched"):
         if not isinstance(value := getattr(options, argument), bool):
             raise TypeError(f"{argument} must be True or False, got {value!r}")
-    labelled = _read_arrays(observed, distance, options)
+    takes_objects = distance is not None and distance._takes_objects
     try:
-        return _read(function, base, observed, labelled, distance, options)
+        arrays = read_labelled_arrays(observed, options.covariates, options.allow_missing)
+    except (TypeError, ValueError):
+        objects = _as_objects(function, base, observed, None, options) if takes_objects else None
+        if objects is None:
+            raise
+        return _checked(*objects, distance)
+    designs = arrays.observations.designs
+    try:
+        if takes_objects and not _is_told_its_rows(function, observed, designs, options):
+            objects = _as_objects(function, base, observed, designs, options)
+            if objects is not None:
+                return _checked(*objects, distance)
+        simulator = _simulator(function, base, designs.shape, False, designs, options)
+        return _checked(simulator, arrays, distance)
     except (RuntimeError, TypeError, ValueError) as error:
-        may_be_batched = not options.batched and callable(function)
-        if (
-            may_be_batched
-            and isinstance(labelled, LabelledObservations)
-            and _takes_batches(function, base, labelled, options)
-        ):
+        if not options.batched and _needs_batches(function, base, designs, options):
             raise TypeError(
                 "simulator fails on one cluster's parameters, and works when each has a leading "
                 "axis; give the mixture batched=True"
@@ -73,86 +86,45 @@ def read_component(
         raise
 
 
-def _read_arrays(
-    observed: Any, distance: Distance | None, options: DataOptions
-) -> LabelledObservations | Exception:
-    """Return the data as arrays; or why they are none, if the distance would take objects."""
-    try:
-        return read_labelled_arrays(observed, options.covariates, options.allow_missing)
-    except (TypeError, ValueError) as error:
-        if distance is None or not distance._takes_objects:
-            raise
-        return error
-
-
-def _read(
-    function: Any,
-    base: BaseMeasure,
-    observed: Any,
-    labelled: LabelledObservations | Exception,
-    distance: Distance | None,
-    options: DataOptions,
+def _checked(
+    simulator: Simulator, labelled: LabelledObservations, distance: Distance | None
 ) -> tuple[Simulator, Data, Names]:
-    simulator, arrays = (
-        None,
-        labelled.observations.designs if isinstance(labelled, LabelledObservations) else None,
-    )
-    if (
-        distance is not None
-        and distance._takes_objects
-        and _may_be_objects(arrays, function, observed, options)
-    ):
-        objects = read_labelled_objects(observed, options.covariates)
-        simulator = _try_with_objects(function, base, objects, arrays, options)
-        if simulator is not None and simulator.has_objects:
-            labelled = objects
-    if not isinstance(labelled, LabelledObservations):
-        raise labelled
-    observations = labelled.observations
-    if simulator is None:
-        designs = observations.designs
-        simulator = _simulator(function, base, designs.shape, False, designs, options)
+    observations, names = labelled
     data = Data(observations, distance or _default_distance(observations), simulator.has_objects)
     if observations.is_ragged:
         _ = data.featurizer  # A distance that cannot take them has the better advice.
     simulator.check(data)
-    return simulator, data, labelled.names
+    return simulator, data, names
 
 
-def _try_with_objects(
-    function: Any,
-    base: BaseMeasure,
-    objects: LabelledObservations,
-    arrays: Designs | None,
-    options: DataOptions,
-) -> Simulator | None:
-    """Return the simulator; or None if it makes arrays, and must be given their designs."""
-    is_ragged = arrays is not None and arrays.is_ragged
-    shape = None if arrays is None or is_ragged else arrays.shape
-    try:
-        simulator = _simulator(function, base, shape, True, objects.observations.designs, options)
-    except RuntimeError:
-        if not is_ragged:
-            raise
-        return None  # It needs the lengths, which only arrays have.
-    if simulator.has_objects or arrays is None:
-        return simulator
-    return simulator.within(arrays) if arrays.is_trivial else None
-
-
-def _may_be_objects(
-    arrays: Designs | None, function: Any, observed: Any, options: DataOptions
-) -> bool:
-    """Tell whether the simulator may be the one that decides an observation's form."""
-    if arrays is None or arrays.is_trivial:
-        return True
-    if options.are_defaults and not is_groupby(observed):
-        return True
+def _is_told_its_rows(function: Any, observed: Any, designs: Designs, options: DataOptions) -> bool:
+    """Tell whether covariates by row, gaps or an argument `size` fix a simulation's shape."""
+    if designs.is_trivial or (options.are_defaults and not is_groupby(observed)):
+        return False
     names_size = any(
         callable(each) and "size" in inspect.signature(each).parameters
         for each in functions_in(function)
     )
-    return not (names_size or arrays.has_trials or arrays.has_gaps)
+    return names_size or designs.has_trials or designs.has_gaps
+
+
+def _as_objects(
+    function: Any, base: BaseMeasure, observed: Any, as_arrays: Designs | None, options: DataOptions
+) -> tuple[Simulator, LabelledObservations] | None:
+    """Return None if the simulator makes arrays of one shape, or needs to be told their lengths.
+
+    `as_arrays` are the data's designs, if they can be read as arrays too.
+    """
+    objects = read_labelled_objects(observed, options.covariates)
+    is_ragged = as_arrays is not None and as_arrays.is_ragged
+    shape = None if as_arrays is None or is_ragged else as_arrays.shape
+    try:
+        simulator = _simulator(function, base, shape, True, objects.observations.designs, options)
+    except RuntimeError:
+        if is_ragged:
+            return None
+        raise
+    return (simulator, objects) if simulator.has_objects else None
 
 
 def _simulator(
@@ -180,17 +152,16 @@ def _simulator(
     return kind(function, base, shape, allows_objects, designs)
 
 
-def _takes_batches(
-    function: Any, base: BaseMeasure, labelled: LabelledObservations, options: DataOptions
+def _needs_batches(
+    function: Any, base: BaseMeasure, designs: Designs, options: DataOptions
 ) -> bool:
-    designs = labelled.observations.designs
-    shape = designs.shape
+    """Tell, for an error's advice alone, whether the simulator works on batches and not without."""
     with suppress(RuntimeError, TypeError, ValueError):
-        with suppress(RuntimeError, TypeError, ValueError):
-            plain = _simulator(function, base, shape, False, designs, options)
-            plain.simulate(np.random.default_rng(0), next(plain.trials())[1])
-            return False
-        BatchedSimulator(function, base, shape, False, designs).check_batch()
+        plain = _simulator(function, base, designs.shape, False, designs, options)
+        plain.simulate(np.random.default_rng(0), next(plain.trials())[1])
+        return False
+    with suppress(RuntimeError, TypeError, ValueError):
+        BatchedSimulator(function, base, designs.shape, False, designs).check_batch()
         return True
     return False
 
