@@ -3,11 +3,10 @@
 The names in `__all__` are the public interface. All that starts with `_` is private.
 """
 
-from pymc.step_methods import STEP_METHODS as _STEP_METHODS
-
 from pymc_abc_partition import distances, priors, simulators
 from pymc_abc_partition._diagnosis import after_sampling as _after_sampling
 from pymc_abc_partition._diagnosis.diagnosis import diagnose
+from pymc_abc_partition._methods import registry as _registry
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
 from pymc_abc_partition._methods.gibbs.step import MarginalStep
@@ -26,6 +25,7 @@ from pymc_abc_partition._plots.similarity import plot_similarity
 from pymc_abc_partition._plots.subgroups import plot_subgroups
 from pymc_abc_partition._plots.synthetic import plot_synthetic
 from pymc_abc_partition._pymc import internals as _internals
+from pymc_abc_partition._pymc import steps as _steps
 from pymc_abc_partition._random_effects.variation import Variation
 from pymc_abc_partition._runs import log_likelihood as _log_likelihood  # noqa: F401
 from pymc_abc_partition._runs.forecast import forecast
@@ -88,7 +88,6 @@ __all__ = [
 ]
 __version__ = "0.1.0"
 
-# First in the list, because PyMC gives a variable to the first of equally competent steps.
-_STEP_METHODS[:0] = LearnedStep, ABCPartitionStep
+_steps.offer_steps(_registry.STEPS, _registry.step_for)
 _internals.wrap_later(_internals.FORWARD_FUNCTION, _predictive.compile_forward)
 _internals.wrap_later(_internals.CONVERGENCE_CHECKS, _after_sampling.check_convergence)

@@ -30,8 +30,10 @@ class BaseMeasure:
         The `shared` ones and then the clusters' `own`, parents before children.
     outer
         The model's variable or data that each hyperparameter's symbol stands for.
+    initial
+        Their values at the model's initial point, when this was made.
     examples
-        Draws from a fixed seed at the hyperparameters' initial values, for checks and shapes.
+        Draws from a fixed seed at those values, for checks and shapes.
     """
 
     def __init__(
@@ -45,8 +47,8 @@ class BaseMeasure:
         self.shared, self.own = self.parameters[: len(shared)], self.parameters[len(shared) :]
         for parameter in self.parameters:
             _check_density(parameter)
-        initial = dict(zip(self.outer, Context(model, outer).read(), strict=True))
-        self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES, initial)
+        self.initial = dict(zip(self.outer, Context(model, outer).read(), strict=True))
+        self.examples = self.draw(np.random.default_rng(0), _N_EXAMPLES, self.initial)
         self.layout = AtomLayout(
             Slot(
                 item.name,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
@@ -18,7 +19,9 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.atom_layout import Scope
+from pymc_abc_partition._component.graph_function import CHECKS_AS_VALUES
 from pymc_abc_partition._component.tensors import INTERPRETED
 
 #: The value of each hyperparameter's symbol.
@@ -103,8 +106,33 @@ class Parameter:
                 return np.array(function(size, *parents, *outer))
             return np.array([function(*row, *outer) for row in zip(*parents, strict=True)])
 
+    def log_densities(
+        self,
+        values: NDArray[Any],
+        given: Mapping[str, NDArray[Any]],
+        hyperparameters: Hyperparameters,
+    ) -> Floats:
+        """Return that of each value, given the same row of the parents' values."""
+        arrays = [values, *(given[parent.name] for parent in self.parents)]
+        typed = [
+            np.asarray(array, item.symbol.dtype)
+            for array, item in zip(arrays, (self, *self.parents), strict=True)
+        ]
+        with np.errstate(all="ignore"):
+            return self._density(*typed, *(hyperparameters[item] for item in self.hyperparameters))
+
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_sampler"}
+        return {k: v for k, v in vars(self).items() if k not in ("_sampler", "_density")}
+
+    @cached_property
+    def _density(self) -> Any:
+        batches = {item.symbol: item.batch_symbol() for item in (self, *self.parents)}
+        return pytensor.function(
+            [*batches.values(), *self.hyperparameters],
+            vectorize_graph(self.log_density, batches),
+            mode=INTERPRETED.including(CHECKS_AS_VALUES),
+            on_unused_input="ignore",
+        )
 
     @cached_property
     def _sampler(self) -> tuple[Any, list[Any], bool]:

@@ -45,8 +45,8 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
       ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``. With NUTS in
       the run, ``divergences``.
-    - With `vary`: ``shrinkage``, ``spreads`` and ``members``. Without it, and not under ABC, the
-      caution ``variation``.
+    - With `vary`: ``shrinkage``, ``spreads`` and ``members``. Without it, the caution
+    ``variation``.
 
     A trace that joins runs of several methods fails ``method``.
 

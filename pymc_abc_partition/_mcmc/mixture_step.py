@@ -1,5 +1,6 @@
 """What the step methods share: running a chain for each mixture, in PyMC's terms."""
 
+import logging
 import math
 from abc import abstractmethod
 from collections.abc import Callable
@@ -9,18 +10,20 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pymc as pm
 from pymc.stats.convergence import SamplerWarning
-from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.step_methods.compound import StepMethodState
 
 from pymc_abc_partition._component.context import Point
 from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.initvals import refuse_misplaced_starts
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._mcmc.snapshot import Snapshot
-from pymc_abc_partition._model.variables import OTHER_METHOD, mixture_of
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.variables import OTHER_METHOD
 from pymc_abc_partition._pymc.filters import ignore_constant_label_warning
 from pymc_abc_partition._pymc.steps import ChainAwareStep, OnInstances, drop_repeated_observed
 from pymc_abc_partition._trace.formats import method_flag
 
+_log = logging.getLogger("pymc")
 #: The type and shape of each statistic, named without the mixture's prefix.
 Declarations = dict[str, tuple[type, list[int]]]
 
@@ -80,6 +83,9 @@ class MixtureStep(ChainAwareStep):
     """A step method for mixtures. A subclass says how to sample one."""
 
     _state_class = StepMethodState
+    #: For the run's first line: how a user asks for this step, and for the likeliest other one.
+    title: str
+    alternative: str
     tune: bool
     _is_frozen: bool
     _runs: list[ChainSampler]
@@ -93,6 +99,8 @@ class MixtureStep(ChainAwareStep):
         self._check_memory = partial(check_memory, model, mixtures)
         self._check_memory()
         refuse_misplaced_starts()
+        for mixture in mixtures:
+            _log.info(self._describe_choice(mixture))
         self._bound_mixtures = [BoundMixture(model, mixture) for mixture in mixtures]
         self._setups = [self._setup(bound_mixture) for bound_mixture in self._bound_mixtures]
         self._saved: list[Saved] = []
@@ -156,11 +164,6 @@ class MixtureStep(ChainAwareStep):
             statistics.update(zip(names, (True, *own.values()), strict=True))
         return point | self._written, [statistics]
 
-    @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
-        """Claim a mixture's variables, and no others."""
-        return Competence.IDEAL if mixture_of(var) else Competence.INCOMPATIBLE
-
     def __getstate__(self) -> dict[str, Any]:
         # A running chain holds addresses, which mean nothing in another process.
         return vars(self) | {"_runs": []}
@@ -168,6 +171,16 @@ class MixtureStep(ChainAwareStep):
     @abstractmethod
     def _setup(self, bound_mixture: BoundMixture) -> SamplerSetup:
         """Decide how to sample one mixture."""
+
+    def _describe_choice(self, mixture: Mixture) -> str:
+        members, otherwise = "members who are all alike", "vary=True"
+        if mixture.random_effects is not None:
+            names = ", ".join(mixture.random_effects.axes)
+            members, otherwise = f"members who vary in {names}", "vary=False"
+        return (
+            f"{mixture.name}: {self.title}, with {members}. To choose otherwise, sample with a "
+            f"step such as step=pap.{self.alternative}(), or give the mixture {otherwise}"
+        )
 
     def _find_saved(self, point: Point) -> Saved | None:
         """PyMC does not say which chain this is, so go by its first point."""

@@ -1,9 +1,13 @@
-"""The methods, by the name that a trace gives them. Nothing else lists them."""
+"""The methods: which one a mixture gets by default, and what is done with the trace of each."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
+import pymc as pm
+
 from pymc_abc_partition._component.likelihood import Likelihood
+from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc import checks as abc_checks
 from pymc_abc_partition._methods.abc import refit as abc_refit
@@ -14,6 +18,9 @@ from pymc_abc_partition._methods.gibbs import step as gibbs_step
 from pymc_abc_partition._methods.learned import checks as learned_checks
 from pymc_abc_partition._methods.learned import step as learned_step
 from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.variables import mixture_of
+from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._summaries.check import Advice, Check
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._trace.partitions import Draws
@@ -33,6 +40,9 @@ class Method(NamedTuple):
     #: For `recovery`: how to fit other data in the same way, if the method can.
     refit_like: Callable[[MixtureTrace], Refit] | None = None
 
+
+STEPS = learned_step.LearnedStep, abc_step.ABCPartitionStep, gibbs_step.MarginalStep
+_FEW_NUMBERS = 2
 
 METHODS = {
     "abc": Method(
@@ -57,6 +67,40 @@ METHODS = {
         refit_like=learned_step.refit_like,
     ),
 }
+
+
+def default_step(mixture: Mixture) -> type[MixtureStep]:
+    """Return the step that plain `pm.sample()` takes: the first that applies."""
+    suits_abc = mixture.is_plain and mixture.random_effects is None
+    if suits_abc and mixture.asks_for_abc:
+        return abc_step.ABCPartitionStep
+    if mixture.component.density is not None:
+        return gibbs_step.MarginalStep
+    if suits_abc and not mixture.data.has_objects and math.prod(mixture.data.shape) <= _FEW_NUMBERS:
+        return abc_step.ABCPartitionStep
+    return learned_step.LearnedStep
+
+
+def assign_steps(
+    mixtures: list[Mixture], options: Collection[str]
+) -> dict[Mixture, type[MixtureStep]]:
+    """Return the default steps; unless a run has options for another, which asks for that one."""
+    usual = {mixture: default_step(mixture) for mixture in mixtures}
+    for step in STEPS:
+        if step.name in options and step not in usual.values():
+            return dict.fromkeys(mixtures, step)
+    return usual
+
+
+def step_for(variable: Any) -> type[MixtureStep] | None:
+    """Return the step that PyMC is to give a variable, or None if that is no mixture's."""
+    if (mixture := mixture_of(variable)) is None:
+        return None
+    if (caller := SAMPLE.calling()) is None:
+        return default_step(mixture)
+    return assign_steps(find_mixtures(pm.modelcontext(caller["model"]), None), caller["kwargs"])[
+        mixture
+    ]
 
 
 def method_of(trace: MixtureTrace) -> Method:

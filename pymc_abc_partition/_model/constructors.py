@@ -21,9 +21,11 @@ from pymc_abc_partition._model.mixture import Component, Mixture
 from pymc_abc_partition._model.reading import DataOptions, read_component
 from pymc_abc_partition._model.registration import register
 from pymc_abc_partition._model.several_models import switch_densities, with_model_entry
+from pymc_abc_partition._random_effects.default_variation import default_variation
 from pymc_abc_partition._random_effects.effects import set_apart
 from pymc_abc_partition._random_effects.priors import build_random_effects
 from pymc_abc_partition._random_effects.variation import Variation, read_variation
+from pymc_abc_partition.distances import Features
 from pymc_abc_partition.distances._distance import Distance
 from pymc_abc_partition.priors import MixtureOfFiniteMixtures, PartitionPrior, PitmanYor
 from pymc_abc_partition.priors._gibbs import GibbsPrior
@@ -46,15 +48,17 @@ def PitmanYorMixture(
     batched: bool = False,
     vary: bool | Sequence[str] | Variation | None = None,
 ) -> pt.TensorVariable:
-    r"""Add to the current model a Pitman-Yor mixture whose kernel can only be simulated.
+    r"""Add to the current model a Pitman-Yor mixture of what can only be simulated.
 
     .. math::
 
         \rho \sim \mathrm{PY}(\vartheta, \sigma), \quad \theta_j \sim G_0, \quad
         y_i \sim \mathrm{simulator}(\theta_j) \text{ for } i \text{ in cluster } j \text{ of } \rho
 
-    ``pm.sample()`` assigns it to :class:`ABCPartitionStep`; or to :class:`LearnedStep` if it has
-    `covariates`, `shared`, `allow_missing` or `batched`, or observations of unequal lengths.
+    Plain ``pm.sample()`` takes :class:`MarginalStep` if there is a density;
+    :class:`ABCPartitionStep` if an observation is one or two numbers, or if you give a `distance`
+    other than ``Features``; and otherwise :class:`LearnedStep`. ABC is taken only for a mixture of
+    one simulator, with no designs, `shared`, `batched` or variation.
 
     Parameters
     ----------
@@ -87,8 +91,8 @@ def PitmanYorMixture(
         The cost between two observations; by default ``distances.Euclidean()``, the one that
         suits a ready-made simulator, or ``distances.Table()`` for trials and series with designs.
     logp
-        ``logp(y, **parameters)``, the log density of one observation. Only :class:`MarginalStep`
-        uses it, and nothing checks that it is the simulator's. A distribution class brings its own.
+        ``logp(y, **parameters)``, the log density of one observation. With it the posterior is
+        exact, so it must be the simulator's. A distribution class brings its own.
     dims
         The name of the observations' dimension, or of each axis of `observed`. By default
         ``f"{name}_obs"``.
@@ -108,8 +112,10 @@ def PitmanYorMixture(
     vary
         Lets each member have its own parameters about its cluster's, as real people do. ``True``
         is every continuous entry of `base` that the simulator takes; or give a list of names, or a
-        :class:`Variation`. ``pm.sample()`` then takes :class:`LearnedStep`, and
-        :func:`subgroups` says whether there are subgroups at all.
+        :class:`Variation`. :func:`subgroups` then says whether there are subgroups at all.
+        ``False`` is the paper's model, whose members are all alike. By default they vary if the
+        median observation has more than four values, and more than `base` has coordinates; unless
+        a `distance` asks for ABC.
 
     Returns
     -------
@@ -164,7 +170,7 @@ def PartitionMixture(
     ----------
     name, simulator, base, observed, distance, logp, dims
         As for :func:`PitmanYorMixture`.
-    covariates, shared, allow_missing, batched
+    covariates, shared, allow_missing, batched, vary
         As for :func:`PitmanYorMixture`.
     prior
         ``priors.PitmanYor(...)``, ``priors.MixtureOfFiniteMixtures(...)``, or an instance of
@@ -227,14 +233,18 @@ def _add(
     checked, data, names = read_component(simulator, measure, values, distance, options)
     _check_prior(prior, len(data))
     component = Component(checked, switch_densities(logp, checked, data), data)
+    is_plain = options.are_defaults and data.designs.is_trivial and component.models is None
+    is_plain &= not is_groupby(values)
+    asks_for_abc = is_plain and not (distance is None or isinstance(distance, Features))
+    if vary is None:
+        variation = default_variation(checked, data, asks_for_abc)
     random_effects = None
     if variation is not None:
         random_effects, measure = build_random_effects(
             variation, checked, predictors, base, options.shared or {}, model.root
         )
     mixture = Mixture(model.name_for(name), data, component, measure, prior, source, random_effects)
-    is_simple = options.are_defaults and data.designs.is_trivial and random_effects is None
-    mixture.suits_abc = is_simple and not is_groupby(values) and component.models is None
+    mixture.is_plain, mixture.asks_for_abc = is_plain, asks_for_abc
     return register(model, name, mixture, settings, dims, names)
 
 

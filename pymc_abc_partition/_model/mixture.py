@@ -80,13 +80,13 @@ class Mixture:
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
     recorded
         The `pm.Data` that hold its `constants`.
-    suits_abc
-        Whether `pm.sample` leaves it to ABC: it has no designs, groups, shared values or batches.
+    is_plain
+        Whether it has one simulator, and no designs, groups, shared values or batches.
+    asks_for_abc
+        Whether it is plain, and the user gave it a distance that only ABC has a use for.
     columns
         The names of an observation's columns, if it has any.
     """
-
-    suits_abc = True
 
     def __init__(
         self,
@@ -103,6 +103,7 @@ class Mixture:
         self._data, self.component, self.base, self.prior = data, component, base, prior
         self.recorded, self._recorded_for = Constants(name), data
         self.columns: list[str] = []
+        self.is_plain = self.asks_for_abc = False
         install()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

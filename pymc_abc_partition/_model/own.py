@@ -1,5 +1,6 @@
 """The members' own parameters, as variables of the model."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -43,23 +44,25 @@ class OwnRV(MixtureRV):
     def log_density(self, value: Any, *inputs: Any) -> Any:
         """Return the log density of the values, given the earlier own ones."""
         random_effects, entry, given, earlier = self._sort(inputs)
-        own, residuals = earlier | {entry.name: NoGradient()(value)}, []
-        for item in random_effects.entries[: len(own)]:
-            coordinates, log_slopes = _unconstrain(item, own[item.name])
-            residuals.append(coordinates - _unconstrain(item, given[item.name])[0])
+        own, axes = earlier | {entry.name: NoGradient()(value)}, random_effects.axes[entry.name]
+        entries = random_effects.entries[: len(own)]
+        centres = {
+            name: given[name]
+            if given[name].ndim == item.ndim
+            else pt.broadcast_to(given[name], item.shape)
+            for name, item in own.items()
+        }
+        residuals = _coordinates(entries, own) - _coordinates(entries, centres)
+        for item in entries:
             if item.terms:
                 effects = given[f"effect_{item.name}"].reshape((len(item.terms), -1))
-                residuals[-1] -= pt.dot(random_effects.predictors[:, item.terms], effects)
-        axes, factor = random_effects.axes[entry.name], _factor(random_effects, given)
-        columns, white = pt.concatenate(residuals, axis=1).T, list[Any]()
-        for row in range(axes.stop):
-            rest = columns[row] - sum(factor[row][at] * white[at] for at in range(row))
-            white.append(rest / factor[row][row])
-        terms = (
-            white[row] ** 2 / 2 + pt.log(math.sqrt(2 * math.pi) * factor[row][row])
-            for row in range(axes.start, axes.stop)
-        )
-        return log_slopes.sum() - pt.sum(sum(terms))
+                shifts = pt.dot(random_effects.predictors[:, item.terms], effects)
+                residuals = residuals[:, random_effects.axes[item.name]].inc(-shifts)
+        spreads = [item.spreads or given[f"spread_{item.name}"].ravel() for item in entries]
+        factor = pt.concatenate(spreads)[:, None] * _correlation_factor(given.get(VINE), axes.stop)
+        white = pt.linalg.solve_triangular(factor, residuals.T, lower=True, check_finite=False)
+        logs = pt.log(math.sqrt(2 * math.pi) * factor.diagonal()[axes, None])
+        return _log_slopes(entry, own[entry.name]).sum() - (white[axes] ** 2 / 2 + logs).sum()
 
     def _sort(self, inputs: Sequence[Any]) -> tuple[RandomEffects, Varying, Any, Any]:
         random_effects = self.mixture.random_effects
@@ -87,10 +90,8 @@ def register_own(
     if VINE in given:
         dims = model.name_for(f"{name}_varying"), model.name_for(f"{name}_other_varying")
         model.add_coords(dict.fromkeys(dims, random_effects.axis_titles))
-        rows = _vine(given[VINE], len(random_effects.axis_titles))
-        root = pt.stack([pt.stack(row + [0.0] * (len(rows) - len(row))) for row in rows])
-        is_diagonal = np.eye(len(rows), dtype=bool)
-        products = (root[:, None] * root[None]).sum(axis=2)
+        root = _correlation_factor(given[VINE], size := len(random_effects.axis_titles))
+        is_diagonal, products = np.eye(size, dtype=bool), (root[:, None] * root[None]).sum(axis=2)
         pm.Deterministic(f"{name}_correlation", pt.where(is_diagonal, 1.0, products), dims=dims)
     return own
 
@@ -107,40 +108,54 @@ def effect_dims(model: pm.Model, name: str, random_effects: RandomEffects | None
     return dims
 
 
-def _unconstrain(entry: Varying, values: Any) -> tuple[Any, Any]:
-    """Return rows of coordinates, and terms of the log of their slope in the values."""
-    low, high, size = np.array(entry.lows), np.array(entry.highs), len(entry.scales)
+def _coordinates(entries: Sequence[Varying], values: dict[str, Any]) -> Any:
+    """Return a row of the entries' coordinates for each member.
+
+    Neighbouring entries with one kind of link are taken together, which keeps the graph small.
+    """
+    parts = []
+    for link, group in itertools.groupby(entries, lambda entry: entry.link):
+        alike = list(group)
+        if link == links.SHARES:
+            logs = (pt.log(values[entry.name]) for entry in alike)
+            centred = ((each - each.mean(axis=-1, keepdims=True))[..., :-1] for each in logs)
+            parts += [_rows(entry, each) for entry, each in zip(alike, centred, strict=True)]
+            continue
+        rows = pt.concatenate([_rows(entry, values[entry.name]) for entry in alike], axis=1)
+        above, below = _log_gaps(alike, rows)
+        by_link = {links.FREE: rows, links.ABOVE: above, links.BELOW: below}
+        parts.append(by_link.get(link, above - below))
+    return pt.concatenate(parts, axis=1)
+
+
+def _log_slopes(entry: Varying, values: Any) -> Any:
+    """Return terms of the log of the coordinates' slope in the values."""
     if entry.link == links.SHARES:
-        logs = pt.log(values)
-        coordinates = (logs - logs.mean(axis=-1, keepdims=True))[..., :-1].reshape((-1, size))
-        return coordinates, -logs.sum(axis=-1) - math.log(entry.shape[-1])
-    values = values.reshape((-1, size))
+        return -pt.log(values).sum(axis=-1) - math.log(entry.shape[-1])
     if entry.link == links.FREE:
-        return values, pt.zeros(())
-    above, below = (pt.log(pt.maximum(gap, 1e-300)) for gap in (values - low, high - values))
+        return pt.zeros(())
+    above, below = _log_gaps([entry], _rows(entry, values))
     if entry.link == links.BETWEEN:
-        return above - below, np.log(high - low) - above - below
-    return (above, -above) if entry.link == links.ABOVE else (below, -below)
+        return np.log(np.subtract(entry.highs, entry.lows)) - above - below
+    return -above if entry.link == links.ABOVE else -below
 
 
-def _vine(vine: Any, size: int) -> list[list[Any]]:
-    """Return the rows of the correlations' factor, up to the diagonal."""
-    rows, place = [], 0
-    for row in range(size):
-        entries, rest = [], pt.constant(1.0, dtype="float64")
-        for _ in range(row):
-            partial, place = 0.0 if vine is None else 2 * vine[place] - 1, place + 1
-            entries.append(partial * rest)
-            rest = rest * pt.sqrt(1 - partial**2)
-        rows.append([*entries, rest])
-    return rows
+def _rows(entry: Varying, values: Any) -> Any:
+    return values.reshape((-1, len(entry.scales)))
 
 
-def _factor(random_effects: RandomEffects, given: dict[str, Any]) -> list[list[Any]]:
-    spreads = [
-        (entry.spreads or given[f"spread_{entry.name}"].ravel())[at]
-        for entry in random_effects.entries
-        for at in range(len(entry.scales))
-    ]
-    rows = _vine(given.get(VINE), len(spreads))
-    return [[spread * item for item in row] for spread, row in zip(spreads, rows, strict=True)]
+def _log_gaps(entries: list[Varying], rows: Any) -> tuple[Any, Any]:
+    """Return the logs of how far the values are above their lows, and below their highs."""
+    lows = np.concatenate([entry.lows for entry in entries])
+    highs = np.concatenate([entry.highs for entry in entries])
+    return pt.log(pt.maximum(rows - lows, 1e-300)), pt.log(pt.maximum(highs - rows, 1e-300))
+
+
+def _correlation_factor(vine: Any, size: int) -> Any:
+    """Return the lower triangular factor of the first so many coordinates' correlations."""
+    if vine is None:
+        return np.eye(size)
+    later, earlier = np.tril_indices(size, -1)
+    partials = pt.zeros((size, size))[later, earlier].set(2 * vine[: len(later)] - 1)
+    logs = pt.log1p(-(partials**2)) / 2
+    return (partials + np.eye(size)) * pt.exp(logs.cumsum(axis=1) - logs)

@@ -33,7 +33,7 @@ def register(
     own = (*_OWN_SUFFIXES, *(constants.keys() - named), *design_names(mixture))
     if mixture.random_effects is not None:
         own = (*own, "correlation", *mixture.own_names)
-    _check_names(model, name, list(base.layout.shapes), own)
+    _check_names(model, name, mixture, own)
     axes = register_dims(model, name, dims, mixture, names)
     for key in constants:
         if key not in settings:
@@ -79,16 +79,19 @@ def register(
     return labels
 
 
-def _check_names(model: pm.Model, name: str, parameters: list[str], own: tuple[str, ...]) -> None:
+def _check_names(model: pm.Model, name: str, mixture: Mixture, own: tuple[str, ...]) -> None:
+    parameters, otherwise = list(mixture.base.layout.shapes), ""
+    if mixture.random_effects is not None:
+        otherwise = ", or if it is one that members who vary need, pass vary=False"
     for parameter in parameters:
         if parameter in (*own, "obs", "strength", "discount") or parameter.endswith("__"):
             raise ValueError(
                 f"base has a parameter {parameter!r}, but the name {name}_{parameter} is reserved "
-                "in the trace; rename the parameter"
+                f"in the trace; rename the parameter{otherwise}"
             )
     for wanted in (name, *(f"{name}_{suffix}" for suffix in (*own, *parameters))):
         if model.name_for(wanted) in model.named_vars:
             raise ValueError(
                 f"name={name!r} needs the variable name {wanted!r}, which the model already has; "
-                "choose another name"
+                f"choose another name{otherwise}"
             )

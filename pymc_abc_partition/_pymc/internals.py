@@ -52,10 +52,10 @@ SAMPLE = Internal(
     "pymc.sampling.mcmc",
     "sample",
     (
-        *("model", "initvals", "progressbar", "quiet", "trace", "var_names"),
+        *("model", "initvals", "progressbar", "quiet", "trace", "var_names", "kwargs"),
         *("tune", "draws", "chains", "cores", "discard_tuned_samples"),
     ),
-    "to learn a run's size, starts and verbosity, of which a step is not told",
+    "to learn a run's size, starts, options and verbosity, of which a step is not told",
 )
 LOG_DENSITY = Internal(
     "pymc.stats.log_density",

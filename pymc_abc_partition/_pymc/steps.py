@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_random_generator
 
 
@@ -15,6 +17,18 @@ def drop_repeated_observed(model: pm.Model) -> None:
     for variable, count in Counter(model.observed_RVs).items():
         for _ in range(count - 1):
             model.observed_RVs.remove(variable)
+
+
+def offer_steps(steps: Sequence[Any], step_for: Callable[[Any], Any]) -> None:
+    """Have `pm.sample` give a variable to the one of these steps that `step_for` returns."""
+
+    def competence(step: Any, var: Any, has_grad: bool) -> Competence:
+        return Competence.IDEAL if step_for(var) is step else Competence.INCOMPATIBLE
+
+    for step in steps:
+        step.competence = classmethod(competence)
+    # First in the list, because PyMC gives a variable to the first of equally competent steps.
+    STEP_METHODS[:0] = steps
 
 
 class ChainAwareStep(BlockedStep):

@@ -1,16 +1,13 @@
 """From a user's `Variation` to a `RandomEffects`, and the priors of its parameters."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.base_measure import BaseMeasure
@@ -20,10 +17,10 @@ from pymc_abc_partition._component.tensors import INTERPRETED, outer_variables
 from pymc_abc_partition._random_effects import links
 from pymc_abc_partition._random_effects.effects import Predictors
 from pymc_abc_partition._random_effects.random_effects import VINE, RandomEffects, Varying
+from pymc_abc_partition._random_effects.support import find_support
 from pymc_abc_partition._random_effects.variation import Variation
 
 _SPREAD_SHARE, _SPREAD_LOG_SD, _EFFECT_SHARE, _LKJ = 0.25, 0.8, 0.5, 2.0
-_FAR = 800.0  # exp overflows here, so a transform gives its bounds.
 
 
 def build_random_effects(
@@ -67,20 +64,28 @@ def build_random_effects(
         spreads[VINE] = pm.Beta.dist(shapes, shapes)
     reserved = {*spreads, *effects, VINE, "correlation", *(f"own_{item.name}" for item in entries)}
     if taken := sorted(reserved & plain.layout.shapes.keys()):
-        raise ValueError(f"vary needs the name {taken[0]!r}, which a parameter has; rename that")
+        raise ValueError(
+            f"members who vary need the name {taken[0]!r}, which a parameter has; rename that, or "
+            "pass vary=False"
+        )
     whole = BaseMeasure(base, model, {**spreads, **effects, **shared})
     titles = [title for coding in codings for title in coding.titles]
     return RandomEffects(tuple(entries), whole.layout, columns, titles, codings), whole
 
 
+def usually_varying(simulator: Simulator) -> list[Parameter]:
+    """Return the continuous entries of the base that the simulator takes."""
+    own, taken = simulator.base.own, simulator.arguments
+    return [item for item in own if item.name in taken and not item.is_discrete]
+
+
 def _choose(variation: Variation, simulator: Simulator) -> list[Parameter]:
-    base, taken = simulator.base, simulator.arguments
-    known = {item.name: item for item in base.parameters}
-    usual = [item.name for item in base.own if item.name in taken and not item.is_discrete]
+    known, taken = {item.name: item for item in simulator.base.parameters}, simulator.arguments
+    usual = [item.name for item in usually_varying(simulator)]
     if not (names := usual if variation.names is None else list(variation.names)):
         raise ValueError(
             "vary finds no continuous entry of base that the simulator takes; name the entries of "
-            "shared that vary, or leave vary out"
+            "shared that vary, or pass vary=False"
         )
     for name in names:
         if name not in known:
@@ -106,44 +111,10 @@ def _choose(variation: Variation, simulator: Simulator) -> list[Parameter]:
 
 def _varying(parameter: Parameter, base: BaseMeasure, atoms: Floats) -> Varying:
     shape = base.layout.shapes[parameter.name]
-    entry = Varying(parameter.name, shape, *_link(parameter, shape), scales=[])
+    entry = Varying(parameter.name, shape, *find_support(parameter, base), scales=[])
     coordinates = links.coordinates_of(entry.links(base.layout.columns[entry.name].start), atoms)
     scales = np.subtract(*np.nanquantile(coordinates, [0.75, 0.25], axis=0)) / 1.35
     return replace(entry, scales=np.where(np.isfinite(scales) & (scales > 0), scales, 1).tolist())
-
-
-def _link(parameter: Parameter, shape: tuple[int, ...]) -> tuple[int, list[float], list[float]]:
-    """Return the kind of link, and each value's bounds."""
-    zeros, transform = [0.0] * math.prod(shape), parameter.transform
-    kind = "circular" if parameter.is_circular else getattr(transform, "name", None)
-    if kind in (None, "simplex"):
-        return links.FREE if kind is None else links.SHARES, zeros, zeros
-    remedy = "leave it out of vary, or work it out in the simulator from a plainer one that varies"
-    if kind not in ("log", "logodds", "interval"):
-        raise ValueError(f"{parameter.title} is {kind}, and has no scale to vary on; {remedy}")
-    value = transform.backward(
-        symbol := parameter.symbol.type(), *parameter.distribution.owner.inputs
-    )
-    if {*parameter.hyperparameters, *(item.symbol for item in parameter.parents)} & {
-        *ancestors([value])
-    }:
-        raise ValueError(
-            f"{parameter.title} has a bound that is not fixed, so it cannot vary; {remedy}"
-        )
-    backward = pytensor.function([symbol], value, mode=INTERPRETED)
-    with np.errstate(all="ignore"):
-        first, last = (
-            np.ravel(backward(np.full(shape, end, symbol.dtype))) for end in (-_FAR, _FAR)
-        )
-    if (first == -_FAR).all() and (last == _FAR).all():
-        return links.FREE, zeros, zeros
-    if np.isfinite([first, last]).all():
-        return links.BETWEEN, first.tolist(), last.tolist()
-    if (last == np.inf).all():
-        return links.ABOVE, first.tolist(), zeros
-    if (last == -np.inf).all():
-        return links.BELOW, zeros, first.tolist()
-    raise ValueError(f"{parameter.title} has entries with different kinds of bound; {remedy}")
 
 
 def _spread_prior(entry: Varying, prior: Any, model: pm.Model) -> Any:
@@ -155,12 +126,17 @@ def _spread_prior(entry: Varying, prior: Any, model: pm.Model) -> Any:
     draws = pm.draw(prior, 200, random_seed=0, mode=INTERPRETED)
     if (
         draws.dtype.kind != "f"
-        or not (draws > 0).all()
+        or not (draws >= 0).all()
         or draws.shape[1:] not in ((), entry.free_shape)
     ):
         raise ValueError(
             f"{title} must be continuous and positive, like pm.HalfNormal.dist(0.5), and a scalar "
             f"or of shape {entry.free_shape}; got {prior}"
+        )
+    if (share := (draws == 0).mean()) > 0:
+        raise ValueError(
+            f"{title} is so vague that {share:.0%} of its draws round to 0, and such a prior pulls "
+            "a spread to 0 whatever the data; use one like pm.HalfNormal.dist(0.5)"
         )
     return change_dist_size(prior, entry.free_shape if draws.ndim == 1 else (), expand=True)
 

@@ -65,13 +65,15 @@ class Variation:
 
 
 def read_variation(vary: Any) -> Variation | None:
-    """Return what a mixture's `vary` stands for."""
+    """Return the variation that a mixture's `vary` asks for, if any."""
     if vary is None or isinstance(vary, bool):
         return Variation() if vary else None
     if isinstance(vary, Variation):
         return vary
     if not isinstance(vary, list | tuple):
-        raise TypeError(f"vary must be True, a list of names or a Variation, got {vary!r}")
+        raise TypeError(
+            f"vary must be None, True, False, a list of names or a Variation, got {vary!r}"
+        )
     _check_names("vary", vary)
     return Variation(vary)
 

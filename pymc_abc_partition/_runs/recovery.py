@@ -20,7 +20,7 @@ from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
-from pymc_abc_partition._methods.registry import method_of
+from pymc_abc_partition._methods.registry import default_step, method_of
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.mixture import Mixture, observe
 from pymc_abc_partition._progress import Narrator, duration
@@ -184,7 +184,7 @@ def _choose_refit(step: Any, fitted: Fitted | None, mixture: Mixture) -> Refit:
         return refit_like(fitted.trace)
     step = partial(step) if callable(step) else step
     if step is None:
-        step = partial(ABCPartitionStep if mixture.suits_abc else LearnedStep)
+        step = partial(default_step(mixture))
     if not (
         isinstance(kind := getattr(step, "func", None), type) and issubclass(kind, MixtureStep)
     ):

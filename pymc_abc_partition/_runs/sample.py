@@ -17,8 +17,10 @@ from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
+from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS
 from pymc_abc_partition._methods.learned.step import LearnedStep
+from pymc_abc_partition._methods.registry import STEPS, assign_steps
 from pymc_abc_partition._progress import Narrator, duration
 from pymc_abc_partition._pymc.traces import join_traces, read_groups
 from pymc_abc_partition._runs.chain import ChainStart, Result, SamplingRun, Status, run_chain
@@ -74,10 +76,10 @@ def sample(
     random_seed
         An integer or a NumPy generator.
     **options
-        For ``pm.sample``: ``abc_partition={...}`` sets the options of :class:`ABCPartitionStep`,
-        and ``step`` may be of any method. Labels in ``initvals`` are lined up by their index.
-        A mixture that ``pm.sample`` gives to :class:`LearnedStep` goes to it here too, unless there
-        is an ``abc_partition``. It simulates on the executor, for half of `max_seconds` at most.
+        For ``pm.sample``, whose choice of step holds here too: ``abc_partition={...}`` asks for
+        :class:`ABCPartitionStep` with these options, and ``step`` may be of any method. Labels in
+        ``initvals`` are lined up by their index. :class:`LearnedStep` simulates on the executor,
+        for half of `max_seconds` at most.
 
     Returns
     -------
@@ -137,24 +139,31 @@ def sample(
 def _make_steps(
     model: pm.Model, options: dict[str, Any], limits: Limits, narrator: Narrator, executor: Any
 ) -> tuple[list[Any], BudgetedStep | None]:
-    """Return the user's steps and, also alone, one for the mixtures that they leave."""
-    given, step_options = options.pop("step", None) or [], options.pop("abc_partition", {})
+    """Return the user's steps and, also alone, ABC's if it is among those of the other mixtures."""
+    given = options.pop("step", None) or []
     steps = list(given) if isinstance(given, list | tuple) else [given]
     taken = {variable.name for step in steps for variable in step.vars}
-    chosen = step_options.get("vars")
+    chosen = options.get("abc_partition", {}).get("vars")
     mixtures = [item for item in find_mixtures(model, chosen) if item.name not in taken]
-    left = [model[item.name] for item in mixtures if item.suits_abc or step_options]
-    learned = [model[item.name] for item in mixtures if not (item.suits_abc or step_options)]
-    if learned:
-        own_options = _learned_options(limits, executor, options) | options.pop("learned", {})
+    assigned, budgeted = assign_steps(mixtures, options), None
+    for kind in STEPS:
+        own = {"vars": [model[item.name] for item in mixtures if assigned[item] is kind]}
+        if not own["vars"]:
+            if options.pop(kind.name, None):
+                raise TypeError(
+                    f"{kind.name} would be ignored beside step; give the step its options"
+                )
+            continue
+        own["model"] = model
+        if kind is ABCPartitionStep:
+            steps.append(
+                budgeted := BudgetedStep(limits, narrator, **options.pop(kind.name, {}) | own)
+            )
+            continue
+        limited = _learned_options(limits, executor, options) if kind is LearnedStep else {}
         narrator.end()
-        steps.append(LearnedStep(learned, model=model, **own_options))
-    if not left:
-        if step_options:
-            raise TypeError("abc_partition would be ignored beside step; give the step its options")
-        return steps, None
-    own = BudgetedStep(limits, narrator, **step_options | {"vars": left, "model": model})
-    return [*steps, own], own
+        steps.append(kind(**limited | options.pop(kind.name, {}) | own))
+    return steps, budgeted
 
 
 def _learned_options(limits: Limits, executor: Any, options: dict[str, Any]) -> dict[str, Any]:

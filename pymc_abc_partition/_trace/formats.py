@@ -20,6 +20,7 @@ LAYOUT = "atom_layout"
 RANDOM_EFFECTS = "population"
 #: The names of several models, and the parameters that each uses.
 MODELS = "models"
+_LATER_ABC_STATISTICS = ("worst_feature", "variation_gain", "variation_clusters")
 
 
 def method_flag(method: str) -> str:
@@ -59,9 +60,10 @@ def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:
     kept = [key for key in ("sample_stats", "warmup_sample_stats") if key in groups]
     if not any(str(key).startswith(prefix + method_flag("")) for key in statistics):
         groups = groups | {key: _from_1(groups, groups[key], prefix) for key in kept}
-    if prefix + "epsilon" in statistics and (worst := prefix + "worst_feature") not in statistics:
-        blanks = {key: xr.full_like(groups[key][prefix + "epsilon"], np.nan) for key in kept}
-        groups = groups | {key: groups[key].assign({worst: blanks[key]}) for key in kept}
+    for added in (prefix + suffix for suffix in _LATER_ABC_STATISTICS):
+        if prefix + "epsilon" in statistics and added not in statistics:
+            blanks = {key: xr.full_like(groups[key][prefix + "epsilon"], np.nan) for key in kept}
+            groups = groups | {key: groups[key].assign({added: blanks[key]}) for key in kept}
     return groups
 
 

@@ -71,7 +71,7 @@ class MixtureTrace:
         if self.get("sample_stats", "epsilon") is None:
             raise ValueError(
                 f"the trace of {self.name!r} was made by the method {self.method!r}, which has no "
-                "epsilon; this is for runs of ABCPartitionStep"
+                "epsilon; this is for ABC, so sample with step=pap.ABCPartitionStep()"
             )
 
     def setting(self, suffix: str) -> Any:

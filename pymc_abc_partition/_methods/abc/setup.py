@@ -10,8 +10,10 @@ from pymc.stats.convergence import SamplerWarning
 
 from pymc_abc_partition._component.context import Point
 from pymc_abc_partition._mcmc.mixture_step import Declarations, Saved
+from pymc_abc_partition._mcmc.overdispersion import Overdispersion
 from pymc_abc_partition._methods.abc.chain import Begin, MatchedSnapshot
 from pymc_abc_partition._methods.abc.forecast import announce
+from pymc_abc_partition._methods.abc.overdispersion import measure_overdispersion
 from pymc_abc_partition._methods.abc.settings import default_n_sweeps
 from pymc_abc_partition._methods.abc.start import fit_start, restore
 from pymc_abc_partition._methods.abc.state import MOVES
@@ -76,7 +78,9 @@ class LocalSetup:
     def declarations(self) -> Declarations:
         """The statistics that its runs give."""
         rates = (f"{move}_acceptance_rate" for move in MOVES)
-        return declare(len(self.bound_mixture.mixture.data), "sweeps", *rates) | {
+        return declare(
+            len(self.bound_mixture.mixture.data), "sweeps", *rates, *Overdispersion._fields
+        ) | {
             "paired": (np.bool_, []),
             "scale": (np.float64, [len(self.settings.spreads)]),
         }
@@ -102,6 +106,7 @@ class LocalSampler:
         self._tuner = Tuner(setup.make_target(point), setup.settings, setup.aim, rng, begin)
         self._descent = Descent(self._tuner, setup.epsilon)
         self._setup, self._rng, self._aim, self._n_kept = setup, rng, setup.aim, 0
+        self._overdispersion = Overdispersion()
         if saved is not None:
             self._aim = saved.statistics["reseed_aim"]
             self._tuner.chain.state.walk.scales[:] = saved.statistics["scale"]
@@ -121,15 +126,20 @@ class LocalSampler:
     def freeze(self) -> SamplerWarning | None:
         """End tuning. If the threshold is out of reach, raise or return a warning."""
         tuner, bound_mixture = self._tuner, self._setup.bound_mixture
-        if self._descent.frozen is not None:
+        is_resumed = self._descent.frozen is not None
+        if not is_resumed:
+            self._descent.freeze(self._setup.patience, self._setup.grace)
+        mixture = bound_mixture.mixture
+        if mixture.random_effects is None and mixture.component.models is None:
+            self._overdispersion = measure_overdispersion(tuner.chain)
+        if is_resumed:
             return None
-        self._descent.freeze(self._setup.patience, self._setup.grace)
         if not tuner.chain.are_outcomes_possible:
             raise RuntimeError(
-                f"tuning found no partition of {bound_mixture.mixture.name!r} at which "
+                f"tuning found no partition of {mixture.name!r} at which "
                 f"{bound_mixture.outcomes.names} are possible; give one in initvals, or raise tune"
             )
-        return self._descent.report(bound_mixture.mixture.name, self._setup.must_arrive)
+        return self._descent.report(mixture.name, self._setup.must_arrive)
 
     def advance(self) -> MatchedSnapshot:
         """Make one draw."""
@@ -157,4 +167,5 @@ class LocalSampler:
         for move, (tried, accepted) in zip(MOVES, chain.state.tally.tolist(), strict=True):
             statistics[f"{move}_acceptance_rate"] = accepted / tried if tried else np.nan
         chain.state.tally[:] = 0
+        statistics |= self._overdispersion._asdict()
         return statistics | {"paired": chain.target.is_paired, "sweeps": self._setup.n_sweeps}

@@ -38,8 +38,8 @@ class ABCPartitionStep(MixtureStep):
 
     where :math:`W_q` is the :math:`q`-th root of the mean of cost :math:`^q` under the optimal
     matching of synthetic data :math:`s` to observations :math:`y`. That matching carries the
-    labels over. ``pm.sample()`` assigns this step to a mixture that it does not give to
-    :class:`LearnedStep`.
+    labels over. ``pm.sample()`` takes this step for observations of one or two numbers without a
+    density, or if the mixture has a ``distance``; see :func:`PitmanYorMixture`.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ class ABCPartitionStep(MixtureStep):
     ...     idata = pm.sample(step=ABCPartitionStep(epsilon=2.0))
     """
 
-    name = "abc_partition"
+    name, title, alternative = "abc_partition", "ABCPartitionStep", "LearnedStep"
 
     def __new__(cls, *arguments: Any, executor: Any = None, **options: Any) -> Any:
         # PyMC keeps these arguments for pickling, which an executor does not survive.
@@ -137,8 +137,8 @@ class ABCPartitionStep(MixtureStep):
             return self._local_setup(self._target_maker(bound_mixture, is_paired), fixed)
         if mixture.random_effects is not None:
             raise NotImplementedError(
-                f"method={self._method!r} is the paper's, and does not take vary; use "
-                'method="local", or LearnedStep'
+                f"method={self._method!r} is the paper's, whose members cannot vary; give the "
+                'mixture vary=False, or use method="local" or LearnedStep'
             )
         if not mixture.data.designs.is_trivial or mixture.base.shared:
             raise NotImplementedError(

@@ -1,35 +1,29 @@
-"""Do the members vary about their clusters? A cheap test, for a mixture that says they do not.
+"""The test of whether members vary, in the space of the parameters.
 
-Each member's proposal, less the base, is a Gaussian surrogate of its likelihood. Mixtures with and
-without a spread are fitted to the surrogates by EM, for each number of clusters, and compared by
-BIC.
+Each member's proposal, less the base, is a Gaussian surrogate of its likelihood.
 """
-
-import math
-from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._mcmc.overdispersion import (
+    MOST_AXES,
+    MOST_MEMBERS,
+    Overdispersion,
+    compare_fits,
+)
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._trace.partitions import spread_out
 
-_MOST_MEMBERS, _MOST_AXES, _MOST_CLUSTERS, _N_STEPS, _LEAST_PRECISION = 300, 12, 30, 10, 0.05
-
-
-class Overdispersion(NamedTuple):
-    """By how many nats a spread fits better, and with how many clusters. NaN if untested."""
-
-    gain: float = math.nan
-    clusters: float = math.nan
+_LEAST_PRECISION = 0.05
 
 
 def measure_overdispersion(chain: GibbsChain, spreads: Floats) -> Overdispersion:
     """Test at the chain's present clusters. It evaluates no likelihood."""
     proposals, axes = chain.state.proposals, np.flatnonzero(~chain.prior.is_discrete)
-    if not 0 < len(axes) <= _MOST_AXES:
+    if not 0 < len(axes) <= MOST_AXES:
         return Overdispersion()
-    rows = spread_out(len(proposals.centres), _MOST_MEMBERS)
+    rows = spread_out(len(proposals.centres), MOST_MEMBERS)
     middle = np.median(chain.prior.draw_atoms(np.random.default_rng(0), 400).coordinates, axis=0)
     centres = (proposals.centres[rows] - middle)[:, axes] / spreads[axes]
     factors = proposals.factors[rows][:, axes] / spreads[axes, None]
@@ -38,48 +32,4 @@ def measure_overdispersion(chain: GibbsChain, spreads: Floats) -> Overdispersion
     noises = (bases / precisions[:, None]) @ bases.mT
     widening = (bases * (1 + 1 / precisions[:, None])) @ bases.mT
     estimates = (widening @ centres[..., None])[..., 0]
-    labels = chain.state.labels[rows]
-    without, _ = _best_fit(estimates, noises, labels, has_spread=False)
-    with_spread, count = _best_fit(estimates, noises, labels, has_spread=True)
-    return Overdispersion(with_spread - without, count)
-
-
-def _best_fit(
-    estimates: Floats, noises: Floats, labels: Ints, has_spread: bool
-) -> tuple[float, int]:
-    """Return the best score and its number of clusters, merging down from the labels'."""
-    (n, size), counts = estimates.shape, np.bincount(labels)
-    kept = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_CLUSTERS)]
-    means = np.array([np.median(estimates[labels == label], axis=0) for label in kept])
-    weights, best = counts[kept] / counts[kept].sum(), (-math.inf, 1)
-    typical = np.median(np.diagonal(noises, axis1=1, axis2=2), axis=0)
-    variances = typical if has_spread else np.zeros(size)
-    while True:
-        for _ in range(_N_STEPS):
-            precisions = np.linalg.inv(noises + np.diag(variances))
-            gaps = estimates[:, None] - means
-            pulls = gaps @ precisions
-            logs = np.log(weights) - (pulls * gaps).sum(axis=2) / 2
-            totals = np.logaddexp.reduce(logs, axis=1, keepdims=True)
-            shares = np.exp(logs - totals) + 1e-12
-            weights, pooled = shares.mean(axis=0), np.tensordot(shares, precisions, (0, 0))
-            steps = np.linalg.solve(pooled, (shares[..., None] * pulls).sum(axis=0)[..., None])
-            means = means + steps[..., 0]
-            seen = (shares[..., None] * pulls**2).sum(axis=(0, 1))
-            variances = variances * seen / np.diagonal(precisions.sum(axis=0))
-        n_free = len(means) * (size + 1) + (size if has_spread else 0)
-        height = totals.sum() + np.linalg.slogdet(precisions)[1].sum() / 2
-        best = max(best, (height - n_free * math.log(n) / 2, len(means)))
-        if len(means) == 1:
-            return best
-        means, weights = _merge_nearest(means, weights, np.sqrt(typical + variances))
-
-
-def _merge_nearest(means: Floats, weights: Floats, units: Floats) -> tuple[Floats, Floats]:
-    firsts, seconds = np.triu_indices(len(means), 1)
-    squares = (((means[firsts] - means[seconds]) / units) ** 2).sum(axis=1)
-    best = (squares / (1 / weights[firsts] + 1 / weights[seconds])).argmin()
-    pair = [firsts[best], seconds[best]]
-    merged = np.average(means[pair], axis=0, weights=weights[pair])
-    rest = np.delete(np.arange(len(means)), pair)
-    return np.vstack([means[rest], merged]), np.append(weights[rest], weights[pair].sum())
+    return compare_fits(estimates, noises, chain.state.labels[rows])

@@ -11,13 +11,14 @@ from pymc_abc_partition._component.atom_layout import AtomLayout, Scope
 from pymc_abc_partition._component.context import Point
 from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._mcmc.mixture_step import Saved
+from pymc_abc_partition._mcmc.overdispersion import Overdispersion
 from pymc_abc_partition._mcmc.prior import Atoms
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._mcmc.walk import adapt_walk
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.fitting import fit_proposals, fit_shapes
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary
-from pymc_abc_partition._methods.gibbs.overdispersion import Overdispersion, measure_overdispersion
+from pymc_abc_partition._methods.gibbs.overdispersion import measure_overdispersion
 from pymc_abc_partition._methods.gibbs.problem import GibbsProblem
 from pymc_abc_partition._methods.gibbs.shared import SharedMove, choose_shared
 from pymc_abc_partition._methods.gibbs.start import fit_start, grow_start
@@ -160,8 +161,7 @@ class GibbsSampler:
             "n_failed_evaluations": failures / n,
             "sweeps": self._problem.n_sweeps,
             "scale": state.walk.scales.copy(),
-            "variation_gain": self._overdispersion.gain,
-            "variation_clusters": self._overdispersion.clusters,
+            **self._overdispersion._asdict(),
         }
         for name, (tried, accepted) in zip(RATES, state.tally.tolist(), strict=True):
             statistics[name] = accepted / tried if tried else np.nan

@@ -1,4 +1,4 @@
-"""`MarginalStep`: exact sampling, for kernels with a density."""
+"""`MarginalStep`: exact sampling, for mixtures with a density."""
 
 from functools import partial
 from typing import Any
@@ -27,6 +27,7 @@ _COMPILED_SWEEPS, _NEALS_SWEEPS = 4, 10
 class MarginalStep(MixtureStep):
     """Sample the exact posterior of a mixture that has a ``logp``.
 
+    ``pm.sample()`` takes this step if there is a density, unless a ``distance`` asks for ABC.
     By default, new clusters are proposed where each observation fits, atoms are slice sampled, and
     whole clusters split, merge and exchange members. Neal's samplers are there for comparison.
 
@@ -53,7 +54,7 @@ class MarginalStep(MixtureStep):
 
     See Also
     --------
-    ABCPartitionStep : For a kernel without a density.
+    ABCPartitionStep : For a mixture without a density.
 
     Examples
     --------
@@ -63,7 +64,7 @@ class MarginalStep(MixtureStep):
     ...     idata = pm.sample(step=MarginalStep())
     """
 
-    name = "marginal"
+    name, title, alternative = "marginal", "MarginalStep", "ABCPartitionStep"
 
     def __init__(
         self,
@@ -86,15 +87,15 @@ class MarginalStep(MixtureStep):
         if (density := mixture.component.density) is None:
             raise ValueError(
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
-                "mixture logp(y, **parameters), or leave it to ABCPartitionStep"
+                "mixture logp(y, **parameters), or leave the step to pm.sample"
             )
         usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
         if mixture.random_effects is not None:
             usual = 1
             if algorithm is not None:
                 raise NotImplementedError(
-                    f"auxiliary={algorithm} is one of Neal's samplers, which do not take vary; use "
-                    'auxiliary="auto"'
+                    f"auxiliary={algorithm} is one of Neal's samplers, whose members cannot vary; "
+                    'give the mixture vary=False, or use auxiliary="auto"'
                 )
         sweeps = self._sweeps or (usual if bound_mixture.density.is_compiled else 1)
         return GibbsSetup(

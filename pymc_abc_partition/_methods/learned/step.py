@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import Competence
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import read_count_or_auto
@@ -32,7 +31,6 @@ from pymc_abc_partition._methods.learned.simulations.belonging import generic_fe
 from pymc_abc_partition._methods.learned.simulations.design_kinds import conform
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._model.fitted import Fitted
-from pymc_abc_partition._model.variables import mixture_of
 from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import OnInstances
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
@@ -49,9 +47,8 @@ class LearnedStep(MixtureStep):
     the draws. The posterior is approximate in two ways that R-hat cannot see: it may lose some of
     what an observation says, and the networks err. :func:`diagnose` has checks for this method.
 
-    ``pm.sample()`` assigns this step to a mixture with `vary`, several simulators, covariates,
-    shared parameters, missing values, a batched simulator or unequal lengths;
-    ``pm.sample(learned={...})`` sets its options.
+    ``pm.sample()`` takes this step for a mixture without a density, unless ABC suits it; see
+    :func:`PitmanYorMixture`. ``pm.sample(learned={...})`` sets its options.
     The trace keeps the kernel, so :func:`resume` and :func:`predict` need no new simulations.
 
     Parameters
@@ -81,7 +78,7 @@ class LearnedStep(MixtureStep):
     >>> print(diagnose(idata))
     """
 
-    name = "learned"
+    name, title, alternative = "learned", "LearnedStep", "ABCPartitionStep"
 
     def __init__(
         self,
@@ -116,12 +113,6 @@ class LearnedStep(MixtureStep):
         del self._given
         for argument in ("kernel", "executor"):
             self.__getnewargs_ex__()[1].pop(argument, None)
-
-    @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
-        """Claim the mixtures that are not plain."""
-        mixture = mixture_of(var)
-        return Competence.IDEAL if mixture and not mixture.suits_abc else Competence.INCOMPATIBLE
 
     @OnInstances
     def stats_dtypes(self) -> list[dict[str, Any]]:
