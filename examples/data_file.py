@@ -1,10 +1,13 @@
 """Getting a published table: from its source, or from an R or CSV file that the user names."""
 
+import gzip
+import re
 import warnings
 from urllib.request import urlopen
 
+import numpy as np
+import pandas as pd
 import rdata
-from csv_file import as_table, read_rows
 
 
 def download(url, path):
@@ -15,10 +18,11 @@ def download(url, path):
     return path
 
 
-def read_table(path, name, column):
-    """Return R's table `name`, or a CSV file whose header has `column`, as text.
+def read_table(path, name, columns):
+    """Return these columns of R's table `name`, or of a CSV file, as text.
 
-    The columns' names are put in lower case.
+    Each of `columns` is a pattern of what a column may be called, in any case. Its first
+    alternative names it in the result, whose index is the row that a spreadsheet shows.
     """
     if path.suffix.lower() in (".rda", ".rdata"):
         try:
@@ -26,19 +30,90 @@ def read_table(path, name, column):
                 table = rdata.read_rda(path)[name]
         except Exception as error:  # Its parser has no error of its own.
             raise ValueError(f"{path} does not hold the table {name} ({error!r})") from error
+        table = table.astype(object).fillna("").astype(str).set_axis(range(1, len(table) + 1))
     else:
-        rows = read_rows(path)
-        headers = (line for line, row in rows.items() if column in map(str.lower, row))
-        table = as_table(rows, next(headers, min(rows)))
-    table = table.dropna(how="all").astype(object).fillna("").astype(str).map(str.strip)
-    return table.rename(columns=lambda title: str(title).strip().lower())
+        table = read_csv(path, columns)
+    found = {}
+    for pattern in columns:
+        places = [at for at, title in enumerate(table) if re.fullmatch(pattern, title, re.I)]
+        if len(places) != 1:
+            raise ValueError(f"{path} has {len(places)} columns named {pattern}; it must have one")
+        found[pattern.split("|")[0]] = table.iloc[:, places[0]]
+    chosen = pd.DataFrame(found)
+    chosen.attrs = table.attrs
+    return chosen
 
 
-def check_cells(table, rules, row_name):
-    """Raise at the first bad cell. Each column's rule has its good cells, and what is wanted."""
-    for name, (is_good, wanted) in rules.items():
-        if not is_good.all():
-            row = is_good.to_numpy().argmin()
-            raise ValueError(
-                f"{row_name} {row + 1} has {name} = {table[name].iloc[row]!r}; write {wanted}"
-            )
+def read_csv(path, columns):
+    """Return the cells as text, from the first line that names these columns.
+
+    If semicolons part the names, the decimal mark is a comma, as spreadsheets then write it.
+    """
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8-sig") as file:
+        try:
+            lines = list(file)
+        except UnicodeDecodeError:
+            raise ValueError(f"{path} is not UTF-8 text; save it as CSV UTF-8") from None
+    top, separator = _find_header(path, lines, columns)
+    options = {
+        "dtype": str,
+        "na_filter": False,
+        "skip_blank_lines": False,
+        "skipinitialspace": True,
+    }
+    try:
+        cells = pd.read_csv(path, sep=separator, header=None, skiprows=top, **options)
+    except pd.errors.ParserError as error:
+        raise ValueError(
+            f"{path} has a row with more cells than its header, or a stray quotation mark "
+            f"({str(error).strip()})"
+        ) from error
+    cells = cells.fillna("").map(str.strip).set_axis(cells.index + top + 1)
+    table = cells.iloc[1:].set_axis(list(cells.iloc[0]), axis=1)
+    if (table := table[(table != "").any(axis=1)]).empty:
+        raise ValueError(f"{path} has no rows below its header, which is row {top + 1}")
+    table.attrs["decimal"] = "," if separator == ";" else "."
+    return table
+
+
+def _find_header(path, lines, columns):
+    """Return how many lines stand above it, and what parts its names."""
+    missing = list(columns)
+    for top, line in enumerate(lines):
+        for separator in ",;\t":
+            titles = [title.strip().strip('"').strip() for title in line.split(separator)]
+            lacks = [
+                each for each in columns if not any(re.fullmatch(each, t, re.I) for t in titles)
+            ]
+            if not lacks and len(titles) > 1:
+                return top, separator
+            missing = min(missing, lacks or missing, key=len)
+    raise ValueError(
+        f"no line of {path} names the columns {missing}, with commas, semicolons or tabs between "
+        "the names"
+    )
+
+
+def read_numbers(table, name, where=True):
+    """Return a column as numbers. It must hold plain ones in the rows `where`."""
+    cells, mark = table[name], table.attrs.get("decimal", ".")
+    other_mark = "," if mark == "." else "."
+    numbers = pd.to_numeric(cells.str.replace(mark, "."), errors="coerce").astype(float)
+    check_cells(
+        table,
+        name,
+        ~(cells.str.contains(other_mark, regex=False) & where),
+        f"it with {mark!r} as its decimal mark, and no mark between thousands",
+    )
+    wanted = f"a plain number, like -0{mark}25, with no unit, % sign, brackets or spaces"
+    check_cells(table, name, ~(~np.isfinite(numbers) & where), wanted)
+    return numbers
+
+
+def check_cells(table, name, is_good, wanted):
+    """Raise at the first bad cell of a column."""
+    if not is_good.all():
+        row = is_good.idxmin()
+        raise ValueError(
+            f"row {row} has {table.loc[row, name]!r} in column {name!r}; write {wanted}"
+        )

@@ -5,7 +5,6 @@ Data: Wendling et al. (2016), mavoglurant after an infusion; from R's nlmixr2dat
 """
 
 import argparse
-import csv
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -13,8 +12,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
-from csv_file import read_numbers
-from data_file import check_cells, download, read_table
+from data_file import check_cells, download, read_numbers, read_table
 
 import pymc_abc_partition as pap
 
@@ -24,18 +22,13 @@ COLUMNS = "id", "occ", "evid", "mdv", "dv", "dose", "rate", "time", "wt"
 
 def read_samples(path):
     """Return a row for each measured level, with its occasion's dose and hours of infusion."""
-    text = read_table(Path(path), "mavoglurant", "dv")
-    if missing := [name.upper() for name in COLUMNS if name not in text]:
-        raise ValueError(f"{path} lacks the columns {missing}; its first line must name them")
-    table = text[list(COLUMNS)].apply(read_numbers)
+    text = read_table(Path(path), "mavoglurant", COLUMNS)
+    table = pd.DataFrame({name: read_numbers(text, name) for name in ("id", "occ", "evid", "mdv")})
     is_dose, is_sample = table["evid"] == 1, (table["evid"] == 0) & (table["mdv"] == 0)
-    rules = {name: (table[name].notna(), "a number") for name in ("id", "occ", "evid", "mdv")}
-    for name in ("dv", "time", "wt"):
-        rules[name] = (~is_sample | (table[name] > 0), "a positive number")
-    rules |= {
-        name: (~is_dose | (table[name] > 0), "a positive number") for name in ("dose", "rate")
-    }
-    check_cells(text, rules, "row")
+    needed = dict.fromkeys(("dv", "time", "wt"), is_sample) | {"dose": is_dose, "rate": is_dose}
+    for name, where in needed.items():
+        table[name] = read_numbers(text, name, where)
+        check_cells(text, name, ~where | (table[name] > 0), "a positive number")
     doses = table[is_dose].assign(infusion=table["dose"] / table["rate"])
     samples = table.loc[is_sample, ["id", "occ", "dv", "time", "wt"]].merge(
         doses[["id", "occ", "dose", "infusion"]], "left", ["id", "occ"], validate="many_to_one"
@@ -138,7 +131,7 @@ def main():
     options = parser.parse_args()
     try:
         samples = read_samples(options.file or download(SOURCE, Path("mavoglurant.rda")))
-    except (OSError, ValueError, EOFError, csv.Error) as error:
+    except (OSError, ValueError, EOFError) as error:
         parser.exit(1, f"{error}\nName mavoglurant.rda, or a CSV file with its columns.\n")
     first, second = (samples[samples["occ"] == occasion] for occasion in (1, 2))
     settings = {"tune": 500, "chains": 2, "cores": 2, "random_seed": 1}

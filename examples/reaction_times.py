@@ -5,7 +5,6 @@ afex, under the GPL (version 2 or later). They are downloaded, unless you name a
 """
 
 import argparse
-import csv
 from pathlib import Path
 
 import arviz as az
@@ -14,8 +13,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
-from csv_file import read_numbers
-from data_file import check_cells, download, read_table
+from data_file import check_cells, download, read_numbers, read_table
 
 import pymc_abc_partition as pap
 
@@ -35,18 +33,14 @@ LEVELS = {
 
 def read_trials(path):
     """Return the correct trials. Errors would give the task away: reading aloud has none left."""
-    table = read_table(Path(path), "fhch2010", "rt")
-    table = table if "participant" in table else table.rename(columns={"id": "participant"})
-    if missing := [name for name in ("participant", "task", "rt", *LEVELS) if name not in table]:
-        raise ValueError(f"{path} lacks the columns {missing}; its first line must name them")
+    table = read_table(Path(path), "fhch2010", ["participant|id", "task", "rt", *LEVELS])
+    seconds = read_numbers(table, "rt")
+    check_cells(table, "rt", seconds.between(0.01, 60), "seconds, like 0.85")
     table = table.assign(**{name: table[name].str.lower() for name in ("task", *LEVELS)})
-    seconds = read_numbers(table["rt"].astype(str))
-    rules = {
-        name: (table[name].isin(levels), " or ".join(levels)) for name, levels in LEVELS.items()
-    }
-    rules["rt"] = (seconds.between(0.01, 60), "seconds, like 0.85")
-    rules |= {name: (table[name] != "", "a name") for name in ("participant", "task")}
-    check_cells(table, rules, "trial")
+    for name, levels in LEVELS.items():
+        check_cells(table, name, table[name].isin(levels), " or ".join(levels))
+    for name in ("participant", "task"):
+        check_cells(table, name, table[name].str.fullmatch(".+"), "a name, on one line")
     if not (table["correct"] == "true").any():
         raise ValueError(f"{path} has no correct trials")
     nonword, rare = table["stimulus"] == "nonword", table["frequency"] == "low"
@@ -134,7 +128,7 @@ def main():
     options = parser.parse_args()
     try:
         trials = read_trials(options.file or download(SOURCE, Path("fhch2010.rda")))
-    except (OSError, ValueError, EOFError, csv.Error) as error:
+    except (OSError, ValueError, EOFError) as error:
         parser.exit(
             1, f"{error}\nName afex's fhch2010.rda, or a UTF-8 CSV file with its columns.\n"
         )

@@ -17,7 +17,7 @@ def main():
     print("| Method | P(one cluster) | Mean number of clusters |\n|---|---|---|")
     with pm.Model():
         y = [-1.5, -0.8, 0.1, 0.9, 1.6]
-        pap.PitmanYorMixture("cluster", simulate, {"mu": pm.Normal.dist(0, 3)}, y)
+        pap.PitmanYorMixture("cluster", simulate, {"mu": pm.Normal.dist(0, 3)}, y, vary=False)
         for method in ("rejection", "local", "urn"):
             step = pap.ABCPartitionStep(method=method, epsilon=0.5)
             idata = pm.sample(10_000, step=step, chains=2, random_seed=0, quiet=True)

@@ -1,7 +1,7 @@
 """Cluster time series under the Lévy-driven stochastic volatility model.
 
-By default these are the paper's 50 simulated series. Given a CSV file of returns, with a row for
-each day and a column for each asset, it clusters the assets instead.
+By default these are the paper's 50 simulated series. Given a CSV file of returns, with a column
+of dates and one for each asset, it clusters the assets instead.
 """
 
 import argparse
@@ -55,8 +55,11 @@ def main():
 
     with pm.Model():
         simulate = pap.simulators.levy_volatility(series.shape[1])
-        pap.PitmanYorMixture("cluster", simulate, base, observed=series)
-        idata = pm.sample(options.draws, tune=options.draws, chains=2, cores=2, random_seed=1)
+        pap.PitmanYorMixture("cluster", simulate, base, observed=series, vary=False)
+        step = pap.ABCPartitionStep()  # The paper's model, and its method.
+        idata = pm.sample(
+            options.draws, step=step, tune=options.draws, chains=2, cores=2, random_seed=1
+        )
 
     labels = pap.point_estimate(idata)
     print(pap.summary(idata, labels).filter(regex="size|certainty|mean").round(2).to_string())

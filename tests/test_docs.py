@@ -91,7 +91,8 @@ def write_small_data():
         "frequency": ["low", "low", "high", "high"] * 20,
     }
     pd.DataFrame(trials).assign(rt=rng.lognormal(0, 0.3, 80), correct=True).to_csv("trials.csv")
-    pd.DataFrame(rng.normal(size=(12, 4)), columns=list("ABCD")).to_csv("returns.csv", index=False)
+    days = pd.bdate_range("2021-01-04", periods=12, name="date")
+    pd.DataFrame(rng.normal(size=(12, 4)), days, list("ABCD")).to_csv("returns.csv")
     levels = pd.MultiIndex.from_product(
         [range(4), [1, 2], [0, 0.5, 1, 2, 4, 8]], names=["ID", "OCC", "TIME"]
     ).to_frame()

@@ -5,6 +5,7 @@ import numpy as np
 import openflights
 import pandas as pd
 import pytest
+from drug_levels import read_samples
 from reaction_times import read_trials
 from returns_file import read_returns
 
@@ -45,35 +46,22 @@ def with_line(number, line, text=TEXT):
     return "\n".join([*lines[: number - 1], line, *lines[number:]])
 
 
-def with_negatives(form):
-    return DATED.map(lambda value: form.format(-value) if value < 0 else value).to_csv()
-
-
 ORDINARY = {
-    "no dates": RETURNS.to_csv(index=False),
-    "row numbers with gaps": RETURNS.set_index(np.arange(15) ** 2).to_csv(),
-    "row numbers against the dates": DATED[::-1].reset_index().to_csv(),
-    "UTF-16 with tabs": RETURNS.to_csv(sep="\t").encode("utf-16"),
-    "byte-order mark": RETURNS.to_csv(index=False).encode("utf-8-sig"),
+    "row numbers": DATED[::-1].reset_index().to_csv(),
+    "tabs": DATED.to_csv(sep="\t"),
+    "byte-order mark": TEXT.encode("utf-8-sig"),
     "semicolons": DATED.to_csv(sep=";", decimal=",", lineterminator="\r\n"),
-    "quoted decimal commas": DATED.to_csv(decimal=","),
     "old Mac line ends": TEXT.replace("\n", "\r"),
-    "sep line": "sep=;\n" + DATED.to_csv(sep=";"),
-    "code fence": f"```csv\n{TEXT}```\n",
-    "empty rows and columns": TEXT.replace("\n", ",,\n,,,,\n"),
-    "spaces around quotes": with_line(1, '"date" , "Ærø" , "B" '),
-    "percent": DATED.map("{:.2%}".format).to_csv(),
-    "French percent": DATED.map(lambda x: f"{100 * x:.2f}\xa0%".replace(".", ",")).to_csv(sep=";"),
-    "brackets": with_negatives("({})"),
-    "trailing minus": with_negatives("{}-"),
-    "minus sign": with_negatives("\N{MINUS SIGN}{}"),
+    "sep line": "sep=;\n" + DATED.to_csv(sep=";", decimal=","),
+    "title": "Daily returns by date,,\n,,\n# Exported: 2021-02-01\n" + TEXT,
+    "empty rows and columns": TEXT.replace("\n", ",,\n,,,,\n\n"),
+    "spaces around quotes": with_line(1, '"Date" , "Ærø" , "B" '),
 }
 
 
 @pytest.mark.parametrize("form", ORDINARY)
-def test_returns_as_people_save_them(read, caplog, form):
+def test_returns_as_people_save_them(read, form):
     pd.testing.assert_frame_equal(read(ORDINARY[form]), RETURNS.T)
-    assert not caplog.text
 
 
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d"]
@@ -81,62 +69,41 @@ DATE_FORMS += ["%d/%m/%Y 16:00", "%m/%d/%Y 4:00 PM", "%Y-%m-%d 00:00:00-05:00"]
 
 
 @pytest.mark.parametrize("step", [1, -1])
-@pytest.mark.parametrize(
-    "days", [*map(DAYS.strftime, DATE_FORMS), (DAYS - pd.Timestamp("1899-12-30")).days]
-)
-def test_dates_put_the_oldest_day_first(read, days, step):
-    pd.testing.assert_frame_equal(read(RETURNS.set_index(days)[::step].to_csv()), RETURNS.T)
-
-
-@pytest.mark.parametrize(
-    ("content", "notice"),
-    [
-        ("Daily returns,,\n,,\n" + TEXT, "Line 1 is above the header"),
-        ("# Exported: 2021-02-01\nRate,0.02\n" + TEXT, "Line 2 is above the header"),
-        (DATED.assign(note=["Q4 results"] + [""] * 14).to_csv(), "Column 'note' holds text"),
-        (DATED.assign(day=DAYS.day_name()).to_csv(), "Column 'day' holds text"),
-        (TEXT.encode("cp1252"), "Windows-1252"),
-    ],
-    ids=["title", "export details", "remarks", "weekdays", "Windows"],
-)
-def test_what_is_left_out_or_assumed_is_announced(read, caplog, content, notice):
-    pd.testing.assert_frame_equal(read(content), RETURNS.T)
-    assert notice in caplog.text
+@pytest.mark.parametrize("form", DATE_FORMS)
+def test_dates_put_the_oldest_day_first(read, form, step):
+    text = RETURNS.set_index(DAYS.strftime(form))[::step].to_csv()
+    pd.testing.assert_frame_equal(read(text), RETURNS.T)
 
 
 def test_numbers_as_names_and_a_first_day_of_zeros(read):
-    returns = read(with_line(1, ",7203,6758", with_line(2, "2021-01-05,0,0")))
+    returns = read(with_line(1, "date,7203,6758", with_line(2, "2021-01-05,0,0")))
     assert list(returns.index) == ["7203", "6758"]
     np.testing.assert_allclose(returns.T, [[0, 0], *RETURNS.to_numpy()[1:]])
 
 
 UNUSABLE = {
-    "line 5 has '' in column 'B'": with_line(5, "2021-01-08,0.1"),
-    "line 7 has '#DIV/0!' in column 'B'": "Title\n\n" + with_line(5, "2021-01-08,0.1,#DIV/0!"),
-    "line 5 has 'inf' in column 'B'": with_line(5, "2021-01-08,0.1,inf"),
-    "line 2 has '' in column 'Ærø'": with_line(2, "2021-01-05,,"),
-    "line 2 has '#N/A' in column 'C'": DATED.assign(C="#N/A").to_csv(),
-    "line 5 has '2021-01-38' in column 'date'": with_line(5, "2021-01-38,0.1,0.2"),
-    "line 5 has '2021-01-07' .* repeats": with_line(5, "2021-01-07,0.1,0.2"),
-    "line 5 has '2012-01-08' .* out of order": with_line(5, "2012-01-08,0.1,0.2"),
-    "line 17 has 'Total' in column 'date'": TEXT + "Total,0.1,0.2",
-    "line 17 is the total": RETURNS.to_csv(index=False) + "{},{}".format(*RETURNS.sum()),
-    "line 5 has 5 cells": with_line(5, "2021-01-08,0,1,0,2"),
-    "line 5 has a stray quotation mark": with_line(5, '2021-01-08,"0.1,0.2'),
-    "line 5 has '1.2' .* % sign": with_line(5, "2021-01-08,1%,1.2", ORDINARY["percent"]),
-    "line 2 .* column 3; name that column": with_line(1, "date,A,"),
-    "line 1 holds data": DATED.to_csv(header=False),
-    "line 1 holds dates; transpose": DATED.T.to_csv(),
-    "line 1 has one column": DATED.to_csv(sep=" "),
+    "row 5 has '' in column 'B'": with_line(5, "2021-01-08,0.1"),
+    "row 7 has '#DIV/0!' in column 'B'": "Title\n\n" + with_line(5, "2021-01-08,0.1,#DIV/0!"),
+    "row 5 has 'inf' in column 'B'": with_line(5, "2021-01-08,0.1,inf"),
+    "row 5 has '1.2%' .* no unit, % sign": with_line(5, "2021-01-08,0.1,1.2%"),
+    "row 5 has '-1,251' .* between thousands": with_line(5, '2021-01-08,0.1,"-1,251"'),
+    "row 2 has '0.1257' .* ',' as its decimal mark": DATED.to_csv(sep=";"),
+    "row 2 has 'Tuesday' in column 'day'": DATED.assign(day=DAYS.day_name()).to_csv(),
+    "row 5 has '2021-01-38' in column 'date'": with_line(5, "2021-01-38,0.1,0.2"),
+    "row 5 has '2021-01-07' .* each date once": with_line(5, "2021-01-07,0.1,0.2"),
+    "row 5 has '2012-01-08' .* in order": with_line(5, "2012-01-08,0.1,0.2"),
+    "row 17 has 'Total' in column 'date'": TEXT + "Total,0.1,0.2",
+    "more cells than its header.* line 5, saw 5": with_line(5, "2021-01-08,0,1,0,2"),
+    "stray quotation mark": with_line(5, '2021-01-08,"0.1,0.2'),
+    "column 3 has no name": with_line(1, "date,A,"),
+    "no line .* names the columns": DATED.to_csv(header=False),
+    "with commas, semicolons or tabs": DATED.to_csv(sep=" "),
     "two columns are named 'B'": with_line(1, "date,B,B"),
-    "column 'volume'; whole numbers": DATED.assign(volume=[900, 700, 800] * 5).to_csv(),
-    "column 'close'; .* like prices": DATED.assign(close=100 + DATED["B"]).to_csv(),
-    "all values are positive": (DATED.abs() / 100).to_csv(),
-    "column 1 counts down": RETURNS[::-1].to_csv(),
-    "found 1 assets": DATED["B"].to_csv(),
+    "column 'volume' is never negative": DATED.assign(volume=[900, 700, 800] * 5).to_csv(),
+    "15 days of 1 assets": DATED["B"].to_csv(),
     "found 9 days": DATED[:9].to_csv(),
-    "workbook": b"PK\3\4\0\0",
-    "empty": "",
+    "not UTF-8 text": TEXT.encode("utf-16"),
+    "no line of": "",
 }
 
 
@@ -155,7 +122,29 @@ def test_trials_are_read_as_a_spreadsheet_writes_them(above, tmp_path):
     assert read_trials(tmp_path / "trials.csv")["rt"].tolist() == [0.85]
 
 
-def test_an_empty_file_of_trials_is_refused(tmp_path):
-    (tmp_path / "trials.csv").write_text("")
-    with pytest.raises(ValueError, match="it is empty"):
-        read_trials(tmp_path / "trials.csv")
+LEVELS = "ID,OCC,EVID,MDV,DV,DOSE,RATE,TIME,WT\n"
+DOSE = "1,1,1,1,.,50,300,0,71.5\n"
+
+
+def test_drug_levels_have_their_dose(tmp_path):
+    (path := tmp_path / "levels.csv").write_text(LEVELS + DOSE + "1,1,0,0,1251,50,0,0.25,71.5\n")
+    samples = read_samples(path)
+    assert samples[["level", "hours", "dose"]].to_numpy().tolist() == [[1251, 0.25, 50]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LEVELS, "no rows below its header"),
+        (LEVELS + DOSE + '1,1,0,0,"1,251",50,0,0.25,71.5\n', "row 3 has '1,251' .* thousands"),
+        (
+            LEVELS.replace(",", ";") + "1;1;1;1;0;50;300;0;71\n1;1;0;0;1.251;50;0;1;71\n",
+            "row 3 has '1.251' .* thousands",
+        ),
+    ],
+    ids=["header only", "commas in thousands", "points in thousands"],
+)
+def test_drug_levels_that_could_be_misread_are_refused(text, message, tmp_path):
+    (path := tmp_path / "levels.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_samples(path)

@@ -31,7 +31,12 @@ def test_the_towns_keep_their_cases_and_their_gaps():
 
 
 @pytest.mark.parametrize(
-    "text", [TRIALS, "\ufeff" + TRIALS.upper(), TRIALS.replace(",", " ; ").replace("\n", "\r\n")]
+    "text",
+    [
+        TRIALS,
+        "\ufeff" + TRIALS.upper(),
+        TRIALS.replace(",", " ; ").replace(".", ",").replace("\n", "\r\n"),
+    ],
 )
 def test_only_correct_trials_are_kept(text, tmp_path):
     (path := tmp_path / "trials.csv").write_bytes(text.encode())
@@ -42,10 +47,10 @@ def test_only_correct_trials_are_kept(text, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("1.25", "1250", "trial 2 has rt = '1250'; write seconds"),
-        ("nonword", "pseudo", "trial 2 has stimulus = 'pseudo'"),
-        ("B,", ",", "trial 3 has participant = ''"),
-        (",rt", ",time", r"lacks the columns \['rt'\]"),
+        ("1.25", "1250", "row 3 has '1250' in column 'rt'; write seconds"),
+        ("nonword", "pseudo", "row 3 has 'pseudo' in column 'stimulus'"),
+        ("B,", ",", "row 4 has '' in column 'participant'"),
+        (",rt", ",time", r"names the columns \['rt'\]"),
     ],
 )
 def test_a_bad_trial_is_named(old, new, message, tmp_path):
@@ -82,7 +87,10 @@ def test_each_level_gets_the_dose_of_its_occasion(text, tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("491.5", "<2", "row 2 has dv = '<2'"), ("7,2,1,1", "7,2,2,1", "a dose .* on each occasion")],
+    [
+        ("491.5", "<2", "row 3 has '<2' in column 'dv'"),
+        ("7,2,1,1", "7,2,2,1", "a dose .* on each occasion"),
+    ],
 )
 def test_a_bad_level_is_named(old, new, message, tmp_path):
     (path := tmp_path / "levels.csv").write_text(LEVELS.replace(old, new))

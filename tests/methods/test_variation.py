@@ -162,9 +162,9 @@ def test_poor_copies_cost_no_accuracy_because_of_the_correction(is_corrected, mo
         only_carried(self, n_sweeps)
 
     def uncorrected(self):
-        self._enter(moves.read_noises, self._copied)
+        self._enter(moves.read_noises, self._surrogate_logs)
         self._walk(4, is_centred=False)
-        self._enter(moves.follow_noises, self._copied)
+        self._enter(moves.follow_noises, self._surrogate_logs)
 
     monkeypatch.setattr(HierarchicalSampler, "_run", sweep)
     if not is_corrected:

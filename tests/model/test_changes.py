@@ -69,7 +69,7 @@ def test_a_changed_function_is_refused_here_and_in_a_copy(build, module, role):
     sent = cloudpickle.dumps(callback)
     module.SHIFT = 0.0  # as a new process would import it
     with pytest.raises(ValueError, match="has changed since this step was made"):
-        cloudpickle.loads(sent).refuse_changes()
+        cloudpickle.loads(sent).guard.refuse_changes()
 
 
 def test_a_closure_over_an_array(build):

@@ -166,7 +166,7 @@ def test_algorithm_8_keeps_the_posterior(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("move", MOVES)
-def test_bad_guides_cost_no_accuracy(move):
+def test_bad_proposals_cost_no_accuracy(move):
     def spoil(state):
         state.proposals.centres[:] += 1
         state.proposals.factors[:, 1, 0] = state.proposals.shapes[:, 1, 0] = 0.8

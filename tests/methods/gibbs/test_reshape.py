@@ -69,7 +69,7 @@ def only_reshaping(self, n_sweeps):
         self._centre(self._free._replace(labels=0, split_merge=0, exchange=0))
 
 
-def only_copied_reshaping(self, n_sweeps):
+def only_marginalised_reshaping(self, n_sweeps):
     """The copies are spoiled, so that the second toss has much to put right."""
     copies = self.chain.state.variation.surrogates
     copies.origins[:], copies.slopes[:] = 0.7 * Y[:, [1, 2, 0]], 0
@@ -110,11 +110,11 @@ def test_they_have_the_posterior_alone(is_correlated, is_fixed, monkeypatch):
 
 def accept_all(self, move, changed):
     move()
-    self._enter(moves.follow_noises, self._copied)
+    self._enter(moves.follow_noises, self._surrogate_logs)
 
 
-def test_under_wrong_copies_they_have_it_thanks_to_the_second_toss(monkeypatch):
-    monkeypatch.setattr(HierarchicalSampler, "_run", only_copied_reshaping)
+def test_under_wrong_surrogates_they_have_it_thanks_to_the_second_toss(monkeypatch):
+    monkeypatch.setattr(HierarchicalSampler, "_run", only_marginalised_reshaping)
     truth = exact(is_correlated=True, is_fixed=False)
     assert gap_of_means(sample(build(), 4500), truth, least_ess=200) < LIMIT
     monkeypatch.setattr(HierarchicalSampler, "_propose", accept_all)
