@@ -40,7 +40,7 @@ def series_logp(y, level, slope, noise):
 
 def gaussian_model(case, y):
     with pm.Model() as model:
-        pap.PitmanYorMixture("cluster", case.simulate, case.base(), y, logp=normal_logp)
+        pap.PitmanYorMixture("cluster", case.simulate, case.base(), y, logp=normal_logp, vary=False)
     return model
 
 
@@ -77,7 +77,7 @@ def wide_base(seed):
         # Ten times the spread that would suit these atoms.
         base = {"level": pm.Normal.dist(0, 10), "slope": pm.Normal.dist(0, 5)}
         base["noise"] = pm.LogNormal.dist(0, 5)
-        pap.PitmanYorMixture("cluster", simulate_series, base, y, logp=series_logp)
+        pap.PitmanYorMixture("cluster", simulate_series, base, y, logp=series_logp, vary=False)
     trace = sample(model, seed)
     return mixing(trace) | {"Passes diagnose": float(pap.diagnose(trace).ok)}
 

@@ -41,7 +41,9 @@ def data_and_answer(name, seed):
 def model_of(case, y, distance=None):
     given = case.arguments(y) if hasattr(case, "arguments") else {"observed": y}
     with pm.Model() as model:
-        pap.PitmanYorMixture("cluster", case.simulate, case.base(), distance=distance, **given)
+        pap.PitmanYorMixture(
+            "cluster", case.simulate, case.base(), distance=distance, **given, vary=False
+        )
     return model
 
 

@@ -25,7 +25,7 @@ def levy(data_sets):
         series, truth = papers_data(seed)
         with pm.Model():
             simulate = pap.simulators.levy_volatility(50)
-            pap.PitmanYorMixture("cluster", simulate, papers_base(), series)
+            pap.PitmanYorMixture("cluster", simulate, papers_base(), series, vary=False)
             trace = pm.sample(step=pap.LearnedStep(progressbar=False), random_seed=seed, **QUIET)
         index = pap.compare_partitions(pap.point_estimate(trace), truth)["adjusted_rand_index"]
         print(f"index {index:.2f}; diagnose fails {pap.diagnose(trace).problems}", flush=True)
@@ -49,7 +49,7 @@ def epidemic(data_sets):
         y = np.array([simulate_outbreak(rng, *OUTBREAKS[label]) for label in truth])
         with pm.Model():
             base = {"r0": pm.LogNormal.dist(1, 0.6), "days": pm.LogNormal.dist(1.5, 0.5)}
-            pap.PitmanYorMixture("cluster", simulate_outbreak, base, y)
+            pap.PitmanYorMixture("cluster", simulate_outbreak, base, y, vary=False)
             if seed % 5 == 0:
                 kernel = pap.learn_kernel(random_seed=seed, progressbar=False)
             step = pap.LearnedStep(kernel=kernel)
@@ -104,7 +104,9 @@ def dask(data_sets):
     Rounds.fill, y = timed, np.random.default_rng(0).normal(np.repeat([-3, 3], 50))
     local = {"n_workers": 8, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
     with pm.Model(), Client(host="127.0.0.1", protocol="tcp", **local) as client:
-        pap.PitmanYorMixture("cluster", simulate_slowly, {"mu": pm.Normal.dist(0, 5)}, y)
+        pap.PitmanYorMixture(
+            "cluster", simulate_slowly, {"mu": pm.Normal.dist(0, 5)}, y, vary=False
+        )
         pap.learn_kernel(400, executor=client, progressbar=False)  # This loads compiled code.
         pap.learn_kernel(25_000, executor=client, progressbar=False)
     print(f"alone, at most {1 / min(_seconds() for _ in range(20)):.0f} a second")

@@ -17,8 +17,8 @@ def cluster():
     graphs, start = [simulate(rng, THETAS[label]) for label in truth], time.perf_counter()
     with pm.Model():
         base = {"theta": pm.Normal.dist([-2, 0], [1.5, 0.3])}
-        pap.PitmanYorMixture("cluster", simulate, base, graphs)
-        trace = pm.sample(chains=2, cores=2, random_seed=0, quiet=True)
+        pap.PitmanYorMixture("cluster", simulate, base, graphs, vary=False)
+        trace = pm.sample(step=pap.ABCPartitionStep(), chains=2, cores=2, random_seed=0, quiet=True)
     index = pap.compare_partitions(pap.point_estimate(trace), truth)["adjusted_rand_index"]
     print(f"Adjusted Rand index {index:.2f}, in {time.perf_counter() - start:.0f} s")
     print(pap.diagnose(trace))

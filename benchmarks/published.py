@@ -153,6 +153,7 @@ def dilemma(folder):
                 logp={name: pair[1] for name, pair in players.items()},
                 covariates=people[["other", "is_first"]],
                 shared={"slip": pm.Beta.dist(1.5, 12)},
+                vary=False,
             )
         return model
 

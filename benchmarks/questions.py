@@ -48,7 +48,12 @@ def slopes(options):
             ideal = plain_slope(x[is_outer], truth[is_outer] > 0)
             with pm.Model():
                 pap.PitmanYorMixture(
-                    "z", simulate, {"mu": pm.Normal.dist(y.mean(), 4)}, observed=y, logp=logp
+                    "z",
+                    simulate,
+                    {"mu": pm.Normal.dist(y.mean(), 4)},
+                    observed=y,
+                    logp=logp,
+                    vary=False,
                 )
                 idata = pm.sample(
                     400,
@@ -77,7 +82,12 @@ def strategies(options):
         y = bandit.make_people(np.random.default_rng(seed))
         with pm.Model():
             pap.PitmanYorMixture(
-                "z", bandit.SIMULATORS, bandit.make_base(), observed=y, logp=bandit.LOGPS
+                "z",
+                bandit.SIMULATORS,
+                bandit.make_base(),
+                observed=y,
+                logp=bandit.LOGPS,
+                vary=False,
             )
             kernel = kernel or pap.learn_kernel(progressbar=False)
             steps = pap.LearnedStep(kernel=kernel), pap.MarginalStep()

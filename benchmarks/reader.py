@@ -149,7 +149,7 @@ def rows(options):
         y = np.array([simulate_long(rng, *rng.normal(0, 0.5, 2), length) for _ in range(30)])
         with pm.Model() as model:
             base = {"first": pm.Normal.dist(0, 1), "second": pm.Normal.dist(0, 1)}
-            pap.PitmanYorMixture("cluster", simulate_long, base, observed=y)
+            pap.PitmanYorMixture("cluster", simulate_long, base, observed=y, vary=False)
         _, seconds, ratio = learn(model, max(options.simulations), reader=READERS[options.reader])
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(f"| {length:,} | {seconds:.0f} | {seconds - seconds / ratio:.0f} | {memory:.1f} GB |")

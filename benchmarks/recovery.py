@@ -19,7 +19,9 @@ def main():
     )
     with pm.Model() as numbers:
         base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.LogNormal.dist(0, 0.7)}
-        pap.PitmanYorMixture("z", designed.simulate_scaled, base, y, logp=designed.scaled_logp)
+        pap.PitmanYorMixture(
+            "z", designed.simulate_scaled, base, y, logp=designed.scaled_logp, vary=False
+        )
     memories = model_of(series, series.data(np.random.default_rng(0), 60))
     learned = partial(pap.LearnedStep, progressbar=False)
     fits = {

@@ -34,7 +34,7 @@ def run(count, length, extra, simulations=3000):
     marks = [time.process_time()]
     with pm.Model():
         pap.PitmanYorMixture(
-            "z", CASE.simulate, CASE.base(), people["rt"], covariates=people[["hard"]]
+            "z", CASE.simulate, CASE.base(), people["rt"], covariates=people[["hard"]], vary=False
         )
         marks.append(time.process_time())
         step = pap.LearnedStep(simulations=simulations, progressbar=False)

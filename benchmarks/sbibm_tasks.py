@@ -121,7 +121,9 @@ def main():
         simulate, prior = tasks(options.folder)[name]
         y = pd.read_csv(options.folder / f"{name}_observations.csv.gz").filter(regex="^data_")[:3]
         with pm.Model():
-            pap.PitmanYorMixture("z", simulate, {"theta": prior}, y.to_numpy(), strength=1e9)
+            pap.PitmanYorMixture(
+                "z", simulate, {"theta": prior}, y.to_numpy(), strength=1e9, vary=False
+            )
             kernel = pap.learn_kernel(SIMULATIONS, progressbar=False)
             quiet = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
             step = pap.LearnedStep(kernel=kernel)

@@ -21,7 +21,9 @@ def papers_mixture(networks):
     # The paper counts each edge twice, which doubles the first coefficient's mean and spread.
     doubled = np.array([2, 1, 1, 1])
     base = {"theta": pm.Normal.dist(doubled * [-4, 3, 15, -20], doubled * np.sqrt(10))}
-    pap.PitmanYorMixture("cluster", pap.simulators.ergm(N_AIRPORTS, terms), base, networks)
+    pap.PitmanYorMixture(
+        "cluster", pap.simulators.ergm(N_AIRPORTS, terms), base, networks, vary=False
+    )
 
 
 def simulate_hubs(rng, log_flights, hub_share, decay):
@@ -51,7 +53,7 @@ def hubs_mixture(networks):
         "decay": pm.Uniform.dist(0, 2.5),
     }
     distance = pap.distances.Features(counts)
-    pap.PitmanYorMixture("cluster", simulate_hubs, base, networks, distance=distance)
+    pap.PitmanYorMixture("cluster", simulate_hubs, base, networks, distance=distance, vary=False)
 
 
 def main():
@@ -72,7 +74,7 @@ def main():
     with pm.Model():
         (papers_mixture if options.model == "paper" else hubs_mixture)(networks)
         draws = options.draws or (300 if options.model == "paper" else 2000)
-        step = pap.LearnedStep() if options.model == "hubs" else None
+        step = pap.LearnedStep() if options.model == "hubs" else pap.ABCPartitionStep()
         idata = pm.sample(draws, tune=min(draws, 500), step=step, chains=2, cores=2, random_seed=1)
         pap.plot_synthetic(idata, n_data_sets=10)
     plt.savefig(f"airlines_{options.model}_synthetic.png", dpi=90)

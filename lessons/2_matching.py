@@ -122,7 +122,9 @@ def simulate(rng, mu):
 
 with pm.Model():
     base = {"mu": pm.Normal.dist(0, 3)}
-    pap.PitmanYorMixture("cluster", simulate, base, y, strength=strength, discount=discount)
+    pap.PitmanYorMixture(
+        "cluster", simulate, base, y, strength=strength, discount=discount, vary=False
+    )
     step = pap.ABCPartitionStep(epsilon=0.5)
     idata = pm.sample(2000, step=step, chains=2, cores=1, random_seed=0, quiet=True)
 

@@ -58,9 +58,9 @@ def logp(y, mu, sigma):
 options = {"tune": 500, "chains": 2, "cores": 1, "random_seed": 0, "quiet": True}
 with pm.Model() as model:
     base = {"mu": pm.Normal.dist(43, 8), "sigma": pm.Gamma.dist(mu=2.5, sigma=1)}
-    pap.PitmanYorMixture("cluster", simulate, base, observed=y, logp=logp)
+    pap.PitmanYorMixture("cluster", simulate, base, observed=y, logp=logp, vary=False)
     exact = pm.sample(step=pap.MarginalStep(), **options)
-    automatic = pm.sample(**options)
+    automatic = pm.sample(step=pap.ABCPartitionStep(), **options)
 
 epsilon = float(automatic.sample_stats["cluster_epsilon"].max())
 print(f"The automatic ε is {epsilon:.2f} mm")

@@ -60,7 +60,7 @@ def normal_logp(y, mu, sigma):
 options = {"tune": 500, "chains": 2, "cores": 1, "random_seed": 0, "quiet": True}
 with pm.Model() as gaussian_model:
     base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.LogNormal.dist(0, 0.75)}
-    pap.PitmanYorMixture("cluster", simulate_normal, base, observed=y, logp=normal_logp)
+    pap.PitmanYorMixture("cluster", simulate_normal, base, observed=y, logp=normal_logp, vary=False)
     gaussian = pm.sample(step=pap.MarginalStep(), **options)
 
 print(pap.summary(gaussian).filter(regex="size|mean").round(2))
@@ -81,8 +81,8 @@ with pm.Model() as skewed_model:
         "g": pm.Normal.dist(0, 1.5),
         "k": pm.HalfNormal.dist(0.5),
     }
-    pap.PitmanYorMixture("cluster", g_and_k, base, observed=y)
-    skewed = pm.sample(4000, **options)
+    pap.PitmanYorMixture("cluster", g_and_k, base, observed=y, vary=False)
+    skewed = pm.sample(4000, step=pap.ABCPartitionStep(), **options)
 
 print(pap.summary(skewed).filter(regex="size|mean").round(2))
 print(pap.diagnose(skewed))

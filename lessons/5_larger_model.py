@@ -56,11 +56,12 @@ plt.show()
 # The strength of the prior is unknown too, so it gets a prior of its own, and NUTS samples it.
 
 # %%
+options = {"random_seed": 0, "progressbar": False, "compute_convergence_checks": False}
 with pm.Model():
     strength = pm.Gamma("strength", 2, 2)
     base = {"load": pm.LogNormal.dist(-1, 1)}
-    pap.PitmanYorMixture("kind", longest_wait, base, observed=waits, strength=strength)
-    alone = pm.sample(random_seed=0, progressbar=False, compute_convergence_checks=False)
+    pap.PitmanYorMixture("kind", longest_wait, base, observed=waits, strength=strength, vary=False)
+    alone = pm.sample(step=pap.ABCPartitionStep(), **options)
 
 # %% [markdown]
 # ## With the bills
@@ -73,9 +74,9 @@ with pm.Model():
 with pm.Model() as model:
     strength = pm.Gamma("strength", 2, 2)
     base = {"load": pm.LogNormal.dist(-1, 1), "bill": pm.Normal.dist(4, 3)}
-    pap.PitmanYorMixture("kind", longest_wait, base, observed=waits, strength=strength)
+    pap.PitmanYorMixture("kind", longest_wait, base, observed=waits, strength=strength, vary=False)
     pm.Normal("bills", model["kind_bill"], pm.HalfNormal("noise"), observed=bills)
-    joint = pm.sample(random_seed=0, progressbar=False, compute_convergence_checks=False)
+    joint = pm.sample(step=pap.ABCPartitionStep(), **options)
 
 print(pap.diagnose(joint))
 pap.summary(joint).round(2)

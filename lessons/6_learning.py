@@ -89,7 +89,7 @@ plt.show()
 def similarities(make_step, distance=None):
     with pm.Model():
         base = {"memory": pm.Uniform.dist(-0.9, 0.9)}
-        pap.PitmanYorMixture("cluster", simulate, base, y, logp=logp, distance=distance)
+        pap.PitmanYorMixture("cluster", simulate, base, y, logp=logp, distance=distance, vary=False)
         quiet = {"quiet": True, "compute_convergence_checks": False}
         idata = pm.sample(step=make_step(), chains=2, cores=1, random_seed=0, **quiet)
     return pap.similarity_matrix(idata).values.ravel(), pap.diagnose(idata)

@@ -40,7 +40,13 @@ class Study:
         with pm.Model() as model:
             y = pm.Data("y", y)
             pap.PitmanYorMixture(
-                "cluster", self.simulate, self.base(), y, discount=self.discount, logp=self.logp
+                "cluster",
+                self.simulate,
+                self.base(),
+                y,
+                discount=self.discount,
+                logp=self.logp,
+                vary=False,
             )
         return model
 
