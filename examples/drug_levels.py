@@ -101,15 +101,11 @@ def build_model(samples, simulator=simulate_two, **options):
 
 def forecast_second(idata, model, first, second):
     """Return the second occasion's samples, with what the first forecast of them."""
-    # Every fitted person needs a design, so those who did not come back keep their first.
-    wanted = first[~first["id"].isin(second["id"])]
-    wanted = pd.concat([second[second["id"].isin(first["id"])], wanted]).sort_values(
-        "id", kind="stable"
-    )
+    wanted = second[second["id"].isin(first["id"])].sort_values("id", kind="stable")
     thinned = idata.sel(draw=slice(None, None, 7))
     later = pap.forecast(thinned, design_of(wanted), model=model, random_seed=0)
     low, middle, high = later.quantile([0.05, 0.5, 0.95], ["chain", "draw"]).values.reshape(3, -1)
-    return wanted.assign(low=low, middle=middle, high=high).query("occ == 2")
+    return wanted.assign(low=low, middle=middle, high=high)
 
 
 def draw(idata, later):

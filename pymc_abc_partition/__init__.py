@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. All that starts with `_` is private.
 """
 
-from pymc_abc_partition import distances, priors, simulators
+from pymc_abc_partition import _forking, distances, priors, simulators
 from pymc_abc_partition._diagnosis import after_sampling as _after_sampling
 from pymc_abc_partition._diagnosis.diagnosis import diagnose
 from pymc_abc_partition._methods import registry as _registry
@@ -91,3 +91,4 @@ __version__ = "0.1.0"
 _steps.offer_steps(_registry.STEPS, _registry.step_for)
 _internals.wrap_later(_internals.FORWARD_FUNCTION, _predictive.compile_forward)
 _internals.wrap_later(_internals.CONVERGENCE_CHECKS, _after_sampling.check_convergence)
+_internals.wrap_later(_internals.IN_PROCESSES, _forking.sample_in_processes)

@@ -8,6 +8,8 @@ from typing import Any
 
 import cloudpickle
 
+from pymc_abc_partition._forking import safe_executor
+
 
 class Workers:
     """Runs `function(shared, *arguments)` elsewhere. `shared` is rebuilt once by each worker."""
@@ -18,7 +20,7 @@ class Workers:
                 "executor must be a dask.distributed.Client or a concurrent.futures executor, "
                 f"got {executor!r}"
             )
-        self._executor, self._process = executor, os.getpid()
+        self._executor, self._process = safe_executor(executor), os.getpid()
         self._is_dask = hasattr(executor, "nthreads") and hasattr(executor, "gather")
 
     def count(self) -> int:

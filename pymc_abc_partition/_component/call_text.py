@@ -29,7 +29,7 @@ def call_text(source: AtomFunction, first: str, *more: str) -> str:
 
 def design_text(source: AtomFunction, name: str) -> str:
     """Write out a column of the design `index`, whose rows run from `start` to `stop`."""
-    values, by_row = source.designs.column(name)
+    values, by_row, _ = source.designs.column(name)
     entry = f"{_global_name(name)}[{'start:stop' if by_row else 'index'}]"
     return entry + (".copy()" if by_row or values.ndim > 1 else "")
 

@@ -26,6 +26,8 @@ class Coordinates:
 
     Attributes
     ----------
+    shapes
+        Of each parameter's coordinates.
     is_discrete
         Which are integers. The clusters' own come first, and the last `n_shared` are shared.
     is_anchored
@@ -38,7 +40,7 @@ class Coordinates:
         self._base, self._initial = base, initial
         examples = self._transform(base.examples, initial)
         self._order = [*base.own, *base.shared]
-        self._shapes = {item.name: examples[item.name].shape[1:] for item in self._order}
+        self.shapes = {item.name: examples[item.name].shape[1:] for item in self._order}
         self.is_discrete = np.concatenate(
             [np.full(examples[item.name][0].size, item.is_discrete) for item in self._order]
         )
@@ -81,11 +83,11 @@ class Coordinates:
     def _evaluation(self, coordinates: Any, hyperparameters: dict[Any, Any]) -> Any:
         values = dict(hyperparameters)
         totals = [pt.constant(0.0, dtype="float64")] * 2
-        columns = dict(zip(self._shapes, consecutive_slices(self._shapes), strict=True))
+        columns = dict(zip(self.shapes, consecutive_slices(self.shapes), strict=True))
         for parameter in self._base.parameters:
             symbol, transform = parameter.symbol, parameter.transform
             column = columns[parameter.name]
-            shape = self._shapes[parameter.name]
+            shape = self.shapes[parameter.name]
             value = coordinates[column].reshape(shape) if shape else coordinates[column.start]
             if transform is not None:
                 arguments = parameter.distribution.owner.inputs

@@ -71,6 +71,11 @@ class DistributionSimulator:
     def __call__(self, rng: np.random.Generator, **parameters: Any) -> Any:
         return self._forms[0](rng, **parameters)
 
+    @property
+    def title(self) -> str:
+        """The class, and the arguments that it is given."""
+        return f"pm.{self._name}({', '.join(sorted(self._symbols))})"
+
     def density(self, shape: tuple[int, ...]) -> DistributionDensity | None:
         """Return the log density of observations of this shape, if PyMC knows it."""
         try:

@@ -199,7 +199,8 @@ class Simulator(AtomFunction):
                 raise ValueError(
                     f"simulator gave {first} and then {second} from one state of rng, for "
                     f"{self.describe(atom)}. Global randomness breaks the sampler: draw all from "
-                    "rng, as in rng.normal(), rvs(random_state=rng) or seed=rng.integers(2**32)"
+                    "rng, as in rng.normal(), rvs(random_state=rng) or seed=int(rng.integers(1, "
+                    "2**31)). To seed a global generator from rng, in each call, is fine too"
                 )
         if not uses_rng:
             raise ValueError(

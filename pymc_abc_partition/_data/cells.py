@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Bools, Floats
-from pymc_abc_partition._data.tables import as_pandas, grouping_column
+from pymc_abc_partition._data.tables import as_pandas, grouping_column, was_polars
 
 _ROWS_SHOWN, _COLUMNS_SHOWN = 10, 5
 _NUMBER, _MISSING, _OTHER = "number", "missing", "objects that are not numbers"
@@ -24,6 +24,7 @@ class _Category:
     """A value of a categorical column: a name, even if it looks like a number."""
 
     value: Any
+    levels: tuple[Any, ...]
 
     def __repr__(self) -> str:
         return repr(self.value)
@@ -41,10 +42,10 @@ _KINDS: dict[str, Any] = {
     _OTHER: object,
 }
 _REMEDIES = {
-    "text": "convert text that spells numbers, as pd.to_numeric does",
-    "categories": "convert categories that are quantities with astype(float)",
+    "text": "convert text that spells numbers to a numeric type",
+    "categories": "convert categories that are quantities to a numeric type",
     "dates": "turn dates into the time since an origin, in a unit of your choice",
-    "durations": "divide durations by a unit, like pd.Timedelta(days=1)",
+    "durations": "divide durations by a unit, like datetime.timedelta(days=1)",
     "complex numbers": "make real and imaginary parts two columns",
     _OTHER: "give other objects a Features or Custom distance, and a simulator that returns such",
 }
@@ -60,7 +61,9 @@ def read_cells(data: Any) -> NDArray[Any]:
         return np.column_stack([read_cells(column) for _, column in data.items()])
     if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         if isinstance(data.dtype, pd.CategoricalDtype):
-            return np.fromiter((None if pd.isna(cell) else _Category(cell) for cell in data), "O")
+            levels = tuple(data.dtype.categories)
+            named = (None if pd.isna(cell) else _Category(cell, levels) for cell in data)
+            return np.fromiter(named, object)
         if data.dtype.kind in "biuf":
             return np.array(data.to_numpy(float, na_value=np.nan))
         return np.fromiter(data, object)
@@ -77,6 +80,37 @@ def read_cells(data: Any) -> NDArray[Any]:
     if not array.dtype.names:
         cells[np.ma.getmaskarray(array)] = None
     return cells
+
+
+def levels_of(cells: NDArray[Any], argument: str) -> tuple[Any, ...] | None:
+    """Return the categories of cells that come from categorical columns; else None."""
+    if cells.dtype != object:
+        return None
+    found = {id(cell.levels): cell.levels for cell in cells.flat if isinstance(cell, _Category)}
+    if len(kinds := set(found.values())) > 1:
+        first, second, *_ = sorted(map(list, kinds), key=str)
+        raise ValueError(
+            f"{argument} joins columns with the categories {first} and {second}; "
+            "give them all the same, in one order"
+        )
+    return kinds.pop() if kinds else None
+
+
+def as_codes(cells: NDArray[Any], levels: tuple[Any, ...], argument: str) -> Floats:
+    """Return each cell's position among the levels, or NaN where it is missing."""
+    values = np.fromiter(
+        (cell.value if isinstance(cell, _Category) else cell for cell in cells.flat), object
+    )
+    codes, is_missing = (
+        pd.Index(levels, object).get_indexer(pd.Index(values, object)),
+        pd.isna(values),
+    )
+    if (is_new := (codes < 0) & ~is_missing).any():
+        raise ValueError(
+            f"{argument} has {_show(values[is_new][0])}, and its categories are {list(levels)}; "
+            "give one of those"
+        )
+    return np.where(is_missing, np.nan, codes).reshape(cells.shape)
 
 
 def as_finite_floats(
@@ -157,9 +191,12 @@ def _as_floats(cells: NDArray[Any], source: Any, argument: str) -> Floats:
     kinds = _kinds_of(cells)
     if wrong := [kind for kind in _REMEDIES if (kinds == kind).any()]:
         if (key := grouping_column(source)) is not None:
+            grouping = f"groupby({key!r})[columns]"
+            if was_polars(source):
+                grouping = f"select({key!r}, *columns).group_by({key!r}, maintain_order=True)"
             raise TypeError(
                 f"{argument} looks like a long table, with several rows for each {key!r}. To "
-                f"cluster those, pass {argument}.groupby({key!r})[columns], and other columns as "
+                f"cluster those, pass {argument}.{grouping}, and other columns as "
                 "covariates=; to cluster the rows, select the columns that hold numbers"
             )
         faults = "; and ".join(

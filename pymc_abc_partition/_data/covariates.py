@@ -1,9 +1,8 @@
 """Reading covariates, and lining them up with the observations and their rows."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from pytensor.graph.basic import Variable
 
 from pymc_abc_partition._arrays import Ints
-from pymc_abc_partition._data.cells import first_fault, read_cells
+from pymc_abc_partition._data.cells import as_codes, first_fault, levels_of, read_cells
 from pymc_abc_partition._data.designs import Covariate, rows_of
 from pymc_abc_partition._data.groups import (
     Groups,
@@ -22,28 +21,24 @@ from pymc_abc_partition._data.groups import (
     read_groupby,
     read_runs,
 )
-from pymc_abc_partition._data.names import find_names, is_misplaced, is_numbered, order_rows, show
+from pymc_abc_partition._data.names import find_names, is_numbered, show
+from pymc_abc_partition._data.owners import (
+    Owners,
+    order_entries,
+    refuse_row_labels,
+    split_covariates,
+)
 from pymc_abc_partition._data.tables import as_pandas
 
 _MOST_EXACT = 2**53
 
 
-@dataclass(frozen=True)
-class Owners:
-    """The observations that covariates belong to.
+class _Cells(NamedTuple):
+    """A covariate's cells, in the order of the observations or of their rows."""
 
-    Attributes
-    ----------
-    starts
-        Where each one's rows begin; None if they are numbers or objects, which have no rows.
-    index, row_names
-        The names of the observations and of all their rows, or None.
-    """
-
-    count: int
-    starts: Ints | None
-    index: pd.Index | None
-    row_names: pd.Index | None
+    cells: NDArray[Any]
+    by_row: bool
+    is_whole: bool
 
 
 def read_covariates(
@@ -64,19 +59,15 @@ def read_covariates(
         )
     found = {}
     for name in given if known is None else known:
-        found[name] = item = _read_one(
-            (titles or {}).get(name, f"covariates[{name!r}]"), given[name], owners
-        )
+        title = (titles or {}).get(name, f"covariates[{name!r}]")
+        cells, by_row, is_whole = _read_one(title, given[name], owners)
+        levels = levels_of(cells, title) if known is None else known[name].levels
+        if levels is not None:
+            cells, is_whole = as_codes(cells, levels, title), True
+        found[name] = Covariate(_numbers(title, cells, is_whole, owners, by_row), by_row, levels)
         if known is not None:
-            found[name] = _like(name, item, known[name], owners)
+            found[name] = _like(name, found[name], known[name], owners)
     return found
-
-
-def split_covariates(
-    covariates: Any, owners: Owners, argument: str = "covariates"
-) -> dict[str, Any]:
-    """Return each covariate's container, unread."""
-    return dict(_entries(covariates, owners, argument))
 
 
 def count_rows(argument: str, item: Any, owners: Owners) -> Ints:
@@ -85,8 +76,10 @@ def count_rows(argument: str, item: Any, owners: Owners) -> Ints:
         item = as_pandas(item, argument)
         runs = read_groupby(item, argument) if is_groupby(item) else read_runs(item, argument)
     if runs is not None:
-        return np.diff(runs.starts)[_order(argument, runs.index, len(runs.starts) - 1, owners)]
-    if (cells := _read_array(argument, item, owners).values).ndim < 2:
+        return np.diff(runs.starts)[
+            order_entries(argument, runs.index, len(runs.starts) - 1, owners, runs.has_order)
+        ]
+    if (cells := _read_array(argument, item, owners).cells).ndim < 2:
         raise ValueError(
             f"{argument} has one number for each observation, and the data's has one for each "
             "row; give each observation a list of them"
@@ -94,62 +87,7 @@ def count_rows(argument: str, item: Any, owners: Owners) -> Ints:
     return np.full(owners.count, cells.shape[1])
 
 
-def _entries(covariates: Any, owners: Owners, argument: str) -> Iterator[tuple[str, Any]]:
-    table = as_pandas(covariates, argument)
-    if is_groupby(table):
-        groups = read_groupby(table, argument)
-        columns = enumerate(() if groups.columns is None else groups.columns)
-        pairs = [(name, groups.column(at)) for at, name in columns] or [(groups.name, groups)]
-    elif isinstance(table, pd.DataFrame):
-        pairs = list(_keyed(table, owners, argument).items())
-    elif isinstance(table, pd.Series) and table.name is not None:
-        pairs = [(table.name, table)]
-    elif isinstance(table, Mapping):
-        pairs = list(table.items())
-    else:
-        raise TypeError(
-            'covariates must map names to values, like {"dose": doses}, or be a data frame or a '
-            f"groupby; got {type(covariates).__name__}"
-        )
-    names = [name for name, _ in pairs]
-    for name, item in pairs:
-        is_argument = argument == "covariates"
-        if (
-            not isinstance(name, str)
-            or (is_argument and not name.isidentifier())
-            or names.count(name) > 1
-        ):
-            raise ValueError(
-                f"{argument} has the name {name!r}; give each a distinct name that the simulator "
-                "can have as an argument"
-            )
-        yield name, item
-
-
-def _keyed(table: pd.DataFrame, owners: Owners, argument: str) -> pd.DataFrame:
-    """Return a frame indexed by the observations' key, if it has that among its columns."""
-    if (index := owners.index) is None:
-        return table
-    if {*index.names} <= {*table}:
-        return table.set_index(list(index.names))
-    if names_of(table) is None and index.nlevels == 1:
-        for name, column in table.items():
-            places = find_names(pd.Index(column), index)
-            if (
-                not pd.api.types.is_float_dtype(column)
-                and places.min() >= 0
-                and is_misplaced(places)
-            ):
-                raise ValueError(
-                    f"{argument} has the observations' names in another order in its column "
-                    f"{name!r}, which may be their key or a covariate; pass "
-                    f"{argument}.set_index({name!r}) to match by it, or a dictionary of arrays to "
-                    "match by position"
-                )
-    return table
-
-
-def _read_one(argument: str, item: Any, owners: Owners) -> Covariate:
+def _read_one(argument: str, item: Any, owners: Owners) -> _Cells:
     if isinstance(item, Variable):
         raise TypeError(
             f"{argument} is the symbolic variable {item}; pass its values or, if it is to be "
@@ -161,11 +99,11 @@ def _read_one(argument: str, item: Any, owners: Owners) -> Covariate:
         if runs is None:
             return _read_array(argument, item, owners)
         if not is_groupby(item):
-            _refuse_row_labels(argument, item, owners)
+            refuse_row_labels(argument, item, owners)
         if not is_groupby(item) and _are_vectors(runs, owners):
             cells = runs.cells.reshape(len(runs.starts) - 1, -1, *runs.cells.shape[1:])
-            order = _order(argument, runs.index, len(cells), owners)
-            return Covariate(_numbers(argument, cells[order], all(runs.is_whole), owners), False)
+            order = order_entries(argument, runs.index, len(cells), owners)
+            return _Cells(cells[order], False, all(runs.is_whole))
         item = runs
     return _read_rows(argument, item, owners)
 
@@ -177,7 +115,7 @@ def _are_vectors(runs: Groups, owners: Owners) -> bool:
     return bool((lengths == lengths[0]).all() and not is_like_rows)
 
 
-def _read_array(argument: str, item: Any, owners: Owners) -> Covariate:
+def _read_array(argument: str, item: Any, owners: Owners) -> _Cells:
     values = list(item.values()) if isinstance(item, Mapping) else item
     try:
         cells = read_cells(values)
@@ -191,20 +129,19 @@ def _read_array(argument: str, item: Any, owners: Owners) -> Covariate:
             f"{argument} is the single value {item!r}; give one for each of the {owners.count} "
             "observations, or write it in the simulator"
         )
-    _refuse_row_labels(argument, item, owners)
-    cells = cells[_order(argument, names_of(item), len(cells), owners)]
-    values = _numbers(argument, cells, holds_integers(values), owners)
+    refuse_row_labels(argument, item, owners)
+    cells = cells[order_entries(argument, names_of(item), len(cells), owners)]
     has_rows = owners.starts is not None and cells.ndim > 1
     if has_rows and (np.diff(np.asarray(owners.starts)) == cells.shape[1]).all():
-        return Covariate(values.reshape(-1, *cells.shape[2:]), True)
-    return Covariate(values, False)
+        return _Cells(cells.reshape(-1, *cells.shape[2:]), True, holds_integers(values))
+    return _Cells(cells, False, holds_integers(values))
 
 
-def _read_rows(argument: str, groups: Groups, owners: Owners) -> Covariate:
-    order = _order(argument, groups.index, len(groups.starts) - 1, owners)
+def _read_rows(argument: str, groups: Groups, owners: Owners) -> _Cells:
+    order = order_entries(argument, groups.index, len(groups.starts) - 1, owners, groups.has_order)
     rows, starts = rows_of(groups.starts, order)
     if owners.starts is None and (np.diff(starts) == 1).all():
-        return Covariate(_numbers(argument, groups.cells[rows], groups.is_whole[0], owners), False)
+        return _Cells(groups.cells[rows], False, groups.is_whole[0])
     wanted = np.ones(owners.count, int) if owners.starts is None else np.diff(owners.starts)
     if (wrong := np.flatnonzero(np.diff(starts) != wanted)).size:
         raise ValueError(
@@ -214,60 +151,7 @@ def _read_rows(argument: str, groups: Groups, owners: Owners) -> Covariate:
         )
     if groups.row_names is not None and owners.row_names is not None:
         rows = rows[_order_within(argument, groups.row_names[rows], owners)]
-    return Covariate(
-        _numbers(argument, groups.cells[rows], all(groups.is_whole), owners, True), True
-    )
-
-
-def _refuse_row_labels(argument: str, item: Any, owners: Owners) -> None:
-    """Raise if a Series' index may be a table's row labels as well as the observations' names."""
-    wanted = owners.index
-    if wanted is None or not isinstance(item, pd.Series | pd.DataFrame):
-        return
-    given = item.index
-    if given.dtype.kind not in "iu" or (given.name is not None and given.name == wanted.name):
-        return
-    places, rows = find_names(given, wanted), owners.row_names
-    is_column = rows is not None and bool(rows.isin(given).all())
-    if (
-        rows is not None and is_column and len(rows) == owners.count
-    ):  # One row each: the two readings may agree.
-        is_doubtful = (places >= 0).all() and (places != find_names(given, rows)).any()
-    elif rows is not None and is_column:
-        is_doubtful = given.name is None or given.name == rows.name
-    elif given.name is not None:
-        return
-    elif is_numbered(given):
-        is_doubtful = len(given) == owners.count and places.min() >= 0 and is_misplaced(places)
-    else:
-        is_doubtful = (wanted.name is not None or rows is not None) and len(given) > owners.count
-    if is_doubtful:
-        raise ValueError(
-            f"{argument} has the index {show(given)}, which may be a table's row labels or the "
-            "observations' names. If it is a column of the long table, group it as observed is; if "
-            f"they are names, say so with .rename_axis({wanted.name or 'id'!r}); or pass "
-            "np.asarray of it, to match by position"
-        )
-
-
-def _order(argument: str, given: pd.Index | None, count: int, owners: Owners) -> Ints:
-    """Return which entry is each observation's. Entries with names may be more than are needed."""
-    if given is not None and owners.index is not None:
-        places = find_names(given, owners.index)
-        if (lost := np.flatnonzero(places < 0)).size:
-            raise ValueError(
-                f"{argument} has no entry, or several, for "
-                f"{name_observation(owners.index, lost[0])}; its names are {show(given)}. Give it "
-                "one for each observation, under that one's name"
-            )
-        return places
-    if count != owners.count:
-        is_long = owners.starts is not None and count == owners.starts[-1]
-        remedy = "group it as observed is" if is_long else "give it one for each"
-        raise ValueError(
-            f"{argument} has {count} entries, for {owners.count} observations; {remedy}"
-        )
-    return np.arange(count)[order_rows(given, pd.RangeIndex(count), argument)]
+    return _Cells(groups.cells[rows], True, all(groups.is_whole))
 
 
 def _order_within(argument: str, given: pd.Index, owners: Owners) -> Ints:
@@ -291,13 +175,15 @@ def _order_within(argument: str, given: pd.Index, owners: Owners) -> Ints:
 
 
 def _numbers(
-    argument: str, cells: NDArray[Any], is_whole: bool, owners: Owners, by_row: bool = False
+    argument: str, cells: NDArray[Any], is_whole: bool, owners: Owners, by_row: bool
 ) -> NDArray[Any]:
     if fault := first_fault(cells, allows_missing=False):
         row, what, remedy = fault
         if by_row:
             assert owners.starts is not None
             row = int(np.searchsorted(owners.starts, row, "right")) - 1
+        if what.startswith("text"):
+            remedy += ", or make text that names categories a categorical column"
         raise (TypeError if remedy else ValueError)(
             f"{argument} has {what} for {name_observation(owners.index, row)}, and covariates must "
             f"be known, real numbers; {remedy or 'fill it in, or leave out what it belongs to'}"
@@ -330,4 +216,4 @@ def _like(name: str, new: Covariate, known: Covariate, owners: Owners) -> Covari
             f"covariates[{name!r}] has {values[is_altered][0]}, and the data's are whole numbers, "
             "which is what the simulator is given; to allow fractions, fit with it as floats"
         )
-    return Covariate(typed, known.by_row)
+    return known._replace(values=typed)

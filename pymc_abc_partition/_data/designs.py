@@ -18,10 +18,14 @@ ANY_LENGTH = -1
 
 
 class Covariate(NamedTuple):
-    """An entry for each observation or, if `by_row`, for each row of them all, end to end."""
+    """An entry for each observation or, if `by_row`, for each row of them all, end to end.
+
+    If it came as categories, its values are positions among those `levels`.
+    """
 
     values: NDArray[Any]
     by_row: bool
+    levels: tuple[Any, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,7 @@ class Designs:
     def layout(self) -> list[Any]:
         """Each covariate's name, whether it is by row, and the shape of an entry."""
         items = sorted(self.covariates.items())
-        return [[name, by_row, list(values.shape[1:])] for name, (values, by_row) in items]
+        return [[name, by_row, list(values.shape[1:])] for name, (values, by_row, _) in items]
 
     def titles(self, by_row: bool) -> list[str]:
         """Return a name for each column of `TRIALS`, or of `NUMBERS`."""
@@ -109,12 +113,12 @@ class Designs:
 
     def read(self, name: str, index: int) -> Any:
         """Return a copy of what one observation has of a `column`."""
-        values, by_row = self.column(name)
+        values, by_row, _ = self.column(name)
         return values[slice(*self.starts[index : index + 2]) if by_row else index].copy()
 
     def read_many(self, name: str, indexes: Ints) -> NDArray[Any]:
         """Do the same for observations of one length, along a new first axis."""
-        values, by_row = self.column(name)
+        values, by_row, _ = self.column(name)
         if by_row:
             return values[self.starts[indexes, None] + np.arange(self.lengths[indexes[0]])]
         return values[indexes]
@@ -128,8 +132,8 @@ class Designs:
         """Return those of some observations."""
         rows, starts = rows_of(self.starts, indexes)
         covariates = {
-            name: Covariate(values[rows if by_row else indexes], by_row)
-            for name, (values, by_row) in self.covariates.items()
+            name: Covariate(values[rows if by_row else indexes], by_row, levels)
+            for name, (values, by_row, levels) in self.covariates.items()
         }
         gaps = None if self.gaps is None else self.gaps[rows]
         return dataclasses.replace(self, starts=starts, gaps=gaps, covariates=covariates)

@@ -33,6 +33,8 @@ class Groups:
         That of the only column, if the cells have no axis of columns.
     is_whole
         For each column: whether it came as integers.
+    has_order
+        Whether the user can know the order of the groups. polars' has none, unless it is asked to.
     """
 
     cells: NDArray[Any]
@@ -42,6 +44,7 @@ class Groups:
     columns: pd.Index | None
     name: Any
     is_whole: list[bool]
+    has_order: bool = True
 
     def column(self, number: int) -> "Groups":
         """Return one of the columns."""
@@ -74,7 +77,8 @@ def holds_integers(item: Any) -> bool:
 def read_groupby(grouped: Any, argument: str) -> Groups:
     """Return the groups, without the columns that they are grouped by. Rows keep their order."""
     if _is_polars_groupby(grouped):
-        grouped = _from_polars(grouped, argument)
+        groups = read_groupby(_from_polars(grouped, argument), argument)
+        return replace(groups, has_order=grouped.maintain_order)
     codes, count = grouped.ngroup().to_numpy(float), len(grouped.obj)
     if not count:
         raise ValueError(f"{argument} has no rows; pass at least one observation")
@@ -173,7 +177,7 @@ def _is_polars_groupby(item: Any) -> bool:
 
 
 def _from_polars(grouped: Any, argument: str) -> Any:
-    """polars gives groups in any order, and cannot select a column of them: a lone one is taken."""
+    """Groups with no order are sorted. polars cannot select a column: a lone one is taken."""
     names, pairs = grouped.len(name="*count").columns[:-1], list(grouped)
     if not pairs:
         raise ValueError(f"{argument} has no rows; pass at least one observation")
@@ -182,5 +186,5 @@ def _from_polars(grouped: Any, argument: str) -> Any:
     for number, name in enumerate(names):
         table[name] = pd.Series([key[number] for key, _ in pairs]).repeat(lengths).to_numpy()
     rest = [column for column in table.columns if column not in names]
-    result = table.groupby(names[0] if len(names) == 1 else names)
+    result = table.groupby(names[0] if len(names) == 1 else names, sort=not grouped.maintain_order)
     return result[rest[0]] if len(rest) == 1 else result

@@ -11,6 +11,8 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
+from pymc_abc_partition._data.owners import Owners
+
 #: By tag: a type, an item's parts, and the item from its parts. The first match counts.
 _KINDS: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
     "NA": (type(pd.NA), lambda _: [], lambda: pd.NA),
@@ -32,15 +34,20 @@ _KINDS: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
 }
 
 
-def write_index(index: pd.Index, coordinate: pd.Index) -> str | None:
-    """Return text that maps a coordinate back to the index, or None if no text can."""
+def write_index(index: pd.Index, coordinate: pd.Index, has_order: bool = True) -> str | None:
+    """Return text that maps a coordinate back to the index, or None if no text can.
+
+    It has the key's name too, and whether the observations are in an order that the user chose.
+    """
     unnamed = index.set_names([None] * index.nlevels)  # A level may be named by a number.
     levels = [unnamed.get_level_values(level) for level in range(index.nlevels)]
     with suppress(TypeError, ValueError):
-        content = {
+        key = {"names": [_write(name) for name in index.names], "has_order": has_order}
+        if coordinate.equals(index):
+            return json.dumps(key)
+        content = key | {
             "keys": _keys(coordinate),
             "is_multi": isinstance(index, pd.MultiIndex),
-            "names": [_write(name) for name in index.names],
             "levels": [_write_level(level) for level in levels],
         }
         restored = restore_index(coordinate, text := json.dumps(content))
@@ -51,9 +58,8 @@ def write_index(index: pd.Index, coordinate: pd.Index) -> str | None:
 
 def restore_index(coordinate: pd.Index, text: str | None) -> pd.Index:
     """Return the index that a coordinate, or part of it, stands for; if it is unknown, itself."""
-    if text is None:
+    if "keys" not in (content := json.loads(text or "{}")):
         return coordinate
-    content = json.loads(text)
     places = pd.Index(content["keys"]).get_indexer(_keys(coordinate))
     if (places < 0).any():
         return coordinate
@@ -61,6 +67,15 @@ def restore_index(coordinate: pd.Index, text: str | None) -> pd.Index:
     if content["is_multi"]:
         return pd.MultiIndex.from_arrays(levels, names=list(map(_read, content["names"])))[places]
     return levels[0][places].rename(coordinate.name)
+
+
+def restore_owners(coordinate: pd.Index, text: str | None) -> Owners:
+    """Return the observations as they were given, with their key's name and not the dimension's."""
+    content, index = json.loads(text or "{}"), restore_index(coordinate, text)
+    names = list(map(_read, content.get("names", ())))
+    if len(names) == index.nlevels and None not in names:
+        index = index.set_names(names)
+    return Owners(len(index), None, index, None, content.get("has_order", True))
 
 
 def _keys(coordinate: pd.Index) -> list[str]:

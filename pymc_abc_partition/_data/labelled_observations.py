@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_abc_partition._data.cells import first_fault
-from pymc_abc_partition._data.covariates import Owners, read_covariates
+from pymc_abc_partition._data.covariates import read_covariates
 from pymc_abc_partition._data.designs import ANY_LENGTH, Designs, Observations
 from pymc_abc_partition._data.groups import Groups, is_groupby, names_of, read_groupby, read_runs
 from pymc_abc_partition._data.names import Axis, axes_of, is_text
 from pymc_abc_partition._data.observed import read_axes, read_objects, read_observed
+from pymc_abc_partition._data.owners import Owners
 from pymc_abc_partition._data.tables import as_pandas
 
 
@@ -25,11 +26,14 @@ class Names(NamedTuple):
         One observation's axes, by which a simulator's labelled output is lined up.
     quantity
         The name of the only column of a long table, or None.
+    has_order
+        As that of `Owners`.
     """
 
     own: list[Axis]
     columns: list[Axis]
     quantity: Any = None
+    has_order: bool = True
 
 
 class LabelledObservations(NamedTuple):
@@ -68,7 +72,7 @@ def read_labelled_arrays(
     rows = np.concatenate(values) if shape else values
     starts = np.append(0, np.cumsum([len(item) if shape else 1 for item in values]))
     row_names = None if groups is None else groups.row_names
-    owners = Owners(len(values), starts if shape else None, index, row_names)
+    owners = Owners(len(values), starts if shape else None, index, row_names, names.has_order)
     found = read_covariates(covariates, owners, None if like is None else like.covariates)
     designs = Designs(shape, starts, np.isnan(rows) if allow_missing else None, found)
     return LabelledObservations(Observations(values, designs), names)
@@ -89,7 +93,7 @@ def read_labelled_objects(
         )
     if covariates is None and (like is None or like.is_trivial):
         return LabelledObservations(Observations.plain(values), names)
-    owners = Owners(len(values), None, index, None)
+    owners = Owners(len(values), None, index, None, names.has_order)
     found = read_covariates(covariates, owners, None if like is None else like.covariates)
     return LabelledObservations(
         Observations(values, Designs((), np.arange(len(values) + 1), None, found)), names
@@ -99,7 +103,9 @@ def read_labelled_objects(
 def owners_of(observed: Any, argument: str = "observed") -> Owners:
     """Return the observations as covariates are lined up with them, whatever they are."""
     if (groups := read_groups(observed, argument)) is not None:
-        return Owners(len(groups.starts) - 1, groups.starts, groups.index, groups.row_names)
+        return Owners(
+            len(groups.starts) - 1, groups.starts, groups.index, groups.row_names, groups.has_order
+        )
     return Owners(len(observed), None, names_of(observed), None)
 
 
@@ -143,5 +149,5 @@ def _from_groups(
         is_named = is_text(groups.columns)
         columns.append(Axis((), groups.columns if is_named else pd.RangeIndex(cells.shape[1])))
     own = [Axis((), pd.RangeIndex(count) if groups.index is None else groups.index), *columns]
-    names = Names(own, columns if groups.columns is not None else [], groups.name)
+    names = Names(own, columns if groups.columns is not None else [], groups.name, groups.has_order)
     return values if is_ragged else np.array(values), names

@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.covariates import Owners, read_covariates
+from pymc_abc_partition._data.covariates import read_covariates
 from pymc_abc_partition._data.groups import Groups, is_groupby
+from pymc_abc_partition._data.owners import Owners
 from pymc_abc_partition._data.tables import as_pandas
+
+#: Values that differ by no more than this share of their size stand for one number.
+_ROUNDING, _SINGLE_ROUNDING = 1e-12, 1e-6
 
 
 class Coding(NamedTuple):
@@ -35,7 +39,7 @@ def read_predictor(
     if isinstance(item, Groups) or is_groupby(item):
         raise _by_row(title)
     codes, levels = _coded(as_pandas(item, title))
-    [(values, by_row)] = read_covariates({"x": codes}, owners, titles={"x": title}).values()
+    [(values, by_row, _)] = read_covariates({"x": codes}, owners, titles={"x": title}).values()
     if by_row or values.ndim > 1:
         raise _by_row(title)
     if known is not None and (known.levels is None) != (levels is None):
@@ -52,9 +56,12 @@ def read_predictor(
                 f"{title} has the level {str(texts[is_new][0])!r}; the data's are {levels}"
             )
         columns = (texts[:, None] == np.array(levels[1:], str)).astype(float)
-    if known is None and (values == values[0]).all():
+    is_single = str(getattr(item, "dtype", "")).lower() == "float32"
+    rounding = (_SINGLE_ROUNDING if is_single else _ROUNDING) * np.abs(values).max()
+    if known is None and np.ptp(values) <= (0 if values.dtype.kind == "i" else rounding):
         raise ValueError(
-            f"{title} is the same for all observations, so it can explain nothing; leave it out"
+            f"{title} is the same for all observations, rounding aside, so it can explain nothing; "
+            "leave it out"
         )
     coding = known or Coding(name, levels, columns.mean(axis=0).tolist())
     return columns - coding.means, coding
@@ -63,7 +70,7 @@ def read_predictor(
 def _by_row(title: str) -> ValueError:
     return ValueError(
         f"{title} has several values for an observation, as a covariate by row has; an effect or a "
-        "predictor needs one. Pass their .first() or their .mean()"
+        "predictor needs one. Pass the first of each, or their mean"
     )
 
 
@@ -81,4 +88,8 @@ def _coded(item: Any) -> tuple[Any, list[str] | None]:
         categories = pd.Categorical(series)
     codes = pd.Series(np.where(categories.codes < 0, np.nan, categories.codes), series.index)
     levels = [str(level) for level in categories.categories]
-    return (codes.to_dict() if isinstance(item, Mapping) else codes), levels
+    if isinstance(item, Mapping):
+        return codes.to_dict(), levels
+    return (
+        codes if hasattr(item, "to_series") or isinstance(item, pd.Series) else codes.to_numpy()
+    ), levels

@@ -8,6 +8,7 @@ import xarray as xr
 
 # A column with fewer names, like sex or species, is more likely a known label.
 _FEWEST_GROUPS = 4
+_FROM_POLARS = "was_polars"
 
 
 def as_pandas(data: Any, argument: str = "observed") -> Any:
@@ -24,11 +25,20 @@ def as_pandas(data: Any, argument: str = "observed") -> Any:
     if isinstance(data, polars.LazyFrame):
         raise TypeError(f"{argument} is a polars LazyFrame; pass {argument}.collect()")
     if isinstance(data, polars.DataFrame):
-        return pd.DataFrame({column.name: as_pandas(column) for column in data.get_columns()})
+        table = pd.DataFrame({column.name: as_pandas(column) for column in data.get_columns()})
+        table.attrs[_FROM_POLARS] = True
+        return table
     if isinstance(data, polars.Series):  # Its own `to_pandas` needs pyarrow.
-        dtype = "category" if data.dtype in (polars.Categorical, polars.Enum) else None
+        dtype: Any = "category" if data.dtype == polars.Categorical else None
+        if isinstance(data.dtype, polars.Enum):
+            dtype = pd.CategoricalDtype(data.dtype.categories.to_list())
         return pd.Series(data.to_list(), dtype=dtype, name=data.name or None)
     return data
+
+
+def was_polars(table: Any) -> bool:
+    """Tell whether `as_pandas` made a frame of a polars one, whose user needs other advice."""
+    return isinstance(table, pd.DataFrame) and bool(table.attrs.get(_FROM_POLARS))
 
 
 def grouping_column(table: Any) -> Any:

@@ -111,12 +111,16 @@ def _check_random_effects(trace: MixtureTrace, names: list[str]) -> dict[str, Ch
         if (variable := trace.get("posterior", f"own_{name}")) is None:
             continue
         values = variable.transpose(*trace.labels.dims, ...).values
-        rows, figures = spread_out(values.shape[2], _MOST_MEMBERS), []
-        for row, *entry in itertools.product(rows, *map(range, values.shape[3:])):
-            subject = f"the own {name}{entry or ''} of row {row}"
-            figures.append(_Figure(subject, convergence(values[:, :, row, *entry])))
+        is_used, figures = trace.is_used(name), []
+        rows = np.flatnonzero(is_used.mean(axis=(0, 1)) >= 0.5)
+        some = rows[spread_out(len(rows), _MOST_MEMBERS)].tolist()
+        for row, entry in itertools.product(some, np.ndindex(values.shape[3:])):
+            if (used := where_used(values[:, :, row, *entry], is_used[:, :, row])) is not None:
+                figures.append(
+                    _Figure(f"the own {name}{list(entry) or ''} of row {row}", convergence(used))
+                )
         figures.sort(key=lambda item: (-item.grade, item.found.ess))
-        members.append(figures[len(figures) // 20])
+        members += figures[len(figures) // 20 :][:1]
     return {"spreads": _judge(common, _SPREADS_ADVICE), "members": _judge(members, _MEMBERS_ADVICE)}
 
 

@@ -15,8 +15,7 @@ _MOST_SHRINKAGE, _MOST_DRAWS, _MOST_MEMBERS = 0.5, 400, 500
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return `shrinkage` if members vary; else `variation`, if the step has measured that."""
     if (random_effects := trace.random_effects) is not None:
-        names = [*random_effects.layout.shapes, *(f"own_{name}" for name in random_effects.axes)]
-        if any(trace.get("posterior", name) is None for name in names):
+        if not trace.has_members:
             return {}
         return {"shrinkage": _check_shrinkage(MemberDraws(trace, random_effects))}
     if trace.get("sample_stats", "variation_gain") is None:
@@ -46,10 +45,15 @@ def _check_shrinkage(members: MemberDraws) -> Check:
     own = members.own(kept, rows := spread_out(members.n, _MOST_MEMBERS))
     atoms = members.atoms(kept.repeat(len(rows)), np.tile(rows, len(kept)))
     offsets = own - members.random_effects.coordinates(atoms).reshape(own.shape)
+    is_unused = ~members.used_axes(atoms).reshape(own.shape)
+    is_unused |= is_unused.mean(axis=0) > 0.5
+    if is_unused.all():
+        return Check(True, "no member's model has a parameter that varies")
     # Doubt about a member's cluster widens one of these, and says nothing of shrinkage.
-    unknown = np.median(np.minimum(own.var(axis=0), offsets.var(axis=0)), axis=0)
+    variances = [np.ma.array(each, mask=is_unused).var(axis=0) for each in (own, offsets)]
+    unknown = np.ma.median(np.ma.minimum(*variances), axis=0)
     whole = (members.factors(kept) ** 2).sum(axis=2).mean(axis=0)
-    shrinkage = 1 - np.sqrt((1 - unknown / whole).clip(0))
+    shrinkage = (1 - np.sqrt((1 - unknown / whole).clip(0))).filled(-np.inf)
     titles, order = members.random_effects.axis_titles, np.argsort(-shrinkage)
     if not (weak := order[shrinkage[order] > _MOST_SHRINKAGE]).size:
         return Check(True, f"at most {shrinkage[order[0]]:.0%}, for {titles[order[0]]}")

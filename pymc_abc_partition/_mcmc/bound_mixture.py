@@ -12,9 +12,11 @@ from pytensor.sparse import SparseTensorType
 from pytensor.tensor import TensorType
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._component.context import Context, Point
 from pymc_abc_partition._component.coordinates import Coordinates
 from pymc_abc_partition._component.density_callback import DensityCallback, bind_density
+from pymc_abc_partition._component.maybe_compiled import MaybeCompiled
 from pymc_abc_partition._component.parameter import Hyperparameters
 from pymc_abc_partition._component.simulator_callback import SimulatorCallback
 from pymc_abc_partition._component.tensors import pack
@@ -105,6 +107,7 @@ class BoundMixture:
     def density(self) -> DensityCallback:
         """The density, compiled if it can be. The mixture must have one."""
         assert self.mixture.component.density is not None
+        self.mixture.component.check_density()
         return bind_density(self.mixture.component.density, self.mixture.data.observations)
 
     def prior(self, point: Point | None = None) -> Prior:
@@ -166,6 +169,12 @@ class BoundMixture:
             is_parent=any(parent.is_shared for item in base.own for parent in item.parents),
         )
 
+    def coordinates_among(self, names: list[str]) -> Ints:
+        """Return where a cluster's coordinates would lie, were its parameters in this order."""
+        shapes = {name: self._coordinates.shapes[name] for name in names}
+        places = dict(zip(names, consecutive_slices(shapes), strict=True))
+        return np.r_[*(places[item.name] for item in self.mixture.base.own)]
+
     def to_point(self, snapshot: Snapshot) -> dict[str, Any]:
         """Return the values of the mixture's variables."""
         parameters = self.mixture.base.layout.variables_of(snapshot.values).values()
@@ -222,9 +231,13 @@ class BoundMixture:
         if not np.array_equal(self.mixture.data.featurizer.points, self._data.featurizer.points):
             raise ValueError("the distance has changed since this step was made; make a new step")
         self.mixture.recorded.refuse_changes(self._model)
-        for name in ("simulator", "density"):
-            if name in vars(self):
-                vars(self)[name].guard.refuse_changes()
+        for callback in self.callbacks:
+            callback.guard.refuse_changes()
+
+    @property
+    def callbacks(self) -> list[MaybeCompiled]:
+        """The user's functions that a sampler has asked for."""
+        return [vars(self)[name] for name in ("simulator", "density") if name in vars(self)]
 
     def _read_hyperparameters(self, point: Point | None) -> dict[Any, Any]:
         return dict(zip(self.mixture.base.outer, self.hyperparameters.read(point), strict=True))

@@ -17,11 +17,13 @@ from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.initvals import refuse_misplaced_starts
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._mcmc.snapshot import Snapshot
+from pymc_abc_partition._model.constants import record_in
+from pymc_abc_partition._model.description import record_behaviour
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import OTHER_METHOD
 from pymc_abc_partition._pymc.filters import ignore_constant_label_warning
 from pymc_abc_partition._pymc.steps import ChainAwareStep, OnInstances, drop_repeated_observed
-from pymc_abc_partition._trace.formats import method_flag
+from pymc_abc_partition._trace.formats import BEHAVIOUR, method_flag, pack_text
 
 _log = logging.getLogger("pymc")
 #: The type and shape of each statistic, named without the mixture's prefix.
@@ -86,6 +88,8 @@ class MixtureStep(ChainAwareStep):
     #: For the run's first line: how a user asks for this step, and for the likeliest other one.
     title: str
     alternative: str
+    #: Whether its posterior is that of the mixture's `logp`.
+    uses_density = False
     tune: bool
     _is_frozen: bool
     _runs: list[ChainSampler]
@@ -101,9 +105,13 @@ class MixtureStep(ChainAwareStep):
         refuse_misplaced_starts()
         for mixture in mixtures:
             _log.info(self._describe_choice(mixture))
+        self._model = model
         self._bound_mixtures = [BoundMixture(model, mixture) for mixture in mixtures]
         self._setups = [self._setup(bound_mixture) for bound_mixture in self._bound_mixtures]
         self._saved: list[Saved] = []
+        self._behaviours = {
+            item.name: pack_text(record_behaviour(item, self.uses_density)) for item in mixtures
+        }
         self.vars = [
             variable
             for bound_mixture in self._bound_mixtures
@@ -129,8 +137,15 @@ class MixtureStep(ChainAwareStep):
         )
         self._check_memory(sum(sizes))
         refuse_misplaced_starts()  # for a step that was made before the call
+        for mixture, text in self._behaviours.items():  # Another step may have run since.
+            record_in(self._model, mixture, {BEHAVIOUR: text})
         # Its default backend ignores the shapes, and keeps arrays only as objects.
         return [{name: object if shape else kind for name, (kind, shape) in declared}]
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether a chain runs a function of the user's that numba has not compiled."""
+        return not all(item.is_compiled for each in self._bound_mixtures for item in each.callbacks)
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """Return the next point, and the statistics of the draw."""

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
+from numpy.typing import NDArray
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
@@ -45,6 +47,18 @@ class Constants:
             for variable in (self._own[key], model.named_vars.get(f"{self._name}_{key}")):
                 if isinstance(variable, SharedVariable):
                     variable.set_value(self._written[key])
+
+
+def record_in(model: pm.Model, name: str, constants: Mapping[str, NDArray[Any]]) -> None:
+    """Make a step's records data of the model: the only way into a trace's `constant_data`."""
+    for suffix, value in constants.items():
+        variable = model.root.named_vars.get(key := f"{name}_{suffix}")
+        if variable is None:
+            variable = pytensor.shared(value, key, shape=(None,) * value.ndim)
+            model.root.register_data_var(variable)
+        elif variable not in model.root.data_vars:
+            raise ValueError(f"the step needs the name {key!r}, which the model has; rename that")
+        variable.set_value(value)
 
 
 def refuse_other_values(model: pm.Model, groups: Mapping[str, Any], names: Set[str]) -> None:

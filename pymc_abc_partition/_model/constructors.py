@@ -244,7 +244,7 @@ def _add(
             variation, checked, predictors, base, options.shared or {}, model.root
         )
     mixture = Mixture(model.name_for(name), data, component, measure, prior, source, random_effects)
-    mixture.is_plain, mixture.asks_for_abc = is_plain, asks_for_abc
+    mixture.is_plain, mixture.asks_for_abc, mixture.variation = is_plain, asks_for_abc, variation
     return register(model, name, mixture, settings, dims, names)
 
 

@@ -49,7 +49,7 @@ def register_dims(
     If observations differ in length, the second axis runs over the rows of them all.
     """
     source, shape = mixture.source, (len(mixture.data), *mixture.data.shape)
-    (own, columns, _), designs = names, mixture.data.designs
+    own, columns, designs = names.own, names.columns, mixture.data.designs
     coordinates, axes = (
         read_coordinates(own, len(shape)),
         axis_names(model, f"{name}_observed", shape[1:]),
@@ -77,8 +77,8 @@ def register_dims(
             model.add_coord(dim, values, length=length if source is None else source.shape[axis])
     if source is None:  # It is cut along with the trace, and so tells which rows are left.
         _add_constant(model, f"{name}_obs_position", np.arange(shape[0], dtype=np.int32), given[:1])
-    if own and not is_numbered(own[0].index):
-        _keep_index(model, name, own[0].index, given[0])
+    if own and not (is_numbered(own[0].index) and own[0].index.name is None):
+        _keep_index(model, name, own[0].index, given[0], names.has_order)
     if names.quantity is not None:
         mixture.columns = [str(names.quantity)]
         _add_constant(model, f"{name}_{QUANTITY}", pack_text(str(names.quantity)), None)
@@ -106,7 +106,7 @@ def _register_designs(model: pm.Model, name: str, designs: Designs, dims: tuple[
     if designs.is_ragged:
         owners = np.repeat(np.arange(len(designs), dtype=np.int32), designs.lengths)
         _add_constant(model, f"{name}_{ROW_OWNERS}", owners, dims[1:2])
-    for key, (values, by_row) in designs.covariates.items():
+    for key, (values, by_row, _) in designs.covariates.items():
         title, shape, first = f"{name}_{COVARIATE}{key}", values.shape[1:], dims[:1]
         if by_row and designs.is_ragged:
             first = dims[1:2]
@@ -157,17 +157,22 @@ def _name_columns(
     ]
 
 
-def _keep_index(model: pm.Model, name: str, index: pd.Index, dim: str) -> None:
-    """Record the data's index, if the trace will have text or positions in its place."""
+def _keep_index(model: pm.Model, name: str, index: pd.Index, dim: str, has_order: bool) -> None:
+    """Record the data's index if the trace will have another in its place, and its key's name."""
     coordinate = _coordinate(model, dim, len(index))
-    if coordinate.equals(index):
+    is_same = coordinate.equals(index)
+    if is_same and index.name in (None, dim) and has_order:
         return
-    if not (is_numbered(coordinate) or coordinate.equals(pd.Index(as_coordinate(index)))):
+    if not (
+        is_same or is_numbered(coordinate) or coordinate.equals(pd.Index(as_coordinate(index)))
+    ):
+        if is_numbered(index):
+            return
         warn_user(
             f"observed has other names than the model's coordinate {dim!r}. Results will have the "
             f"model's, {_WILL_NOT_ALIGN}"
         )
-    elif (text := write_index(index, coordinate)) is None:
+    elif (text := write_index(index, coordinate, has_order)) is None:
         warn_user(
             f"a trace cannot hold the names {show(index)} of observed. Results will have text, "
             f"{_WILL_NOT_ALIGN}"

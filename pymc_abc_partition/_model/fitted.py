@@ -1,7 +1,7 @@
 """A trace together with its model, for the summaries that simulate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import pymc as pm
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.names import find_names, is_misplaced, is_numbered, show
+from pymc_abc_partition._model.comparison import Use, line_up
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.reordering import Reordering
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._trace.formats import COVARIATE
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw, read_trace
 from pymc_abc_partition._trace.partitions import spread_out
 from pymc_abc_partition.priors import PartitionPrior, PitmanYor
@@ -20,11 +21,12 @@ from pymc_abc_partition.priors import PartitionPrior, PitmanYor
 
 @dataclass(frozen=True)
 class Fitted:
-    """A mixture, the model that holds it, and its trace."""
+    """A mixture, the model that holds it, and its trace, whose draws have had the `reordering`."""
 
     model: pm.Model
     mixture: Mixture
     trace: MixtureTrace
+    reordering: Reordering
 
     def atoms(self, draws: Ints, observations: Ints) -> Floats:
         """Return the atom of each observation in the draw beside it, one a row."""
@@ -121,7 +123,7 @@ def read_model(model: pm.Model | None) -> pm.Model:
     return model
 
 
-def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fitted:
+def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None, use: Use) -> Fitted:
     """Return the trace's mixture in `model`, or in the current model."""
     trace, model = read_trace(idata, var_name), read_model(model)
     variable = model.named_vars.get(trace.name)
@@ -136,26 +138,9 @@ def read_fitted(idata: Any, model: pm.Model | None, var_name: str | None) -> Fit
             f"model's mixture {trace.name!r} has other data than the trace, or has its rows or "
             "columns in another order; pass the model that was sampled"
         )
-    _check_designs(trace, mixture)
-    return Fitted(model, mixture, trace)
-
-
-def _check_designs(trace: MixtureTrace, mixture: Mixture) -> None:
-    if "constant_data" not in trace.groups:
-        return
-    own = mixture.data.designs.covariates
-    kept = {key for key in trace.suffixes("constant_data") if key.startswith(COVARIATE)}
-    for key in {COVARIATE + name for name in own} | kept:
-        stored, given = trace.get("constant_data", key), own.get(key.removeprefix(COVARIATE))
-        if (
-            stored is None
-            or given is None
-            or not np.array_equal(stored.values.ravel(), given.values.ravel())
-        ):
-            raise ValueError(
-                f"model's mixture {trace.name!r} and the trace differ in the covariate "
-                f"{key.removeprefix(COVARIATE)!r}; pass the model that was sampled"
-            )
+    reordering = line_up(trace.groups.get("constant_data", {}), model, mixture, use)
+    lined_up = replace(trace, groups=reordering.of_groups(trace.groups, model))
+    return Fitted(model, mixture, lined_up, reordering)
 
 
 def _check_rows(trace: MixtureTrace, model: pm.Model, n: int) -> None:

@@ -13,7 +13,8 @@ from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.base_measure import BaseMeasure
 from pymc_abc_partition._component.data import Data
 from pymc_abc_partition._component.density import Density
-from pymc_abc_partition._component.distribution import DistributionSimulator
+from pymc_abc_partition._component.normalisation import refuse_missing_constants
+from pymc_abc_partition._component.own_logp import own_logp
 from pymc_abc_partition._component.simulator import Simulator
 from pymc_abc_partition._component.switch import find_models
 from pymc_abc_partition._data.designs import Observations
@@ -21,6 +22,7 @@ from pymc_abc_partition._data.observed import read_objects, read_observed
 from pymc_abc_partition._model.constants import Constants
 from pymc_abc_partition._pymc.internals import install
 from pymc_abc_partition._random_effects.random_effects import RandomEffects
+from pymc_abc_partition._random_effects.variation import Variation
 from pymc_abc_partition._trace.formats import (
     FORMAT_VERSION,
     LAYOUT,
@@ -41,11 +43,9 @@ class Component:
     """The user's simulator, and its density if they gave one or it brings its own."""
 
     def __init__(self, simulator: Simulator, logp: Callable[..., float] | None, data: Data) -> None:
-        self.simulator, self._data = simulator, data
-        own = getattr(simulator.function, "_logp", None)
-        logp = own if logp is None else logp
+        self.simulator, self._data, self._is_checked = simulator, data, False
         #: Whether the density is surely normalised, as one that the simulator brings is.
-        self.is_normalised = logp is own
+        self.is_normalised = logp is None
         self.arguments = {*simulator.arguments, *simulator.covariates}
         if logp is not None:
             self.density = density = Density(logp, simulator.base, data)
@@ -54,17 +54,15 @@ class Component:
 
     @cached_property
     def density(self) -> Density | None:
-        """That of a distribution class is built only when it is asked for."""
-        function = self.simulator.function
-        if not isinstance(function, DistributionSimulator) or self._has_gaps_in_rows:
-            return None
-        logp = function.density(self._data.shape)
+        """One that the simulator brings is built only when it is asked for."""
+        logp = own_logp(self.simulator, self._data)
         return None if logp is None else Density(logp, self.simulator.base, self._data)
 
-    @property
-    def _has_gaps_in_rows(self) -> bool:
-        """PyMC cannot integrate part of an observation out."""
-        return self.simulator.size > 1 and not self._data.is_complete
+    def check_density(self) -> None:
+        """Raise if the user's densities of several models cannot be compared. It is done once."""
+        if self.models and self.density and not (self.is_normalised or self._is_checked):
+            refuse_missing_constants(self.simulator, self.density, self.models.names)
+            self._is_checked = True
 
 
 class Mixture:
@@ -75,7 +73,9 @@ class Mixture:
     prior
         If its settings are random, at their initial values.
     random_effects
-        How members vary, or None. Its parameters are in `base`, and not in the kernel's base.
+        How members vary, or None. Their parameters are in `base`, and not in the simulator's.
+    variation
+        The `Variation` that those were made from.
     source
         The `pm.Data` that holds the observations, or None. It is read again when it changes.
     recorded
@@ -103,6 +103,7 @@ class Mixture:
         self._data, self.component, self.base, self.prior = data, component, base, prior
         self.recorded, self._recorded_for = Constants(name), data
         self.columns: list[str] = []
+        self.variation: Variation | None = None
         self.is_plain = self.asks_for_abc = False
         install()
 

@@ -11,9 +11,11 @@ from pymc.pytensorf import extract_obs_data
 from pytensor.compile import SharedVariable
 from pytensor.graph.traversal import ancestors
 
+from pymc_abc_partition._model.comparison import Use, line_up
 from pymc_abc_partition._model.constants import SETTINGS
 from pymc_abc_partition._model.labels import LabelsRV
 from pymc_abc_partition._pymc.internals import POSTERIOR_PREDICTIVE, PRIOR_PREDICTIVE
+from pymc_abc_partition._pymc.traces import read_groups
 
 
 def compile_forward(compile_function: Any, outputs: Any, *arguments: Any, **options: Any) -> Any:
@@ -31,6 +33,7 @@ def compile_forward(compile_function: Any, outputs: Any, *arguments: Any, **opti
         for labels in partitions:
             _check_rows(labels, labels in redrawn, caller)
             if labels not in redrawn:
+                _line_up_points(labels, caller)
                 _check_parameters(labels, redrawn, caller["_trace"][0])
     return function, redrawn
 
@@ -72,6 +75,16 @@ def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
             "to the old rows; sample again, or go back to the old data and call "
             "pap.predict(idata, new) for the clusters of new observations"
         )
+
+
+def _line_up_points(labels: Any, caller: dict[str, Any]) -> None:
+    """Raise unless the trace is the mixture's; and put PyMC's list of its draws in that order."""
+    if caller["idata"] is None:  # Draws alone say nothing of their model.
+        return
+    constants: Any = read_groups(caller["idata"]).get("constant_data", {})
+    reordering = line_up(constants, caller["model"], labels.owner.op.mixture, Use.SIMULATION)
+    for point in caller["_trace"]:
+        point.update(reordering.of_values(point))
 
 
 def _check_parameters(labels: Any, redrawn: Any, point: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ from pymc_abc_partition._component.base_measure import BaseMeasure
 from pymc_abc_partition._component.data import Data
 from pymc_abc_partition._component.density import Density
 from pymc_abc_partition._component.models import MODEL
+from pymc_abc_partition._component.own_logp import own_logp
 from pymc_abc_partition._component.simulator import Simulator
 from pymc_abc_partition._component.switch import Switch
 
@@ -58,16 +59,19 @@ def switch_densities(logp: Any, simulator: Simulator, data: Data) -> Any:
     """Return one function, if `logp` is a dictionary of them."""
     if not isinstance(logp, Mapping):
         return logp
-    names = list(simulator.function.members) if isinstance(simulator.function, Switch) else []
-    if not names or set(logp) != set(names):
+    models = simulator.function.members if isinstance(simulator.function, Switch) else {}
+    logps = {
+        name: logp[name] if name in logp else own_logp(each, data) for name, each in models.items()
+    }
+    if not models or not set(logp) <= set(models) or None in logps.values():
         raise ValueError(
-            f"logp has the models {list(logp)}, and simulator has {names or 'only one'}; give "
-            "both the same names"
+            f"logp has the models {list(logp)}, and simulator has {list(models) or 'only one'}; "
+            "give both the same names"
         )
     members = {}
-    for name in names:
+    for name, function in logps.items():
         with _naming("logp", name):
-            members[name] = Density(logp[name], simulator.base, data)
+            members[name] = Density(function, simulator.base, data)
     return Switch(members)
 
 

@@ -9,10 +9,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
 from pymc_abc_partition._plots import canvas
+from pymc_abc_partition._plots.grouping import Grouping
 from pymc_abc_partition._plots.known import Known
 from pymc_abc_partition._plots.lines import Lines, choose_axis
-from pymc_abc_partition._summaries.membership import certainties
-from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 from pymc_abc_partition._trace.stored_data import read_data
@@ -36,7 +35,7 @@ def plot_clusters(
     idata
         A trace.
     labels
-        The estimated clusters; by default the point estimate.
+        The groups to show; by default the subgroups if members vary, else the point estimate.
     known
         Labels that you know, as text or integers, to show as shapes: of the points, or beside
         the lines. A Series is lined up by its index.
@@ -67,8 +66,8 @@ def plot_clusters(
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
     (kind, x), column = choose_axis(data, kind, x), canvas.read_column(data, column)
-    partition = given_or_estimated(draws, labels)
-    sure, sizes = certainties(draws.labels, partition), partition.sizes
+    partition, _, word = grouping = Grouping.read(idata, labels, var_name)
+    sure, sizes = grouping.certainties(), partition.sizes
     by_size = np.argsort(-sizes, kind="stable")
     palette = canvas.cluster_colours(sizes)
     colours = to_rgba_array(palette)[partition.codes]
@@ -84,7 +83,7 @@ def plot_clusters(
         across, title = canvas.flat(data)[:, 0], canvas.column_names(data, 1)[0]
         ax.scatter(across, sure, s=20, c=colours, alpha=0.8)
         ax.vlines(across, 0, 0.04, colors=colours, linewidth=0.8)
-        ax.set(xlabel=title, ylabel="probability of its cluster", ylim=(0, 1.03))
+        ax.set(xlabel=title, ylabel=f"probability of its {word}", ylim=(0, 1.03))
     elif kind in ("points", "graphs"):
         across, up = canvas.project(ax, data, canvas.flat(data), kind).T
         ax.scatter(across, up, s=30, c=faded, edgecolors=colours)
@@ -101,7 +100,7 @@ def plot_clusters(
     if len(sizes) > canvas.N_COLOURS:
         entries[f"{len(sizes) - canvas.N_COLOURS} more"] = palette[by_size[-1]]
     handles = [Line2D([], [], marker="o", linestyle="", color=shade) for shade in entries.values()]
-    title = "cluster" if kind == "numbers" and not data.covariates else "cluster\n(pale: unsure)"
+    title = word if kind == "numbers" and not data.covariates else f"{word}\n(pale: unsure)"
     shapes = marks.shape(ax, ax.collections[first], kind == "trials") if marks else []
     texts = [*entries, *(str(shape.get_label()) for shape in shapes)]
     ax.legend(handles + shapes, texts, title=title, loc="upper left", bbox_to_anchor=(1, 1))

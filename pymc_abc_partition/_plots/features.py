@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._data.names import name_columns
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import Fitted, read_fitted
 from pymc_abc_partition._plots import canvas
-from pymc_abc_partition._summaries.search import given_or_estimated
-from pymc_abc_partition._trace.partitions import Partition, read_draws
+from pymc_abc_partition._plots.grouping import Grouping
+from pymc_abc_partition._trace.partitions import Partition
 from pymc_abc_partition._trace.stored_data import read_data
 from pymc_abc_partition.distances import Features, Table
 from pymc_abc_partition.distances._features import Summaries
@@ -46,11 +47,12 @@ def plot_features(
     idata
         A trace.
     labels
-        The estimated clusters; by default the point estimate.
+        The groups to show; by default the subgroups if members vary, else the point estimate.
     features
         A function like that of ``distances.Features``, which may name its results by returning a
         mapping or a Series. By default the mixture's own; or else the columns of measurements, a
-        few counts of graphs, or those of ``distances.Table`` for series and trials.
+        few counts of graphs, or those of ``distances.Table`` for series and trials, which are
+        of standardised values.
     n_data_sets
         How many to simulate, each from another draw.
     model
@@ -72,9 +74,10 @@ def plot_features(
     ...     plot_features(idata, features=lambda y: {"mean": y.mean(), "peak": y.max()})
     """
     check_count("n_data_sets", n_data_sets, 10)
-    fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)
-    partition = given_or_estimated(read_draws(idata, var_name), labels)
-    names, describe = _choose_features(fitted, features)
+    fitted = read_fitted(idata, model, var_name, Use.SIMULATION)
+    rng = np.random.default_rng(random_seed)
+    partition, _, word = Grouping.read(idata, labels, var_name)
+    names, describe, units = _choose_features(fitted, features)
     observed = describe(fitted.mixture.data.values)
     simulated = np.array([describe(made) for made in fitted.replicate(n_data_sets, rng)])
     table = pd.DataFrame(simulated.reshape(len(simulated), -1)).replace([np.inf, -np.inf], np.nan)
@@ -86,6 +89,7 @@ def plot_features(
     for ax, at in zip(panels, shown, strict=True):
         _draw(ax, partition, observed[:, at], ends[:, :, at], is_off[:, at])
         ax.set_title(f"{canvas.plain(names[at])}\n{shares[at]:.0%} off", fontsize="medium")
+        ax.set(xlabel=word, ylabel=units)
     marks: dict[str, dict[str, Any]] = {
         "90% of its simulations": {"marker": "|", "color": "C0", "ms": 12, "mew": 3},
         "an observation": {"marker": ".", "color": "k"},
@@ -97,8 +101,10 @@ def plot_features(
     return panels
 
 
-def _choose_features(fitted: Fitted, function: Any) -> tuple[list[str], Callable[[Any], Floats]]:
-    """Return their names, and what gives them for a whole data set."""
+def _choose_features(
+    fitted: Fitted, function: Any
+) -> tuple[list[str], Callable[[Any], Floats], str]:
+    """Return their names, what gives them for a data set, and any note on their units."""
     data, columns = fitted.mixture.data, fitted.mixture.columns
     if function is not None and not callable(function):
         raise TypeError(f"features must be a function of one observation, got {function!r}")
@@ -108,7 +114,7 @@ def _choose_features(fitted: Fitted, function: Any) -> tuple[list[str], Callable
             raise TypeError("the observations are objects; pass features=, a function of one")
         kind, size = canvas.choose_kind(read_data(fitted.trace), "auto"), np.size(data.values[0])
         if kind in ("numbers", "points") or len(columns) == size:
-            return name_columns(columns, size), lambda made: np.reshape(made, (len(made), size))
+            return name_columns(columns, size), lambda made: np.reshape(made, (len(made), size)), ""
         distance = Features(_count) if kind == "graphs" else Table()
     featurizer = distance._bind_designed(data.observations)
     assert isinstance(featurizer, Summaries)
@@ -121,7 +127,7 @@ def _choose_features(fitted: Fitted, function: Any) -> tuple[list[str], Callable
                 found[row] = featurizer.summarise(item, *featurizer.given(designs, row))
         return found
 
-    return names, describe
+    return names, describe, "of standardised values" if isinstance(distance, Table) else ""
 
 
 def _count(graph: Floats) -> dict[str, float]:
@@ -145,4 +151,3 @@ def _draw(ax: Axes, partition: Partition, observed: Floats, ends: Floats, is_off
     ax.scatter(across[is_off], observed[is_off], s=14, color="k", marker="x", lw=0.8, zorder=3)
     named = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_NAMED])
     ax.set_xticks((np.bincount(codes, across) / sizes)[named], partition.names[named])
-    ax.set_xlabel("cluster")

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._plots import canvas
+from pymc_abc_partition._plots.grouping import Grouping
 from pymc_abc_partition._plots.known import shorten
 from pymc_abc_partition._plots.lines import Lines, choose_axis
 from pymc_abc_partition._summaries.medoids import medoids
-from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._trace.mixture_trace import read_trace
-from pymc_abc_partition._trace.partitions import read_draws
 from pymc_abc_partition._trace.stored_data import StoredData, read_data
 
 # A row of the figure has so many cells. A cluster takes two by two, and a singleton one.
@@ -42,7 +41,7 @@ def plot_medoids(
     idata
         A trace.
     labels
-        The estimated clusters; by default the point estimate.
+        The groups to show; by default the subgroups if members vary, else the point estimate.
     x
         A covariate by row, to draw series against. By default it is the only one that rises within
         every observation, if there is such a one.
@@ -61,15 +60,15 @@ def plot_medoids(
     ...     return rng.normal(mu, sigma, 12).cumsum()
     >>> series = [simulate_series(np.random.default_rng(at), mu, 1) for at, mu in enumerate(y)]
     >>> with pm.Model():
-    ...     PitmanYorMixture("cluster", simulate_series, base, series)
+    ...     PitmanYorMixture("cluster", simulate_series, base, series, distance=distances.Series())
     ...     idata = pm.sample()
     >>> plot_medoids(idata)[0].figure.savefig("medoids.png")
     """
-    data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
+    data = read_data(read_trace(idata, var_name))
     kind, x = choose_axis(data, "auto", x)
     if kind == "numbers":
         raise ValueError("plot_medoids draws series and graphs; for numbers use plot_clusters")
-    partition = given_or_estimated(draws, labels)
+    partition, _, word = Grouping.read(idata, labels, var_name)
     rows, sizes = medoids(idata, partition.codes, var_name=var_name).values, partition.sizes
     n_strips = 1 if kind == "graphs" else canvas.count_columns(data)
     panels = (
@@ -85,7 +84,7 @@ def plot_medoids(
         )
         is_alone, name = len(members) == 1, shorten(data.index[row])
         gap = "\n" if is_alone else " "
-        title = f"cluster {partition.names[cluster]} (n = {len(members)}):{gap}{name}"
+        title = f"{word} {partition.names[cluster]} (n = {len(members)}):{gap}{name}"
         if kind == "graphs":
             title += _draw_graph(ax, data.values[row], shade)
         elif is_named:

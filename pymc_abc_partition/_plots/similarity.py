@@ -9,8 +9,8 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from pymc_abc_partition._plots.canvas import axes
+from pymc_abc_partition._plots.grouping import Grouping
 from pymc_abc_partition._plots.known import Known, shorten
-from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._summaries.similarity import similarities
 from pymc_abc_partition._trace.partitions import read_draws, spread_out
 
@@ -39,7 +39,7 @@ def plot_similarity(
     x
         A trace, or integer labels of shape (..., n) from any sampler.
     labels
-        The estimated clusters; by default the point estimate.
+        The groups to show; by default the subgroups if members vary, else the point estimate.
     known
         Labels that you know, as text or integers, to show as a coloured strip beside the rows.
         A Series is lined up by its index.
@@ -57,7 +57,7 @@ def plot_similarity(
     >>> plot_similarity(idata, known=np.where(y > 0, "high", "low"))
     """
     draws = read_draws(x, var_name)
-    partition = given_or_estimated(draws, labels)
+    partition, _, word = Grouping.read(x, labels, var_name)
     marks = None if known is None else Known.read(known, draws)
     shown = np.argsort(partition.codes, kind="stable")[spread_out(draws.n, _MOST_SHOWN)]
     matrix, codes = similarities(draws.labels[:, shown]), partition.codes[shown]
@@ -76,7 +76,7 @@ def plot_similarity(
     is_named = sizes >= _LEAST_NAMED_SHARE * len(shown)
     ax.set_xticks((starts + (sizes - 1) / 2)[is_named], partition.names[clusters[is_named]])
     some = f"{len(shown)} of " if len(shown) < draws.n else ""
-    ax.set(xlabel="estimated cluster", ylabel=f"{some}{draws.n} observations")
+    ax.set(xlabel=f"estimated {word}", ylabel=f"{some}{draws.n} observations")
     ax.grid(False)
     if marks:
         marks.draw_strip(ax, rows)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import read_fitted
 from pymc_abc_partition._plots import canvas
 from pymc_abc_partition._plots.lines import Lines, choose_axis, shares
@@ -69,7 +70,8 @@ def plot_synthetic(
     >>> plot_synthetic(idata, model=model)
     """
     check_count("n_data_sets", n_data_sets)
-    fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)
+    fitted = read_fitted(idata, model, var_name, Use.SIMULATION)
+    rng = np.random.default_rng(random_seed)
     data = read_data(fitted.trace)
     (kind, x), column = choose_axis(data, kind, x), canvas.read_column(data, column)
     usable = [

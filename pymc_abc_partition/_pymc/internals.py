@@ -71,8 +71,8 @@ PRIOR_PREDICTIVE = Internal(
 POSTERIOR_PREDICTIVE = Internal(
     "pymc.sampling.forward",
     "sample_posterior_predictive",
-    ("model", "observed_data", "_trace"),
-    "to check that a trace belongs to the data",
+    ("model", "idata", "observed_data", "_trace"),
+    "to check that a trace belongs to the data and the model",
 )
 FORWARD_FUNCTION = Internal(
     "pymc.sampling.forward",
@@ -86,9 +86,12 @@ CONVERGENCE_CHECKS = Internal(
     ("idata", "model"),
     "to judge a mixture by its clusters",
 )
+IN_PROCESSES = Internal(
+    "pymc.sampling.mcmc", "_mp_sample", ("step", "mp_ctx"), "to keep chains from forking after JAX"
+)
 INTERNALS = (
     *(SAMPLE, LOG_DENSITY, LOGP, FIND_MAP, PRIOR_PREDICTIVE, POSTERIOR_PREDICTIVE),
-    *(FORWARD_FUNCTION, CONVERGENCE_CHECKS),
+    *(FORWARD_FUNCTION, CONVERGENCE_CHECKS, IN_PROCESSES),
 )
 
 _waiting: dict[Internal, Callable[..., Any]] = {}

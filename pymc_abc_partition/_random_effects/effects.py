@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
-from pymc_abc_partition._data.covariates import Owners, split_covariates
 from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._data.labelled_observations import owners_of
+from pymc_abc_partition._data.owners import Owners, split_covariates
 from pymc_abc_partition._data.predictors import Coding, read_predictor
 from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._random_effects.variation import Variation

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints, batches
 from pymc_abc_partition._component.atom_layout import (
@@ -155,6 +156,24 @@ class RandomEffects:
             own_columns=np.concatenate([places[entry.name] for entry in self.entries]),
             plain_start=sum(len(places[name]) for name in self.parameters),
         )
+
+    @property
+    def covariate_of(self) -> list[str]:
+        """The name of the covariate that each column of the predictors comes from."""
+        return [name for name, _, means in self.coding for _ in means]
+
+    def covariates(self) -> dict[str, NDArray[Any]]:
+        """Return each observation's number or level, of each covariate that has an effect."""
+        found = {}
+        for name, levels, means in self.coding:
+            columns = self.predictors[:, np.equal(self.covariate_of, name)] + means
+            if levels is None:
+                found[name] = columns[:, 0]
+            else:
+                found[name] = np.take(
+                    levels, (columns.round() @ np.arange(1, len(levels))).astype(int)
+                )
+        return found
 
     def for_others(self, predictors: Floats) -> "RandomEffects":
         """Return the same random effects, for observations with these predictors."""

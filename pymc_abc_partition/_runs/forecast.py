@@ -1,5 +1,6 @@
 """Simulating the fitted observations afresh, under a new design."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -9,13 +10,10 @@ import pymc as pm
 import xarray as xr
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._data.covariates import (
-    Owners,
-    count_rows,
-    read_covariates,
-    split_covariates,
-)
+from pymc_abc_partition._data.covariates import count_rows, read_covariates
 from pymc_abc_partition._data.designs import ANY_LENGTH, Designs, Observations, starts_of
+from pymc_abc_partition._data.owners import Owners, named_owners, split_covariates
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import Fitted, read_fitted
 from pymc_abc_partition._random_effects.effects import with_predictors
 from pymc_abc_partition._random_effects.links import moved_to
@@ -42,7 +40,8 @@ def forecast(
         The trace. One simulation is made for each of its draws, so thin it to save time.
     covariates
         New values of some of the covariates, given as in fitting. The others keep theirs. A new
-        value of one that has an effect moves the member's own parameters by that effect.
+        value of one that has an effect moves the member's own parameters by that effect. If they
+        name only some of the observations, only those are simulated, in the trace's order.
     size
         The number of rows of each simulation: one number, or one for each observation. It is not
         needed if a covariate by row is given.
@@ -67,10 +66,11 @@ def forecast(
     --------
     >>> again = forecast(idata, model=model, random_seed=0)
     """
-    fitted, rng = read_fitted(idata, model, var_name), np.random.default_rng(random_seed)
+    fitted = read_fitted(idata, model, var_name, Use.SIMULATION)
+    rng = np.random.default_rng(random_seed)
     mixture, labels = fitted.mixture, fitted.trace.labels
-    owners = Owners(len(mixture.data), None, read_draws(idata, var_name).data_index, None)
-    given = {} if covariates is None else split_covariates(covariates, owners)
+    everyone = read_draws(idata, var_name).owners
+    given = {} if covariates is None else split_covariates(covariates, everyone)
     random_effects, old = mixture.random_effects, mixture.data.designs
     known = [
         *old.covariates,
@@ -80,25 +80,31 @@ def forecast(
         raise ValueError(
             f"covariates has {unknown[0]!r}, and the mixture's are {known}; leave it out"
         )
-    designs = _new_designs(fitted, given, size, owners)
-    simulator, everyone = mixture.component.simulator.within(designs), np.arange(owners.count)
-    changed = random_effects and with_predictors(random_effects, given, owners)
+    entries = {f"covariates[{name!r}]": item for name, item in given.items()} | {"size": size}
+    rows = named_owners(entries, everyone)
+    owners = everyone.take(rows)
+    designs = _new_designs(fitted, old.take(rows), given, size, owners)
+    simulator, changed = mixture.component.simulator.within(designs), None
+    if random_effects is not None and random_effects.titles:
+        random_effects = random_effects.for_others(random_effects.predictors[rows])
+        changed = with_predictors(random_effects, given, owners)
     made = []
     for draw in range(labels.shape[0] * labels.shape[1]):
-        members = fitted.members(np.full(owners.count, draw), everyone)
-        if random_effects is not None and changed is not None and random_effects.titles:
+        members = fitted.members(np.full(owners.count, draw), rows)
+        if random_effects is not None and changed is not None:
             members = _shifted(members, random_effects, changed)
         simulated = simulator.replicate(rng, mixture.plain(members))
         if simulator.has_objects:
             made.append(np.fromiter(simulated, object, owners.count))
         else:
             made.append(Observations(simulated, designs).stacked)
-    return _labelled(np.stack(made), fitted, designs)
+    return _labelled(np.stack(made), fitted, rows, designs)
 
 
-def _new_designs(fitted: Fitted, given: dict[str, Any], size: Any, owners: Owners) -> Designs:
-    data, old = fitted.mixture.data, fitted.mixture.data.designs
-    known, before = old.covariates, old.lengths
+def _new_designs(
+    fitted: Fitted, old: Designs, given: dict[str, Any], size: Any, owners: Owners
+) -> Designs:
+    data, known, before = fitted.mixture.data, old.covariates, old.lengths
     shape = () if data.has_objects else data.shape
     by_row = [name for name in given if name in known and known[name].by_row]
     if size is not None:
@@ -120,7 +126,7 @@ def _new_designs(fitted: Fitted, given: dict[str, Any], size: Any, owners: Owner
     if shape:
         is_ragged = shape[0] == ANY_LENGTH or (lengths != lengths[0]).any()
         shape = (ANY_LENGTH if is_ragged else int(lengths[0]), *shape[1:])
-        owners = Owners(owners.count, starts_of(lengths), owners.index, None)
+        owners = replace(owners, starts=starts_of(lengths))
     new = {name: item for name, item in known.items() if name in given}
     found = read_covariates({name: given[name] for name in new}, owners, new) if new else {}
     return Designs(shape, starts_of(lengths), None, known | found)
@@ -135,8 +141,8 @@ def _read_lengths(size: Any, shape: tuple[int, ...], owners: Owners) -> Ints:
             )
         size = size[0]
     if isinstance(size, Integral):
-        size = np.full(owners.count, size)
-    [(lengths, _)] = read_covariates({"x": size}, owners, titles={"x": "size"}).values()
+        size, owners = np.full(owners.count, size), replace(owners, has_order=True)
+    [(lengths, *_)] = read_covariates({"x": size}, owners, titles={"x": "size"}).values()
     if lengths.ndim > 1 or lengths.dtype.kind != "i" or lengths.min() < 1:
         raise ValueError(f"size must hold whole numbers of rows, each at least 1; got {size!r}")
     return lengths
@@ -148,8 +154,8 @@ def _shifted(members: Floats, old: RandomEffects, new: RandomEffects) -> Floats:
     return moved_to(old.effect_arrays.links, members, old.coordinates(members) + change)
 
 
-def _labelled(made: Any, fitted: Fitted, designs: Designs) -> xr.DataArray:
-    labels, model, name = fitted.trace.labels, fitted.model, fitted.mixture.name
+def _labelled(made: Any, fitted: Fitted, rows: Ints, designs: Designs) -> xr.DataArray:
+    labels, model, name = fitted.trace.labels[:, :, rows], fitted.model, fitted.mixture.name
     dims = list(model.named_vars_to_dims.get(f"{name}_observed", labels.dims[-1:]))
     coords: dict[Any, Any] = {dim: labels.get_index(dim) for dim in labels.dims}
     rest = dims[len(dims) - len(designs.shape[1:]) :] if designs.shape[1:] else []

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Apply
@@ -17,11 +16,11 @@ from pymc_abc_partition._methods.gibbs.chain import GibbsTarget
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
 from pymc_abc_partition._methods.learned.constants import KERNEL
 from pymc_abc_partition._methods.learned.step import likelihood_of
-from pymc_abc_partition._model.fitted import Fitted
-from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.comparison import Use
+from pymc_abc_partition._model.fitted import read_fitted
+from pymc_abc_partition._model.reordering import Reordering
 from pymc_abc_partition._model.variables import ObservedRV
 from pymc_abc_partition._pymc.internals import LOG_DENSITY
-from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._warn import warn_user
 
 #: So many draws integrate a member's own parameters out.
@@ -39,8 +38,10 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
     if mixture.data.observations.is_ragged:  # The result has observations where the data have rows.
         dims = model.named_vars_to_dims  # PyMC works on a copy of the model.
         dims[f"{mixture.name}_observed"] = dims[mixture.name]
+    fitted = read_fitted(caller["idata"], model, mixture.name, Use.INFERENCE)
     likelihood = None if density is None else bound_mixture.density.likelihood
-    if density is None and (likelihood := _learned(caller["idata"], model, mixture)):
+    if density is None and fitted.trace.get("constant_data", KERNEL) is not None:
+        likelihood = partial(likelihood_of, fitted, mixture.data.observations)
         warn_user(
             f"the log likelihood of {mixture.name}_observed is the learned kernel's, which may "
             "leave out a term for each observation; compare only fits that share that kernel"
@@ -59,15 +60,7 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
             f"the log likelihood of {mixture.name}_observed is that of your logp. If that leaves "
             "out a constant, do not compare it with another model's"
         )
-    return _LeaveOut(bound_mixture, likelihood)(*model.value_vars)
-
-
-def _learned(idata: Any, model: pm.Model, mixture: Mixture) -> Callable[[], Likelihood] | None:
-    """Return what gives the likelihood of the data under the trace's kernel, if it has one."""
-    trace = read_trace(idata, mixture.name)
-    if trace.get("constant_data", KERNEL) is None:
-        return None
-    return partial(likelihood_of, Fitted(model, mixture, trace), mixture.data.observations)
+    return _LeaveOut(bound_mixture, likelihood, fitted.reordering)(*model.value_vars)
 
 
 class _LeaveOut(Op):
@@ -79,8 +72,17 @@ class _LeaveOut(Op):
 
     __props__ = ("bound_mixture",)
 
-    def __init__(self, bound_mixture: BoundMixture, likelihood: Callable[[], Likelihood]) -> None:
-        self.bound_mixture, self._likelihood = bound_mixture, likelihood
+    def __init__(
+        self,
+        bound_mixture: BoundMixture,
+        likelihood: Callable[[], Likelihood],
+        reordering: Reordering,
+    ) -> None:
+        self.bound_mixture, self._likelihood, self._reordering = (
+            bound_mixture,
+            likelihood,
+            reordering,
+        )
         self._predictive: Predictive | None = None
 
     def make_node(self, *inputs: Any) -> Any:
@@ -89,6 +91,7 @@ class _LeaveOut(Op):
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         bound_mixture, point = self.bound_mixture, dict(zip(self._names, inputs, strict=True))
+        point |= self._reordering.of_values(point)
         mixture, prior = bound_mixture.mixture, bound_mixture.prior(point)
         values = mixture.base.layout.atoms_of(
             {name: point[f"{mixture.name}_{name}"] for name in mixture.base.layout.shapes}

@@ -10,6 +10,7 @@ import xarray as xr
 from pymc_abc_partition._checks import read_count_or_auto
 from pymc_abc_partition._methods.gibbs.predictive import place_by_likelihood
 from pymc_abc_partition._methods.registry import method_of
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import read_fitted
 from pymc_abc_partition._model.new_data import read_new
 from pymc_abc_partition._random_effects.effects import random_effects_of_new
@@ -77,7 +78,8 @@ def predict(
     --------
     >>> chances = predict(idata, [-3.0, 3.0], model=model, n_simulations=1000)
     """
-    fitted, draws = read_fitted(idata, model, var_name), read_draws(idata, var_name)
+    fitted = read_fitted(idata, model, var_name, Use.INFERENCE)
+    draws = read_draws(idata, var_name)
     size = read_count_or_auto("n_simulations", n_simulations, least=100)
     if (random_effects := fitted.mixture.random_effects) is not None:
         random_effects, covariates = random_effects_of_new(

@@ -1,6 +1,5 @@
 """Running chains in processes of their own, so that Ctrl-C keeps their draws."""
 
-import multiprocessing
 import signal
 import threading
 import traceback
@@ -11,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from pymc_abc_partition._forking import context_for_chains
 from pymc_abc_partition._runs.chain import ChainStart, Result, SamplingRun, Status, run_chain
 
 _POLL = 0.1  # seconds
@@ -20,9 +20,7 @@ def in_processes(
     job: SamplingRun, tasks: list[ChainStart], cores: int, report: Callable[[int, Status], None]
 ) -> list[Result]:
     """Run `cores` chains at a time. Ctrl-C ends each after its draw; a second one, at once."""
-    context: Any = job.options.get("mp_ctx")
-    if context is None or isinstance(context, str):
-        context = multiprocessing.get_context(context)
+    context = context_for_chains(job.options.get("mp_ctx"), job.steps)
     shared = job if context.get_start_method() == "fork" else cloudpickle.dumps(job)
     stop, waiting = context.RawValue("b", False), list(enumerate(tasks))
     results = [Result(None, was_interrupted=True)] * len(tasks)

@@ -21,8 +21,10 @@ from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._methods.registry import default_step, method_of
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.mixture import Mixture, observe
+from pymc_abc_partition._model.reordering import Reordering
 from pymc_abc_partition._progress import Narrator, duration
 from pymc_abc_partition._runs.chain import (
     SETTING_UP,
@@ -131,7 +133,7 @@ def recovery(
         None if executor is None else Workers(executor),
         np.random.default_rng(random_seed),
     )
-    fitted = None if idata is None else read_fitted(idata, model, var_name)
+    fitted = None if idata is None else read_fitted(idata, model, var_name, Use.INFERENCE)
     model = read_model(model)
     mixture = find_mixture(model, var_name) if fitted is None else fitted.mixture
     if (n := len(mixture.data)) < 3:
@@ -294,7 +296,7 @@ def _run(
     idata, was_interrupted = run_chain(job, ChainStart(seed, None, 1))
     if was_interrupted:
         raise KeyboardInterrupt
-    fitted = Fitted(model, mixture, read_trace(idata, study.name))
+    fitted = Fitted(model, mixture, read_trace(idata, study.name), Reordering(study.name))
     return fitted, read_draws(idata, study.name).labels
 
 

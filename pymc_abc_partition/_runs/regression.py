@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._data.covariates import Owners, split_covariates
+from pymc_abc_partition._data.owners import split_covariates
 from pymc_abc_partition._data.predictors import read_predictor
 from pymc_abc_partition._runs.chain import without_notes
 from pymc_abc_partition._summaries.cluster_parameters import closest_labels
@@ -46,7 +46,8 @@ def regress_membership(
         A trace of any method, or draws of labels such as ``subgroups(idata).draws``.
     predictors
         A pandas or polars frame, or a dictionary of columns, lined up with the observations by
-        name. A column of text, categories or booleans gets a coefficient for each level but its
+        name. A column that is named as their key, or holds their names, is no predictor. A
+        column of text, categories or booleans gets a coefficient for each level but its
         first. The log odds of one level, or of one standard deviation, are Normal(0, 2.5) a priori.
     labels
         The clusters to explain; by default the subgroups if members vary, else `point_estimate`.
@@ -125,7 +126,7 @@ def regress_membership(
 
 def _read_predictors(predictors: Any, draws: Draws) -> tuple[Floats, Floats, Floats, list[str]]:
     """Return the centred columns, and their means, scales and titles."""
-    owners = Owners(draws.n, None, draws.data_index, None)
+    owners = draws.owners
     if not (given := split_covariates(predictors, owners, "predictors")) or _INTERCEPT in given:
         raise ValueError(
             f"predictors must have a column, and none named {_INTERCEPT!r}; got {list(given)}"

@@ -8,12 +8,14 @@ import pymc as pm
 import pytensor
 
 from pymc_abc_partition._checks import check_count
+from pymc_abc_partition._component.atom_layout import Scope
 from pymc_abc_partition._component.tensors import INTERPRETED
 from pymc_abc_partition._diagnosis.after_sampling import warn_as_pymc_would
 from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._methods.registry import method_of
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.constants import refuse_other_values
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.variables import mixture_of
@@ -76,14 +78,17 @@ def resume(
     if executor is not None:
         options.setdefault("cores", 1)
     release_file(idata)
-    mixtures = [read_fitted(idata, model, item.name) for item in find_mixtures(model, None)]
-    trace = mixtures[0].trace
+    names = [mixture.name for mixture in find_mixtures(model, None)]
+    mixtures = [read_fitted(idata, model, name, Use.INFERENCE) for name in names]
+    trace, groups = mixtures[0].trace, mixtures[0].trace.groups
+    for fitted in mixtures[1:]:
+        groups = upgrade(fitted.reordering.of_groups(groups, model), fitted.trace.name)
     if not trace.is_ordered:
         raise ValueError(
             "the trace's draws were picked out of their chains, so there are none to continue; "
             "pass the whole trace, or a slice of its chains or draws"
         )
-    posterior, made = trace.groups["posterior"], Counter[int]()
+    posterior, made = groups["posterior"], Counter[int]()
     users_callback = options.pop("callback", None)
 
     def count(**arguments: Any) -> None:
@@ -117,9 +122,6 @@ def resume(
             callback=count,
             **options,
         )
-    groups = trace.groups
-    for fitted in mixtures:
-        groups = upgrade(groups, fitted.trace.name)
     longer = _append(groups, more, [made[chain] for chain in range(len(starts))], trace.is_thinned)
     if is_checked:
         warn_as_pymc_would(longer, model)
@@ -153,6 +155,9 @@ def _step(fitted: Fitted, executor: Any) -> MixtureStep:
     trace, labels = fitted.trace, by_chain(fitted.trace.labels)
     step, (n_chains, n_draws, n) = method_of(trace).step_like(fitted, executor), labels.shape
     last = {name: trace.last(name) for name in trace.suffixes("sample_stats")}
+    if (layout := trace.layout) is not None and "scale" in last:
+        order = step._bound_mixtures[0].coordinates_among(layout.names(Scope.CLUSTER))
+        last["scale"] = last["scale"][:, order]
     for chain in range(n_chains):
         where = np.full(n, (chain + 1) * n_draws - 1), np.arange(n)
         snapshot = Snapshot(

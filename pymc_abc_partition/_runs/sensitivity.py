@@ -13,6 +13,7 @@ from pymc_abc_partition._methods.abc.checks import joins_thresholds, reseed_rate
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
 from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.pilot import choose_settings
+from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import Fitted, read_fitted
 from pymc_abc_partition._summaries.losses import compare_partitions
 from pymc_abc_partition._summaries.search import search
@@ -118,7 +119,7 @@ def epsilon_sensitivity(
     >>> print(epsilon_sensitivity(idata, model=model))
     """
     check_count("draws", draws, least=2)
-    fitted = read_fitted(idata, model, var_name)
+    fitted = read_fitted(idata, model, var_name, Use.INFERENCE)
     trace, name = fitted.trace, fitted.trace.name
     trace.require_threshold()
     used, q = float(trace.statistic("epsilon").min()), float(trace.setting("q"))

@@ -105,7 +105,7 @@ def entries(trace: MixtureTrace, members: Ints) -> Iterator[Entry]:
         if models is not None and name == MODEL:
             levels = models.names
         elif models is not None and name in models.users and MODEL in variables:
-            is_used = np.isin(variables[MODEL].values, models.users[name])
+            is_used = trace.is_used(name)
             uses = np.take_along_axis(is_used, members, 2), is_used
         values, indexes = variable.values, [variable.get_index(dim) for dim in variable.dims[3:]]
         for entry in np.ndindex(values.shape[3:]):

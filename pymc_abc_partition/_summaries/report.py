@@ -9,8 +9,6 @@ from pymc_abc_partition._summaries.check import Check
 _WIDTH = 80
 # Translucent, so that they suit light and dark themes.
 _SHADES = {"ok": "transparent", "note": "rgba(255, 190, 0, 0.2)", "FAIL": "rgba(255, 0, 0, 0.2)"}
-# These keep MathJax, versions 2 and 3, from reading a user's dollar signs as mathematics.
-_NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +53,9 @@ class Diagnosis:
             f"<li><b>{html.escape(', '.join(names))}</b>: {html.escape(advice)}</li>"
             for advice, names in self._advice.items()
         )
-        return (
-            f'<div class="{_NO_MATHEMATICS}"><p><b>{html.escape(self._headline)}</b></p>'
-            f"<table>{''.join(rows)}</table>{notes and f'<ul>{notes}</ul>'}</div>"
+        return without_mathematics(
+            f"<p><b>{html.escape(self._headline)}</b></p>"
+            f"<table>{''.join(rows)}</table>{notes and f'<ul>{notes}</ul>'}"
         )
 
     @property
@@ -72,6 +70,11 @@ class Diagnosis:
         for name in (*self.problems, *self.cautions):
             names.setdefault(self.checks[name].advice, []).append(name)
         return names
+
+
+def without_mathematics(content: str) -> str:
+    """Keep MathJax, versions 2 and 3, from reading a user's dollar signs in HTML as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
 
 def _mark(check: Check) -> str:

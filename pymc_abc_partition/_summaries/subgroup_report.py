@@ -14,7 +14,7 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._component.atom_layout import Scope
 from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._random_effects.links import moved_to
-from pymc_abc_partition._trace.members import MemberDraws
+from pymc_abc_partition._trace.members import UNUSED, MemberDraws
 from pymc_abc_partition._trace.partitions import Labels, spread_out
 
 #: Subgroups are claimed when there are several with more than this probability.
@@ -68,7 +68,7 @@ def describe_groups(members: MemberDraws, estimate: Ints, merged: Labels) -> Gro
         used = members.used_axes(atoms)
         np.add.at(sums, labels, random_effects.coordinates(atoms) * used)
         np.add.at(weights, labels, used)
-        discrete.append(atoms[:, members.discrete_columns].astype(np.int64))
+        discrete.append(members.discrete_values(atoms))
     is_used, factors = weights > len(kept) * sizes[:, None] / 2, members.factors(kept)
     centres = np.where(is_used, sums / weights.clip(1), np.nan)
     typical = moved_to(random_effects.effect_arrays.links, atoms[:1].repeat(len(sizes), 0), centres)
@@ -104,9 +104,8 @@ def _commonest(members: MemberDraws, values: Ints, estimate: Ints) -> pd.DataFra
     for at, column in enumerate(members.discrete_columns):
         modes = [stats.mode(values[:, estimate == label, at], None).mode for label in table.index]
         is_model = models is not None and titles[column] == MODEL
-        table[titles[column]] = [
-            models.names[mode] if models and is_model else str(mode) for mode in modes
-        ]
+        names = dict(enumerate(models.names)) if models and is_model else {UNUSED: ""}
+        table[titles[column]] = [names.get(int(mode), str(mode)) for mode in modes]
     return table
 
 

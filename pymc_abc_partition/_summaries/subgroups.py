@@ -114,12 +114,12 @@ def _join(members: MemberDraws, atoms: Floats, sizes: Ints) -> Ints:
     """Clusters that differ in a discrete entry never join."""
     random_effects, groups = members.random_effects, np.arange(len(sizes))
     factor, centres = random_effects.factors(atoms[:1])[0], random_effects.coordinates(atoms)
-    kinds = atoms[:, members.discrete_columns]
-    alike = (kinds[:, None] == kinds).all(axis=2).argmax(axis=1)
-    for first in np.unique(alike):
-        some = np.flatnonzero(alike == first)
-        [axes] = members.used_axes(atoms[[first]])
+    kinds = members.discrete_values(atoms)
+    alike = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+    for kind in range(alike.max() + 1):
+        some = np.flatnonzero(alike == kind)
+        [axes] = members.used_axes(atoms[some[:1]])
         root = np.linalg.cholesky(factor[axes] @ factor[axes].T)
-        white = np.linalg.solve(root, centres[some][:, axes].T).T.astype(float)
+        white = np.linalg.solve(root, centres[some][:, axes].T).T.astype(float, order="C")
         groups[some] = some[join_clusters(white, sizes[some])]
     return groups

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._summaries.report import without_mathematics
 
 #: The attribute that lists the parameters common to all clusters, which are printed once.
 COMMON = "common"
@@ -44,10 +45,11 @@ class SummaryFrame(pd.DataFrame):
 
     def _repr_html_(self) -> str | None:
         if not (parts := _fold(self)) or not pd.get_option("display.notebook_repr_html"):
-            return super()._repr_html_()
+            plain = super()._repr_html_()
+            return plain and without_mathematics(plain)
         height = pd.get_option("display.max_rows")
         tables = "".join(part.to_html(index=False, max_rows=height, border=0) for part in parts)
-        return f"{tables}<p>{html.escape(_footer(self))}</p>"
+        return without_mathematics(f"{tables}<p>{html.escape(_footer(self))}</p>")
 
 
 def _parameters(table: pd.DataFrame) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: Among the constants: what a covariate's name follows; and, if observations differ in length and
 #: so lie end to end, the position of the one that each row belongs to.
 COVARIATE, ROW_OWNERS = "covariate_", "row_obs"
@@ -20,6 +20,8 @@ LAYOUT = "atom_layout"
 RANDOM_EFFECTS = "population"
 #: The names of several models, and the parameters that each uses.
 MODELS = "models"
+#: From format 4: what the simulator, the density and the priors gave at a few points.
+BEHAVIOUR = "recorded_behaviour"
 _LATER_ABC_STATISTICS = ("worst_feature", "variation_gain", "variation_clusters")
 
 

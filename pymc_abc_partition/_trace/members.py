@@ -10,6 +10,8 @@ from pymc_abc_partition._component.atom_layout import Scope
 from pymc_abc_partition._random_effects.random_effects import RandomEffects
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
 
+UNUSED = np.iinfo(np.int64).min
+
 
 class MemberDraws:
     """Draws are numbered through all the chains."""
@@ -43,6 +45,14 @@ class MemberDraws:
         if self._models is None:
             return np.ones((len(atoms), len(columns)), bool)
         return self._models.used(self.random_effects.layout, atoms)[:, columns]
+
+    def discrete_values(self, atoms: Floats) -> Ints:
+        """Return the discrete entries of whole atoms, with `UNUSED` where a model takes none."""
+        values = atoms[:, self.discrete_columns].astype(np.int64)
+        if self._models is not None:
+            is_used = self._models.used(self.random_effects.layout, atoms)
+            values[~is_used[:, self.discrete_columns]] = UNUSED
+        return values
 
     def factors(self, draws: Ints) -> Floats:
         """Return the factor of Σ in each draw."""

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._component.atom_layout import AtomLayout, Scope
 from pymc_abc_partition._component.models import MODEL, Models
 from pymc_abc_partition._pymc.traces import read_groups
@@ -206,6 +206,14 @@ class MixtureTrace:
         return RandomEffects.from_text(unpack_text(stored.values), layout)
 
     @property
+    def has_members(self) -> bool:
+        """Whether members vary, and the posterior has kept all the parameters and their own."""
+        if (effects := self.random_effects) is None:
+            return False
+        names = [*effects.layout.shapes, *(f"own_{name}" for name in effects.axes)]
+        return all(self.get("posterior", name) is not None for name in names)
+
+    @property
     def models(self) -> Models | None:
         """Those of a mixture of several."""
         stored = self.get("constant_data", MODELS)
@@ -213,6 +221,13 @@ class MixtureTrace:
         if stored is None or self.layout is None or MODEL not in self.layout.shapes:
             return None
         return Models.from_text(unpack_text(stored.values))
+
+    def is_used(self, name: str) -> Bools:
+        """Return whether each observation's model uses a parameter, by chain and draw."""
+        models, codes = self.models, self.get("posterior", MODEL)
+        if models is None or codes is None or name not in models.users:
+            return np.broadcast_to(True, self.labels.shape)
+        return np.isin(codes.transpose(*self.labels.dims).values, models.users[name])
 
     def parameter_variables(self) -> dict[str, xr.DataArray]:
         """Return the clusters' parameters that the trace has."""

@@ -10,8 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Ints
-from pymc_abc_partition._data.index_text import restore_index
+from pymc_abc_partition._data.index_text import restore_index, restore_owners
 from pymc_abc_partition._data.names import axes_of, order_rows
+from pymc_abc_partition._data.owners import Owners
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS, as_chains
 from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
 from pymc_abc_partition._trace.result import INDEX_ATTRIBUTE, IndexedArray, own_index
@@ -26,12 +27,19 @@ class Draws:
 
     chains: Labels  # (chain, draw, n)
     index: pd.Index | None
-    index_text: str | None = None  # the data's own index, if `index` only stands for it
+    index_text: str | None = None  # the data's own index, or its name, where they are not `index`'s
 
     @property
     def data_index(self) -> pd.Index | None:
         """The observations' names as the data had them."""
         return None if self.index is None else restore_index(self.index, self.index_text)
+
+    @property
+    def owners(self) -> Owners:
+        """The observations, as a table of people is lined up with them."""
+        if self.index is None:
+            return Owners(self.n, None, None, None)
+        return restore_owners(self.index, self.index_text)
 
     @property
     def other_index(self) -> Any:

@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 
 from pymc_abc_partition._data.designs import Observations
-from pymc_abc_partition._features import blocks, recipe
+from pymc_abc_partition._features import blocks, feature_spec
 from pymc_abc_partition._features.generic_features import GenericFeatures
 
 
 def describe(data, observations=None):
     observations = data if observations is None else observations
     generic_features = GenericFeatures(
-        Observations.plain(data), recipe.choose_feature_spec(Observations.plain(data))
+        Observations.plain(data), feature_spec.choose_feature_spec(Observations.plain(data))
     )
     flat = observations.reshape(len(observations), -1)
     return generic_features.describe_raw(flat, np.zeros(len(flat), int))

@@ -65,6 +65,7 @@ class MarginalStep(MixtureStep):
     """
 
     name, title, alternative = "marginal", "MarginalStep", "ABCPartitionStep"
+    uses_density = True
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.atom_layout import consecutive_slices
+from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.simulations.belonging import differs_in_density
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
@@ -20,7 +21,35 @@ _N_DRAWS, _MOST_OUTSIDE = 1000, 0.05
 
 
 def adopt(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel:
-    """Return the kernel with its atoms laid out as the mixture's are."""
+    """Return the kernel with its atoms laid out, and its models numbered, as the mixture's are."""
+    return _with_codes(_with_layout(kernel, mixture, remedy), mixture)
+
+
+def _with_codes(kernel: LearnedKernel, mixture: Mixture) -> LearnedKernel:
+    contents, models = kernel._contents, mixture.component.models
+    fingerprint, references = contents.fingerprint, contents.references
+    names = fingerprint.text.get("models", [])
+    if models is None or names == models.names or set(names) != set(models.names):
+        return kernel
+    codes = np.array([models.names.index(name) for name in names])
+    column = mixture.component.simulator.base.layout.columns[MODEL].start
+
+    def recoded(atoms: Floats) -> Floats:
+        new = atoms.copy()
+        new[:, column] = codes[atoms[:, column].astype(np.int64)]
+        return new
+
+    text = fingerprint.text | {"models": models.names}
+    contents = contents._replace(
+        fingerprint=dataclasses.replace(fingerprint, text=text, atoms=recoded(fingerprint.atoms)),
+        likelihood=contents.likelihood.recoded(column, codes),
+        halves=[half.recoded(column, codes) for half in contents.halves],
+        references=references._replace(atoms=recoded(references.atoms)),
+    )
+    return LearnedKernel(contents, kernel._first)
+
+
+def _with_layout(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> LearnedKernel:
     contents, layout = kernel._contents, mixture.component.simulator.base.layout
     fingerprint, wanted = contents.fingerprint, parameters_of(mixture)
     if fingerprint.text["parameters"] == wanted:
@@ -74,6 +103,8 @@ def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remed
     atoms = draws.draw(np.random.default_rng(0), _N_DRAWS)[0]
     low, high = kernel._contents.likelihood.bounds
     is_outside = (atoms < low) | (atoms > high)
+    if (models := mixture.component.models) is not None:
+        is_outside &= models.used(mixture.component.simulator.base.layout, atoms)
     if (share := is_outside.any(axis=1).mean()) <= _MOST_OUTSIDE:
         return
     column = int(is_outside.sum(axis=0).argmax())

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import kstest
 
 from pymc_abc_partition._component.atom_layout import consecutive_slices
+from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import (
     DISAGREEMENT,
@@ -198,14 +199,20 @@ def _range(trace: MixtureTrace, shapes: list[Any], record: TrainingRecord) -> Ch
     for name, shape in shapes:
         low, high = record.inner_bounds[:, start : (start := start + math.prod(shape))]
         is_shared = name not in parameters and trace.get("posterior", name) is not None
+        is_used = trace.is_used(name).reshape(-1, trace.labels.shape[-1])
+        if name == MODEL and trace.models is not None:  # Its codes have no edge.
+            continue
         if is_shared:
             values = by_draw(trace.require("posterior", name))
             values = values.reshape(len(values), -1)
-            if ((values < low) | (values > high)).mean(axis=0).max() > _MOST_AT_EDGE:
+            is_beyond = ((values < low) | (values > high)) & is_used.any(axis=1, keepdims=True)
+            if is_beyond.mean(axis=0).max() > _MOST_AT_EDGE:
                 return Check(False, f"{name} presses on the edge of the simulated values", advice)
         elif name in parameters:
             values = parameters[name].reshape(*parameters[name].shape[:2], -1)
-            shares = ((values < low) | (values > high)).mean(axis=0).max(axis=1)
+            shares = (
+                (((values < low) | (values > high)) & is_used[..., None]).mean(axis=0).max(axis=1)
+            )
             if (rows := np.flatnonzero(shares > _MOST_AT_EDGE)).size:
                 ok = rows.size <= _MOST_NOVEL * len(shares)
                 who = _name(trace, rows, len(shares))

@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats
@@ -39,23 +37,12 @@ def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> A
     return constants
 
 
-def register(model: pm.Model, name: str, constants: Arrays) -> None:
-    """Make them data of the model, which is the only way into a trace's `constant_data`."""
-    for suffix, value in constants.items():
-        variable = model.root.named_vars.get(key := f"{name}_{suffix}")
-        if variable is None:
-            variable = pytensor.shared(value, key, shape=(None,) * value.ndim)
-            model.root.register_data_var(variable)
-        elif variable not in model.root.data_vars:
-            raise ValueError(
-                f"LearnedStep needs the name {key!r}, which the model has; rename that"
-            )
-        variable.set_value(value)
-
-
 def read_kernel(trace: MixtureTrace) -> LearnedKernel:
     """Return the kernel that a trace was sampled with."""
-    return LearnedKernel._decode(*_file_of(trace))
+    kernel = LearnedKernel._decode(*_file_of(trace))
+    if trace.models is not None:  # Not every kernel has their names.
+        kernel._contents.fingerprint.text.setdefault("models", trace.models.names)
+    return kernel
 
 
 def read_record(trace: MixtureTrace) -> tuple[dict[str, Any], TrainingRecord]:

@@ -48,6 +48,9 @@ class LearnedLikelihood(Protocol):
     def rearranged(self, places: Ints, bounds: Floats) -> Self:
         """Return the same for atoms with these `bounds`, in which column j lies at `places[j]`."""
 
+    def recoded(self, column: int, codes: Ints) -> Self:
+        """Return the same for atoms that have `codes[j]` in this column, for what was model j."""
+
     def have_values(self, features: Floats) -> Bools:
         """Tell which observations are not missing whole."""
 

@@ -19,7 +19,7 @@ from pymc_abc_partition._methods.gibbs.sampler import GibbsSampler
 from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
 from pymc_abc_partition._methods.learned.adoption import adopt, check_range
 from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
-from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel, register
+from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import (
     DEFAULT_SIMULATIONS,
@@ -30,6 +30,7 @@ from pymc_abc_partition._methods.learned.origin import summaries_of
 from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 from pymc_abc_partition._methods.learned.simulations.design_kinds import conform
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
+from pymc_abc_partition._model.constants import record_in
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import OnInstances
@@ -79,6 +80,7 @@ class LearnedStep(MixtureStep):
     """
 
     name, title, alternative = "learned", "LearnedStep", "ABCPartitionStep"
+    calls_python = True  # Each chain probes the simulator as it begins.
 
     def __init__(
         self,
@@ -105,8 +107,7 @@ class LearnedStep(MixtureStep):
         options = LearningOptions(
             simulations, max_seconds, executor, store, random_seed, progressbar, reader
         )
-        self._model = pm.modelcontext(model)
-        _check_options(kernel, options, len(find_mixtures(self._model, vars)))
+        _check_options(kernel, options, len(find_mixtures(pm.modelcontext(model), vars)))
         self._given: tuple[LearnedKernel | None, LearningOptions] = kernel, options
         super().__init__(vars, model, rng, blocked)
         # The step is pickled for other processes, with the arguments that PyMC remembers.
@@ -120,7 +121,7 @@ class LearnedStep(MixtureStep):
         for setup in self._setups:
             assert isinstance(setup, LearnedSetup)
             setup.is_checked = False
-            register(self._model, setup.bound_mixture.mixture.name, setup.constants)
+            record_in(self._model, setup.bound_mixture.mixture.name, setup.constants)
         return super().stats_dtypes
 
     def _setup(self, bound_mixture: BoundMixture) -> "LearnedSetup":
@@ -140,7 +141,7 @@ class LearnedStep(MixtureStep):
         usual = int(np.clip(2000 // len(mixture.data), 2, most))
         sweeps = self._sweeps or (usual if mixture.random_effects is None else 1)
         setup = LearnedSetup(bound_mixture, kernel, generic_features, sweeps)
-        register(self._model, mixture.name, setup.constants)
+        record_in(self._model, mixture.name, setup.constants)
         return setup
 
 
@@ -189,7 +190,8 @@ def refit_like(trace: MixtureTrace) -> Refit:
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
-    parts = (kernel := read_kernel(fitted.trace))._contents
+    kernel = adopt(read_kernel(fitted.trace), fitted.mixture, _OTHER_KERNEL)
+    parts = kernel._contents
     if (conformed := conform(observations, parts.fingerprint.designs)) is None:
         raise ValueError(
             "new has gaps or lengths that the kernel was not learned for; learn another"

@@ -10,7 +10,7 @@ from laws import simulate_normal
 from repeats import assert_same, in_python
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.abc import plan
+from pymc_abc_partition._methods.abc import setup
 
 
 def pair(rng, mu, sigma):
@@ -79,9 +79,9 @@ def test_an_unreachable_epsilon_ends_with_the_smallest_distance(build, sample):
 
 
 def test_a_chain_that_misses_the_automatic_epsilon_says_so(build, sample, monkeypatch, caplog):
-    choose = plan.choose_settings
+    choose = setup.choose_settings
     monkeypatch.setattr(
-        plan, "choose_settings", lambda target, _, *rest: choose(target, 1e-9, *rest)
+        setup, "choose_settings", lambda target, _, *rest: choose(target, 1e-9, *rest)
     )
     with caplog.at_level(logging.WARNING, "pymc"):
         stats = sample(build(), chains=2, cores=2).sample_stats

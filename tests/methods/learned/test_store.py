@@ -18,7 +18,7 @@ import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned import kernel as kernel_module
 from pymc_abc_partition._methods.learned import learn
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE
-from pymc_abc_partition._methods.learned.simulations import batches, kept, rounds
+from pymc_abc_partition._methods.learned.simulations import batches, raw_simulations, rounds
 
 STORED = Path(__file__).parents[2] / "stored"
 KILLED = """
@@ -193,7 +193,7 @@ def test_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
 
 
 def test_past_its_size_a_store_keeps_only_features(build, learn, counts, tmp_path, monkeypatch):
-    monkeypatch.setattr(kept, "MOST_CELLS", 5 * 240)
+    monkeypatch.setattr(raw_simulations, "MOST_CELLS", 5 * 240)
     model, y = short_model(build)
     assert "reads" in repr(kernel := learn(model, 400, store=tmp_path, reader=True))
     assert learn(model, 400, store=tmp_path, reader=True)._encode() == kernel._encode()

@@ -20,6 +20,7 @@ from pymc_abc_partition._methods.learned.networks.inputs import (
     Gates,
     choose_inputs,
     read_inputs,
+    recode_models,
 )
 from pymc_abc_partition._methods.learned.networks.perceptron import Layers
 from pymc_abc_partition._methods.learned.networks.reduction import (
@@ -96,6 +97,11 @@ class Ensemble(NamedTuple):
         table[:, columns] = places[table[:, columns].astype(np.int64)]
         table[table[:, -1] == 0, PLAIN_FIELDS] = 0
         return self._replace(table=table, bounds=bounds)
+
+    def recoded(self, column: int, codes: Ints) -> "Ensemble":
+        bounds, (low, high) = self.bounds.copy(), self.bounds[:, column].astype(np.int64)
+        bounds[:, column] = codes[low : high + 1].min(), codes[low : high + 1].max()
+        return self._replace(table=recode_models(self.table, column, codes), bounds=bounds)
 
     def of(self, features: Floats) -> PackedEnsemble:
         found, weights = self.head.read(self.members, self.reduction(features), self.n_design > 0)

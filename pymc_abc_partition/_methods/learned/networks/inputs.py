@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._features.scaling import locate
 from pymc_abc_partition._methods.learned.networks.perceptron import Singles
 from pymc_abc_partition._numba.decorators import entry_point, inlined
@@ -45,6 +45,15 @@ def choose_inputs(atoms: Floats, columns: Columns, typical: Floats, gates: Gates
         if row[1] != _EQUALS:
             _warp_all(values := typical[:, int(row[0])].copy(), row[1], row[2])
             row[3:PLAIN_FIELDS] = locate(values)
+    return table
+
+
+def recode_models(table: Floats, column: int, codes: Ints) -> Floats:
+    """Return the table for atoms that have `codes[j]` in this column, for what was model j."""
+    table, is_model = table.copy(), table[:, 0] == column
+    table[is_model, 2] = codes[table[is_model, 2].astype(np.int64)]
+    bits = table[:, -1].astype(np.int64)[:, None] >> np.arange(len(codes)) & 1
+    table[:, -1] = bits @ 2**codes
     return table
 
 

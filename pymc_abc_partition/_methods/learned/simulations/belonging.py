@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Bools, Floats
+from pymc_abc_partition._arrays import Bools, Floats, stretch_sums
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned.origin import (
     GENERIC,
@@ -24,7 +24,7 @@ from pymc_abc_partition._methods.learned.simulations.fingerprint import (
     name_parameters,
     parameters_of,
 )
-from pymc_abc_partition._methods.learned.simulations.probes import Probe, stretch_sums
+from pymc_abc_partition._methods.learned.simulations.probes import N_SUMS, Probe
 from pymc_abc_partition._model.mixture import Mixture
 
 _DATA = "kind of data"
@@ -95,8 +95,9 @@ def _simulate_again(
 ) -> Iterator[tuple[int, Probe]]:
     """Yield the probes' seeds and simulations; only the first few, if they are slow."""
     deadline = time.monotonic() + _CHECK_SECONDS
+    fewest = max(_FEWEST_CHECKED, fingerprint.text.get("n_covering", 0))
     for seed, atom in enumerate(fingerprint.atoms):
-        if seed >= _FEWEST_CHECKED and time.monotonic() > deadline:
+        if seed >= fewest and time.monotonic() > deadline:
             return
         yield seed, Probe.simulate(mixture.component.simulator, fingerprint.designs, seed, atom)
 
@@ -114,7 +115,7 @@ def _has_values(fingerprint: SimulatorFingerprint, seed: int, probe: Probe) -> b
     """Tell whether a probe is itself as it was, which its features may hide."""
     if fingerprint.values is None or probe.simulator.has_objects:
         return fingerprint.values is None
-    found, known = stretch_sums(probe.observation), fingerprint.values[seed]
+    found, known = stretch_sums(probe.observation, N_SUMS), fingerprint.values[seed]
     tolerance = 1e-7 * np.nan_to_num(np.abs(known), posinf=0).max()
     is_close = np.allclose(found, known, 1e-5, tolerance, equal_nan=True)
     return is_close and not _are_far(fingerprint.values, seed, found)

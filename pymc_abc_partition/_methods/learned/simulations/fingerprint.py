@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, stretch_sums
 from pymc_abc_partition._data.designs import (
     Designs,
 )
@@ -30,9 +30,10 @@ from pymc_abc_partition._methods.learned.simulations.design_kinds import (
 from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.probes import (
     N_PROBES,
+    N_SUMS,
     Probe,
+    covering_atoms,
     first_cells,
-    stretch_sums,
     telling_designs,
     with_spreads,
 )
@@ -46,7 +47,8 @@ class SimulatorFingerprint:
     Attributes
     ----------
     text
-        The simulator's name, the parameters' shapes, and the features' origin and input shape.
+        The simulator's name, the parameters' shapes, and the features' origin and input shape. If
+        there are models, their names; and how many of the first probes are `covering_atoms`.
     designs
         A few of the data's, with which the atoms were simulated.
     cells
@@ -70,18 +72,23 @@ class SimulatorFingerprint:
         cls, mixture: Mixture, draws: BaseDraws, generic_features: GenericFeatures
     ) -> "SimulatorFingerprint":
         """Probe a mixture."""
-        base, function = mixture.component.simulator.base, mixture.component.simulator.function
-        atoms = base.layout.flatten(base.examples)[:N_PROBES]
-        text = {
+        simulator, data, values = mixture.component.simulator, mixture.data, None
+        base, function = simulator.base, simulator.function
+        covering = covering_atoms(simulator, draws.log_densities)
+        atoms = np.concatenate([covering, base.layout.flatten(base.examples)[:N_PROBES]])
+        text: dict[str, Any] = {
             "simulator": getattr(function, "__name__", type(function).__name__),
             "parameters": parameters_of(mixture),
             "origin": origin_of(mixture.data),
             "shape": list(shape_of(mixture.data)),
         }
+        if len(covering):
+            text["n_covering"] = len(covering)
+        if mixture.component.models is not None:
+            text["models"] = mixture.component.models.names
         if not (designs := mixture.data.designs).is_trivial:
             text["designs"] = kind_of(designs)
             designs = designs.take(telling_designs(designs))
-        simulator, data, values = mixture.component.simulator, mixture.data, None
         probes = [Probe.simulate(simulator, designs, *item) for item in enumerate(atoms)]
         features, cells = zip(*(probe.describe(generic_features) for probe in probes), strict=True)
         real = data.values[:1000]
@@ -90,8 +97,8 @@ class SimulatorFingerprint:
         ]
         if not data.has_objects:
             text["values_shape"] = list(data.shape)
-            sums = [stretch_sums(probe.observation) for probe in probes]
-            values = with_spreads(sums, map(stretch_sums, real))
+            sums = [stretch_sums(probe.observation, N_SUMS) for probe in probes]
+            values = with_spreads(sums, (stretch_sums(item, N_SUMS) for item in real))
         found = np.array(features), designs, with_spreads(cells, real_cells), values
         return cls(text, generic_features.feature_spec, atoms, draws.log_densities(atoms), *found)
 

@@ -1,12 +1,15 @@
 """A *probe* is a simulation at a known atom, design and seed, reduced to a few numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._component.atom_function import AtomFunction
+from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._component.simulator import Simulator
+from pymc_abc_partition._component.switch import Switch
 from pymc_abc_partition._data.designs import (
     NUMBERS,
     TRIALS,
@@ -15,7 +18,8 @@ from pymc_abc_partition._data.designs import (
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._trace.partitions import spread_out
 
-N_PROBES, _N_CELLS = 24, 64
+N_PROBES, N_SUMS = 24, 128
+_N_CELLS, _N_FOR_A_MODEL, _MOST_VALUES, _MOST_COVERING, _N_TRIES = 64, 3, 12, 200, 16
 
 
 class Probe(NamedTuple):
@@ -45,6 +49,43 @@ class Probe(NamedTuple):
         return features, first_cells(generic_features, observation, simulator.designs, index)
 
 
+def covering_atoms(simulator: Simulator, log_densities: Callable[[Floats], Floats]) -> Floats:
+    """Return atoms of the base with each model, and each discrete value that it takes.
+
+    Draws from the base would miss a rare one, and so a change to what is simulated there.
+    """
+    layout, function = simulator.base.layout, simulator.function
+    examples, cases = layout.flatten(simulator.base.examples), list[dict[int, int]]()
+    takers: list[tuple[dict[int, int], AtomFunction]] = [({}, simulator)]
+    if isinstance(function, Switch):
+        column = layout.columns[MODEL].start
+        takers = [({column: code}, each) for code, each in enumerate(function.members.values())]
+        cases = [model for model, _ in takers] * _N_FOR_A_MODEL
+    by_value = [
+        model | {column: value}
+        for model, taker in takers
+        for name, columns, _, kind in taker.passed
+        for column in range(columns.start, columns.stop)
+        if kind is np.int64 and column not in model
+        for value in _discrete_values(examples[:, column], layout.slots[name].levels)
+    ]
+    cases += [by_value[at] for at in spread_out(len(by_value), _MOST_COVERING)]
+    atoms = [examples[:0]]
+    for number, case in enumerate(cases):  # The other entries may rule a value out.
+        tries = examples.take(number + np.arange(_N_TRIES), axis=0, mode="wrap")
+        tries[:, list(case)] = list(case.values())
+        atoms.append(tries[np.isfinite(log_densities(tries))][:1])
+    return np.concatenate(atoms)
+
+
+def _discrete_values(draws: Floats, n_levels: int) -> list[int]:
+    """Return a Categorical's levels; or else some that were drawn, and one beyond each end."""
+    if n_levels:
+        return list(range(n_levels))
+    seen = np.unique(draws).astype(np.int64)
+    return [seen[0] - 1, *seen[spread_out(len(seen), _MOST_VALUES)], seen[-1] + 1]
+
+
 def telling_designs(designs: Designs) -> Ints:
     """Return the designs at both ends of the lengths and of each covariate, and some between."""
     usable = np.flatnonzero(designs.n_present)
@@ -63,14 +104,6 @@ def first_cells(
     if generic_features.summaries is not None:
         observation = generic_features.summaries.at(observation, designs, index)
     return np.append(np.ravel(observation)[:_N_CELLS], np.full(_N_CELLS, np.nan))[:_N_CELLS]
-
-
-def stretch_sums(observation: Floats) -> Floats:
-    """Return the sums of stretches of an observation's cells, so that a change in any shows."""
-    flat = np.ravel(observation)
-    with np.errstate(all="ignore"):
-        starts = np.arange(2 * _N_CELLS) * flat.size // (2 * _N_CELLS)
-        return np.add.reduceat(np.where(np.isnan(flat), 0.0, flat), starts)
 
 
 def with_spreads(probes: Iterable[Floats], real: Iterable[Floats]) -> Floats:
