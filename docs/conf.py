@@ -61,7 +61,7 @@ The examples leave out ``pap.``, and take for granted ``np``, ``pd``, ``pm`` and
     base = {"mu": pm.Normal.dist(0, 2 * sigma), "sigma": sigma}
     with pm.Model() as model:
         PitmanYorMixture("cluster", simulate, base, y, logp=logp)
-        idata = pm.sample()
+        idata = pm.sample(step=ABCPartitionStep())
 """
 
 

@@ -1,17 +1,19 @@
 """The examples in the public docstrings run, with few draws.
 
-They are given the public names, and what the reference's first page says that they assume. Where
-an example shows output, that is checked.
+They are given the public names, and what the reference's first page says that they assume. Each
+shows a value, which is checked, or draws a plot.
 """
 
 import doctest
 import re
+import textwrap
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from laws import normal_base, simulate_normal
 
 import pymc_abc_partition as pap
 
@@ -26,11 +28,6 @@ def public_names():
 DOCSTRINGS = {name: item.__doc__ for name, item in public_names().items() if item not in MODULES}
 
 
-class ShownOutput(doctest.OutputChecker):
-    def check_output(self, want, got, optionflags):
-        return not want or super().check_output(want, got, optionflags)
-
-
 def examples_of(name):
     return doctest.DocTestParser().get_examples(DOCSTRINGS[name])
 
@@ -42,13 +39,12 @@ def names():
 
 
 @pytest.fixture(scope="module")
-def assumed(y, build, sample):
-    def logp(y, mu, sigma):
-        return -0.5 * ((y - mu) / sigma) ** 2 - np.log(sigma * np.sqrt(2 * np.pi))
-
-    model = build(logp=logp)
-    given = {"simulate": simulate_normal, "base": normal_base(), "y": y, "logp": logp}
-    return given | {"model": model, "idata": sample(model, chains=2), "np": np, "pd": pd, "pm": pm}
+def assumed():
+    settings = (Path(__file__).parents[1] / "docs" / "conf.py").read_text(encoding="utf-8")
+    code = textwrap.dedent(re.search(r'and this run::\n(.*?)"""', settings, re.DOTALL)[1])
+    namespace = public_names() | {"np": np, "pd": pd, "pm": pm}
+    exec(code.replace("pm.sample(", "pm.sample(chains=2, cores=1, random_seed=0, "), namespace)
+    return namespace
 
 
 @pytest.mark.parametrize("name", list(names()))
@@ -56,8 +52,12 @@ def test_the_example_runs(name, assumed, short_runs):
     namespace = public_names() | assumed | {"idata": assumed["idata"].copy()}
     test = doctest.DocTest(examples_of(name), namespace, name, None, None, DOCSTRINGS[name])
     flags, failures = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE, []
-    doctest.DocTestRunner(ShownOutput(), False, flags).run(test, out=failures.append)
+    doctest.DocTestRunner(verbose=False, optionflags=flags).run(test, out=failures.append)
     assert not failures, "".join(failures)
+    if name.startswith("plot_"):
+        assert any(ax.has_data() for ax in plt.gcf().axes)
+    else:
+        assert any(example.want for example in test.examples)
 
 
 def test_every_public_name_has_an_example_and_points_to_others():

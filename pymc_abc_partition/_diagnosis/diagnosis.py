@@ -57,7 +57,8 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     Examples
     --------
     >>> report = diagnose(idata)
-    >>> verdict = report.ok, report.problems, report.cautions
+    >>> report.ok, report.problems
+    (True, [])
     """
     trace, draws = read_trace(idata, var_name), read_draws(idata, var_name)
     if len(methods := trace.methods) > 1:

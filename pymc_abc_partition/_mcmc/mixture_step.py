@@ -22,6 +22,7 @@ from pymc_abc_partition._model.description import record_behaviour
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.variables import OTHER_METHOD
 from pymc_abc_partition._pymc.filters import ignore_constant_label_warning
+from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import ChainAwareStep, OnInstances, drop_repeated_observed
 from pymc_abc_partition._trace.formats import BEHAVIOUR, method_flag, pack_text
 
@@ -103,8 +104,9 @@ class MixtureStep(ChainAwareStep):
         self._check_memory = partial(check_memory, model, mixtures)
         self._check_memory()
         refuse_misplaced_starts()
-        for mixture in mixtures:
-            _log.info(self._describe_choice(mixture))
+        if not (SAMPLE.calling() or {}).get("quiet"):
+            for mixture in mixtures:
+                _log.info(self._describe_choice(mixture))
         self._model = model
         self._bound_mixtures = [BoundMixture(model, mixture) for mixture in mixtures]
         self._setups = [self._setup(bound_mixture) for bound_mixture in self._bound_mixtures]

@@ -136,8 +136,10 @@ def PitmanYorMixture(
     >>> def simulate(rng, mu, sigma):
     ...     return rng.normal(mu, sigma)
     >>> base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.HalfNormal.dist(2)}
-    >>> with pm.Model():
+    >>> with pm.Model() as model:
     ...     cluster = PitmanYorMixture("cluster", simulate, base, observed=[-3.1, -2.7, 2.9])
+    >>> [variable.name for variable in model.free_RVs]
+    ['cluster', 'cluster_mu', 'cluster_sigma', 'cluster_entropy']
     """
     given = {"strength": strength, "discount": discount}
     variables = {key: value for key, value in given.items() if isinstance(value, Variable)}
@@ -189,7 +191,10 @@ def PartitionMixture(
     --------
     >>> prior = priors.MixtureOfFiniteMixtures()
     >>> with pm.Model():
-    ...     PartitionMixture("cluster", simulate, base, observed=y, prior=prior)
+    ...     cluster = PartitionMixture("cluster", simulate, base, y, prior=prior, logp=logp)
+    ...     idata = pm.sample()
+    >>> np.bincount(point_estimate(idata, max_clusters=2)).tolist()
+    [10, 10]
     """
     options = DataOptions(covariates, shared, allow_missing, batched)
     return _add(name, simulator, base, observed, prior, {}, distance, logp, dims, options, vary)

@@ -58,7 +58,10 @@ class OwnRV(MixtureRV):
                 effects = given[f"effect_{item.name}"].reshape((len(item.terms), -1))
                 shifts = pt.dot(random_effects.predictors[:, item.terms], effects)
                 residuals = residuals[:, random_effects.axes[item.name]].inc(-shifts)
-        spreads = [item.spreads or given[f"spread_{item.name}"].ravel() for item in entries]
+        spreads = [
+            np.array(item.spreads) if item.spreads else given[f"spread_{item.name}"].ravel()
+            for item in entries
+        ]
         factor = pt.concatenate(spreads)[:, None] * _correlation_factor(given.get(VINE), axes.stop)
         white = pt.linalg.solve_triangular(factor, residuals.T, lower=True, check_finite=False)
         logs = pt.log(math.sqrt(2 * math.pi) * factor.diagonal()[axes, None])

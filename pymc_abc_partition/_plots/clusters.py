@@ -62,7 +62,7 @@ def plot_clusters(
 
     Examples
     --------
-    >>> plot_clusters(idata, known=np.where(y > 0, "high", "low"))
+    >>> ax = plot_clusters(idata, known=np.where(y > 0, "high", "low"))
     """
     data, draws = read_data(read_trace(idata, var_name)), read_draws(idata, var_name)
     (kind, x), column = choose_axis(data, kind, x), canvas.read_column(data, column)

@@ -32,7 +32,7 @@ def plot_epsilon(idata: Any, *, var_name: str | None = None, ax: Axes | None = N
 
     Examples
     --------
-    >>> plot_epsilon(idata)
+    >>> ax = plot_epsilon(idata)
     """
     trace = read_trace(idata, var_name)
     trace.require_threshold()

@@ -71,7 +71,7 @@ def plot_features(
     Examples
     --------
     >>> with model:
-    ...     plot_features(idata, features=lambda y: {"mean": y.mean(), "peak": y.max()})
+    ...     axes = plot_features(idata, features=lambda y: {"mean": y.mean(), "peak": y.max()})
     """
     check_count("n_data_sets", n_data_sets, 10)
     fitted = read_fitted(idata, model, var_name, Use.SIMULATION)

@@ -60,7 +60,7 @@ def plot_medoids(
     ...     return rng.normal(mu, sigma, 12).cumsum()
     >>> series = [simulate_series(np.random.default_rng(at), mu, 1) for at, mu in enumerate(y)]
     >>> with pm.Model():
-    ...     PitmanYorMixture("cluster", simulate_series, base, series, distance=distances.Series())
+    ...     _ = PitmanYorMixture("c", simulate_series, base, series, distance=distances.Series())
     ...     idata = pm.sample()
     >>> plot_medoids(idata)[0].figure.savefig("medoids.png")
     """

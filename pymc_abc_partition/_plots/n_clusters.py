@@ -34,7 +34,7 @@ def plot_n_clusters(x: Any, *, var_name: str | None = None, ax: Axes | None = No
 
     Examples
     --------
-    >>> plot_n_clusters(idata)
+    >>> ax = plot_n_clusters(idata)
     """
     draws = read_draws(x, var_name)
     counts, frequencies = np.unique(draws.labels.max(axis=1).astype(int) + 1, return_counts=True)

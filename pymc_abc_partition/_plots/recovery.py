@@ -32,7 +32,7 @@ def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
 
     Examples
     --------
-    >>> plot_recovery(recovery(idata, model=model))
+    >>> axes = plot_recovery(recovery(idata, model=model))
     """
     if not isinstance(report, Recovery):
         raise TypeError(

@@ -54,7 +54,7 @@ def plot_similarity(
 
     Examples
     --------
-    >>> plot_similarity(idata, known=np.where(y > 0, "high", "low"))
+    >>> ax = plot_similarity(idata, known=np.where(y > 0, "high", "low"))
     """
     draws = read_draws(x, var_name)
     partition, _, word = Grouping.read(x, labels, var_name)

@@ -67,7 +67,7 @@ def plot_synthetic(
 
     Examples
     --------
-    >>> plot_synthetic(idata, model=model)
+    >>> ax = plot_synthetic(idata, model=model)
     """
     check_count("n_data_sets", n_data_sets)
     fitted = read_fitted(idata, model, var_name, Use.SIMULATION)

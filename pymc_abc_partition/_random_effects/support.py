@@ -80,7 +80,7 @@ def _stated_bounds(parameter: Parameter, shape: tuple[int, ...]) -> Floats:
     backward = pytensor.function([symbol], value, mode=INTERPRETED)
     with np.errstate(all="ignore"):
         found = [np.ravel(backward(end.reshape(shape).astype(symbol.dtype))) for end in ends]
-    return np.sort(found, axis=0).astype(float)
+    return np.where(np.isnan(found).any(axis=0), ends, np.sort(found, axis=0))
 
 
 class _Density:
@@ -142,8 +142,9 @@ class _Density:
             # Where a density truly ends it is still high, or it plunges. Rounding ends it smoothly.
             near, nearer = (logs_at(edges + gap * (starts - edges)) for gap in (1e-6, 1e-12))
             is_rounding = (near < self._logs[rows] - _UNDERFLOW) & np.isclose(near, nearer, 0.01)
-            edges[np.abs(edges) < 1e-12 * np.abs(starts - edges)] = 0
-            is_sooner = side * (limits - edges) > 1e-9 * np.abs(starts - edges)
+            blur = 4 * np.abs(outside - inside) / 2.0**_N_HALVINGS
+            edges[np.abs(edges) < 1e-12 * np.abs(starts - edges) + blur] = 0
+            is_sooner = side * (limits - edges) > 1e-9 * np.abs(starts - edges) + blur
         edges = np.where(np.isfinite(lengths) & is_sooner & ~is_rounding, edges, limits)
         if not np.allclose(edges, np.tile(edges[:size], _N_STARTS), 1e-9, 0):
             raise _unfixed(self._parameter)

@@ -65,6 +65,8 @@ def forecast(
     Examples
     --------
     >>> again = forecast(idata, model=model, random_seed=0)
+    >>> again.mean(("chain", "draw")).values[[0, -1]].round().tolist()
+    [-2.0, 2.0]
     """
     fitted = read_fitted(idata, model, var_name, Use.SIMULATION)
     rng = np.random.default_rng(random_seed)

@@ -76,7 +76,9 @@ def predict(
 
     Examples
     --------
-    >>> chances = predict(idata, [-3.0, 3.0], model=model, n_simulations=1000)
+    >>> chances = predict(idata, [-2.0, 2.0], model=model, n_simulations=1000)
+    >>> chances.idxmax("cluster").values.tolist()
+    [0, 1]
     """
     fitted = read_fitted(idata, model, var_name, Use.INFERENCE)
     draws = read_draws(idata, var_name)

@@ -123,8 +123,10 @@ def recovery(
     Examples
     --------
     >>> with model:
-    ...     print(recovery(idata))
+    ...     report = recovery(idata)
     ...     planned = recovery(step=MarginalStep)
+    >>> planned.parameters.index.tolist()
+    ['sigma', 'mu']
     """
     for argument, value, least in (("n_datasets", n_datasets, 2), ("draws", draws, 20)):
         check_count(argument, value, least)

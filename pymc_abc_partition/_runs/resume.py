@@ -67,7 +67,9 @@ def resume(
 
     Examples
     --------
-    >>> longer = resume(idata, draws=2000, model=model)
+    >>> longer = resume(idata, draws=10, model=model)
+    >>> longer.posterior.sizes["draw"] - idata.posterior.sizes["draw"]
+    10
     """
     check_count("draws", draws)
     if fixed := [name for name in _FIXED if name in options]:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -23,7 +24,14 @@ from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._methods.registry import STEPS, assign_steps
 from pymc_abc_partition._progress import Narrator, duration
 from pymc_abc_partition._pymc.traces import join_traces, read_groups
-from pymc_abc_partition._runs.chain import ChainStart, Result, SamplingRun, Status, run_chain
+from pymc_abc_partition._runs.chain import (
+    ChainStart,
+    Result,
+    SamplingRun,
+    Status,
+    run_chain,
+    without_notes,
+)
 from pymc_abc_partition._runs.paced_step import PacedStep
 from pymc_abc_partition._runs.processes import in_processes
 from pymc_abc_partition._trace.chains import choose_chains
@@ -94,6 +102,8 @@ def sample(
     Examples
     --------
     >>> idata = sample(max_seconds=600, model=model)
+    >>> np.bincount(point_estimate(idata, max_clusters=2)).tolist()
+    [10, 10]
     """
     deadline = time.time() + _read_seconds(max_seconds)
     if chains is None:
@@ -114,9 +124,11 @@ def sample(
     seeds = np.random.default_rng(random_seed).integers(2**31, size=chains).tolist()
     tasks = [ChainStart(seeds[i], starts[i], -(-(chains - i) // at_once)) for i in range(chains)]
     limits = Limits(max_simulations, deadline, chains, n_turns, draws, tune)
-    with Narrator(options.get("quiet", False) or not options.get("progressbar", True)) as narrator:
+    is_silent = options.get("quiet", False) or not options.get("progressbar", True)
+    with Narrator(is_silent) as narrator:
         narrator.say("Compiling: a few seconds, or about a minute the first time")
-        steps, own = _make_steps(model, options, limits, narrator, executor)
+        with without_notes("pymc") if is_silent else nullcontext():
+            steps, own = _make_steps(model, options, limits, narrator, executor)
         if max_seconds is not None:
             steps = [PacedStep.around(steps, model, options)]
         job = SamplingRun(

@@ -15,6 +15,7 @@ from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.pilot import choose_settings
 from pymc_abc_partition._model.comparison import Use
 from pymc_abc_partition._model.fitted import Fitted, read_fitted
+from pymc_abc_partition._runs.chain import without_notes
 from pymc_abc_partition._summaries.losses import compare_partitions
 from pymc_abc_partition._summaries.search import search
 from pymc_abc_partition._summaries.similarity import mean_difference, similarities
@@ -116,7 +117,9 @@ def epsilon_sensitivity(
 
     Examples
     --------
-    >>> print(epsilon_sensitivity(idata, model=model))
+    >>> found = epsilon_sensitivity(idata, model=model)
+    >>> found.tighter_epsilon < found.epsilon
+    True
     """
     check_count("draws", draws, least=2)
     fitted = read_fitted(idata, model, var_name, Use.INFERENCE)
@@ -133,7 +136,8 @@ def epsilon_sensitivity(
         raise ValueError(f"epsilon must be in [0, {used:.6g}), below the trace's; got {epsilon!r}")
     options = {"chains": 2, "tune": 500, "random_seed": 0, "compute_convergence_checks": False}
     with fitted.model as model:
-        step = ABCPartitionStep(model[name], epsilon=epsilon, q=q, solver=trace.solver)
+        with without_notes("pymc"):
+            step = ABCPartitionStep(model[name], epsilon=epsilon, q=q, solver=trace.solver)
         again = pm.sample(draws, step=step, **(options | sample_kwargs))
     old, new = (read_draws(run, name).labels for run in (idata, again))
     # Two halves of a run differ by twice as much as the whole does from the truth.

@@ -92,7 +92,9 @@ def credible_ball(
 
     Examples
     --------
-    >>> credible_ball(idata, point_estimate(idata)).radius
+    >>> draws = [[0, 0, 1, 1]] * 9 + [[0, 0, 0, 0]]
+    >>> [credible_ball(draws, prob=prob).radius for prob in (0.8, 0.95)]  # in bits
+    [0.0, 1.0]
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)

@@ -43,7 +43,8 @@ def expected_loss(x: Any, labels: Any, loss: str = "vi", *, var_name: str | None
 
     Examples
     --------
-    >>> expected_loss(idata, point_estimate(idata), loss="binder")
+    >>> expected_loss([[0, 0, 1], [0, 0, 0]], [0, 0, 1], loss="binder")  # of 0 and 2 pairs
+    1.0
     """
     draws = read_draws(x, var_name)
     partition = read_partition(labels, "labels", draws.n, draws.data_index)

@@ -59,7 +59,8 @@ def medoids(
 
     Examples
     --------
-    >>> y[medoids(idata).values]
+    >>> y[medoids(idata).values].round().tolist()
+    [-2.0, 2.0]
     """
     draws = read_draws(x, var_name)
     partition = given_or_estimated(draws, labels)

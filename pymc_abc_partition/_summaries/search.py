@@ -68,6 +68,8 @@ def point_estimate(
     --------
     >>> table = pd.DataFrame({"y": y})
     >>> table["cluster"] = point_estimate(idata).to_pandas()
+    >>> table.groupby("cluster")["y"].mean().round().tolist()
+    [-2.0, 2.0]
     """
     if restarts is not None:
         check_count("restarts", restarts)

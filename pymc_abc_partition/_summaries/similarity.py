@@ -30,7 +30,8 @@ def similarity_matrix(x: Any, *, var_name: str | None = None) -> Any:
 
     Examples
     --------
-    >>> similarity_matrix(idata).to_pandas()
+    >>> similarity_matrix([[0, 0, 1], [0, 1, 1]]).tolist()
+    [[1.0, 0.5, 0.0], [0.5, 1.0, 0.5], [0.0, 0.5, 1.0]]
     """
     draws = read_draws(x, var_name)
     return draws.label(similarities(draws.labels), "similarity", None, draws.other_index)

@@ -54,7 +54,8 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
     >>> with pm.Model():
     ...     _ = PitmanYorMixture("cluster", simulate, base, observed=y, logp=logp, vary=["mu"])
     ...     idata = pm.sample(step=MarginalStep())
-    >>> print(subgroups(idata))
+    >>> np.bincount(subgroups(idata).labels).tolist()
+    [10, 10]
     """
     members, draws = read_members(idata, var_name), read_draws(idata, var_name)
     if min_size is None:

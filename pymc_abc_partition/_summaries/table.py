@@ -57,7 +57,8 @@ def summary(
 
     Examples
     --------
-    >>> summary(idata)[["size", "mu_mean"]]
+    >>> summary(idata)[["size", "mu_mean"]].round().to_numpy().tolist()
+    [[10.0, -2.0], [10.0, 2.0]]
     """
     check_probability("prob", prob)
     draws = read_draws(x, var_name)

@@ -34,7 +34,8 @@ class Custom(Distance):
     Examples
     --------
     >>> distance = Custom(lambda observed, simulated: abs(observed - simulated).max())
-    ...
+    >>> medoids([0, 0, 0], observed=np.array([[0, 9], [0, 0], [5, 5]]), distance=distance).tolist()
+    [2]
     """
 
     cost: Callable[[Any, Any], float]

@@ -34,8 +34,8 @@ class Euclidean(Distance):
 
     Examples
     --------
-    >>> with pm.Model():
-    ...     PitmanYorMixture("cluster", simulate, base, y, distance=Euclidean())
+    >>> medoids([0, 0, 0], observed=[1.0, 9.0, 2.0], distance=Euclidean()).tolist()
+    [2]
     """
 
     def _bind_designed(self, observations: Observations) -> Featurizer:

@@ -43,6 +43,8 @@ class Features(Distance):
     Examples
     --------
     >>> distance = Features(lambda y: {"mean": y.mean(), "spread": y.std()})
+    >>> medoids([0, 0, 0], observed=np.array([[0, 2], [3, 7], [9, 1]]), distance=distance).tolist()
+    [1]
     """
 
     fn: Callable[[Any], Any]

@@ -34,6 +34,9 @@ class Hilbert(Distance):
     Examples
     --------
     >>> distance = Hilbert(lags=2)
+    >>> series = np.outer([1, 5, 2], np.sin(np.arange(20)))
+    >>> medoids([0, 0, 0], observed=series, distance=distance).tolist()
+    [2]
     """
 
     lags: int = 1

@@ -30,8 +30,10 @@ class Learned(Distance):
     --------
     >>> kernel = learn_kernel(model=model)
     >>> with pm.Model():
-    ...     PitmanYorMixture("cluster", simulate, base, y, distance=Learned(kernel))
+    ...     _ = PitmanYorMixture("cluster", simulate, base, y, distance=Learned(kernel))
     ...     idata = pm.sample()
+    >>> np.bincount(point_estimate(idata, max_clusters=2)).tolist()
+    [10, 10]
     """
 
     kernel: Any

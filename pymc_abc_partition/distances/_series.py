@@ -28,11 +28,9 @@ class Series(Distance):
 
     Examples
     --------
-    >>> def walk(rng, mu, sigma):
-    ...     return rng.normal(mu, sigma, 30).cumsum()
-    >>> series = np.array([walk(np.random.default_rng(seed), 0, 1) for seed in range(9)])
-    >>> with pm.Model():
-    ...     PitmanYorMixture("cluster", walk, base, series, distance=Series())
+    >>> series = np.outer([1, 5, 2], np.sin(np.arange(30)))
+    >>> medoids([0, 0, 0], observed=series, distance=Series()).tolist()
+    [2]
     """
 
     def _bind(self, observed: Floats) -> Featurizer:

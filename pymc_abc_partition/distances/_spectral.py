@@ -24,12 +24,9 @@ class Spectral(Distance):
     Examples
     --------
     >>> import networkx as nx
-    >>> def wire(rng, chance):
-    ...     return nx.gnp_random_graph(8, chance, seed=int(rng.integers(2**31)))
-    >>> graphs = [wire(np.random.default_rng(seed), 0.4) for seed in range(9)]
-    >>> with pm.Model():
-    ...     base = {"chance": pm.Beta.dist(2, 2)}
-    ...     PitmanYorMixture("cluster", wire, base, graphs, distance=Spectral())
+    >>> graphs = [nx.star_graph(5), nx.path_graph(6), nx.path_graph(6)]
+    >>> medoids([0, 0, 0], observed=graphs, distance=Spectral()).tolist()
+    [1]
     """
 
     def _bind(self, observed: Floats) -> Featurizer:

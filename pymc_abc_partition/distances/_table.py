@@ -36,12 +36,10 @@ class Table(Distance):
 
     Examples
     --------
-    >>> def respond(rng, mu, sigma, size):
-    ...     return rng.normal(mu, sigma, size)
-    >>> trials = pd.DataFrame({"participant": np.arange(60) % 6, "rt": np.linspace(0, 1, 60)})
-    >>> people = trials.groupby("participant")
-    >>> with pm.Model():
-    ...     PitmanYorMixture("c", respond, base, people["rt"], distance=Table())
+    >>> slow, fast = np.sin(np.arange(40) / 4), np.sin(np.arange(40) * 3)
+    >>> trials = [slow[:30], fast, (slow + fast)[:35] / 2]
+    >>> medoids([0, 0, 0], observed=trials, distance=Table()).tolist()
+    [2]
     """
 
     _takes_objects = True

@@ -34,6 +34,8 @@ class PartitionPrior(ABC):
     ...     def predictive_weights(self, sizes):
     ...         return np.append(sizes, 1.0)
     >>> Ewens().check()
+    >>> Ewens().predictive_weights(np.array([3, 1])).tolist()
+    [3.0, 1.0, 1.0]
     """
 
     @abstractmethod

@@ -35,7 +35,8 @@ def g_and_k(rng: np.random.Generator, a: float, b: float, g: float, k: float) ->
 
     Examples
     --------
-    >>> g_and_k(np.random.default_rng(0), a=0, b=1, g=0.5, k=0.2)
+    >>> print(round(g_and_k(np.random.default_rng(0), a=3, b=1, g=0, k=0), 4))  # 3 + a normal
+    3.1257
     """
     return quantile(rng.standard_normal(), a, b, g, k)
 

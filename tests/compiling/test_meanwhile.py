@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 
+import pymc as pm
 import pytest
 
 from pymc_abc_partition import _compiling
@@ -67,7 +68,11 @@ def test_a_part_is_announced_once(is_shown, double, caplog):
 
 
 @pytest.mark.slow
-def test_the_rehearsal_calls_what_it_is_known_by():
+def test_the_rehearsal_compiles_all_that_a_run_needs(build, sample):
     rehearsal.rehearse(varies=True, shares=True)
-    assert rehearsal.reshape.signatures
-    assert rehearsal.run_sweeps.signatures
+    entry_points = rehearsal.reshape, rehearsal.run_sweeps
+    rehearsed = [list(each.signatures) for each in entry_points]
+    base, shared = {"mu": pm.Normal.dist(0, 3)}, {"sigma": pm.LogNormal.dist(0, 0.3)}
+    sample(build(simulator=pm.Normal, base=base, shared=shared, vary=True), 5)
+    assert [len(each) for each in rehearsed] == [1, 1]
+    assert [each.signatures for each in entry_points] == rehearsed

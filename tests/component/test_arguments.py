@@ -50,7 +50,9 @@ def test_logp_is_not_called_where_the_base_has_no_mass():
 
     with pm.Model():
         y = np.random.default_rng(0).normal(size=(30, 60))
-        pap.PitmanYorMixture("z", simulate, {"u": pm.Normal.dist(shape=2)}, y, logp=logp)
+        pap.PitmanYorMixture(
+            "z", simulate, {"u": pm.Normal.dist(shape=2)}, y, logp=logp, vary=False
+        )
         pm.sample(100, tune=100, step=pap.MarginalStep(), **QUIET)
     assert 5 < max(seen) < 40
 

@@ -104,7 +104,7 @@ def test_a_single_column_gives_the_same_trace_with_its_names(build, sample):
     ("observed", "message"),
     [
         (FRAME.assign(name=ROWS), "text, like 'v', in every row of column 'name' "),
-        (FRAME.assign(size=list("12345")), "text, like '1', .* column 'size' .*pd.to_numeric"),
+        (FRAME.assign(size=list("12345")), "text, like '1', .* column 'size' .*a numeric type"),
         (FRAME.assign(size=[1, 2, "?", 4, 5]), r"'\?', in row 2 \(named x\) of column 'size' "),
         (pd.Series(["1", None, "2"], dtype="string", name="y"), "text.* rows 0, 2 of 'y' "),
         (pd.Series([1, "2.5"]), "text, like '2.5', in row 1 "),
@@ -117,7 +117,7 @@ def test_a_single_column_gives_the_same_trace_with_its_names(build, sample):
         (pl.DataFrame({"a": [1, 2], "b": ["1", "2"]}), "text.* every row of column 'b' "),
         (pl.Series("y", ["1", "2"]), "text.* every row of 'y' "),
         (pd.DataFrame([list("abcdefg")]), "column 4, and 2 more columns"),
-        (FRAME.astype({"north": "category"}), r"categories, like 0.0, .* 'north' .*astype\(float"),
+        (FRAME.astype({"north": "category"}), r"categories, like 0.0, .* 'north' .*a numeric type"),
         (pd.Categorical([1, 2]), "categories"),
         (pl.Series(["1", "2"], dtype=pl.Categorical), "categories"),
         (pl.DataFrame({"a": ["1"]}, {"a": pl.Enum(["1"])}), "categories.* column 'a' "),

@@ -23,8 +23,9 @@ def test_a_budget_is_kept_and_used(build, y, budget):
     model = build(simulator=(simulator := Counted()))
     simulator.calls = 0
     trace = pap.sample(max_simulations=budget, model=model, random_seed=0, progressbar=False)
-    # 7 time the simulator; 32 record it, and as many check it before each of two chains.
-    assert 0.9 * budget < simulator.calls <= budget + 7 + 3 * 32
+    # 7 time the simulator and 3 describe it in the trace; 32 record it, and as many check it
+    # before each of two chains.
+    assert 0.9 * budget < simulator.calls <= budget + 7 + 3 + 3 * 32
     assert trace.posterior.sizes["chain"] == 2
     assert 20 * trace.sample_stats["cluster_n_simulations"].sum() > 0.4 * budget
     assert trace.sample_stats["cluster_reached_epsilon"].all()

@@ -94,7 +94,7 @@ def test_time_is_shared_between_pilot_tuning_and_chains(model, clock, caplog):
     assert pap.diagnose(trace).checks["epsilon"].ok
     said = [record.getMessage() for record in caplog.records if record.levelno == logging.INFO]
     stages = [line.split()[0] for line in said if "% done" not in line]
-    assert stages == ["Compiling:", "Finding", "Sampling"]
+    assert stages == ["Compiling:", "cluster:", "Finding", "Sampling"]
     assert any("done, about 15 seconds left" in line for line in said)
 
 
@@ -110,7 +110,7 @@ def test_a_given_step_keeps_to_the_time(model, clock):
 def test_too_little_time_is_refused_at_once(model, monkeypatch):
     monkeypatch.setattr(budgeted_step, "simulation_seconds", lambda _: 0.02)
     with pytest.raises(ValueError, match=r"max_seconds is too short.*20 ms; give at least \d+"):
-        pap.sample(model=model, max_seconds=30)
+        pap.sample(model=model, max_seconds=30, abc_partition={})
 
 
 def test_the_bar_counts_towards_the_budget(model, monkeypatch):
@@ -131,6 +131,12 @@ def test_it_can_be_silent(model, options, capfd, caplog):
         pap.sample(5, model=model, abc_partition=OPTIONS, **SHORT | options)
     assert not caplog.records
     assert capfd.readouterr() == ("", "")
+
+
+def test_pymc_sample_can_be_silent_too(model, caplog):
+    with caplog.at_level(logging.INFO, "pymc"):
+        pm.sample(5, model=model, abc_partition=OPTIONS, cores=1, quiet=True, **SHORT)
+    assert not caplog.records
 
 
 @pytest.mark.parametrize("cores", [1, 2])

@@ -107,5 +107,5 @@ def test_another_simulator_cannot_resume(build, sample):
         sample(build()),
         build(simulator=lambda rng, mu, sigma: rng.normal(mu + 3, sigma)),
     )
-    with pytest.raises(ValueError, match="the simulator has changed"):
+    with pytest.raises(ValueError, match="and the trace differ in simulator"):
         pap.resume(trace, 5, model=other, **QUIET)

@@ -44,7 +44,7 @@ def test_the_recorded_aim_decides():
 def test_abc_resumes_into_todays_format(name, build):
     old = stored(name)
     new, n_draws = pap.resume(old, 5, model=build(), **QUIET), old.posterior.sizes["draw"]
-    assert new.constant_data["cluster_format_version"] == 3
+    assert new.constant_data["cluster_format_version"] == 4
     assert new.sample_stats["cluster_method_abc"].shape[1] == n_draws + 5
     assert (new.sample_stats["cluster_reseed_aim"] == 0.55).all()
     assert np.ptp(new.sample_stats["cluster_epsilon"].values) == 0

@@ -33,7 +33,7 @@ def draws(trace, name, group="posterior"):
 
 
 def test_a_trace_explains_itself(any_trace, y, request):
-    version = {"format_1": 1, "format_2": 2, "new": 3}[request.node.callspec.params["any_trace"]]
+    version = {"format_1": 1, "format_2": 2, "new": 4}[request.node.callspec.params["any_trace"]]
     assert set(any_trace.posterior.data_vars) == {
         "cluster",
         "cluster_mu",
@@ -48,7 +48,7 @@ def test_a_trace_explains_itself(any_trace, y, request):
             *("replicate_distance", "noise_distance", "reseed_acceptance_rate"),
             *("n_simulations", "n_failed_simulations", "paired", "sweeps"),
             *("method_abc", "reseed_aim") * (version > 1),
-            *("worst_feature",) * ("new" in request.node.name),
+            *("worst_feature", "variation_gain", "variation_clusters") * (version > 2),
             *(f"{move}_acceptance_rate" for move in ("site", "exchange", "atom", "split_merge")),
         )
     }
@@ -56,7 +56,8 @@ def test_a_trace_explains_itself(any_trace, y, request):
     stored = dict(any_trace.constant_data.data_vars)
     if version > 1:
         assert stored.pop("cluster_obs_position").values.tolist() == list(range(20))
-    stored.pop("cluster_atom_layout", None)
+    if version > 2:
+        del stored["cluster_atom_layout"], stored["cluster_recorded_behaviour"]
     constants = {name: value.item() for name, value in stored.items()}
     assert constants == {
         "cluster_strength": 1,

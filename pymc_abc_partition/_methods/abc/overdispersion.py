@@ -21,6 +21,7 @@ from pymc_abc_partition._trace.partitions import spread_out
 from pymc_abc_partition.distances._metric import LISTED
 
 _N_SIMULATIONS, _MOST_CLUSTERS, _LEAST_NOISE = 100, 12, 1e-3
+_SHARE_OF_BUDGET = 0.05  # of the simulations that the chain has left, at most
 
 
 def measure_overdispersion(chain: Chain) -> Overdispersion:
@@ -31,7 +32,9 @@ def measure_overdispersion(chain: Chain) -> Overdispersion:
     rows, units = spread_out(len(target.observed), MOST_MEMBERS), target.observed.std(axis=0)
     units[units == 0] = 1
     sizes, estimates, noises, labels = np.bincount(snapshot.labels[rows]), [], [], []
-    for label in np.argsort(-sizes, kind="stable")[: min((sizes > 1).sum(), _MOST_CLUSTERS)]:
+    affordable = int(_SHARE_OF_BUDGET * target.budget[0]) // _N_SIMULATIONS
+    n_clusters = min((sizes > 1).sum(), _MOST_CLUSTERS, affordable)
+    for label in np.argsort(-sizes, kind="stable")[:n_clusters]:
         members = rows[snapshot.labels[rows] == label]
         atoms = snapshot.values[members[:1]].repeat(_N_SIMULATIONS, axis=0)
         made = chain.simulate(atoms, rng.integers(N_SEEDS, size=_N_SIMULATIONS))

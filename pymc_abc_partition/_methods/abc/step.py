@@ -89,6 +89,8 @@ class ABCPartitionStep(MixtureStep):
     --------
     >>> with model:
     ...     idata = pm.sample(step=ABCPartitionStep(epsilon=2.0))
+    >>> float(idata.sample_stats["cluster_epsilon"].max())
+    2.0
     """
 
     name, title, alternative = "abc_partition", "ABCPartitionStep", "LearnedStep"

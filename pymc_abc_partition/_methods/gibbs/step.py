@@ -58,10 +58,11 @@ class MarginalStep(MixtureStep):
 
     Examples
     --------
-    >>> base = {"mu": pm.Normal.dist(0, 5), "sigma": pm.HalfNormal.dist(2)}
     >>> with pm.Model():
-    ...     cluster = PitmanYorMixture("cluster", pm.Normal, base, observed=[-3.1, -2.7, 2.9])
+    ...     cluster = PitmanYorMixture("cluster", pm.Normal, base, observed=y)
     ...     idata = pm.sample(step=MarginalStep())
+    >>> np.bincount(point_estimate(idata, max_clusters=2)).tolist()
+    [10, 10]
     """
 
     name, title, alternative = "marginal", "MarginalStep", "ABCPartitionStep"

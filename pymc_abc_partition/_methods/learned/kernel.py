@@ -71,6 +71,12 @@ class LearnedKernel:
     >>> with model:
     ...     learn_kernel().save("kernel.npz")
     ...     idata = pm.sample(step=LearnedStep(kernel=LearnedKernel.load("kernel.npz")))
+    >>> print(LearnedKernel.load("kernel.npz"))
+    LearnedKernel
+      simulator    simulate
+      parameters   sigma, mu
+      features     1, from a number
+      ...
     """
 
     def __init__(self, parts: KernelContents, first: Featurizer | None = None) -> None:

@@ -116,6 +116,8 @@ def learn_kernel(
     >>> with model:
     ...     kernel = learn_kernel(20_000, store="simulations")
     ...     idata = pm.sample(step=LearnedStep(kernel=kernel))
+    >>> np.bincount(point_estimate(idata, max_clusters=2)).tolist()
+    [10, 10]
     """
     options = LearningOptions(
         simulations, max_seconds, executor, store, random_seed, progressbar, reader

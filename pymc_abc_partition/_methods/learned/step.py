@@ -76,7 +76,8 @@ class LearnedStep(MixtureStep):
     --------
     >>> with model:
     ...     idata = pm.sample(step=LearnedStep())
-    >>> print(diagnose(idata))
+    >>> np.bincount(point_estimate(idata, max_clusters=2)).tolist()
+    [10, 10]
     """
 
     name, title, alternative = "learned", "LearnedStep", "ABCPartitionStep"

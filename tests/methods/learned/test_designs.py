@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from cases import designed, exact
+from scipy import stats
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._component.data import Data
@@ -107,3 +108,23 @@ def test_every_feature_has_a_name(shape, n_covariates):
     generic_features = generic_features_of(Data(observations, pap.distances.Euclidean(), False))
     names = generic_features.name_features([])
     assert len(generic_features.design_names) + len(names) == generic_features.points.shape[1]
+
+
+@pytest.mark.parametrize("n_covariates", [0, 2])
+@pytest.mark.parametrize(
+    ("name", "statistic"),
+    [
+        ("rt: mean", lambda y: y[..., 0].mean(axis=1)),
+        ("size: spread", lambda y: y[..., 1].std(axis=1)),
+        ("rt: last value", lambda y: y[:, -1, 0]),
+        ("size: greatest value", lambda y: y[..., 1].max(axis=1)),
+    ],
+)
+def test_a_feature_measures_what_its_name_says(name, statistic, n_covariates):
+    rng = np.random.default_rng(0)
+    values = rng.normal(rng.normal(0, 0.3, (60, 1, 2)), rng.uniform(1, 2, (60, 1, 2)), (60, 30, 2))
+    covariates = {f"x{at}": rng.normal(size=(60, 30)) for at in range(n_covariates)}
+    observations = read_labelled_arrays(values, covariates or None).observations
+    features = generic_features_of(Data(observations, pap.distances.Euclidean(), False))
+    column = len(features.design_names) + features.name_features(["rt", "size"]).index(name)
+    assert stats.spearmanr(features.points[:, column], statistic(values)).statistic > 0.95

@@ -44,7 +44,8 @@ class AdaptiveThreshold:
     --------
     >>> with model:
     ...     idata = pm.sample(step=ABCPartitionStep(method="urn", epsilon=AdaptiveThreshold()))
-    ...
+    >>> bool(idata.sample_stats["cluster_method_paper"].all())
+    True
     """
 
     adapt: str = "tuning"
