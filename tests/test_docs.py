@@ -12,12 +12,46 @@ import pandas as pd
 import pytest
 from repeats import one_quick
 
+import pymc_abc_partition as pap
+from pymc_abc_partition._trace.mixture_trace import read_trace
+
 pytestmark = pytest.mark.usefixtures("short_runs")
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LESSONS = sorted(ROOT.glob("lessons/*.py"))
-#: The arguments of each run of an example, and what it prints. Any other runs without arguments.
+#: The methods that each page with code runs. A star says that the members vary.
+METHODS = {
+    "README.md": {"learned*"},
+    "checking.md": {"learned*"},
+    "designs.md": {"learned*"},
+    "development.md": set(),
+    "larger-models.md": {"abc"},
+    "learned.md": {"learned*", "abc*"},
+    "membership.md": {"gibbs", "learned*"},
+    "models.md": {"abc"},
+    "recipes.md": {"learned*", "learned"},
+    "results.md": {"abc"},
+    "samplers.md": {"abc", "paper", "gibbs"},
+    "simulators.md": {"abc", "learned"},
+    "subgroups.md": {"learned*"},
+    "tutorial.md": {"learned*"},
+}
+#: The true groups behind a page's last `idata`, where they are plain even to a short run.
+GROUPS = {
+    "README.md": [0, 1] * 20,
+    "designs.md": [0, 1] * 10,
+    "larger-models.md": [0] * 20 + [1] * 20,
+    "learned.md": [0, 1] * 20,
+    "membership.md": [0] * 15 + [1] * 15,
+    "models.md": [0] * 20 + [1] * 20,
+    "recipes.md": [0] * 15 + [1] * 15,
+    "results.md": [0] * 25 + [1] * 25,
+    "samplers.md": [0] * 15 + [1] * 15,
+    "simulators.md": [0] * 30 + [1] * 20,
+    "subgroups.md": [0, 1] * 20,
+}
+#: The arguments of each run of an example, and what it prints.
 EXAMPLES = {
     "airlines": [(["."], "cluster 0, medoid"), ([".", "--model", "hubs"], "cluster 0, medoid")],
     "drug_levels": [(["levels.csv", "--checks"], "forecasts hold")],
@@ -40,7 +74,7 @@ def name(path):
 def example_runs():
     for path in sorted(ROOT.glob("examples/*.py")):
         if "__main__" in read(path):
-            for arguments, expected in EXAMPLES.get(path.stem, [([], "\n")]):
+            for arguments, expected in EXAMPLES[path.stem]:
                 yield pytest.param(path, arguments, expected, id=" ".join([path.stem, *arguments]))
 
 
@@ -53,7 +87,12 @@ def test_the_blocks_of_a_page_run(page, short_runs):
         # So that a traceback gives the page's own line numbers.
         code = "\n" * text.count("\n", 0, block.start(1)) + block[1]
         exec(compile(code, page, "exec"), namespace)
-    assert len(short_runs) >= "".join(BLOCK.findall(text)).count("= pm.sample(")
+    traces = [read_trace(trace, None) for trace in short_runs if "cluster" in trace["posterior"]]
+    assert {trace.method + "*" * trace.has_members for trace in traces} == METHODS[page.name]
+    if page.name in GROUPS:
+        is_same = np.equal.outer(GROUPS[page.name], GROUPS[page.name])
+        similarities = np.asarray(pap.similarity_matrix(namespace["idata"]))
+        assert similarities[~is_same].mean() < 0.25 * similarities[is_same].mean()
 
 
 @pytest.mark.slow

@@ -47,12 +47,19 @@ def assumed():
     return namespace
 
 
+class IgnoringBars(doctest.OutputChecker):
+    def check_output(self, want, got, flags):
+        return (not want and bool(re.search(r"━|\d%", got))) or super().check_output(
+            want, got, flags
+        )
+
+
 @pytest.mark.parametrize("name", list(names()))
 def test_the_example_runs(name, assumed, short_runs):
-    namespace = public_names() | assumed | {"idata": assumed["idata"].copy()}
+    namespace = assumed | public_names() | {"idata": assumed["idata"].copy()}
     test = doctest.DocTest(examples_of(name), namespace, name, None, None, DOCSTRINGS[name])
     flags, failures = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE, []
-    doctest.DocTestRunner(verbose=False, optionflags=flags).run(test, out=failures.append)
+    doctest.DocTestRunner(IgnoringBars(), False, flags).run(test, out=failures.append)
     assert not failures, "".join(failures)
     if name.startswith("plot_"):
         assert any(ax.has_data() for ax in plt.gcf().axes)

@@ -54,6 +54,17 @@ class Reordering:
                     effects[f"effect_{entry.name}"] = matrix, -1 - len(entry.free_shape)
         return cls(mixture.name, codes, effects, axes)
 
+    @property
+    def changes_nothing(self) -> bool:
+        """Whether the trace is in the mixture's order already."""
+        return self.codes is None and self.axes is None and not self.effects
+
+    def undone(self) -> "Reordering":
+        """Return the one from the mixture's order to the trace's."""
+        codes, axes = (None if item is None else item.argsort() for item in (self.codes, self.axes))
+        effects = {key: (np.linalg.inv(item), axis) for key, (item, axis) in self.effects.items()}
+        return Reordering(self.name, codes, effects, axes)
+
     def of_values(self, values: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
         """Return those of the variables that change, given one draw or arrays of many."""
         found, prefix = dict[str, NDArray[Any]](), f"{self.name}_"
@@ -70,7 +81,7 @@ class Reordering:
 
     def of_groups(self, groups: dict[str, xr.Dataset], model: pm.Model) -> dict[str, xr.Dataset]:
         """Do the same for a trace's draws. Its constants go on describing what was sampled."""
-        if self.codes is None and self.axes is None and not self.effects:
+        if self.changes_nothing:
             return groups
         found = dict(groups)
         for name in groups.keys() & {"posterior", "warmup_posterior"}:

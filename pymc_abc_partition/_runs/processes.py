@@ -22,13 +22,13 @@ def in_processes(
     """Run `cores` chains at a time. Ctrl-C ends each after its draw; a second one, at once."""
     context = context_for_chains(job.options.get("mp_ctx"), job.steps)
     shared = job if context.get_start_method() == "fork" else cloudpickle.dumps(job)
-    stop, waiting = context.RawValue("b", False), list(enumerate(tasks))
+    stop, waiting = context.RawArray("b", 1), list(enumerate(tasks))
     results = [Result(None, was_interrupted=True)] * len(tasks)
     running: dict[Any, tuple[int, Any]] = {}
     try:
         with _counting_interrupts() as interrupts:
             while (running or (waiting and not interrupts)) and len(interrupts) < 2:
-                stop.value = bool(interrupts)
+                stop[0] = bool(interrupts)
                 while waiting and len(running) < cores and not interrupts:
                     (chain, task), (ours, theirs) = waiting.pop(0), context.Pipe(duplex=False)
                     arguments = shared, task, theirs, stop
@@ -52,7 +52,7 @@ def in_processes(
 def _work(shared: SamplingRun | bytes, task: ChainStart, pipe: Any, stop: Any) -> None:
     def report(status: Status) -> None:
         pipe.send_bytes(cloudpickle.dumps(status))
-        if stop.value:
+        if stop[0]:
             raise KeyboardInterrupt
 
     # A terminal interrupts all the processes, and a notebook may not: so only the parent listens.
@@ -84,7 +84,7 @@ def _receive(pipe: Any, chain: int, process: Any) -> Any:
 
 
 def _end(pipe: Any, process: Any) -> None:
-    process.kill()
+    process.terminate()
     process.join()
     pipe.close()
 

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 
+from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._component.atom_layout import Scope
 from pymc_abc_partition._component.tensors import INTERPRETED
@@ -124,10 +125,32 @@ def resume(
             callback=count,
             **options,
         )
+    if not all(fitted.reordering.changes_nothing for fitted in mixtures):
+        groups = read_groups(idata)
+        for fitted, step in zip(mixtures, steps, strict=False):
+            groups, more = upgrade(groups, fitted.trace.name), _in_old_order(more, fitted, step)
     longer = _append(groups, more, [made[chain] for chain in range(len(starts))], trace.is_thinned)
     if is_checked:
         warn_as_pymc_would(longer, model)
     return longer
+
+
+def _in_old_order(more: Any, fitted: Fitted, step: MixtureStep) -> Any:
+    """Return the new draws as the trace's own model would have stored them."""
+    trace, key = fitted.trace, f"{fitted.trace.name}_scale"
+    groups = fitted.reordering.undone().of_groups(read_groups(more), fitted.model)
+    if (order := _scale_order(trace, step)) is not None:
+        scales = groups["sample_stats"][key]
+        scales = scales.copy(data=scales.values[..., order.argsort()])
+        groups["sample_stats"] = groups["sample_stats"].assign({key: scales})
+    return trace_like(more, groups | {"constant_data": trace.groups["constant_data"]})
+
+
+def _scale_order(trace: MixtureTrace, step: MixtureStep) -> Ints | None:
+    """Return where each of the step's scales lies among the trace's, if that says."""
+    if trace.layout is None or trace.get("sample_stats", "scale") is None:
+        return None
+    return step._bound_mixtures[0].coordinates_among(trace.layout.names(Scope.CLUSTER))
 
 
 def _append(groups: dict[str, Any], more: Any, made: list[int], is_thinned: bool) -> Any:
@@ -157,8 +180,7 @@ def _step(fitted: Fitted, executor: Any) -> MixtureStep:
     trace, labels = fitted.trace, by_chain(fitted.trace.labels)
     step, (n_chains, n_draws, n) = method_of(trace).step_like(fitted, executor), labels.shape
     last = {name: trace.last(name) for name in trace.suffixes("sample_stats")}
-    if (layout := trace.layout) is not None and "scale" in last:
-        order = step._bound_mixtures[0].coordinates_among(layout.names(Scope.CLUSTER))
+    if (order := _scale_order(trace, step)) is not None:
         last["scale"] = last["scale"][:, order]
     for chain in range(n_chains):
         where = np.full(n, (chain + 1) * n_draws - 1), np.arange(n)

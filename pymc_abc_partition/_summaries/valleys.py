@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
-from pymc_abc_partition._numba.decorators import allocating, compiled
+from pymc_abc_partition._numba.decorators import allocating, compiled, summing
 from pymc_abc_partition._numba.fast_exp import fast_exp
 
 #: A valley parts two groups if the density in it is at most this share of the lower peak. At a
@@ -64,7 +64,7 @@ def _pass(squares: Floats, sizes: Ints, first: int, second: int, least: float) -
     return lowest
 
 
-@compiled
+@summing
 def _density(squares: Floats, sizes: Ints, first: int, second: int, step: float) -> float:
     """Stewart's theorem gives the distances from a point on the line between two clusters."""
     total, inner = 0.0, step * (1 - step) * squares[first, second]

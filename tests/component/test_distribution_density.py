@@ -9,6 +9,7 @@ from scipy import stats
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._component.density_callback import DensityCallback
+from pymc_abc_partition._methods.registry import default_step
 from pymc_abc_partition._model.variables import mixture_of
 
 
@@ -70,7 +71,7 @@ def test_a_class_without_a_density_is_left_to_abc(build, sample):
             return pm.Normal.dist(mu, sigma) + pm.Laplace.dist(0, 0.1)
 
     model = build(simulator=Noisy)
+    assert default_step(mixture_of(model["cluster"])) is pap.ABCPartitionStep
     sample(model, 2, tune=2, abc_partition={"epsilon": np.inf, "sweeps": 1})
-    assert "density" not in vars(mixture_of(model["cluster"]).component)
     with pytest.raises(ValueError, match="needs a density"):
         pap.MarginalStep(model=model)

@@ -87,8 +87,8 @@ def test_a_blurred_narrow_cluster_is_flagged(build, sample):
 def test_many_dimensions_get_a_caution(build, sample):
     case = conjugate.CASES["twelve dimensions, n = 45"]
     y = case.data(np.random.default_rng(0))
-    model = build(simulator=case.simulate, base=case.base(), observed=y)
-    report = pap.diagnose(sample(model, 300, tune=200, chains=2))
+    model = build(simulator=case.simulate, base=case.base(), observed=y, vary=False)
+    report = pap.diagnose(sample(model, 300, tune=200, chains=2, abc_partition={}))
     assert str(report).startswith("cluster: usable, with a caution")
     assert "many dimensions" in str(report)
 

@@ -140,7 +140,9 @@ def test_a_step_follows_data_in_the_prior_and_in_an_outcome_but_resume_refuses(s
         assert trace.posterior["cluster_n_clusters"].mean() > 19
         for name in ("centre", "cluster_strength", "w"):
             pm.set_data({name: 2 * (old := model[name].get_value())})
-            with pytest.raises(ValueError, match="has other values than when the trace was"):
+            with pytest.raises(
+                ValueError, match=r"has other values than when the trace was|differ in the strength"
+            ):
                 pap.resume(trace, 2)
             pm.set_data({name: old})
 

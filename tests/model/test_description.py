@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from repeats import one_quick
 
 import pymc_abc_partition as pap
@@ -116,19 +117,21 @@ def test_so_does_another_first_level_in_a_forecast(fit):
     np.testing.assert_allclose(forecast(idata, other), forecast(idata, model), 0, 1e-9)
 
 
-def test_a_run_goes_on_in_the_new_order(fit):
-    old, longer = fit[1].posterior, resume(fit[1], model := reordered())
-    new = longer.posterior
+def test_a_run_goes_on_in_the_traces_order(fit):
+    model, idata = fit
+    longer = resume(resume(idata, reordered()), model)
+    old, new = idata.posterior, longer.posterior
     np.testing.assert_allclose(pap.model_probabilities(longer).sel(model="high"), Y[:, 0] > 25)
-    for name in ("c_effect_mu", "c_correlation"):
-        by_name = {dim: old[dim].values for dim in old[name].dims}
-        np.testing.assert_allclose(new[name].sel(by_name), old[name], 1e-9)
+    for name in ("c_model", "c_effect_mu", "c_correlation"):
+        xr.testing.assert_identical(new[name].isel(draw=slice(40)), old[name])
     again = pm.compute_deterministics(
         new.to_dataset() if hasattr(new, "to_dataset") else new, model=model, progressbar=False
     )
     np.testing.assert_allclose(again["c_correlation"], new["c_correlation"], 0, 1e-9)
-    effects = new["c_effect_mu"].isel(draw=slice(40, None)).mean(("chain", "draw")).to_series()
+    effects = new["c_effect_mu"].isel(draw=slice(40, 80)).mean(("chain", "draw")).to_series()
     assert effects[["age", "arm[b]", "arm[c]"]].tolist() == pytest.approx([0.5, 2, 0], abs=0.5)
+    scales = longer.sample_stats["c_scale"].values
+    np.testing.assert_allclose(scales[:, 40:], scales[:, :1].repeat(80, axis=1))
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -39,7 +39,7 @@ CALLS = {
     "a density": "pm.sample(cores=2, **short)",
     "learned": "pm.sample(cores=2, learned=dict(simulations=500), **short)",
     "ABC": "pap.sample(cores=2, abc_partition=dict(epsilon=1.5, sweeps=5), **short)",
-    "an executor": "pap.sample(executor=ProcessPoolExecutor(2), **short)",
+    "an executor": "pap.sample(executor=ProcessPoolExecutor(2), learned=dict(simulations=500), **short)",
 }
 
 

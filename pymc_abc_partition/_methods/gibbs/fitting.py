@@ -12,7 +12,8 @@ from pymc_abc_partition._methods.gibbs.state import NewClusterProposals
 
 _POOLS, _MOST_SCORES = (512, 20_000), 20_000_000
 _AT_ONCE = 1_000_000  # numbers
-_MOST_ROUNDS = 60
+#: Rounds of importance sampling; and in all of them, the most numbers of atoms for one observation.
+_MOST_ROUNDS, _MOST_NUMBERS = 60, 2_000_000
 _LEAST_SHARE = 0.25  # of a sample that must be effective; its weights are tempered until it is
 _BASE_SHARES = (0.05, 0.9)
 _STEP, _MOST_MEMBERS = 0.05, 500
@@ -48,7 +49,7 @@ def fit_proposals(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) 
 def _refine(chain: GibbsChain, size: int) -> None:
     proposals, items = chain.state.proposals, chain.state.everyone
     proposals.base_shares[:], needed = 0.2, np.full(len(items), 2)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(np.clip(_MOST_NUMBERS // (size * chain.prior.n_values), 2, _MOST_ROUNDS)):
         chain.reach(proposals.centres[items])
         for some in in_parts(items, size * proposals.centres.shape[1]):
             positions, priors, likelihoods = chain.try_proposals(some, size)

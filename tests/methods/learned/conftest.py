@@ -32,6 +32,7 @@ def series(build, learn):
     y = case.data(np.random.default_rng(0), 40)
 
     def model_of(observed, **changes):
-        return build(simulator=case.simulate, base=case.base(), observed=observed, **changes)
+        arguments = {"simulator": case.simulate, "base": case.base(), "vary": False}
+        return build(observed=observed, **arguments | changes)
 
     return case, y, model_of, learn(model_of(y), 8000)

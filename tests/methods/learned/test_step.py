@@ -155,7 +155,13 @@ def simulate_word(rng, p):
 def test_graphs_and_objects(simulate, distance, build, learn, run):
     rng, truth = np.random.default_rng(0), np.arange(16) % 2
     y = [simulate(rng, 0.2 + 0.6 * label) for label in truth]
-    model = build(simulator=simulate, base={"p": pm.Beta.dist(1, 1)}, observed=y, distance=distance)
+    model = build(
+        simulator=simulate,
+        base={"p": pm.Beta.dist(1, 1)},
+        observed=y,
+        distance=distance,
+        vary=False,
+    )
     trace = run(model, learn(model, 2000))
     assert np.asarray(pap.similarity_matrix(trace))[::2, 1::2].max() < 0.01
     means = trace.posterior["cluster_p"].values.reshape(-1, 2).mean(axis=0)

@@ -22,6 +22,7 @@ from pymc_abc_partition._random_effects.links import coordinates_of, moved_to, u
 from pymc_abc_partition._random_effects.random_effects import VINE
 
 _N_TRIES, _FIRST_ROUNDS, _SHARED_SHARE, _LEAST_SHARE = 32, 8, 0.3, 0.3
+_MOST_WEIGHTED = 200  # terms
 _WIDTH, _TRUST, _SHARPEST, _LONGEST_STEP, _LEAST_GAP = 1.1, 0.8, 30.0, 3.0, 5.0
 
 
@@ -62,7 +63,8 @@ def refit_surrogates(
             [np.ones(len(noises)), noises, noises[:, rows] * noises[:, columns]]
         )
         state.variation.is_fresh[1] = 0
-        for some in in_parts(state.everyone, terms.size):
+        width = terms.size if terms.shape[1] <= _MOST_WEIGHTED else noises.size
+        for some in in_parts(state.everyone, width):
             means, logs = _probe(chain, atoms, some, noises)
             is_seen = np.isfinite(logs).sum(axis=1) > len(noises) // 2
             _regress(state, some[is_seen], means[is_seen], terms, logs[is_seen])
@@ -146,10 +148,7 @@ def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs:
     # Where the likelihood falls off a cliff, the fit follows the edge and not the fall.
     usual = np.maximum(np.quantile(gaps, 0.4, axis=1, keepdims=True), _LEAST_GAP)
     gaps = np.minimum(gaps, 20 * usual)
-    weighted = terms.T / (1 + (gaps / usual) ** 2)[:, None]
-    found = np.linalg.solve(
-        weighted @ terms + 1e-6 * np.eye(terms.shape[1]), -weighted @ gaps[..., None]
-    )
+    found = _least_squares(terms, -gaps, 1 / (1 + (gaps / usual) ** 2))
     bends = np.zeros_like(old_bends)
     bends[:, *np.triu_indices(size)] = -found[:, 1 + size :, 0]
     sizes, axes = np.linalg.eigh(old_bends + bends + bends.mT)
@@ -160,6 +159,19 @@ def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs:
     surrogates.origins[items], surrogates.levels[items] = means, tops[:, 0] + found[:, 0, 0]
     surrogates.slopes[items] = (roots @ (old_slopes + whole @ steps))[..., 0]
     surrogates.precisions[items] = roots @ bends @ roots.mT
+
+
+def _least_squares(terms: Floats, targets: Floats, weights: Floats) -> Floats:
+    """Return a column of coefficients for each row of the targets.
+
+    Weights cost a solve for each row, which grows as the sixth power of the coordinates' number. So
+    with many terms they are left out.
+    """
+    ridge = 1e-6 * np.eye(terms.shape[1])
+    if terms.shape[1] > _MOST_WEIGHTED:
+        return np.linalg.solve(terms.T @ terms + ridge, terms.T @ targets.T).T[..., None]
+    weighted = terms.T * weights[:, None]
+    return np.linalg.solve(weighted @ terms + ridge, weighted @ targets[..., None])
 
 
 @entry_point

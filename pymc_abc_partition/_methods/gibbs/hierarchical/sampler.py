@@ -36,6 +36,8 @@ OWN_RATE = "own_acceptance_rate"
 _ALWAYS_CARRIED = 600
 #: The cheap moves run so many times in a sweep, once tuning is over.
 _ROUNDS = 3
+#: The most steps of a walk of the population's parameters, whose number grows as a square.
+_LONGEST_WALK = 160
 _FIRST_RATE, _LEAST_RATE, _REFIT_ROUNDS, _WARMING_SWEEPS = 0.5, 0.03, 4, 30
 
 
@@ -59,6 +61,9 @@ class HierarchicalSampler(GibbsSampler):
         )
         self._free = Sweep(1, 1, self._light.slices, usual.split_merge // 2, usual.exchange)
         self._reshaping, self._n_reshapes = _plan_reshaping(chain), int(np.clip(4000 // n, 6, 40))
+        # Σ is factorised anew whenever an atom's differs from the last one's, if only by rounding.
+        values = chain.state.base.shared.values
+        values[:] = chain.atoms_at(chain.state.proposals.centres[:1])[0].values[0, : values.size]
         begin_surrogates(chain, self._rng)
         fit_member_proposals(chain, self._problem.spreads, self._rng)
         super()._seat(point, saved)
@@ -102,7 +107,7 @@ class HierarchicalSampler(GibbsSampler):
     def _update_members(self) -> None:
         self._enter(moves.settle)
         self._enter(moves.update_own, self._tally)
-        self._walk(2 * self._widths.shape[1], is_centred=True)
+        self._walk(min(2 * self._widths.shape[1], _LONGEST_WALK), is_centred=True)
 
     def _centre(self, sweep: Sweep | None) -> None:
         """A centred sweep evaluates no likelihood if all that a cluster gives it varies."""
@@ -125,7 +130,7 @@ class HierarchicalSampler(GibbsSampler):
         if not self._widths.size:
             return
         self._enter(moves.read_noises, self._surrogate_logs)
-        n_steps = max(round(self._block), 1)
+        n_steps = min(max(round(self._block), 1), _LONGEST_WALK)
         is_accepted = self._propose(lambda: self._walk(n_steps, is_centred=False))
         if not self._is_frozen:
             longer = self._block * (1.06 if is_accepted else 0.94)
