@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 import rdata
 
+#: A number whose point cannot be a mark between thousands.
+DECIMAL_POINT = re.compile(r"-?(0\.\d+|\d+\.(\d{1,2}|\d{4,}))")
+
 
 def download(url, path):
     if not path.exists():
@@ -47,7 +50,8 @@ def read_table(path, name, columns):
 def read_csv(path, columns):
     """Return the cells as text, from the first line that names these columns.
 
-    If semicolons part the names, the decimal mark is a comma, as spreadsheets then write it.
+    If semicolons part the names, the decimal mark is a comma, as spreadsheets then write it; unless
+    some number shows that it is a point.
     """
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8-sig") as file:
         try:
@@ -72,7 +76,8 @@ def read_csv(path, columns):
     table = cells.iloc[1:].set_axis(list(cells.iloc[0]), axis=1)
     if (table := table[(table != "").any(axis=1)]).empty:
         raise ValueError(f"{path} has no rows below its header, which is row {top + 1}")
-    table.attrs["decimal"] = "," if separator == ";" else "."
+    has_points = table.map(lambda cell: bool(DECIMAL_POINT.fullmatch(cell))).any(axis=None)
+    table.attrs["decimal"] = "," if separator == ";" and not has_points else "."
     return table
 
 

@@ -87,7 +87,9 @@ def test_the_blocks_of_a_page_run(page, short_runs):
         # So that a traceback gives the page's own line numbers.
         code = "\n" * text.count("\n", 0, block.start(1)) + block[1]
         exec(compile(code, page, "exec"), namespace)
-    traces = [read_trace(trace, None) for trace in short_runs if "cluster" in trace["posterior"]]
+    traces = [
+        read_trace(trace, None) for trace in short_runs if "cluster_entropy" in trace.posterior
+    ]
     assert {trace.method + "*" * trace.has_members for trace in traces} == METHODS[page.name]
     if page.name in GROUPS:
         is_same = np.equal.outer(GROUPS[page.name], GROUPS[page.name])

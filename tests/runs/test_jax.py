@@ -30,6 +30,7 @@ def logp(y, mu):
 
 y = np.array([-6.2, -5.5, -6.6, 5.9, 6.4, 5.2])
 short = dict(draws=10, tune=10, chains=2, random_seed=0, progressbar=False)
+learned = dict(learned=dict(simulations=500))
 with pm.Model():
     pap.PitmanYorMixture("c", simulate, dict(mu=pm.Normal.dist(0, 6)), y, logp=logp)
     idata = {call}
@@ -37,9 +38,9 @@ print(pap.point_estimate(idata, max_clusters=2).values.tolist())
 """
 CALLS = {
     "a density": "pm.sample(cores=2, **short)",
-    "learned": "pm.sample(cores=2, learned=dict(simulations=500), **short)",
+    "learned": "pm.sample(cores=2, **short | learned)",
     "ABC": "pap.sample(cores=2, abc_partition=dict(epsilon=1.5, sweeps=5), **short)",
-    "an executor": "pap.sample(executor=ProcessPoolExecutor(2), learned=dict(simulations=500), **short)",
+    "an executor": "pap.sample(executor=ProcessPoolExecutor(2), **short | learned)",
 }
 
 

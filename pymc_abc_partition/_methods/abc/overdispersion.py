@@ -6,6 +6,7 @@ heavy tail of the simulator's is not taken for a spread.
 """
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.special import ndtri
 
 from pymc_abc_partition._arrays import FARTHEST, Floats
@@ -47,7 +48,10 @@ def measure_overdispersion(chain: Chain) -> Overdispersion:
         labels += [label] * len(members)
     if not labels:
         return Overdispersion()
-    return compare_fits(np.vstack(estimates), np.array(noises), np.array(labels))
+    # A spread is fitted along each axis, and one parameter may move several values together.
+    points = np.vstack(estimates)
+    axes = eigh(np.atleast_2d(np.cov(points.T)), np.mean(noises, axis=0))[1]
+    return compare_fits(points @ axes, axes.T @ np.array(noises) @ axes, np.array(labels))
 
 
 def _normalised(points: Floats, made: Floats) -> Floats:
