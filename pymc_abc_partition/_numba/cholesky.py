@@ -73,10 +73,12 @@ def solve_transposed(factor: Floats, vector: Floats) -> None:
 def whiten(factor: Floats, vector: Floats) -> tuple[float, float]:
     """Do `solve`, and return x @ x and the factor's log determinant."""
     solve(factor, vector)
-    square, log_determinant, product = 0.0, 0.0, 1.0
+    square, product = 0.0, 1.0
     for row in range(vector.size):
-        square += vector[row] * vector[row]
-        product *= factor[row, row]
-        if not 1e-100 < product < 1e100:  # A log costs more than all the rest.
-            log_determinant, product = log_determinant + math.log(product), 1.0
-    return square, log_determinant + math.log(product)
+        square, product = square + vector[row] * vector[row], product * factor[row, row]
+    if 1e-200 < product < 1e200:  # A log costs more than all the rest.
+        return square, math.log(product)
+    log_determinant = 0.0
+    for row in range(vector.size):
+        log_determinant += math.log(factor[row, row])
+    return square, log_determinant

@@ -17,7 +17,9 @@ from pymc_abc_partition._methods.gibbs.hierarchical.normal import own_from_noise
 from pymc_abc_partition._methods.gibbs.hierarchical.state import MARGINALISED, NON_CENTRED
 from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
+from pymc_abc_partition._numba.cholesky import solve_transposed
 from pymc_abc_partition._numba.decorators import entry_point
+from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._random_effects.links import coordinates_of, moved_to, unconstrain
 from pymc_abc_partition._random_effects.random_effects import VINE
 
@@ -63,7 +65,7 @@ def refit_surrogates(
             [np.ones(len(noises)), noises, noises[:, rows] * noises[:, columns]]
         )
         state.variation.is_fresh[1] = 0
-        width = terms.size if terms.shape[1] <= _MOST_WEIGHTED else noises.size
+        width = terms.size if terms.shape[1] <= _MOST_WEIGHTED else 4 * len(noises)
         for some in in_parts(state.everyone, width):
             means, logs = _probe(chain, atoms, some, noises)
             is_seen = np.isfinite(logs).sum(axis=1) > len(noises) // 2
@@ -192,7 +194,10 @@ def _evaluate_at(
         own[:] = 0.0
         own_from_noise(members, item, centre, own, means[row])
         for index in range(len(noises)):
-            own_from_noise(members, item, centre, noises[index], own)
+            copy_into(own, noises[index])
+            solve_transposed(members.roots[:, :, item], own)
+            for axis in range(own.size):
+                own[axis] += means[row, axis]
             logs[row, index] = score_own(
                 state, atoms[item], own, items[row : row + 1], state.logs[2]
             )
