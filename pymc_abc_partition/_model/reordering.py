@@ -62,7 +62,10 @@ class Reordering:
     def undone(self) -> "Reordering":
         """Return the one from the mixture's order to the trace's."""
         codes, axes = (None if item is None else item.argsort() for item in (self.codes, self.axes))
-        effects = {key: (np.linalg.inv(item), axis) for key, (item, axis) in self.effects.items()}
+        effects = {
+            key: (np.linalg.inv(item).astype(float), axis)
+            for key, (item, axis) in self.effects.items()
+        }
         return Reordering(self.name, codes, effects, axes)
 
     def of_values(self, values: Mapping[str, Any]) -> dict[str, NDArray[Any]]:

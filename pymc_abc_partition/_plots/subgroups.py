@@ -69,7 +69,7 @@ def plot_subgroups(
     is_used = members.used_axes(atoms).reshape(own.shape)
     plane = _choose_plane(own, is_used, codes, (factors @ factors.mT).mean(axis=0))
     # A member whose model lacks a parameter of the plane has only the prior there.
-    is_placed = is_used[..., plane.any(axis=1)].all(axis=2)
+    is_placed = np.asarray(is_used[..., plane.any(axis=1)].all(axis=2))
     is_drawn = is_placed.mean(axis=0) >= 0.5
     if not is_drawn.any():
         raise ValueError("no member's model has a parameter that varies; use plot_similarity")

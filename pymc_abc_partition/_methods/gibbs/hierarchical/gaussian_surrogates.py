@@ -9,6 +9,7 @@ widens.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
@@ -163,7 +164,7 @@ def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs:
     surrogates.precisions[items] = roots @ bends @ roots.mT
 
 
-def _least_squares(terms: Floats, targets: Floats, weights: Floats) -> Floats:
+def _least_squares(terms: Floats, targets: Floats, weights: Floats) -> NDArray[np.floating]:
     """Return a column of coefficients for each row of the targets.
 
     Weights cost a solve for each row, which grows as the sixth power of the coordinates' number. So
