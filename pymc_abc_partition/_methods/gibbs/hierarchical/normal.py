@@ -53,7 +53,7 @@ def prepare(members: Members, atom: Floats, with_roots: bool) -> bool:
     return is_usable
 
 
-@compiled
+@inlined
 def log_normal(members: Members, item: int, centre: Floats, own: Floats) -> float:
     """Return the log density of own coordinates in a cluster, but for the powers of 2π."""
     gap = members.vectors[0]
@@ -94,7 +94,7 @@ def own_from_noise(
     return log_normal(members, item, centre, own) + 0.5 * square - math.log(determinant)
 
 
-@compiled
+@inlined
 def log_unevaluated(members: Members, item: int, centre: Floats) -> float:
     """Return a member's log likelihood in a cluster: marginalised, or centred and whole."""
     if members.mode[0] == MARGINALISED:
