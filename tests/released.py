@@ -61,6 +61,20 @@ def model_of(name, **changes):
     return model
 
 
+def simulate_level(rng, level, noise):
+    return rng.normal(level, noise)
+
+
+def logp_level(y, level, noise):
+    return -0.5 * ((y - level) / noise) ** 2 - np.log(noise)
+
+
+def described(**changes):
+    """Return the model of `stored/format_4.nc`, whose trace records how it behaves."""
+    arguments = {"simulator": simulate_level, "logp": logp_level, "covariates": None}
+    return model_of("dosed", **arguments | {"vary": True} | changes)
+
+
 def log_likelihoods_of(kernel, model, atoms):
     """Return a row for each atom: the log likelihoods that the sampler is given."""
     likelihood = pap.LearnedStep(kernel=kernel, model=model)._setups[0].likelihood()

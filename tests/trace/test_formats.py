@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from released import described
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.abc.threshold import reseeding
@@ -64,6 +65,21 @@ def test_gibbs_resumes_from_format_1(y):
         new = pap.resume(stored("format_1_gibbs"), 5, **QUIET)
     assert new.sample_stats["cluster_method_gibbs"].shape == (2, 25)
     assert (new.sample_stats["cluster_auxiliary"] == 3).all()
+
+
+def test_format_4_knows_its_model_and_refuses_another():
+    old = stored("format_4")
+    new = pap.resume(old, 20, model=described(), **QUIET).posterior["cluster_own_level"]
+    before, after = np.split(new.values, 2, axis=1)
+    np.testing.assert_array_equal(before, old.posterior["cluster_own_level"])
+    np.testing.assert_allclose(after.mean(axis=(0, 1)), before.mean(axis=(0, 1)), atol=1)
+    for words, changes in {
+        "simulator": {"simulator": lambda rng, level, noise: rng.normal(level, 2 * noise)},
+        "logp": {"logp": lambda y, level, noise: -abs(y - level) / noise - np.log(noise)},
+        "the prior of 'noise'": {"shared": {"noise": pm.LogNormal.dist(0, 1)}},
+    }.items():
+        with pytest.raises(ValueError, match=f"differ in {words}"):
+            pap.resume(old, 5, model=described(**changes), **QUIET)
 
 
 def test_a_later_format_or_method_asks_for_an_upgrade():
