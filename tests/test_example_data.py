@@ -25,6 +25,11 @@ def test_the_networks_are_the_papers(public_data, tmp_path, monkeypatch):
     assert list(map(nx.number_of_nodes, networks.values())) == [100] * 52
 
 
+def test_points_beside_semicolons_are_read_where_they_cannot_part_thousands(tmp_path):
+    DATED.to_csv(path := tmp_path / "returns.csv", sep=";")
+    np.testing.assert_array_equal(read_returns(path), RETURNS.T)
+
+
 def test_the_papers_returns_are_put_in_time_order(public_data):
     returns, raw = (read(public_data("log_returns.csv")) for read in (read_returns, pd.read_csv))
     assert returns.shape == (50, 250)
@@ -87,7 +92,9 @@ UNUSABLE = {
     "row 5 has 'inf' in column 'B'": with_line(5, "2021-01-08,0.1,inf"),
     "row 5 has '1.2%' .* no unit, % sign": with_line(5, "2021-01-08,0.1,1.2%"),
     "row 5 has '-1,251' .* between thousands": with_line(5, '2021-01-08,0.1,"-1,251"'),
-    "row 2 has '0.1257' .* ',' as its decimal mark": DATED.to_csv(sep=";"),
+    "row 2 has '1.126' .* ',' as its decimal mark": (DATED.abs() + 1).to_csv(
+        sep=";", float_format="%.3f"
+    ),
     "row 2 has 'Tuesday' in column 'day'": DATED.assign(day=DAYS.day_name()).to_csv(),
     "row 5 has '2021-01-38' in column 'date'": with_line(5, "2021-01-38,0.1,0.2"),
     "row 5 has '2021-01-07' .* each date once": with_line(5, "2021-01-07,0.1,0.2"),

@@ -77,7 +77,7 @@ def predict(
     Examples
     --------
     >>> chances = predict(idata, [-2.0, 2.0], model=model, n_simulations=1000)
-    >>> chances.idxmax("cluster").values.tolist()
+    >>> chances.argmax("cluster").values.tolist()
     [0, 1]
     """
     fitted = read_fitted(idata, model, var_name, Use.INFERENCE)

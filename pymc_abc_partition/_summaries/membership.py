@@ -37,7 +37,7 @@ def membership(x: Any, labels: Any = None, *, var_name: str | None = None) -> An
 
     Examples
     --------
-    >>> membership(idata).idxmax("cluster").values[[0, -1]].tolist()
+    >>> membership(idata).argmax("cluster").values[[0, -1]].tolist()
     [0, 1]
     """
     draws = read_draws(x, var_name)

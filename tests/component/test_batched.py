@@ -10,6 +10,7 @@ from pymc_abc_partition._model.variables import mixture_of
 BASE = {"mu": pm.Normal.dist(0, 3)}
 
 
+@pytest.mark.slow
 def test_a_batch_has_one_length_and_each_member_its_own_design(build):
     calls = []
 

@@ -135,6 +135,7 @@ def test_a_run_goes_on_in_the_traces_order(fit):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_traces_kernel_is_lined_up_too(sample):
     step = {"learned": {"simulations": 400, "reader": False}}
     idata = sample(model := build(logp=None, vary=False, covariates={"dose": DOSE}), 20, **step)

@@ -33,6 +33,7 @@ def build():
     return model
 
 
+@pytest.mark.slow
 def test_pymc_is_wrapped_by_a_mixture_and_not_by_the_import():
     done = subprocess.run(
         [sys.executable, "-c", UNPICKLING], input=cloudpickle.dumps(build()), capture_output=True

@@ -24,6 +24,7 @@ def test_defaults_are_accurate(build, sample, name):
     assert count <= 0.10
 
 
+@pytest.mark.slow
 def test_defaults_are_accurate_on_the_galaxies(build, sample, public_data):
     similarity, count = errors(build, sample, conjugate.galaxies(public_data("galaxies.csv")))
     assert similarity <= 0.03

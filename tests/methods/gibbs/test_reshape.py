@@ -113,6 +113,7 @@ def accept_all(self, move, changed):
     self._enter(moves.follow_noises, self._surrogate_logs)
 
 
+@pytest.mark.slow
 def test_under_wrong_surrogates_they_have_it_thanks_to_the_second_toss(monkeypatch):
     monkeypatch.setattr(HierarchicalSampler, "_run", only_marginalised_reshaping)
     truth = exact(is_correlated=True, is_fixed=False)

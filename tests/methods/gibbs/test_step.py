@@ -110,6 +110,7 @@ def test_algorithm_2_is_refused_for_other_pairs(changes):
         pap.MarginalStep(auxiliary=0)
 
 
+@pytest.mark.slow
 def test_a_density_in_python_gives_the_compiled_trace(sample, caplog):
     def in_python(y, **values):
         return logp(y, **values)

@@ -16,6 +16,12 @@ def learn():
 
 
 @pytest.fixture(scope="session")
+def kernel(build, learn):
+    """That of the small model, for every test that only reads one."""
+    return learn(build(), 2000)
+
+
+@pytest.fixture(scope="session")
 def run(sample):
     """Return a function that samples a model with a kernel."""
 

@@ -44,14 +44,13 @@ def test_observations_that_the_simulator_cannot_make_are_named(build, learn, run
     assert set(check.finding.partition("simulation: ")[2].split(", ")) == {"c", "q"}
 
 
-def test_a_kernel_for_other_data_says_that_it_never_went_there(build, learn, run, y):
-    kernel = learn(build(), 2000)
+def test_a_kernel_for_other_data_says_that_it_never_went_there(build, kernel, run, y):
     assert not problems(run(build(), kernel))
     assert "range" in problems(run(build(observed=y + 40), kernel))
 
 
-def test_a_kernel_that_misreads_fresh_simulations_fails(build, learn):
-    rng, parts = np.random.default_rng(0), learn(build(), 2000)._contents
+def test_a_kernel_that_misreads_fresh_simulations_fails(kernel):
+    rng, parts = np.random.default_rng(0), kernel._contents
     atoms, verdicts = parts.references.atoms[:600], []
     for width in (1, 3):
         features = rng.normal(atoms[:, 1:], width * atoms[:, :1])

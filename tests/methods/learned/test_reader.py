@@ -199,6 +199,7 @@ def test_what_a_poor_feature_loses_is_measured_and_made_up(joined, learn, run):
     assert "reader=True" in check.advice
 
 
+@pytest.mark.slow
 def test_a_sufficient_feature_gets_no_caution(joined, build, learn, run):
     distance = pap.distances.Features(lambda y: (y[2:] * y[1:-1] * y[:-2]).mean())
     model = echoes(build, distance=distance)
@@ -217,6 +218,7 @@ def test_a_kernel_with_a_reader_is_saved_continued_and_predicts(joined, run, tmp
         pap.distances.Learned(kernel)._bind(np.array(new))
 
 
+@pytest.mark.slow
 def test_max_seconds_cuts_the_training_short_and_the_report_says_so(joined, learn, run):
     kernel = learn(joined[0], 1500, reader=True, store=joined[1], max_seconds=1e-3)
     assert "still gaining" in pap.diagnose(run(joined[0], kernel, 20)).checks["features"].finding

@@ -172,15 +172,15 @@ def test_graphs_and_objects(simulate, distance, build, learn, run):
 
 
 @pytest.mark.slow
-def test_chains_in_other_processes_give_the_same_draws(build, learn, run):
-    kernel = learn(model := build())
+def test_chains_in_other_processes_give_the_same_draws(build, kernel, run):
+    model = build()
     here, there = (run(model, kernel, 10, chains=2, cores=cores) for cores in (1, 2))
     assert here.posterior["cluster_mu"].equals(there.posterior["cluster_mu"])
     assert pickle.loads(pickle.dumps(kernel))._encode() == kernel._encode()
 
 
-def test_bad_arguments_are_refused_before_any_simulation(build, learn, y):
-    kernel = learn(model := build(), 300)
+def test_bad_arguments_are_refused_before_any_simulation(build, kernel, y):
+    model = build()
     for options, message in [
         ({"simulations": 10}, "simulations must be an integer >= 200, got 10"),
         ({"max_seconds": 0}, "max_seconds must be positive"),

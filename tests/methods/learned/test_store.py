@@ -174,6 +174,7 @@ def test_other_features_cost_no_new_simulations(build, learn, counts, tmp_path):
     assert sum(counts) == 500
 
 
+@pytest.mark.slow
 def test_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
     def model_with(bump, features):
         return build(
@@ -192,6 +193,7 @@ def test_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
             learn(model_with(0.1, features), 200, store=tmp_path)
 
 
+@pytest.mark.slow
 def test_past_its_size_a_store_keeps_only_features(build, learn, counts, tmp_path, monkeypatch):
     monkeypatch.setattr(raw_simulations, "MOST_CELLS", 5 * 240)
     model, y = short_model(build)

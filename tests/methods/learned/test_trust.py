@@ -50,6 +50,7 @@ def test_a_change_for_one_observation_in_twenty_is_seen(offset):
         pap.LearnedStep(kernel=learn(model(2.0)), model=model(2.5))
 
 
+@pytest.mark.slow
 def test_a_kernel_of_any_lengths_and_gaps_serves_equal_lengths_without():
     y = np.random.default_rng(0).normal(size=(10, 20))
     first = build(y=[*y, np.append(y[0, :17], np.nan)], allow_missing=True)
@@ -101,6 +102,7 @@ def test_too_much_is_refused_before_it_is_simulated():
         learn(build(), 10**10)
 
 
+@pytest.mark.slow
 def test_max_seconds_ends_the_wait_for_a_worker_that_hangs(monkeypatch):
     simulate, release = batches._simulate, threading.Event()
     held = threading.Lock()
