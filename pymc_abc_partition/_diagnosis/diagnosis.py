@@ -46,7 +46,7 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
       ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``. With NUTS in
       the run, ``divergences``.
     - With `vary`: ``shrinkage``, ``spreads`` and ``members``. Without it, the caution
-    ``variation``.
+      ``variation``.
 
     A trace that joins runs of several methods fails ``method``.
 

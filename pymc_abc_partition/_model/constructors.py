@@ -100,7 +100,7 @@ def PitmanYorMixture(
         What is known of each observation beforehand: a mapping from names to a number or an array
         for each, a data frame with a row for each, or a groupby with a row for each of theirs.
         Labelled ones are lined up by name. The simulator, `logp` and a ``Features`` function are
-        passed those that they name. Booleans become 0.0 and 1.0.
+        passed those that they name. Booleans become 0.0 and 1.0, and categories their codes.
     shared
         Like `base`, but each parameter has one value for all clusters. `base` may depend on them.
     allow_missing
