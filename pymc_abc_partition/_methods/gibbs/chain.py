@@ -167,8 +167,8 @@ class GibbsChain(ChainBase):
         self.reach(clusters.atoms.coordinates[clusters.order[: clusters.number[0]]])
 
     def _enlarge_table(self) -> None:
-        effect_arrays = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)
-        self.state = self.state._replace(table=LikelihoodTable(*effect_arrays))
+        doubled = (np.vstack([table, np.empty_like(table)]) for table in self.state.table)
+        self.state = self.state._replace(table=LikelihoodTable(*doubled))
 
     def _explain(self, error: Exception) -> None:
         if self.state.counts[2] and self.target.likelihood.raise_failure:
