@@ -17,9 +17,9 @@ import pandas as pd
 import pymc as pm
 from cases import designed, exact, sciences, sciences_held_out, sciences_later
 from learned import CASES, DESIGNED, HELD_OUT, QUIET, TUNED, model_of, poor_features, read
+from pymc_abc_partition._methods.learned.reader.joining import Joiner
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned.reader.joining import Joiner
 
 GROUPS = {
     "tuned": sciences.TUNED | sciences_later.DELAYS,

@@ -1,11 +1,15 @@
 """Array types and limits."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+#: In single precision. NumPy's annotations lose that at each division.
+Singles = NDArray[Any]
 #: Squared distances to points beyond this would overflow.
 FARTHEST = 1e150
 

@@ -16,8 +16,8 @@ _LONGEST_WAIT = 300  # seconds
 #: What is said of the code in each folder. The first that fits is taken.
 _SUBJECTS = {
     "_features": "the features",
-    "_methods.learned.reader": "the reader",
-    "_methods.learned.networks": "the networks",
+    "_surrogates": "the surrogates",
+    "_methods.learned.feature_model": "the networks",
     "_methods.gibbs": "the sampler",
 }
 

@@ -36,7 +36,8 @@ def simulate_race(rng, p, x):
 
 @numba.njit
 def race_density(p, time, is_error, hard, careful):
-    if (time := time - math.exp(p[6])) <= 0:
+    time -= math.exp(p[6])
+    if time <= 0:
         return 0.0
     drift, other, bound, far = race_settings(p, hard, careful)
     if is_error:

@@ -50,6 +50,7 @@ class Designs:
     gaps: Bools | None
     covariates: dict[str, Covariate]
     is_trivial: bool = False
+    has_simulated_gaps: bool = False
 
     @classmethod
     def trivial(cls, count: int, shape: tuple[int, ...] = ()) -> "Designs":

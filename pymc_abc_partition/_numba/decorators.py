@@ -29,11 +29,6 @@ def entry_point(function: Callable[..., Any]) -> Any:
     return _cached(function, _OPTIONS)
 
 
-def for_threads(function: Callable[..., Any]) -> Any:
-    """Do the same for loops over arrays, which several threads may run at once."""
-    return _cached(function, _OPTIONS | {"nogil": True, "fastmath": {"arcp", "contract", "nsz"}})
-
-
 def allocating(function: Callable[..., Any]) -> Any:
     """Do the same for a function that makes arrays, as simulators and featurizers do."""
     return _cached(function, {"error_model": "numpy"})

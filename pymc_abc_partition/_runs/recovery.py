@@ -18,7 +18,7 @@ from pymc_abc_partition._component.models import MODEL
 from pymc_abc_partition._mcmc.bound_mixture import find_mixture
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
-from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS, learn_kernel
+from pymc_abc_partition._methods.learned.learn import learn_kernel
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._methods.registry import default_step, method_of
 from pymc_abc_partition._model.comparison import Use
@@ -198,8 +198,8 @@ def _choose_refit(step: Any, fitted: Fitted | None, mixture: Mixture) -> Refit:
         )
     cost = f"with {kind.__name__}"
     if _lacks_kernel(step):
-        count = step.keywords.get("simulations", DEFAULT_SIMULATIONS)
-        cost += f" and one kernel, from {count:,} simulations"
+        count = step.keywords.get("simulations")
+        cost += " and one kernel" + (f", from {count:,} simulations" if count else "")
     elif issubclass(kind, ABCPartitionStep):
         cost += ", at up to 100 simulations a draw for each observation"
         epsilon, method = step.keywords.get("epsilon"), step.keywords.get("method", "local")

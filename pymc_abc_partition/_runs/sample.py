@@ -19,7 +19,7 @@ from pymc_abc_partition._mcmc.initvals import line_up_start
 from pymc_abc_partition._mcmc.memory import check_memory
 from pymc_abc_partition._methods.abc.budgeted_step import BudgetedStep, Limits
 from pymc_abc_partition._methods.abc.step import ABCPartitionStep
-from pymc_abc_partition._methods.learned.learn import DEFAULT_SIMULATIONS
+from pymc_abc_partition._methods.learned.learning import MOST_BY_DEFAULT
 from pymc_abc_partition._methods.learned.step import LearnedStep
 from pymc_abc_partition._methods.registry import STEPS, assign_steps
 from pymc_abc_partition._progress import Narrator, duration
@@ -186,7 +186,7 @@ def _learned_options(limits: Limits, executor: Any, options: dict[str, Any]) -> 
     if (count := limits.simulations) is not None:
         count = int(count) if isinstance(count, float) and count.is_integer() else count
         check_count("max_simulations", count)
-        own["simulations"] = min(count, DEFAULT_SIMULATIONS)
+        own["simulations"] = count if count < MOST_BY_DEFAULT else None
     if limits.deadline < math.inf:
         own["max_seconds"] = max(limits.deadline - time.time(), 1) / 2
     return own

@@ -5,10 +5,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import logsumexp
 
-from pymc_abc_partition._arrays import FARTHEST, Floats, Ints
+from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._mcmc.students import Students
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
-from pymc_abc_partition._methods.gibbs.new_cluster_proposals import FREEDOM
-from pymc_abc_partition._methods.gibbs.state import NewClusterProposals
 
 _POOLS, _MOST_SCORES = (512, 20_000), 20_000_000
 _AT_ONCE = 1_000_000  # numbers
@@ -36,7 +35,7 @@ def fit_proposals(chain: GibbsChain, spreads: Floats, rng: np.random.Generator) 
                 np.median(pool.coordinates, 0),
                 np.diag(spreads),
             )
-            _update(proposals, some, pool.coordinates[None], logs, 8 / size)
+            Students(*proposals[:2]).update(some, pool.coordinates[None], logs, 8 / size)
             proposals.log_marginals[some] = logsumexp(logs, 1) - np.log(size)
         if not (items := np.flatnonzero(proposals.log_marginals == -np.inf)).size:
             break
@@ -54,7 +53,7 @@ def _refine(chain: GibbsChain, size: int) -> None:
         for some in in_parts(items, size * proposals.centres.shape[1]):
             positions, priors, likelihoods = chain.try_proposals(some, size)
             logs, old = priors + likelihoods, proposals.log_marginals[some]
-            weights, powers = _update(proposals, some, positions, logs, _LEAST_SHARE)
+            weights, powers = Students(*proposals[:2]).update(some, positions, logs, _LEAST_SHARE)
             found = logsumexp(logs, 1) - np.log(size)
             # Once it has stopped rising, the estimate is as good as this kind of proposal allows.
             is_settled = (powers == 1) | ((powers > 0.3) & (found < old + 0.2)) | (found == -np.inf)
@@ -66,42 +65,6 @@ def _refine(chain: GibbsChain, size: int) -> None:
             proposals.base_shares[some] = np.clip(shares, *_BASE_SHARES)
         if not (items := np.flatnonzero(needed > 0)).size:
             break
-
-
-def _update(
-    proposals: NewClusterProposals, items: Ints, positions: Floats, logs: Floats, least_share: float
-) -> tuple[Floats, Floats]:
-    """Move proposals towards weighted samples; return the weights, and their tempering powers."""
-    with np.errstate(all="ignore"):
-        is_usable = (np.abs(positions) < FARTHEST**0.5).all(axis=2)
-        logs = np.where(is_usable, logs, -np.inf)
-        logs = np.nan_to_num(logs - logs.max(axis=1, keepdims=True), nan=-np.inf, neginf=-np.inf)
-        weights, powers, rows = np.exp(logs), np.ones(len(logs)), np.arange(len(logs))
-        wanted = np.minimum(least_share * logs.shape[1], np.isfinite(logs).sum(axis=1) / 2)
-        while (rows := rows[_effective(weights[rows]) < wanted[rows]]).size:
-            powers[rows] *= np.where(powers[rows] > 0.01, 0.6, 0.2)
-            weights[rows] = np.exp(powers[rows, None] * logs[rows])
-        counts = np.nan_to_num(_effective(weights))[:, None, None]
-        weights = np.nan_to_num(weights / weights.sum(axis=1, keepdims=True))
-    # In the old proposal's own units, where the sums are well conditioned.
-    old, dimension = proposals.factors[items], positions.shape[2]
-    offsets = np.where(is_usable[..., None], positions - proposals.centres[items, None], 0)
-    offsets = offsets @ np.linalg.inv(old).mT
-    shifts = weights[:, None] @ offsets
-    # A proposal that is still on its way stays wide along the way.
-    offsets -= np.where(powers < 0.3, 0.5, 1.0)[:, None, None] * shifts
-    scatter = (offsets * weights[..., None]).mT @ offsets * (FREEDOM - 1) / FREEDOM
-    trust = counts / (counts + dimension / 2)
-    scatter = trust * scatter + (1 - trust + 1e-9 * scatter.max((1, 2), keepdims=True)) * np.eye(
-        dimension
-    )
-    proposals.centres[items] += (shifts @ old.mT)[:, 0]
-    proposals.factors[items] = old @ np.linalg.cholesky(scatter)
-    return weights, powers
-
-
-def _effective(weights: Floats) -> Floats:
-    return weights.sum(axis=1) ** 2 / np.einsum("ij,ij->i", weights, weights)
 
 
 def fit_shapes(chain: GibbsChain, spreads: Floats) -> None:

@@ -12,14 +12,12 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import complete_atom, draw_atom, log_density
 from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
 from pymc_abc_partition._mcmc.prior import Atoms
+from pymc_abc_partition._mcmc.students import FREEDOM
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._methods.gibbs.table import score_one
 from pymc_abc_partition._numba.cholesky import whiten
 from pymc_abc_partition._numba.decorators import compiled, entry_point
 from pymc_abc_partition._numba.loops import copy_into
-
-#: The Student distribution's degrees of freedom.
-FREEDOM = 8
 
 
 @compiled

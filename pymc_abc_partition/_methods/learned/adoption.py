@@ -1,15 +1,17 @@
 """Making a kernel serve another model of its simulator: another base, shared prior or outcome."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._component.models import MODEL
-from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._mcmc.base_draws import BaseDraws
+from pymc_abc_partition._methods.learned.inputs import rearrange, recode_models
+from pymc_abc_partition._methods.learned.kernel import KernelContents, LearnedKernel
 from pymc_abc_partition._methods.learned.simulations.belonging import differs_in_density
-from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.fingerprint import (
     name_parameters,
     parameters_of,
@@ -40,10 +42,12 @@ def _with_codes(kernel: LearnedKernel, mixture: Mixture) -> LearnedKernel:
         return new
 
     text = fingerprint.text | {"models": models.names}
+    bounds = contents.likelihood.bounds.copy()
+    low, high = bounds[:, column].astype(np.int64)
+    bounds[:, column] = codes[low : high + 1].min(), codes[low : high + 1].max()
+    contents = _with_inputs(contents, lambda table: recode_models(table, column, codes), bounds)
     contents = contents._replace(
         fingerprint=dataclasses.replace(fingerprint, text=text, atoms=recoded(fingerprint.atoms)),
-        likelihood=contents.likelihood.recoded(column, codes),
-        halves=[half.recoded(column, codes) for half in contents.halves],
         references=references._replace(atoms=recoded(references.atoms)),
     )
     return LearnedKernel(contents, kernel._first)
@@ -75,10 +79,8 @@ def _with_layout(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> Learne
 
     unbounded = np.array([[-np.inf], [np.inf]])
     example = layout.flatten(mixture.component.simulator.base.examples)[0]
-    likelihood, *halves = (
-        each.rearranged(places, moved(each.bounds, unbounded))
-        for each in (contents.likelihood, *contents.halves)
-    )
+    bounds = moved(contents.likelihood.bounds, unbounded)
+    contents = _with_inputs(contents, lambda table: rearrange(table, places), bounds)
     record, references = contents.record, contents.references
     if (gain := record.reader) is not None:
         gain = gain._replace(by_column=moved(gain.by_column[None], np.zeros(1))[0])
@@ -88,12 +90,23 @@ def _with_layout(kernel: LearnedKernel, mixture: Mixture, remedy: str) -> Learne
             text=fingerprint.text | {"parameters": wanted},
             atoms=moved(fingerprint.atoms, example),
         ),
-        likelihood=likelihood,
-        halves=halves,
         references=references._replace(atoms=moved(references.atoms, example)),
         record=record._replace(inner_bounds=moved(record.inner_bounds, unbounded), reader=gain),
     )
     return LearnedKernel(contents, kernel._first)
+
+
+def _with_inputs(
+    contents: KernelContents, change: Callable[[Floats], Floats], bounds: Floats
+) -> KernelContents:
+    """Return them with each network's table of inputs changed, and with these bounds."""
+    likelihood, *halves = (
+        each._replace(table=change(each.table), bounds=bounds)
+        for each in (contents.likelihood, *contents.halves)
+    )
+    if (values := contents.values) is not None:
+        values = values._replace(table=change(values.table))
+    return contents._replace(likelihood=likelihood, halves=halves, values=values)
 
 
 def check_range(kernel: LearnedKernel, mixture: Mixture, draws: BaseDraws, remedy: str) -> None:

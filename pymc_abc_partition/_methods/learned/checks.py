@@ -6,25 +6,30 @@ from typing import Any
 import numpy as np
 from scipy.stats import kstest
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.atom_layout import consecutive_slices
 from pymc_abc_partition._component.models import MODEL
-from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.constants import (
     DISAGREEMENT,
     MISFIT,
     NAMES,
     NOVELTY,
+    OUTLIER_CHANCE,
     READER_MISFIT,
     READER_NOVELTY,
+    read_copies,
     read_record,
 )
-from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
+from pymc_abc_partition._methods.learned.copies import Copies
+from pymc_abc_partition._methods.learned.feature_model.assessment import MOST_NOVELTY
+from pymc_abc_partition._methods.learned.feature_model.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.origin import GENERIC
 from pymc_abc_partition._methods.learned.record import ReaderRecord, TrainingRecord
 from pymc_abc_partition._summaries.check import Check, judge_failures
+from pymc_abc_partition._surrogates.fitting import measure_gaps
 from pymc_abc_partition._trace.formats import unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
-from pymc_abc_partition._trace.partitions import Draws
+from pymc_abc_partition._trace.partitions import Draws, spread_out
 
 _DOUBTFUL_DISAGREEMENT, _MOST_DISAGREEMENT = 0.1, 0.2
 #: In standard deviations, beyond chance. Data from the simulator itself stay under about 0.1.
@@ -34,20 +39,105 @@ _MOST_NOVEL, _MOST_AT_EDGE, _MOST_NAMED = 0.05, 0.25, 8
 _SHARE_JUDGED = 0.24
 #: In nats. What a reader has yet to gain is about as much as its last stage did.
 _MOST_PROGRESS = 0.04
+_MOST_UNLEARNED, _MOST_OUTLIERS = 0.05, 0.05
+#: In nats: the surrogates' usual gap, and that of one member's.
+_DOUBTFUL_GAP, _MOST_GAP, _POOR_GAP = 0.35, 0.6, 1.0
+_MOST_DRAWS, _N_MEASURING, _MOST_MEASURED = 400, 32, 1000
 _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
 
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return the checks, by name, causes before their effects."""
     fingerprint, record = read_record(trace)
-    return {
+    atoms = _own_atoms(trace, fingerprint["parameters"])
+    checks = {
         "fit": _fit(trace),
         "observations": _observations(trace),
         "simulations": _failures(record),
         "budget": _budget(trace, record),
         "calibration": _calibration(record),
-        "range": _range(trace, fingerprint["parameters"], record),
-    } | _features(trace, fingerprint, record.reader)
+        "range": _range(trace, fingerprint["parameters"], record, atoms),
+    }
+    if record.unlearned is None or (copies := read_copies(trace)) is None:
+        return checks | _features(trace, fingerprint, record.reader)
+    for name in ("fit", "observations"):  # The model of values errs there as a density would.
+        doubt = checks[name].is_doubtful or not checks[name].ok
+        checks[name] = checks[name]._replace(ok=True, is_doubtful=doubt)
+    return checks | {
+        "features": _unlearned(*record.unlearned),
+        "outliers": _outliers(copies),
+        "surrogates": _surrogates(trace, copies, atoms),
+    }
+
+
+def _own_atoms(trace: MixtureTrace, shapes: list[Any]) -> Floats:
+    """Return what each member's likelihood was given in some draws: NaN for what was not kept."""
+    parameters, dims, parts = trace.parameters(), trace.labels.dims, []
+    n_draws, n = math.prod(trace.labels.shape[:-1]), trace.labels.shape[-1]
+    kept = spread_out(n_draws, _MOST_DRAWS)
+    for name, shape in shapes:
+        values = np.full((n_draws, 1, math.prod(shape)), np.nan)
+        is_own = trace.random_effects is not None and name in trace.random_effects.axes
+        if is_own and (own := trace.get("posterior", f"own_{name}")) is not None:
+            values = by_draw(own.transpose(*dims, ...))
+        elif name in parameters and not is_own:
+            values = parameters[name]
+        elif not is_own and (found := trace.get("posterior", name)) is not None:
+            values = by_draw(found.transpose(*(dim for dim in dims if dim in found.dims), ...))
+        values = values[kept].reshape(len(kept), -1, math.prod(shape))
+        parts.append(np.broadcast_to(values, (len(kept), n, values.shape[2])))
+    return np.concatenate(parts, axis=2, dtype=float)
+
+
+def _unlearned(nats: float, error: float) -> Check:
+    return Check(
+        True,
+        f"on fresh simulations, the features add {nats:.2f} nats to what the network knows",
+        f"The network has not learned all that an observation says, so it may miss groups. {_MORE}",
+        is_doubtful=nats > max(_MOST_UNLEARNED, 2 * error),
+    )
+
+
+def _outliers(copies: Copies) -> Check:
+    share, count = copies.teacher.share, int((copies.chances > 0.5).sum())
+    if not share:
+        return Check(True, "no row is taken to come from outside the simulator")
+    return Check(
+        True,
+        f"{100 * share:.2g}% of the rows are taken to come from outside the simulator; {count:,} of "
+        f"{len(copies.chances):,} are likelier than not to",
+        "So many are no accidents: the simulator lacks something that the data have. The trace's "
+        f"constant {OUTLIER_CHANCE} shows which rows they are.",
+        is_doubtful=share > _MOST_OUTLIERS,
+    )
+
+
+def _surrogates(trace: MixtureTrace, copies: Copies, atoms: Floats) -> Check:
+    """Measure them where the chains went."""
+    is_read = np.isfinite(copies.surrogates.space.bounds[0])
+    if np.isnan(atoms[..., is_read]).any():
+        advice = "Keep all of the mixture's variables in the trace."
+        return Check(True, "not measured: the trace lacks some parameters", advice, True)
+    n = atoms.shape[1]
+    rows, members = spread_out(n, _MOST_MEASURED), trace.by_row(np.arange(trace.n_sampled), 0)
+    some = np.nan_to_num(atoms[spread_out(len(atoms), _N_MEASURING)][:, rows]).swapaxes(0, 1)
+    gaps = measure_gaps(copies.teacher, copies.surrogates, some, members[rows])
+    usual, poor = (
+        np.sqrt(np.mean(gaps.clip(max=2 * _POOR_GAP) ** 2)),
+        np.flatnonzero(gaps > _POOR_GAP),
+    )
+    finding = f"they are {usual:.2f} nats from the network, at the draws"
+    if poor.size:
+        worst = rows[poor[np.argsort(-gaps[poor])]]
+        finding += f"; and over {_POOR_GAP:g} for {_name(trace, worst, n)}"
+    is_ok = usual <= _MOST_GAP and poor.size <= _MOST_NOVEL * len(rows)
+    return Check(
+        bool(is_ok),
+        finding,
+        "The chains sampled a poor copy of those members' likelihoods, which may be jagged or have "
+        "many modes. Narrow base; or pass reader=False to LearnedStep, which needs no surrogates.",
+        is_doubtful=bool(is_ok and (poor.size or usual > _DOUBTFUL_GAP)),
+    )
 
 
 def _features(
@@ -59,15 +149,15 @@ def _features(
     if gain is None:
         finding = f"the posterior is given only what comes from {fingerprint['origin']}"
         advice = (
-            "What the features lose was not measured: that needs simulations that are arrays, and "
-            "a kernel of this release. Draw other features with plot_features(features=...), and "
-            "add any that differ within a cluster."
+            "What the features lose was not measured. If the observations are arrays, compare with "
+            "reader=True. Or draw other features with plot_features(features=...), and add any "
+            "that differ within a cluster."
         )
         return {"features": Check(True, finding, advice, is_doubtful=True)}
     finding = _name_gain(fingerprint["parameters"], gain)
     if gain.is_used and gain.harms:
         finding = f"the reader makes the kernel worse, by {-gain.nats:.2f} nats for an observation"
-        advice = 'Leave reader at "auto", or raise simulations.'
+        advice = "Learn the kernel again."
         return {"features": Check(True, finding, advice, is_doubtful=True)}
     if gain.is_used:
         return {"features": _reader(trace, f"the reader adds {finding}", gain)}
@@ -167,10 +257,13 @@ def _failures(record: TrainingRecord) -> Check:
 
 def _budget(trace: MixtureTrace, record: TrainingRecord) -> Check:
     gap = float(trace.require("constant_data", DISAGREEMENT).values.mean())
+    count = f"{record.counts[0].sum():,} simulations"
+    what = f"kernels from two halves of the {count} differ"
+    if record.unlearned is not None:
+        what = f"the last half of the training on {count} moved the posterior"
     return Check(
         gap <= _MOST_DISAGREEMENT,
-        f"kernels from two halves of the {record.counts[0].sum():,} simulations differ by "
-        f"{gap:.2g} nats for an observation; under {_DOUBTFUL_DISAGREEMENT} is good",
+        f"{what} by {gap:.2g} nats for an observation; under {_DOUBTFUL_DISAGREEMENT} is good",
         f"There are too few simulations to pin the likelihood down. {_MORE}",
         is_doubtful=_DOUBTFUL_DISAGREEMENT < gap <= _MOST_DISAGREEMENT,
     )
@@ -188,36 +281,22 @@ def _calibration(record: TrainingRecord) -> Check:
     )
 
 
-def _range(trace: MixtureTrace, shapes: list[Any], record: TrainingRecord) -> Check:
+def _range(trace: MixtureTrace, shapes: list[Any], record: TrainingRecord, atoms: Floats) -> Check:
     advice = (
         f"Parameters are kept where there were simulations, which cuts the posterior off. {_MORE}"
     )
-    parameters, start = trace.parameters(), 0
-    for name in trace.random_effects.axes if trace.random_effects else ():
-        if (own := trace.get("posterior", f"own_{name}")) is not None:
-            parameters[name] = by_draw(own.transpose(*trace.labels.dims, ...))
-    for name, shape in shapes:
-        low, high = record.inner_bounds[:, start : (start := start + math.prod(shape))]
-        is_shared = name not in parameters and trace.get("posterior", name) is not None
-        is_used = trace.is_used(name).reshape(-1, trace.labels.shape[-1])
+    is_beyond = (atoms < record.inner_bounds[0]) | (atoms > record.inner_bounds[1])
+    places, n = consecutive_slices(dict(shapes)), atoms.shape[1]
+    kept = spread_out(math.prod(trace.labels.shape[:-1]), _MOST_DRAWS)
+    for (name, _), place in zip(shapes, places, strict=True):
         if name == MODEL and trace.models is not None:  # Its codes have no edge.
             continue
-        if is_shared:
-            values = by_draw(trace.require("posterior", name))
-            values = values.reshape(len(values), -1)
-            is_beyond = ((values < low) | (values > high)) & is_used.any(axis=1, keepdims=True)
-            if is_beyond.mean(axis=0).max() > _MOST_AT_EDGE:
-                return Check(False, f"{name} presses on the edge of the simulated values", advice)
-        elif name in parameters:
-            values = parameters[name].reshape(*parameters[name].shape[:2], -1)
-            shares = (
-                (((values < low) | (values > high)) & is_used[..., None]).mean(axis=0).max(axis=1)
-            )
-            if (rows := np.flatnonzero(shares > _MOST_AT_EDGE)).size:
-                ok = rows.size <= _MOST_NOVEL * len(shares)
-                who = _name(trace, rows, len(shares))
-                finding = f"{name} presses on the edge of the simulated values, for {who}"
-                return Check(ok, finding, advice, is_doubtful=ok)
+        is_used = trace.is_used(name).reshape(-1, n)[kept]
+        shares = (is_beyond[..., place] & is_used[..., None]).mean(axis=0).max(axis=1)
+        if (rows := np.flatnonzero(shares > _MOST_AT_EDGE)).size:
+            ok, who = rows.size <= _MOST_NOVEL * n, f", for {_name(trace, rows, n)}"
+            finding = f"{name} presses on the edge of the simulated values"
+            return Check(ok, finding + who * (rows.size < n), advice, is_doubtful=ok)
     return Check(True, "the posterior lies among the simulated parameters")
 
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import Arrays
-from pymc_abc_partition._methods.learned.assessment import disagreement
+from pymc_abc_partition._methods.learned.copies import Copies
+from pymc_abc_partition._methods.learned.feature_model.assessment import disagreement
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE, TrainingRecord
 from pymc_abc_partition._trace.formats import pack_names
@@ -17,11 +18,14 @@ from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 KERNEL, DISAGREEMENT = "kernel_file", "kernel_disagreement"
 NOVELTY, MISFIT = "kernel_novelty", "kernel_misfit"
 READER_NOVELTY, READER_MISFIT = "kernel_reader_novelty", "kernel_reader_misfit"
-NAMES = "kernel_feature_names"
+NAMES, SURROGATES = "kernel_feature_names", "kernel_surrogates"
+OUTLIER_SHARE, OUTLIER_CHANCE = "outlier_share", "outlier_chance"
 _ROW_BYTES = 1024
 
 
-def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> Arrays:
+def constants_of(
+    kernel: LearnedKernel, features: Floats, names: list[str], copies: Copies | None
+) -> Arrays:
     """Return the kernel's file, and how well it suits the data with these features."""
     parts = kernel._contents
     (novelty, misfit), *of_reader = parts.references.compare(parts.likelihood, features)
@@ -30,8 +34,13 @@ def constants_of(kernel: LearnedKernel, features: Floats, names: list[str]) -> A
         NOVELTY: novelty,
         MISFIT: misfit,
         NAMES: pack_names(names),
-        DISAGREEMENT: disagreement(parts.halves, parts.references.atoms, features),
+        OUTLIER_SHARE: np.array(0.0 if copies is None else copies.teacher.share),
     }
+    if copies is None:
+        constants[DISAGREEMENT] = disagreement(parts.halves, parts.references.atoms, features)
+    else:
+        constants[DISAGREEMENT], constants[OUTLIER_CHANCE] = copies.changes, copies.chances
+        constants[SURROGATES] = _folded(copies.encode())
     for comparison in of_reader:
         constants[READER_NOVELTY], constants[READER_MISFIT] = comparison
     return constants
@@ -45,15 +54,21 @@ def read_kernel(trace: MixtureTrace) -> LearnedKernel:
     return kernel
 
 
+def read_copies(trace: MixtureTrace) -> Copies | None:
+    """Return what the trace was sampled with, if its kernel models the values."""
+    values = read_kernel(trace)._contents.values
+    return None if values is None else Copies.decode(values, *_file_of(trace, SURROGATES))
+
+
 def read_record(trace: MixtureTrace) -> tuple[dict[str, Any], TrainingRecord]:
     """Return what that kernel belongs to, and its record, whatever its features and networks."""
     text, arrays = archive.decode(KERNEL_FILE, *_file_of(trace))
     return text["identity"], TrainingRecord.restore(arrays)
 
 
-def _file_of(trace: MixtureTrace) -> tuple[bytes, str, str]:
-    content = trace.require("constant_data", KERNEL).values.astype(np.uint8).tobytes()
-    return content, f"the trace's {trace.name}_{KERNEL}", "sample again"
+def _file_of(trace: MixtureTrace, key: str = KERNEL) -> tuple[bytes, str, str]:
+    content = trace.require("constant_data", key).values.astype(np.uint8).tobytes()
+    return content, f"the trace's {trace.name}_{key}", "sample again"
 
 
 def _folded(content: bytes) -> NDArray[np.uint8]:

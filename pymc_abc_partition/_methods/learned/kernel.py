@@ -10,24 +10,29 @@ from pymc_abc_partition._data.designs import ANY_LENGTH, Observations
 from pymc_abc_partition._features.featurizer import Featurizer
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
-from pymc_abc_partition._methods.learned.assessment import References
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.networks.means import Means
-from pymc_abc_partition._methods.learned.networks.perceptron import Layers
+from pymc_abc_partition._methods.learned.feature_model.assessment import References
+from pymc_abc_partition._methods.learned.feature_model.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.feature_model.means import Means
+from pymc_abc_partition._methods.learned.feature_model.perceptron import Layers
+from pymc_abc_partition._methods.learned.network.value_model import ValueModel
 from pymc_abc_partition._methods.learned.origin import GENERIC
-from pymc_abc_partition._methods.learned.reader.raw import RawData
-from pymc_abc_partition._methods.learned.reader.reader import Reader
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE, ReaderRecord, TrainingRecord
 from pymc_abc_partition._methods.learned.simulations.design_kinds import kind_of, name_designs
 from pymc_abc_partition._methods.learned.simulations.fingerprint import (
     SimulatorFingerprint,
     name_parameters,
 )
+from pymc_abc_partition._methods.learned.simulations.raw import RawData
+from pymc_abc_partition._methods.learned.stored.reader import Reader
 from pymc_abc_partition._warn import warn_user
 
 
 class KernelContents(NamedTuple):
-    """All that a kernel's file holds. `halves` come from disjoint halves of the simulations."""
+    """All that a kernel's file holds.
+
+    The `likelihood` is that of the features, and its `halves` come from disjoint halves of the
+    simulations. If there is a model of the `values`, it has no halves, and is only a check.
+    """
 
     fingerprint: SimulatorFingerprint
     likelihood: Ensemble
@@ -35,24 +40,24 @@ class KernelContents(NamedTuple):
     means: Layers
     references: References
     record: TrainingRecord
+    values: ValueModel | None = None
     reader: Reader | None = None
 
     def features_of(self, generic_features: GenericFeatures) -> Floats:
         """Return all that the ensembles take of the observations."""
         if self.reader is None:
             return generic_features.points
-        shape, found = (
-            tuple(self.fingerprint.text["values_shape"]),
-            generic_features.observations.designs.shape,
-        )
-        if found != shape:
+        return np.hstack([generic_features.points, self.reader(self.raw_of(generic_features))])
+
+    def raw_of(self, generic_features: GenericFeatures) -> RawData:
+        """Return the observations themselves; or raise, if they have another shape."""
+        shape, observations = self.fingerprint.text["values_shape"], generic_features.observations
+        if (found := observations.designs.shape) != tuple(shape):
             raise ValueError(
-                f"kernel belongs to another kind of data: its reader takes the shape {shape}, and "
+                f"kernel belongs to another kind of data: it reads the shape {tuple(shape)}, and "
                 f"these have {found}; learn a kernel for them"
             )
-        return np.hstack(
-            [generic_features.points, self.reader(RawData.of(generic_features.observations))]
-        )
+        return RawData.of(observations)
 
 
 class LearnedKernel:
@@ -83,6 +88,8 @@ class LearnedKernel:
         if not isinstance(parts, KernelContents):
             raise TypeError("a LearnedKernel is made by learn_kernel() or LearnedKernel.load(path)")
         self._contents, self._first = parts, first
+        #: The surrogates of a run that is to be continued.
+        self._copies: Any = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NumPy archive of arrays and text, under exactly this name."""
@@ -117,33 +124,33 @@ class LearnedKernel:
             **({} if record.reader is None else {"reader": self._describe_reader(record.reader)}),
             **({"designs": name_designs(text["designs"])} if "designs" in text else {}),
             "simulations": f"{made:,} in {record.counts.shape[1]} rounds, {failed:,} failed",
-            "learned": ensemble.head.description,
+            "learned": (self._contents.values or ensemble.head).description,
         }
         return "\n".join(["LearnedKernel", *(f"  {key:<13}{item}" for key, item in lines.items())])
 
     def _describe_reader(self, record: ReaderRecord) -> str:
         if (reader := self._contents.reader) is None:
             return f"not used; its trial gained {max(record.nats, 0):.2f} nats"
-        view = reader.channels.view
-        past = f" with the {view.n_before} before" if view.n_before > 1 else ""
-        return f"reads {view.arrangement}{past}, {reader.kind}, and gains {record.nats:.2f} nats"
+        return f"{reader.description}, and gains {record.nats:.2f} nats"
 
     def _encode(self) -> bytes:
         parts = self._contents
         text, arrays = parts.fingerprint.stored()
-        for name, ensemble in zip(_ENSEMBLES, (parts.likelihood, *parts.halves), strict=True):
+        for name, ensemble in zip(_ENSEMBLES, (parts.likelihood, *parts.halves), strict=False):
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
         arrays |= archive.prefixed("references", parts.references._asdict())
-        if parts.reader is not None:
-            own_text, own_arrays = parts.reader.stored()
+        for network in filter(None, (parts.values, parts.reader)):
+            own_text, own_arrays = network.stored()
             text, arrays = text | own_text, arrays | own_arrays
         return archive.encode(KERNEL_FILE, text, arrays | parts.record.stored())
 
     @classmethod
     def _decode(cls, content: bytes, name: Any, remedy: str) -> "LearnedKernel":
         text, arrays = archive.decode(KERNEL_FILE, content, name, remedy)
-        ensemble, *halves = (Ensemble.restore(each, arrays) for each in _ENSEMBLES)
+        values = ValueModel.restore(text, arrays)
+        names = _ENSEMBLES if values is None else _ENSEMBLES[:1]
+        ensemble, *halves = (Ensemble.restore(each, arrays) for each in names)
         means = [arrays[f"means/{index}"] for index in range(len(ensemble.members[0][0]))]
         nearby = References(*(arrays[f"references/{key}"] for key in References._fields))
         fingerprint, record = (
@@ -151,7 +158,9 @@ class LearnedKernel:
             TrainingRecord.restore(arrays),
         )
         reader = Reader.restore(text, arrays)
-        return cls(KernelContents(fingerprint, ensemble, halves, means, nearby, record, reader))
+        return cls(
+            KernelContents(fingerprint, ensemble, halves, means, nearby, record, values, reader)
+        )
 
     @property
     def _takes_objects(self) -> bool:

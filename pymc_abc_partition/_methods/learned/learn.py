@@ -5,50 +5,35 @@ import math
 import os
 import time
 from contextlib import nullcontext
-from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
 import pymc as pm
 from threadpoolctl import threadpool_limits
 
-from pymc_abc_partition._checks import check_count, read_number
 from pymc_abc_partition._compiling import announced
-from pymc_abc_partition._component.models import MODEL
-from pymc_abc_partition._component.simulator import Simulator
-from pymc_abc_partition._component.switch import find_models
 from pymc_abc_partition._features.generic_features import GenericFeatures
+from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixture
 from pymc_abc_partition._methods.gibbs.rehearsal import rehearsed_meanwhile
-from pymc_abc_partition._methods.learned.archive import read_path
-from pymc_abc_partition._methods.learned.fitting import FEWEST_MADE, fit_kernel
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
+from pymc_abc_partition._methods.learned.learning import Learning
 from pymc_abc_partition._methods.learned.limits import check_size
-from pymc_abc_partition._methods.learned.networks.ensemble import LearningProblem
-from pymc_abc_partition._methods.learned.networks.inputs import Gates
-from pymc_abc_partition._methods.learned.origin import GENERIC, generic_features_of, origin_of
-from pymc_abc_partition._methods.learned.reading import choose_use, plan_reading
-from pymc_abc_partition._methods.learned.simulations.batches import Batches, Simulating
+from pymc_abc_partition._methods.learned.network import process
+from pymc_abc_partition._methods.learned.options import LearningOptions
+from pymc_abc_partition._methods.learned.origin import generic_features_of
 from pymc_abc_partition._methods.learned.simulations.belonging import (
     generic_features_for,
     is_of_simulator,
     refuse_other_base,
 )
-from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.fingerprint import SimulatorFingerprint
-from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
 from pymc_abc_partition._methods.learned.simulations.store import Store, locked
 from pymc_abc_partition._model.fitted import read_model
 from pymc_abc_partition._model.mixture import Mixture
-from pymc_abc_partition._progress import show
-from pymc_abc_partition._workers import Workers
 
-DEFAULT_SIMULATIONS, _FEWEST_SIMULATIONS = 100_000, 200
 #: With so many, learning takes long enough for the sampler to be compiled beside it.
 _FEWEST_TO_REHEARSE = 10_000
-#: The reader may train for this share of `max_seconds` more.
-_OVERTIME = 0.25
 _log = logging.getLogger("pymc")
 #: The simulations of calls without a folder that were cut short.
 _UNFINISHED: WeakKeyDictionary[Mixture, Store] = WeakKeyDictionary()
@@ -57,7 +42,7 @@ _LEARNED: WeakKeyDictionary[Mixture, tuple[Any, LearnedKernel]] = WeakKeyDiction
 
 
 def learn_kernel(
-    simulations: int = DEFAULT_SIMULATIONS,
+    simulations: int | None = None,
     *,
     reader: bool | str = "auto",
     max_seconds: float | None = None,
@@ -71,22 +56,22 @@ def learn_kernel(
     """Learn the likelihood of a mixture's simulator, for :class:`LearnedStep` to sample with.
 
     A quarter of the simulations come from the base. Three more rounds go where the observations
-    are likely. Each simulation is reduced to features: those of a ``Features`` distance, if the
-    mixture has one, or else generic ones. Small networks then learn the features' likelihood.
-    Last, a *reader* is trained on the simulations themselves, for what the features lose.
+    are likely. A network learns the density of each value, given the parameters, the design and any
+    earlier values that matter. A few numbers, a graph or an object are reduced to features, whose
+    likelihood is learned; so is any observation under a ``Features`` distance.
 
     Parameters
     ----------
     simulations
-        Calls to the simulator, counting those already in `store`. About 50 more check it. At most
-        100 million, unless `max_seconds` ends it.
+        Calls to the simulator, counting those in `store` that were aimed near these data. About 50
+        more check it. By default learning goes on while more would change the answer: from about
+        20,000 to 100,000, or 150,000 if they cost seconds. A number is spent whole. It may be at
+        most 100 million, unless `max_seconds` ends it.
     reader
-        Whether the reader joins the features. With ``"auto"`` it joins the generic ones if it gains
-        on held-out simulations, and never your own. ``True`` joins it to any, and lets it train for
-        longer. In every case a short trial measures what the features lose, for :func:`diagnose`.
+        ``"auto"`` models the values, but for the kinds above. ``True`` does so for any array of
+        over three numbers, even beside your own ``Features``. ``False`` models the features.
     max_seconds
         Begin no simulation after so long, and train on what there is. The rounds share the time.
-        The reader's later stages are left out if they would take it over a quarter longer.
     executor
         A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, which is given batches
         of simulations. The kernel does not depend on it.
@@ -127,40 +112,15 @@ def learn_kernel(
     return learn(bound_mixture.mixture, BaseDraws(model, bound_mixture), options)[0]
 
 
-@dataclass
-class LearningOptions:
-    """The arguments of `learn_kernel`, checked."""
-
-    simulations: int = DEFAULT_SIMULATIONS
-    max_seconds: float | None = None
-    executor: Any = None
-    store: Any = None
-    random_seed: Any = 0
-    progressbar: bool = True
-    reader: bool | str = "auto"
-
-    def __post_init__(self) -> None:
-        check_count("simulations", self.simulations, _FEWEST_SIMULATIONS)
-        if self.max_seconds is not None and not read_number("max_seconds", self.max_seconds) > 0:
-            raise ValueError(f"max_seconds must be positive or None, got {self.max_seconds!r}")
-        if not (isinstance(self.reader, bool | np.bool_) or str(self.reader) == "auto"):
-            raise ValueError(f'reader must be "auto", True or False, got {self.reader!r}')
-        self.workers = None if self.executor is None else Workers(self.executor)
-        self.folder = None if self.store is None else read_path("store", self.store)
-        try:
-            self.seed = int(np.random.default_rng(self.random_seed).integers(2**63))
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"random_seed must be an integer >= 0 or a generator, got {self.random_seed!r}"
-            ) from error
-
-
 def learn(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions
 ) -> tuple[LearnedKernel, GenericFeatures]:
     """Return a mixture's kernel, and the featurizer of its data."""
     end = time.monotonic() + (options.max_seconds or math.inf)
-    is_shown, is_long = options.progressbar, options.simulations >= _FEWEST_TO_REHEARSE
+    is_shown, is_long = (
+        options.progressbar,
+        (options.simulations or math.inf) >= _FEWEST_TO_REHEARSE,
+    )
     is_rehearsed = is_long and options.max_seconds is None
     rehearsal = rehearsed_meanwhile(mixture, is_shown) if is_rehearsed else nullcontext()
     with locked(options.folder), announced(is_shown), rehearsal:
@@ -196,22 +156,12 @@ def _generic_features_if_same(
 def _learn(
     mixture: Mixture, draws: BaseDraws, options: LearningOptions, end: float
 ) -> tuple[LearnedKernel, GenericFeatures]:
-    use = choose_use(options.reader, mixture.data)
+    process.start()
     store, generic_features = _open(mixture, draws, options)
-    problem, budget = _problem(mixture, generic_features), int(options.simulations)
     try:
         # Threads only slow such small matrices, and their number would change the rounding.
         with threadpool_limits(1):
-            if len(store) < budget:
-                job = Simulating.of(mixture.component.simulator, generic_features)
-                batches = Batches(job, options.workers, end)
-                with show("Simulating", len(store), budget, options.progressbar) as advance:
-                    Rounds(store, draws, problem, options.seed).fill(batches, budget, end, advance)
-            _check_enough(store, options)
-            overtime = _OVERTIME * (options.max_seconds or 0)
-            reading = plan_reading(store, generic_features, use, end + overtime)
-            rng = np.random.default_rng([options.seed, 0])
-            parts = fit_kernel(rng, store, problem, reading, options.progressbar)
+            parts = Learning(mixture, draws, store, generic_features, options, end).run()
     except BaseException as error:
         if store.folder is None:
             _UNFINISHED[mixture] = store
@@ -234,7 +184,7 @@ def _open(
         kept.serve(same, mixture.data.has_objects)
         return kept, same
     store = Store(options.folder)
-    budget = 0 if options.max_seconds else int(options.simulations)
+    budget = 0 if options.max_seconds else int(options.simulations or 0)
     if store.fingerprint is None:
         check_size(generic_features := generic_features_of(mixture.data), budget)
         store.begin(SimulatorFingerprint.of(mixture, draws, generic_features))
@@ -262,47 +212,3 @@ def _open(
         )
     _log.info("%s has %s simulations, which are all used", store.folder, f"{len(store):,}")
     return store, generic_features
-
-
-def _problem(mixture: Mixture, generic_features: GenericFeatures) -> LearningProblem:
-    columns = {
-        index: kind is np.int64
-        for _, column, _, kind in mixture.component.simulator.passed
-        for index in range(column.start, column.stop)
-    }
-    are_values = origin_of(mixture.data) == GENERIC
-    return LearningProblem(
-        generic_features.points,
-        columns or {0: False},
-        generic_features.n_paired,
-        are_values,
-        len(generic_features.design_names),
-        _gates(mixture.component.simulator),
-    )
-
-
-def _gates(simulator: Simulator) -> Gates:
-    if (models := find_models(simulator)) is None:
-        return Gates()
-    places = simulator.base.layout.columns
-    users = {
-        column: codes
-        for name, codes in models.users.items()
-        for column in range(places[name].start, places[name].stop)
-    }
-    return Gates(places[MODEL].start, len(models.names), users)
-
-
-def _check_enough(store: Store, options: LearningOptions) -> None:
-    made, failed = np.reshape([item.counts for item in store.rounds], (-1, 2)).sum(0).astype(int)
-    if made - failed < FEWEST_MADE:
-        budget = "simulations" if made >= options.simulations else "max_seconds"
-        remedy = "mend the simulator, or narrow base" if 2 * failed > made else f"raise {budget}"
-        raise RuntimeError(
-            f"{made:,} simulations were made, of which {failed:,} returned NaN or infinity, and "
-            f"learning needs {FEWEST_MADE} that did not; {remedy}"
-        )
-    if made < options.simulations:
-        _log.info(
-            "max_seconds allowed %s of %s simulations", f"{made:,}", f"{options.simulations:,}"
-        )

@@ -1,49 +1,64 @@
-"""Whether a reader is tried on a mixture's simulations, and whether it may join their features."""
+"""Whether a mixture's values are modelled, or its features."""
 
 import math
 
-from pymc_abc_partition._component.data import Data
+import numpy as np
+
 from pymc_abc_partition._features.feature_spec import Kind
 from pymc_abc_partition._features.generic_features import GenericFeatures
-from pymc_abc_partition._methods.learned.networks.heads.density import MOST_NUMBERS
-from pymc_abc_partition._methods.learned.origin import GENERIC, origin_of
-from pymc_abc_partition._methods.learned.reader.joining import FEWEST_READ, Reading, Use
-from pymc_abc_partition._methods.learned.reader.views import MOST_COLUMNS, views_of
+from pymc_abc_partition._features.scaling import locate
+from pymc_abc_partition._methods.learned.feature_model.aiming import choose_targets
+from pymc_abc_partition._methods.learned.feature_model.heads.density import MOST_NUMBERS
+from pymc_abc_partition._methods.learned.network.learner import Reading
+from pymc_abc_partition._methods.learned.network.views import MOST_COLUMNS, views_of
+from pymc_abc_partition._methods.learned.simulations.raw import RawData
 from pymc_abc_partition._methods.learned.simulations.store import Store
+from pymc_abc_partition._model.mixture import Mixture
 
-
-def choose_use(reader: bool | str, data: Data) -> Use:
-    """Read the argument `reader`."""
-    if reader == "auto":
-        return Use.IF_IT_GAINS if origin_of(data) == GENERIC else Use.NEVER
-    if reader and data.has_objects:
-        raise ValueError(
-            "reader=True needs observations that are arrays of numbers, and the simulator returns "
-            'other objects; leave it at "auto"'
-        )
-    return Use.ALWAYS if reader else Use.NEVER
+_FEW_VALUES, _MOST_TARGETS = 4, 64
 
 
 def plan_reading(
-    store: Store, generic_features: GenericFeatures, use: Use, deadline: float
+    reader: bool | str, mixture: Mixture, store: Store, generic_features: GenericFeatures
 ) -> Reading | None:
-    """Return None if there is nothing to read, or if the features are a few values themselves."""
-    designs, count = generic_features.observations.designs, store.count_kept()
-    are_values = (
-        generic_features.summaries is None and generic_features.feature_spec.kind is Kind.VALUES
-    )
-    if are_values and math.prod(designs.shape) <= MOST_NUMBERS:
+    """Return None if the features are to be modelled. Raise if `reader` asks for what cannot be."""
+    observations, is_auto = generic_features.observations, reader == "auto"
+    designs = observations.designs
+    if not (is_auto or reader) or (is_auto and generic_features.summaries is not None):
         return None
-    if count < FEWEST_READ:
-        obstacle = (
-            f"needs {FEWEST_READ} simulations that were kept whole, and there are {count}. A store "
-            "of an earlier release has only features: raise simulations to add to it, or name "
-            "another folder"
-        )
-    elif (width := len(designs.titles(by_row=True) + designs.titles(by_row=False))) > MOST_COLUMNS:
-        obstacle = f"takes {MOST_COLUMNS} columns of covariates, and there are {width}; give fewer"
-    else:
-        return Reading(store.raw(), views_of(designs.shape, designs.has_trials), use, deadline)
-    if use is Use.ALWAYS:
+    if obstacle := _find_obstacle(mixture, store):
+        if is_auto:
+            return None
         raise ValueError(f"reader=True {obstacle}")
-    return None
+    size = designs.lengths.max() * math.prod(designs.shape[1:])
+    # With so few values a member's likelihood has no shape that a surrogate could follow.
+    few = (
+        max(_FEW_VALUES, mixture.component.simulator.base.layout.size) if is_auto else MOST_NUMBERS
+    )
+    is_graph = generic_features.feature_spec.kind is Kind.GRAPH
+    if generic_features.summaries is None and not designs.has_simulated_gaps:
+        if size <= few or (is_auto and is_graph):
+            return None
+    centres, spreads = locate(generic_features.points)
+    remoteness = (((generic_features.points - centres) / spreads).clip(-6, 6) ** 2).sum(axis=1)
+    usable = np.flatnonzero(designs.n_present)
+    targets = usable[choose_targets(np.random.default_rng(0), remoteness[usable], _MOST_TARGETS)]
+    views = views_of(designs.shape, designs.has_trials)
+    return Reading(RawData.of(observations), views, designs.has_simulated_gaps, targets)
+
+
+def _find_obstacle(mixture: Mixture, store: Store) -> str:
+    designs = mixture.data.designs
+    if mixture.data.has_objects:
+        return (
+            "needs observations that are arrays of numbers, and the simulator returns other "
+            'objects; leave it at "auto"'
+        )
+    if store.rounds and not store.rounds[0].n_kept:
+        return (
+            "needs simulations that were kept whole, and a store of an earlier release has only "
+            "features; name another folder"
+        )
+    if (width := len(designs.titles(by_row=True) + designs.titles(by_row=False))) > MOST_COLUMNS:
+        return f"takes {MOST_COLUMNS} columns of covariates, and there are {width}; give fewer"
+    return ""

@@ -7,15 +7,17 @@ import numpy as np
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._methods.learned.archive import Arrays, FileKind, prefixed
 
-KERNEL_FILE = FileKind("learned kernel", 3)
+KERNEL_FILE = FileKind("learned kernel", 4)
 _MATTERS = 0.05  # nats
 
 
 class ReaderRecord(NamedTuple):
-    """What the reader gains over the features. The first three are a `Gain`.
+    """What a reader gained over the features.
 
     Attributes
     ----------
+    nats, error, by_column
+        For a simulation's own atom; its standard error; and for each of the atom's columns.
     progress
         The nats that its last stage of training added; 0 if it had only a trial.
     is_used
@@ -53,7 +55,9 @@ class TrainingRecord(NamedTuple):
     design_bounds
         The least and the greatest of each of the designs' features.
     reader
-        None if none was tried, as in format 1.
+        Only formats 2 and 3 have one.
+    unlearned
+        With a model of values: the nats that the features still know, and their standard error.
     """
 
     counts: Floats
@@ -61,11 +65,12 @@ class TrainingRecord(NamedTuple):
     ranks: Floats
     design_bounds: Floats
     reader: ReaderRecord | None = None
+    unlearned: Floats | None = None
 
     def stored(self) -> Arrays:
         """Return the arrays of an archive."""
-        arrays = self._asdict()
-        if (reader := arrays.pop("reader")) is not None:
+        arrays = {key: item for key, item in self._asdict().items() if item is not None}
+        if (reader := arrays.pop("reader", None)) is not None:
             arrays |= {f"reader/{key}": np.array(item) for key, item in reader._asdict().items()}
         return prefixed("record", arrays)
 
@@ -78,4 +83,6 @@ class TrainingRecord(NamedTuple):
         if "record/reader/nats" in arrays:
             fields: list[Any] = [arrays[f"record/reader/{key}"][()] for key in ReaderRecord._fields]
             reader = ReaderRecord(*fields)
-        return cls(counts, inner_bounds, ranks, design_bounds, reader)
+        return cls(
+            counts, inner_bounds, ranks, design_bounds, reader, arrays.get("record/unlearned")
+        )

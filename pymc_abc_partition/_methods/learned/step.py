@@ -1,7 +1,10 @@
 """`LearnedStep`: Gibbs sampling with a learned likelihood."""
 
+import dataclasses
+import math
 import os
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,40 +16,44 @@ from pymc_abc_partition._component.context import Point
 from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._data.designs import Observations
 from pymc_abc_partition._features.generic_features import GenericFeatures
+from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, Saved
 from pymc_abc_partition._methods.gibbs.sampler import GibbsSampler
 from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
 from pymc_abc_partition._methods.learned.adoption import adopt, check_range
-from pymc_abc_partition._methods.learned.assessment import MOST_NOVELTY
-from pymc_abc_partition._methods.learned.constants import constants_of, read_kernel
+from pymc_abc_partition._methods.learned.constants import constants_of, read_copies, read_kernel
+from pymc_abc_partition._methods.learned.copies import Copies, make_copies, pilot_among
+from pymc_abc_partition._methods.learned.feature_model.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import (
-    DEFAULT_SIMULATIONS,
-    LearningOptions,
     learn_once,
 )
+from pymc_abc_partition._methods.learned.network.outliers import USUAL_SHARE, DataLikelihood
+from pymc_abc_partition._methods.learned.options import LearningOptions
 from pymc_abc_partition._methods.learned.origin import summaries_of
 from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 from pymc_abc_partition._methods.learned.simulations.design_kinds import conform
-from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._model.constants import record_in
 from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import OnInstances
+from pymc_abc_partition._surrogates.surrogates import Surrogates
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._warn import warn_user
 
 _OTHER_KERNEL = "pass the model that it was learned for, or learn another"
 _DESIGN_MARGIN = 0.15
+_PILOT_DRAWS, _PILOT_TUNING, _PILOT_THINNING = 120, 40, 2
 
 
 class LearnedStep(MixtureStep):
     """Sample a mixture by Gibbs sampling, with a likelihood learned from simulations.
 
     All the simulations are made before sampling, so their number does not grow with the data or
-    the draws. The posterior is approximate in two ways that R-hat cannot see: it may lose some of
-    what an observation says, and the networks err. :func:`diagnose` has checks for this method.
+    the draws. The posterior is approximate in two ways that R-hat cannot see: the network errs,
+    and so do the surrogates through which it is sampled. :func:`diagnose` has checks for this method.
 
     ``pm.sample()`` takes this step for a mixture without a density, unless ABC suits it; see
     :func:`PitmanYorMixture`. ``pm.sample(learned={...})`` sets its options.
@@ -60,6 +67,10 @@ class LearnedStep(MixtureStep):
         A :class:`LearnedKernel`. By default one is learned now.
     simulations, reader, max_seconds, executor, store, random_seed, progressbar
         For :func:`learn_kernel`, if no `kernel` is given.
+    outliers
+        The share of rows that come from anywhere, and not from the simulator: lapses, or slips of
+        the pen. ``"auto"`` estimates it. A number fixes it, and 0 allows none. It needs a kernel
+        that models the values.
     sweeps
         Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5, or 1
         with ``vary``.
@@ -88,8 +99,9 @@ class LearnedStep(MixtureStep):
         vars: Any = None,
         *,
         kernel: LearnedKernel | None = None,
-        simulations: int = DEFAULT_SIMULATIONS,
+        simulations: int | None = None,
         reader: bool | str = "auto",
+        outliers: float | str = "auto",
         max_seconds: float | None = None,
         executor: Any = None,
         store: str | os.PathLike[str] | None = None,
@@ -102,7 +114,7 @@ class LearnedStep(MixtureStep):
         compile_kwargs: Any = None,
         blocked: bool = True,
     ) -> None:
-        self._sweeps = read_count_or_auto("sweeps", sweeps)
+        self._sweeps, self._outliers = read_count_or_auto("sweeps", sweeps), _read_share(outliers)
         if (caller := SAMPLE.calling()) is not None:  # It is making this step.
             progressbar &= bool(caller.get("progressbar", True)) and not caller.get("quiet")
         options = LearningOptions(
@@ -141,7 +153,20 @@ class LearnedStep(MixtureStep):
         most = 2 if kernel._contents.likelihood.runs_for_each_observation else 5
         usual = int(np.clip(2000 // len(mixture.data), 2, most))
         sweeps = self._sweeps or (usual if mixture.random_effects is None else 1)
-        setup = LearnedSetup(bound_mixture, kernel, generic_features, sweeps)
+        copies = None
+        if (values := kernel._contents.values) is not None:
+            raw, copies = kernel._contents.raw_of(generic_features), kernel._copies
+            if copies is None or not copies.serves(raw):
+                share = USUAL_SHARE if self._outliers is None else self._outliers
+                given = DataLikelihood.of(values, raw, share), self._outliers is None, draws
+                pilot = partial(_run_pilot, bound_mixture)
+                copies = make_copies(kernel._contents, *given, pilot, options.progressbar)
+        elif self._outliers:
+            raise ValueError(
+                f"outliers={self._outliers} needs a kernel that models the values, and this one "
+                'is of features; pass reader=True, or leave outliers at "auto"'
+            )
+        setup = LearnedSetup(bound_mixture, kernel, generic_features, copies, sweeps)
         record_in(self._model, mixture.name, setup.constants)
         return setup
 
@@ -158,13 +183,14 @@ class LearnedSetup(GibbsSetup):
         bound_mixture: BoundMixture,
         kernel: LearnedKernel,
         generic_features: GenericFeatures,
+        copies: Copies | None,
         sweeps: int,
     ) -> None:
         self._fingerprint = kernel._contents.fingerprint
         features, mixture = kernel._contents.features_of(generic_features), bound_mixture.mixture
         names = generic_features.name_features(mixture.columns)
-        self.constants = constants_of(kernel, features, names)
-        observed = kernel._contents.likelihood.of(features)
+        self.constants = constants_of(kernel, features, names, copies)
+        observed = kernel._contents.likelihood.of(features) if copies is None else copies.surrogates
         super().__init__(bound_mixture, observed.for_sampler, sweeps=sweeps)
 
     def start(
@@ -180,18 +206,23 @@ class LearnedSetup(GibbsSetup):
 
 def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
     """Return a step with the kernel and the options of an earlier run."""
-    return refit_like(fitted.trace).make_step(fitted.model[fitted.trace.name])
+    trace, kernel = fitted.trace, read_kernel(fitted.trace)
+    kernel._copies = copies = read_copies(trace)
+    options: dict[str, Any] = {"outliers": "auto" if copies is None else copies.teacher.share}
+    sweeps = int(trace.setting("sweeps"))
+    return LearnedStep(fitted.model[trace.name], kernel=kernel, sweeps=sweeps, **options)
 
 
 def refit_like(trace: MixtureTrace) -> Refit:
     """Return how to fit other data with a run's kernel."""
-    make_step = partial(LearnedStep, kernel=read_kernel(trace), sweeps=int(trace.setting("sweeps")))
+    kernel, sweeps = read_kernel(trace), int(trace.setting("sweeps"))
+    make_step = partial(LearnedStep, kernel=kernel, sweeps=sweeps, progressbar=False)
     return Refit(make_step, "with the run's kernel, and no more simulations")
 
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     """Return the learned likelihood of new observations."""
-    kernel = adopt(read_kernel(fitted.trace), fitted.mixture, _OTHER_KERNEL)
+    kernel = adopt(stored := read_kernel(fitted.trace), fitted.mixture, _OTHER_KERNEL)
     parts = kernel._contents
     if (conformed := conform(observations, parts.fingerprint.designs)) is None:
         raise ValueError(
@@ -209,7 +240,38 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
             f"{rows.size} of the new observations are unlike any simulation that the kernel was "
             f"learned from (the first is row {rows[0]}), so their probabilities are guesses"
         )
-    return parts.likelihood.of(features).for_sampler()
+    if (copies := read_copies(fitted.trace)) is None or parts.values is None:
+        return parts.likelihood.of(features).for_sampler()
+    if not (copies.serves(raw := parts.raw_of(generic_features)) and kernel is stored):
+        teacher = dataclasses.replace(copies.teacher, model=parts.values, raw=raw)
+        draws = BaseDraws(fitted.model, BoundMixture(fitted.model, fitted.mixture))
+        shape = fitted.trace.labels.shape
+        cells = np.random.default_rng(0).integers(
+            (math.prod(shape[:-1]), shape[-1]), size=(1000, 2)
+        )
+        pilot = pilot_among(_plain(fitted.mixture, fitted.members(*cells.T)))
+        copies = make_copies(parts, teacher, False, draws, pilot, False)
+    return copies.surrogates.for_sampler()
+
+
+def _run_pilot(bound_mixture: BoundMixture, surrogates: Surrogates) -> Floats:
+    """Return the atoms that a short chain gives each member."""
+    run = GibbsSetup(bound_mixture, surrogates.for_sampler).start(np.random.default_rng(0))
+    kept = [run.advance() for _ in range(_PILOT_DRAWS)][_PILOT_TUNING::_PILOT_THINNING]
+    atoms = [item.values if item.members is None else item.members for item in kept]
+    return _plain(bound_mixture.mixture, np.stack(atoms, axis=1))
+
+
+def _plain(mixture: Mixture, atoms: Floats) -> Floats:
+    return atoms if mixture.random_effects is None else mixture.random_effects.plain(atoms)
+
+
+def _read_share(outliers: Any) -> float | None:
+    if isinstance(outliers, str) and outliers == "auto":
+        return None
+    if isinstance(outliers, bool) or not isinstance(outliers, Real) or not 0 <= float(outliers) < 1:
+        raise ValueError(f'outliers must be "auto", or a share from 0 to under 1; got {outliers!r}')
+    return float(outliers)
 
 
 def _warn_of_designs(
@@ -233,9 +295,8 @@ def _check_options(kernel: Any, options: LearningOptions, n_mixtures: int) -> No
             f"kernel must be a LearnedKernel or None, got {kernel!r}; open a file with "
             "LearnedKernel.load(path)"
         )
-    given = [name for name in ("max_seconds", "executor", "store") if getattr(options, name)]
-    if options.simulations != DEFAULT_SIMULATIONS:
-        given.append("simulations")
+    names = "max_seconds", "executor", "store", "simulations"
+    given = [name for name in names if getattr(options, name)]
     if options.reader != "auto":
         given.append("reader")
     if kernel is not None and given:

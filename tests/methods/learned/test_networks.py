@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from pymc_abc_partition._methods.learned.networks import means, perceptron
-from pymc_abc_partition._methods.learned.networks.ensemble import Ensemble
-from pymc_abc_partition._methods.learned.networks.evaluate import evaluate
-from pymc_abc_partition._methods.learned.networks.heads.contrast import CONTRAST
-from pymc_abc_partition._methods.learned.networks.heads.density import DENSITY
-from pymc_abc_partition._methods.learned.networks.inputs import Gates, choose_inputs, read_inputs
-from pymc_abc_partition._methods.learned.networks.reduction import fit_reduction, keep_all
+from pymc_abc_partition._methods.learned.feature_model import means, perceptron
+from pymc_abc_partition._methods.learned.feature_model.ensemble import Ensemble
+from pymc_abc_partition._methods.learned.feature_model.evaluate import evaluate
+from pymc_abc_partition._methods.learned.feature_model.heads.contrast import CONTRAST
+from pymc_abc_partition._methods.learned.feature_model.heads.density import DENSITY
+from pymc_abc_partition._methods.learned.feature_model.reduction import fit_reduction, keep_all
+from pymc_abc_partition._methods.learned.inputs import Gates, choose_inputs, read_inputs
 
 HEADS = [(CONTRAST, 5), (DENSITY, 1), (DENSITY, 2), (DENSITY, 3)]
 

@@ -10,10 +10,10 @@ import released
 from released_paths import LEVELS, PATHS, answers_of, atoms_of, model_of, observations_of
 
 import pymc_abc_partition as pap
+from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixture
 from pymc_abc_partition._methods.learned import learn
 from pymc_abc_partition._methods.learned.constants import read_kernel
-from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._trace.mixture_trace import read_trace
 
 STORED = Path(__file__).parents[2] / "stored"

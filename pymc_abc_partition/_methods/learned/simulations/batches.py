@@ -30,6 +30,7 @@ from pymc_abc_partition._numba.loops import copy_into
 from pymc_abc_partition._workers import Workers
 
 _BATCH_SECONDS, _MOST_SIMULATIONS, _MOST_VALUES = 0.5, 5000, 2**23
+_MOST_TWINS = 128
 # A block has one length, so where lengths differ a round needs many blocks.
 _LARGEST_BLOCK, _FEWEST_BLOCKS, _FEWEST_RAGGED_BLOCKS = 1000, 8, 150
 
@@ -65,10 +66,14 @@ class Batches:
         self._job, self._workers, self._size = job, workers, 1
         self._scheduler = BatchScheduler(b"" if workers is None else cloudpickle.dumps(job), end)
 
+    @property
+    def n_workers(self) -> int:
+        """How many batches are made at once."""
+        return 1 if self._workers is None else self._workers.count()
+
     def simulate(self, plan: Round, deadline: float) -> Generator[Batch, None, None]:
         """Yield what the round still lacks. No batch is begun after the deadline."""
-        n_workers = 1 if self._workers is None else self._workers.count()
-        tasks = self._tasks(plan, n_workers, deadline)
+        tasks = self._tasks(plan, self.n_workers, deadline)
         here = (_simulate(self._job, *task) for task in tasks)
         width = max(self._job.generic_features.block, self._job.simulator.featurizer.block)
         most = min(_MOST_SIMULATIONS, _MOST_VALUES // width)
@@ -87,7 +92,19 @@ class Batches:
             # The last batches shrink, so that the workers finish together.
             size = min(self._size, max(-(-left.size // n_workers), self._size // 8))
             rows, left = np.split(left, [-(-size // block) * block])
-            yield rows, plan.atoms[rows], plan.key, block, plan.n_kept
+            yield (
+                rows,
+                plan.atoms[rows],
+                plan.key,
+                block,
+                plan.n_kept,
+                count_twinned(len(plan.atoms)),
+            )
+
+
+def count_twinned(size: int) -> int:
+    """Return how many of a round's first simulations have their designs in pairs."""
+    return 2 * min(size // 12, _MOST_TWINS)
 
 
 def _block_size(job: Simulating, n_simulations: int) -> int:
@@ -100,19 +117,19 @@ def _block_size(job: Simulating, n_simulations: int) -> int:
     return max(min(size, _LARGEST_BLOCK, _MOST_VALUES // simulator.size), 1)
 
 
-def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int) -> Ints:
+def _borrow_designs(designs: Designs, rows: Ints, key: int, block: int, n_twinned: int) -> Ints:
     """Take the designs that have any values in turn; within a block, those as long as its first."""
     if designs.is_trivial:
         return np.zeros(len(rows), np.int64)
     usable = np.flatnonzero(designs.n_present)
     usable = usable[np.random.default_rng(key).permutation(len(usable))]
-    leads = usable[rows // block % len(usable)]
+    leads, turns = usable[rows // block % len(usable)], np.where(rows < n_twinned, rows // 2, rows)
     if block == 1:
-        return leads
+        return usable[turns % len(usable)]
     usable = usable[np.argsort(designs.lengths[usable], kind="stable")]
     lengths, wanted = designs.lengths[usable], designs.lengths[leads]
     first, last = (np.searchsorted(lengths, wanted, side) for side in ("left", "right"))
-    return usable[first + rows % (last - first)]
+    return usable[first + turns % (last - first)]
 
 
 def _simulate(
@@ -122,10 +139,11 @@ def _simulate(
     key: int,
     block: int,
     n_kept: int,
+    n_twinned: int,
     marker: str | None = None,
 ) -> Batch:
     simulator = job.simulator.simulator
-    indexes = _borrow_designs(simulator.designs, rows, key, block)
+    indexes = _borrow_designs(simulator.designs, rows, key, block, n_twinned)
     atoms, _compiled = simulator.place(atoms, indexes), job.simulator.function
     start, at = time.perf_counter(), open_marker(marker)
     if simulator.is_batched:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Bools, Floats, stretch_sums
 from pymc_abc_partition._features.generic_features import GenericFeatures
+from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._methods.learned.origin import (
     GENERIC,
     origin_of,
@@ -18,7 +19,6 @@ from pymc_abc_partition._methods.learned.simulations.design_kinds import (
     kind_of,
     name_designs,
 )
-from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.fingerprint import (
     SimulatorFingerprint,
     name_parameters,

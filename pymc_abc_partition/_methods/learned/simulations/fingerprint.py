@@ -16,6 +16,7 @@ from pymc_abc_partition._data.designs import (
 from pymc_abc_partition._features.design import Outline
 from pymc_abc_partition._features.feature_spec import VERSION, FeatureSpec, Kind
 from pymc_abc_partition._features.generic_features import GenericFeatures
+from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import Arrays, check_version
 from pymc_abc_partition._methods.learned.origin import (
@@ -27,7 +28,6 @@ from pymc_abc_partition._methods.learned.simulations.design_kinds import (
     restore_designs,
     stored_designs,
 )
-from pymc_abc_partition._methods.learned.simulations.draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.probes import (
     N_PROBES,
     N_SUMS,

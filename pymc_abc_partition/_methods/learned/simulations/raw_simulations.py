@@ -1,4 +1,4 @@
-"""The simulations themselves, for the reader and for other features."""
+"""The simulations themselves, for the model of values and for other features."""
 
 import itertools
 import math
@@ -10,8 +10,8 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._data.designs import Designs, starts_of
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
-from pymc_abc_partition._methods.learned.reader.raw import RawData, borrow
 from pymc_abc_partition._methods.learned.simulations.design_kinds import stored_designs
+from pymc_abc_partition._methods.learned.simulations.raw import RawData, borrow
 
 #: A store keeps no more than about so many cells: 400 MB.
 MOST_CELLS = 50_000_000

@@ -21,13 +21,13 @@ from pymc_abc_partition._data.designs import Designs
 from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import FileKind
-from pymc_abc_partition._methods.learned.reader.raw import RawData
 from pymc_abc_partition._methods.learned.simulations.design_kinds import (
     kind_of,
     restore_designs,
     stored_designs,
 )
 from pymc_abc_partition._methods.learned.simulations.fingerprint import SimulatorFingerprint
+from pymc_abc_partition._methods.learned.simulations.raw import RawData
 from pymc_abc_partition._methods.learned.simulations.raw_simulations import Kept, RawSimulations
 
 _HEAD = FileKind("store of simulations", 2)
@@ -47,11 +47,24 @@ class Round:
         The simulations that were asked for, and the rounds to come after this one.
     n_kept
         So many of its first simulations are kept whole.
+    aim, n_foreign
+        The digest of the data that it was aimed at, if known; and how many earlier simulations did
+        not count, having been aimed at others.
     places
         Where each lies on the store's `RawSimulations`; 0 for the others.
     """
 
-    def __init__(self, atoms: Floats, key: int, budget: int, n_left: int, n_kept: int) -> None:
+    def __init__(
+        self,
+        atoms: Floats,
+        key: int,
+        budget: int,
+        n_left: int,
+        n_kept: int,
+        aim: str,
+        n_foreign: int,
+    ) -> None:
+        self.aim, self.n_foreign = aim, n_foreign
         self.atoms, self.key, self.budget, self.n_left = atoms, key, budget, n_left
         self.n_kept, self.is_done = n_kept, np.zeros(len(atoms), bool)
         self.places = np.zeros((len(atoms), 3), np.int64)
@@ -71,13 +84,16 @@ class Round:
 
 
 class Store:
-    """All the simulations of one mixture. `fingerprint` is None until the store is begun."""
+    """All the simulations of one mixture. `fingerprint` is None until the store is begun.
+
+    `aim` and `n_foreign` are those of the rounds to come.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         self.fingerprint: SimulatorFingerprint | None = None
         self.rounds: list[Round] = []
-        self._raw = RawSimulations()
+        self._raw, self.aim, self.n_foreign = RawSimulations(), "", 0
         if folder is None or not folder.exists():
             return
         if not folder.is_dir():
@@ -114,6 +130,11 @@ class Store:
         )
         self.fingerprint, self._has_objects = other or self.fingerprint, has_objects
         self._own_designs = self._raw.add_designs(generic_features.observations.designs)
+        self.aim = archive.digest(
+            RawData.of(generic_features.observations).cells
+            if not has_objects
+            else generic_features.points
+        )
 
     def count_room(self, size: int, n_rounds: int) -> int:
         """Return how many simulations of the next round to keep, if so many rounds are to come."""
@@ -131,7 +152,9 @@ class Store:
                 raise ValueError(f"store {self.folder} has lost its {name}.npz; {remedy}")
             text, arrays = _read(_PLAN, path, remedy)
             sizes = text["budget"], text["n_left"], text.get("n_kept", 0)
-            self.rounds.append(Round(arrays["atoms"], text["key"], *sizes))
+            aim = text.get("aim", ""), text.get("n_foreign", 0)
+            self.rounds.append(Round(arrays["atoms"], text["key"], *sizes, *aim))
+            self.n_foreign = aim[1] if aim[0] == self.aim else self.n_foreign
         rounds = {item.key: item for item in self.rounds}
         was_made = {item.key: np.zeros_like(item.is_done) for item in self.rounds}
         for path in sorted(self.folder.glob("round-????-batch-*.npz")):
@@ -144,7 +167,13 @@ class Store:
 
     def add_round(self, new: Round) -> None:
         """Begin a round."""
-        text = {"key": new.key, "budget": new.budget, "n_left": new.n_left, "n_kept": new.n_kept}
+        text: dict[str, Any] = {
+            "key": new.key,
+            "budget": new.budget,
+            "n_left": new.n_left,
+            "n_kept": new.n_kept,
+        }
+        text |= {"aim": new.aim, "n_foreign": new.n_foreign}
         self._write(_name(len(self.rounds)), _PLAN, text, {"atoms": new.atoms})
         self.rounds.append(new)
 
@@ -160,20 +189,30 @@ class Store:
         last.fill(rows, features)
 
     def simulations(self) -> tuple[Floats, NDArray[Any]]:
-        """Return the atoms and their features, in the order that they were planned in."""
+        """Return the atoms and their features, as planned; those aimed at these data last."""
         return self._gather(lambda item: item.atoms), self._gather(lambda item: item.features)
 
     def raw(self) -> RawData:
         """Return the simulations themselves, in that order too."""
         return self._raw.read(self._gather(lambda item: item.places))
 
-    def count_kept(self) -> int:
-        """Return how many simulations that succeeded are kept whole."""
-        has_failed = np.isnan(self._gather(lambda item: item.features[:, 0]))
-        return int(self._gather(lambda item: item.places.any(axis=1))[~has_failed].sum())
+    def count_made(self) -> int:
+        """Return how many simulations have succeeded."""
+        return sum(made - failed for made, failed in (item.counts for item in self.rounds))
+
+    def milestones(self) -> list[tuple[int, int]]:
+        """Return where each round for these data ends in that order, and its `n_left`."""
+        begun = self._begun()
+        ends = np.cumsum([item.is_done.sum() for item in begun]).tolist()
+        pairs = zip(ends, begun, strict=True)
+        return [(end, item.n_left) for end, item in pairs if item.aim == begun[-1].aim]
+
+    def _begun(self) -> list[Round]:
+        begun = (item for item in self.rounds if item.features is not None)
+        return sorted(begun, key=lambda item: item.aim == self.aim)
 
     def _gather(self, read: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
-        begun = (item for item in self.rounds if item.features is not None)
+        begun = self._begun()
         return np.concatenate(
             [read(item) if item.is_done.all() else read(item)[item.is_done] for item in begun]
         )

@@ -1,0 +1,1 @@
+"""The likelihood of an observation's features, or of a few numbers."""

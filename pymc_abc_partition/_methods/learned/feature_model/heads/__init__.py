@@ -1,0 +1,1 @@
+"""The ways to learn a likelihood. Each has its compiled score."""

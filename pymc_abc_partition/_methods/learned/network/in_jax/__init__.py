@@ -1,0 +1,1 @@
+"""What runs in the process that holds JAX. No other process imports these, nor they PyMC."""

@@ -1,0 +1,116 @@
+"""The log density of each value, given the atom, the design, earlier rows and the columns before.
+
+A perceptron of the atom *steers* the layers of a row: it gives each a shift and a gain.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pymc_abc_partition._methods.learned.network.form import (
+    HEAD,
+    MEMORIES,
+    MOST_NARROW,
+    ROW,
+    Batch,
+    Form,
+    Rows,
+    Weights,
+)
+from pymc_abc_partition._methods.learned.network.in_jax.laws import log_chances, ramp
+
+
+def _affine(layer: Any, inputs: Any) -> Any:
+    bias = layer[-1].reshape(-1, *[1] * (inputs.ndim - 1))
+    return jnp.tensordot(layer[:-1], inputs, (0, 0)) + bias
+
+
+def _steer(weights: Weights, inputs: Any) -> Any:
+    hidden = ramp(_affine(weights["atom"], inputs))
+    hidden += ramp(_affine(weights["deeper"], hidden))
+    return _affine(weights["steering"], jnp.concatenate([hidden, inputs]))
+
+
+def _remember(storing: Any, recalling: Any, state: Any) -> Any:
+    """Each memory moves towards its candidate, by as much as its gate lets it."""
+    found = _affine(storing, state).swapaxes(0, 1)
+    gates = 0.5 + 0.5 * found[:, :MEMORIES] * jax.lax.rsqrt(1 + found[:, :MEMORIES] ** 2)
+
+    def step(memory: Any, row: Any) -> Any:
+        memory = row[0] * memory + row[1]
+        return memory, memory
+
+    changes = 1 - gates, gates * found[:, MEMORIES:]
+    memories = jax.lax.scan(step, jnp.zeros(gates.shape[1:]), changes, unroll=2)[1]
+    return _affine(recalling, memories.swapaxes(0, 1))
+
+
+def _read_rows(weights: Weights, form: Form, rows: Rows, steering: Any) -> Any:
+    shifts, gains = steering[: 6 * ROW].reshape(2, 3, ROW, 1, -1)
+    by_position = jnp.moveaxis(weights["positions"][rows.positions], -1, 0)
+    total = _affine(weights["now"], jnp.concatenate([rows.now, by_position]))
+    if form.lags:
+        n_rows, past = total.shape[1], jnp.pad(rows.past, ((0, 0), (max(form.lags), 0), (0, 0)))
+        lagged = [past[:, max(form.lags) - lag :][:, :n_rows] for lag in form.lags]
+        total += _affine(weights["past"], jnp.concatenate(lagged))
+    state = ramp(total + shifts[0]) * (1 + gains[0])
+    for depth in range(2):
+        if form.lags:
+            state += _remember(weights["storing"][depth], weights["recalling"][depth], state)
+        gain = 1 + gains[1 + depth] + _affine(weights["blocks"][2 + depth], state)
+        state += ramp(_affine(weights["blocks"][depth], state) + shifts[1 + depth]) * gain
+    return state
+
+
+def _read_columns(weights: Weights, shown: Any, state: Any, steering: Any) -> Any:
+    """Return the numbers of each column's law. A column sees a sum over those to its left."""
+    n_columns, gain = len(shown), 1 + steering[6 * ROW : 6 * ROW + HEAD, None]
+    left = weights["left"].reshape(n_columns, -1, HEAD)
+    if n_columns > MOST_NARROW:
+        terms = (left[..., None, None] * shown[:, :, None]).sum(axis=1)
+        sums = jnp.tensordot(np.tri(n_columns, k=-1, dtype=np.float32), terms, 1)
+        shifts, scales = weights["columns"].reshape(n_columns, 2, HEAD, 1, 1).swapaxes(0, 1)
+        hidden = ramp(_affine(weights["heads"][0], state) + sums + shifts) * gain * (0.3 + scales)
+        return _affine(weights["laws"][0], hidden.swapaxes(0, 1)).swapaxes(0, 1)
+    laws = []
+    for column in range(n_columns):
+        total = _affine(weights["heads"][column], state)
+        total += jnp.tensordot(left[:column], shown[:column], ((0, 1), (0, 1)))
+        laws.append(_affine(weights["laws"][column], jnp.concatenate([ramp(total) * gain, state])))
+    return jnp.stack(laws)
+
+
+def _log_densities(weights: Weights, form: Form, batch: Batch) -> tuple[Any, Any]:
+    """Return that of each value, and the log chance of the simulator's success or failure."""
+    steering = _steer(weights, batch.inputs)
+    state = _read_rows(weights, form, batch.rows, steering)
+    laws = _read_columns(weights, batch.rows.shown, state, steering)
+    outcome = jax.nn.log_sigmoid(jnp.where(batch.succeeded, steering[-1], -steering[-1]))
+    return log_chances(form, batch, laws), outcome
+
+
+def loss(weights: Weights, form: Form, batch: Batch) -> Any:
+    """Return minus the log likelihood, for each row."""
+    values, outcome = _log_densities(weights, form, batch)
+    return -(values.sum() + outcome.sum()) / values[0].size
+
+
+_compiled = partial(jax.jit, static_argnums=1)(_log_densities)
+
+
+def score(weights: Weights, form: Form, batch: Batch, owners: Any, size: int) -> tuple[Any, Any]:
+    """Return `_log_densities` for each of the batch's inputs, with the rows that `owners` names.
+
+    `size` of them are taken at a time.
+    """
+    weights, found = jax.device_put(weights), []
+    for at in range(0, len(owners), size):
+        some = np.arange(at, at + size).clip(max=len(owners) - 1)
+        rows = Rows(*(item.take(owners[some], axis=-1) for item in batch.rows))
+        part = batch._replace(rows=rows, inputs=batch.inputs[:, some], succeeded=some >= 0)
+        found.append(_compiled(weights, form, part))
+    values, outcomes = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+    return values[..., : len(owners)], outcomes[: len(owners)]

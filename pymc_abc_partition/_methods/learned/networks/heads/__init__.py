@@ -1,1 +1,0 @@
-"""The ways to learn a likelihood. Each has its loss beside its compiled score."""

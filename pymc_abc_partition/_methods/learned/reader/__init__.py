@@ -1,1 +1,0 @@
-"""A network that reads the observations themselves, for what their features lose."""
