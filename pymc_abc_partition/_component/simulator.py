@@ -15,7 +15,7 @@ from pymc_abc_partition._component.atom_function import AtomFunction
 from pymc_abc_partition._component.base_measure import BaseMeasure
 from pymc_abc_partition._component.checked_generator import CheckedGenerator
 from pymc_abc_partition._component.data import Data
-from pymc_abc_partition._data.designs import ANY_LENGTH, Designs
+from pymc_abc_partition._data.designs import ANY_LENGTH, Designs, fill_up
 from pymc_abc_partition._data.graphs import densify
 from pymc_abc_partition._data.names import Axis, line_up_observation
 from pymc_abc_partition._features.featurizer import Featurizer
@@ -114,11 +114,11 @@ class Simulator(AtomFunction):
             ) from error
 
     def embed(self, observation: Any, atom: Floats, featurizer: Featurizer) -> Floats:
-        """Return a simulation's point, which is NaN unless all but its gaps are finite."""
+        """Return a simulation's point, which is NaN if it failed; or infinite, if NaN is an outcome."""
         designs, index = self.designs, self.index_of(atom)
-        if self.has_objects or np.isfinite(observation).sum() == designs.n_present[index]:
+        if self.has_objects or designs.has_succeeded(observation, index):
             return featurizer.at(observation, designs, index)
-        return np.full(featurizer.points.shape[1], np.nan)
+        return np.full(featurizer.points.shape[1], np.inf if designs.has_simulated_gaps else np.nan)
 
     def read_output(self, output: Any, atom: Floats, n_rows: int | None = None) -> Any:
         """Check what the simulator returned, and give it the form and the gaps of the data."""
@@ -131,6 +131,9 @@ class Simulator(AtomFunction):
                 "number, an array of them or a graph, unless distance is Features or Custom"
             )
         wanted, designs = self.shape_at(atom), self.designs
+        if designs.has_simulated_gaps and wanted and shape and not self.is_wrapped:
+            rows = np.array(output, float) if shape[0] else np.empty((0, *wanted[1:]))
+            shape = (output := fill_up(rows, wanted[0])).shape
         if not self._fits(shape, ((1,) if self.is_wrapped else ()) + wanted):
             raise ValueError(
                 f"simulator returned shape {shape} for {self.describe(atom)}, but one row "
@@ -170,7 +173,8 @@ class Simulator(AtomFunction):
             return
         shape, self.takes_shape = self.shape_at(atom), True
         own = self._try(atom)
-        if (own is not None and self._fits(own.shape, shape)) or self.shape[:1] == (ANY_LENGTH,):
+        may_differ = self.shape[:1] == (ANY_LENGTH,) or self.designs.has_simulated_gaps
+        if may_differ or (own is not None and self._fits(own.shape, shape)):
             return
         self.takes_shape = False
         for choice in (*choices, {"size": (1, *shape)}, {"size": (1,)}):

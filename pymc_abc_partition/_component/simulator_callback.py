@@ -45,12 +45,12 @@ def call(rng, inputs, outputs):
     index = np.int64(inputs[{n_values}])
     start, stop = starts[index], starts[index + 1]
     made = np.empty((stop - start) * {width})
-    store_rows({output}, made, stop - start)
+    store_rows({output}, made, stop - start, {may_end})
     for cell in range(made.size):
         if {is_gap}:
             made[cell] = np.nan
         elif not np.isfinite(made[cell]):
-            outputs.fill(np.nan)
+            outputs.fill(np.inf if {may_end} else np.nan)
             return
     store({point}, outputs, outputs.shape)
 """
@@ -108,11 +108,13 @@ class SimulatorCallback(MaybeCompiled):
             return compile_text(source, text.format(output=output, **fields), embed=embed)
         reads, width = self.featurizer.reads, math.prod(shape[1:])
         given = ", ".join([observation, *(design_text(source, name) for name in reads)])
+        is_blanked = f"gaps[start * {width} + cell]" if designs.has_gaps else "False"
         text = _DESIGNED.format(
             n_values=source.base.layout.size,
             width=width,
             output=output,
-            is_gap=f"gaps[start * {width} + cell]" if designs.has_gaps else "False",
+            may_end=designs.has_simulated_gaps,
+            is_gap="np.isnan(made[cell])" if designs.has_simulated_gaps else is_blanked,
             point="made" if embed is None else f"embed({given})",
         )
         gaps = None if designs.gaps is None else designs.gaps.ravel()
@@ -143,20 +145,23 @@ class SimulatorCallback(MaybeCompiled):
         return atom, self._source.point(np.random.default_rng(seed), atom, self.featurizer)
 
 
-def _store_rows(output: Any, made: Floats, n_rows: int) -> None:
+def _store_rows(output: Any, made: Floats, n_rows: int, may_end: bool) -> None:
     raise TypeError("_store_rows can be called from compiled code only")
 
 
 @overload(_store_rows)
-def _choose_store(output, made, n_rows):  # type: ignore[no-untyped-def]
-    def store_number(output, made, n_rows):  # type: ignore[no-untyped-def]
+def _choose_store(output, made, n_rows, may_end):  # type: ignore[no-untyped-def]
+    def store_number(output, made, n_rows, may_end):  # type: ignore[no-untyped-def]
         if made.size != 1:
             raise ValueError("its output has the wrong shape")
         made[0] = output
 
-    def store_array(output, made, n_rows):  # type: ignore[no-untyped-def]
+    def store_array(output, made, n_rows, may_end):  # type: ignore[no-untyped-def]
         array = np.asarray(output)
-        if array.size != made.size or (array.size > 1 and (array.shape + (1,))[0] != n_rows):  # noqa: RUF005
+        length = (array.shape + (1,))[0]  # noqa: RUF005
+        if may_end and length < n_rows and array.size * n_rows == made.size * length:
+            made[array.size :] = np.nan
+        elif array.size != made.size or (array.size > 1 and length != n_rows):
             raise ValueError("its output has the wrong shape")
         for index, value in enumerate(array.flat):
             made[index] = value

@@ -15,6 +15,8 @@ from pymc_abc_partition._arrays import Bools, Floats, Ints
 TRIALS, NUMBERS = "*trials", "*numbers"
 #: In a shape: the length that differs between observations.
 ANY_LENGTH = -1
+#: The value of `allow_missing` under which NaN is an outcome.
+SIMULATED = "simulated"
 
 
 class Covariate(NamedTuple):
@@ -43,6 +45,8 @@ class Designs:
     is_trivial
         Whether there is only a common shape. Any observation can then stand for any other, and an
         atom need not say whose simulation it is for.
+    has_simulated_gaps
+        Whether NaN is an outcome, which the simulator makes too. No cell is then among the `gaps`.
     """
 
     shape: tuple[int, ...]
@@ -67,8 +71,19 @@ class Designs:
 
     @cached_property
     def has_gaps(self) -> bool:
-        """Whether any cell is missing."""
-        return self.gaps is not None and bool(self.gaps.any())
+        """Whether observations and their simulations can have NaN."""
+        return self.has_simulated_gaps or (self.gaps is not None and bool(self.gaps.any()))
+
+    @property
+    def allow_missing(self) -> bool | str:
+        """The argument that gives designs like these."""
+        return SIMULATED if self.has_simulated_gaps else self.gaps is not None
+
+    def has_succeeded(self, cells: Any, index: int) -> bool:
+        """Tell whether a simulation with one of these designs is finite wherever it must be."""
+        if self.has_simulated_gaps:
+            return not np.isinf(cells).any()
+        return bool(np.isfinite(cells).sum() == self.n_present[index])
 
     @property
     def has_trials(self) -> bool:
@@ -170,6 +185,11 @@ class Observations(NamedTuple):
     def stacked(self) -> Floats:
         """The arrays as one: along a new axis or, if they are ragged, end to end."""
         return np.concatenate(self.values) if self.is_ragged else np.asarray(self.values)
+
+
+def fill_up(rows: Floats, length: int) -> Floats:
+    """Return rows that ended early, with NaN for the rest."""
+    return np.concatenate([rows, np.full((max(length - len(rows), 0), *rows.shape[1:]), np.nan)])
 
 
 def starts_of(lengths: Any) -> Ints:

@@ -7,7 +7,14 @@ import pandas as pd
 
 from pymc_abc_partition._data.cells import first_fault
 from pymc_abc_partition._data.covariates import read_covariates
-from pymc_abc_partition._data.designs import ANY_LENGTH, Designs, Observations
+from pymc_abc_partition._data.designs import (
+    ANY_LENGTH,
+    SIMULATED,
+    Designs,
+    Observations,
+    fill_up,
+    starts_of,
+)
 from pymc_abc_partition._data.groups import Groups, is_groupby, names_of, read_groupby, read_runs
 from pymc_abc_partition._data.names import Axis, axes_of, is_text
 from pymc_abc_partition._data.observed import read_axes, read_objects, read_observed
@@ -46,11 +53,12 @@ class LabelledObservations(NamedTuple):
 def read_labelled_arrays(
     observed: Any,
     covariates: Any = None,
-    allow_missing: bool = False,
+    allow_missing: bool | str = False,
     argument: str = "observed",
     like: Designs | None = None,
 ) -> LabelledObservations:
     """Read arrays of numbers. New observations get designs `like` the data's."""
+    is_simulated, allow_missing = allow_missing == SIMULATED, bool(allow_missing)
     groups = read_groups(observed, argument)
     is_ragged = like is not None and like.is_ragged
     if groups is not None:
@@ -67,15 +75,29 @@ def read_labelled_arrays(
         values = list(values) if is_ragged and values.ndim > 1 else values
     if not (is_designed or is_ragged):
         return LabelledObservations(Observations.plain(values), names)
-    is_ragged = isinstance(values, list)
-    shape = (ANY_LENGTH, *values[0].shape[1:]) if is_ragged else values.shape[1:]
-    rows = np.concatenate(values) if shape else values
-    starts = np.append(0, np.cumsum([len(item) if shape else 1 for item in values]))
     row_names = None if groups is None else groups.row_names
-    owners = Owners(len(values), starts if shape else None, index, row_names, names.has_order)
-    found = read_covariates(covariates, owners, None if like is None else like.covariates)
-    designs = Designs(shape, starts, np.isnan(rows) if allow_missing else None, found)
-    return LabelledObservations(Observations(values, designs), names)
+
+    def designs_of(values: Any, row_names: Any) -> Designs:
+        shape = (ANY_LENGTH, *values[0].shape[1:]) if isinstance(values, list) else values.shape[1:]
+        starts = starts_of([len(item) if shape else 1 for item in values])
+        owners = Owners(len(values), starts if shape else None, index, row_names, names.has_order)
+        found = read_covariates(covariates, owners, None if like is None else like.covariates)
+        gaps = np.isnan(np.concatenate(values) if shape else values) & (not is_simulated)
+        return Designs(shape, starts, gaps if allow_missing else None, found, False, is_simulated)
+
+    if is_simulated and like is not None and not like.is_ragged and like.shape and values[0].ndim:
+        length = max(like.shape[0], *map(len, values))
+    elif is_simulated and like is None and isinstance(values, list):
+        # Covariates by row say how many rows were planned. Without them, all had the most.
+        length = 0 if designs_of(values, row_names).has_trials else max(map(len, values))
+    else:
+        length = 0
+    if length and min(map(len, values)) < length:
+        values, row_names = np.array([fill_up(item, length) for item in values]), None
+        rows = Axis((), pd.RangeIndex(length))
+        own, columns = [*names.own[:1], rows, *names.own[2:]], [rows, *names.columns[1:]]
+        names = names._replace(own=own, columns=columns[: len(names.columns)])
+    return LabelledObservations(Observations(values, designs_of(values, row_names)), names)
 
 
 def read_labelled_objects(

@@ -60,7 +60,12 @@ def choose_feature_spec(observations: Observations, points: Floats | None = None
         raise ValueError("every value of observed is missing, so there is nothing to learn from")
     if points is not None:
         feature_spec = _of_values(points[is_filled])
-    elif designs.is_ragged or designs.has_trials or (designs.gaps is not None and designs.shape):
+    elif (
+        designs.is_ragged
+        or designs.has_trials
+        or designs.has_simulated_gaps
+        or (designs.gaps is not None and designs.shape)
+    ):
         present = (
             column[~np.isnan(column)] for column in observations.stacked.reshape(-1, width).T
         )

@@ -85,6 +85,7 @@ class GenericFeatures(Featurizer):
             return function(self._values(observation), np.empty((0, 0)), *arguments)
         trials, numbers, *rest = given
         cells = np.array(observation, float).ravel() if self._has_cells else np.zeros(1)
+        cells = np.zeros_like(cells) if self._designs.has_simulated_gaps else cells
         own = function(self._values(observation, *rest), trials, *arguments)
         return np.concatenate([describe_design(cells, trials, numbers, *outline), own])
 
@@ -108,6 +109,8 @@ class GenericFeatures(Featurizer):
         if self.feature_spec.kind.has_rows:
             sizes = designs.lengths[indexes] * int(np.prod(designs.shape[1:]))
             n_gaps = sizes - designs.n_present[indexes]
+            if designs.has_simulated_gaps:
+                n_gaps = np.isnan(points).sum(axis=1)
         for row in np.flatnonzero(n_finite + n_gaps == points.shape[1]):
             if designs.has_trials:
                 trials = designs.read(TRIALS, indexes[row])
@@ -128,10 +131,11 @@ class GenericFeatures(Featurizer):
         first = first or numba.njit(lambda observation: np.asarray(observation).ravel())
         if outline is None:
             return numba.njit(lambda given: function(first(given), np.empty((0, 0)), *arguments))
-        anchors, width = outline
+        (anchors, width), is_simulated = outline, self._designs.has_simulated_gaps
 
         def describe(observation: Any, trials: Floats, numbers: Floats, *rest: Any) -> Floats:
             cells = np.asarray(observation).ravel()
+            cells = np.zeros_like(cells) if is_simulated else cells
             own = function(first(observation, *rest), trials, *arguments)
             return np.concatenate((describe_design(cells, trials, numbers, anchors, width), own))
 

@@ -44,7 +44,7 @@ def PitmanYorMixture(
     dims: str | Sequence[str] | None = None,
     covariates: Any = None,
     shared: Mapping[str, Any] | None = None,
-    allow_missing: bool = False,
+    allow_missing: bool | str = False,
     batched: bool = False,
     vary: bool | Sequence[str] | Variation | None = None,
 ) -> pt.TensorVariable:
@@ -104,8 +104,10 @@ def PitmanYorMixture(
     shared
         Like `base`, but each parameter has one value for all clusters. `base` may depend on them.
     allow_missing
-        Whether NaN in an observation is missing at random. The same cells of its simulations are
-        blanked, and `logp` and a ``Features`` function are given the NaN.
+        With ``True``, NaN in an observation is missing at random, and the same cells of its
+        simulations are blanked. With ``"simulated"`` it is an outcome that the simulator makes too,
+        such as a dropout; an observation or a simulation that ends early is filled up with NaN.
+        Either way, `logp` and a ``Features`` function are given the NaN.
     batched
         Whether the simulator is passed each argument with a leading axis, and returns that many
         observations. They are all of one length.
@@ -162,7 +164,7 @@ def PartitionMixture(
     dims: str | Sequence[str] | None = None,
     covariates: Any = None,
     shared: Mapping[str, Any] | None = None,
-    allow_missing: bool = False,
+    allow_missing: bool | str = False,
     batched: bool = False,
     vary: bool | Sequence[str] | Variation | None = None,
 ) -> pt.TensorVariable:

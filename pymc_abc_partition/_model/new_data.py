@@ -30,10 +30,9 @@ def read_new(new: Any, covariates: Any, fitted: Fitted) -> tuple[Observations, p
     if data.has_objects:
         observations, names = read_labelled_objects(new, covariates, "new", data.designs)
     else:
-        allows_missing = data.designs.gaps is not None
         new = [new] if np.isscalar(new) else new
         observations, names = read_labelled_arrays(
-            new, covariates, allows_missing, "new", data.designs
+            new, covariates, data.designs.allow_missing, "new", data.designs
         )
         observations = _in_shape(_with_columns(observations, names, axes), data.shape)
         for row, observation in enumerate(observations.values):

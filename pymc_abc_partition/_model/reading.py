@@ -18,7 +18,7 @@ from pymc_abc_partition._component.data import Data
 from pymc_abc_partition._component.distribution import DistributionSimulator, is_distribution
 from pymc_abc_partition._component.simulator import Simulator
 from pymc_abc_partition._component.switch import functions_in
-from pymc_abc_partition._data.designs import Designs, Observations
+from pymc_abc_partition._data.designs import SIMULATED, Designs, Observations
 from pymc_abc_partition._data.groups import is_groupby
 from pymc_abc_partition._data.labelled_observations import (
     LabelledObservations,
@@ -39,7 +39,7 @@ class DataOptions(NamedTuple):
 
     covariates: Any
     shared: Any
-    allow_missing: bool
+    allow_missing: bool | str
     batched: bool
 
     @property
@@ -58,9 +58,10 @@ def read_component(
             "distance must be None or one of distances, like distances.Euclidean(); wrap a "
             f"function in distances.Features or distances.Custom. Got {distance!r}"
         )
-    for argument in ("allow_missing", "batched"):
-        if not isinstance(value := getattr(options, argument), bool):
-            raise TypeError(f"{argument} must be True or False, got {value!r}")
+    if not isinstance(options.batched, bool):
+        raise TypeError(f"batched must be True or False, got {options.batched!r}")
+    if not (isinstance(value := options.allow_missing, bool) or str(value) == SIMULATED):
+        raise TypeError(f'allow_missing must be True or False, or "simulated"; got {value!r}')
     takes_objects = distance is not None and distance._takes_objects
     try:
         arrays = read_labelled_arrays(observed, options.covariates, options.allow_missing)

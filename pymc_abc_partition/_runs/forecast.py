@@ -1,5 +1,6 @@
 """Simulating the fitted observations afresh, under a new design."""
 
+import dataclasses
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -131,7 +132,11 @@ def _new_designs(
         owners = replace(owners, starts=starts_of(lengths))
     new = {name: item for name, item in known.items() if name in given}
     found = read_covariates({name: given[name] for name in new}, owners, new) if new else {}
-    return Designs(shape, starts_of(lengths), None, known | found)
+    designs = Designs(shape, starts_of(lengths), None, known | found)
+    if not old.has_simulated_gaps:
+        return designs
+    no_gaps = np.zeros((designs.starts[-1], *shape[1:]), bool)
+    return dataclasses.replace(designs, gaps=no_gaps, has_simulated_gaps=True)
 
 
 def _read_lengths(size: Any, shape: tuple[int, ...], owners: Owners) -> Ints:

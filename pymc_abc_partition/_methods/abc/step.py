@@ -22,6 +22,7 @@ from pymc_abc_partition._methods.abc.target import TargetMaker
 from pymc_abc_partition._methods.abc.threshold.adaptive import AdaptiveThreshold
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._workers import Workers
+from pymc_abc_partition.distances import Features
 
 _MAX_TRIALS = 100_000
 
@@ -127,6 +128,13 @@ class ABCPartitionStep(MixtureStep):
 
     def _setup(self, bound_mixture: BoundMixture) -> SamplerSetup:
         epsilon, mixture = self._epsilon, bound_mixture.mixture
+        if mixture.data.designs.has_simulated_gaps and not isinstance(
+            mixture.data.distance, Features
+        ):
+            raise NotImplementedError(
+                f'{mixture.name!r} has allow_missing="simulated", and its distance would pass over '
+                "the gaps; use LearnedStep, or give it distances.Features that describe them"
+            )
         mixture.data.distance._advise(mixture.data.values)
         if self._method == "local":
             if bound_mixture.outcomes.reads_members:

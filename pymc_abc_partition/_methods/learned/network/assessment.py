@@ -16,7 +16,7 @@ from pymc_abc_partition._methods.learned.simulations.raw import RawData
 from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 from pymc_abc_partition._surrogates.locating import Locator
 
-_N_DRAWS, _GROUP, _MOST_FRESH, _MOST_CHANGE, _LOWEST = 32, 24, 600, 4.0, -30.0
+_N_DRAWS, _GROUP, _MOST_FRESH, _MOST_CHANGE, _LOWEST = 32, 16, 500, 4.0, -30.0
 
 
 def measure_changes(rng: np.random.Generator, teacher: DataLikelihood, locator: Locator) -> Floats:

@@ -27,7 +27,7 @@ from pymc_abc_partition._methods.learned.simulations.raw import RawData
 
 #: Every so many simulations, one is held out.
 HELD_OUT_EVERY = 20
-_RATE, _N_JUDGING_BATCHES, _MOST_JUDGES, _FEWEST_TWINS = 0.016, 8, 300, 8
+_RATE, _N_JUDGING_BATCHES, _MOST_JUDGES, _FEWEST_TWINS = 0.012, 8, 300, 8
 #: A past matters if it gains so many standard errors; and the covariates', so many nats a row.
 _LEAST_SCORE, _LEAST_GAIN = 2.5, 0.005
 

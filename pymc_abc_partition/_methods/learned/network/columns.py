@@ -10,10 +10,15 @@ from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._features.scaling import locate
-from pymc_abc_partition._methods.learned.network.form import FIRST_REPEATED, MISSING, NUMBER
+from pymc_abc_partition._methods.learned.network.form import (
+    FIRST_REPEATED,
+    MISSING,
+    MOST_NARROW,
+    NUMBER,
+)
 
 #: A column with no more levels is a code; and no more values get a chance of their own.
-_MOST_CODES, _MOST_REPEATED = 8, 24
+_MOST_CODES, _MOST_REPEATED, _MOST_IN_WIDE_ROWS = 8, 24, 2
 _LEAST_SHARE, _FEWEST_REPEATS, _SPIKE = 5e-4, 4, 3
 #: What a network may be told of a value. After these comes a flag for each value that repeats.
 _NOTHING, _VALUE, _PLAIN, _CHANGE, _IS_GAP, _IS_FIRST_REPEATED = range(6)
@@ -113,7 +118,8 @@ def choose_columns(values: Floats, is_row: Bools, is_near: Bools) -> Columns:
     if not len(values):
         empty: Any = np.zeros((0, FIRST_REPEATED), bool)
         return Columns(np.zeros((0, 3, 4)), empty[:, 0], np.zeros(0), empty, empty, 0 * empty)
-    found = [_choose_column(column, is_row, is_near) for column in values]
+    most = _MOST_REPEATED if len(values) <= MOST_NARROW else _MOST_IN_WIDE_ROWS
+    found = [_choose_column(column, is_row, is_near, most) for column in values]
     fills = (0, 0, 0, np.nan, False, _NOTHING)
     return Columns(*map(_stack, zip(*found, strict=True), fills))
 
@@ -125,12 +131,12 @@ def _stack(parts: Any, fill: Any) -> Any:
     return np.array([np.pad(part, (0, size - len(part)), constant_values=fill) for part in parts])
 
 
-def _choose_column(values: Floats, is_row: Bools, is_near: Bools) -> tuple[Any, ...]:
+def _choose_column(values: Floats, is_row: Bools, is_near: Bools, most: int) -> tuple[Any, ...]:
     is_present = np.isfinite(values)
     levels, counts = np.unique(values[is_present], return_counts=True)
     is_code = 0 < len(levels) <= _MOST_CODES
     step = _find_step(levels, counts)
-    repeated = levels if is_code else _find_repeated(levels, counts, step)
+    repeated = levels if is_code else _find_repeated(levels, counts, step, most)
     is_usual = is_present & is_near & (step > 0 or is_code or ~np.isin(values, repeated))
     is_usual = is_usual if is_usual.any() else is_present
     others = levels if is_code else np.setdiff1d(levels, repeated)
@@ -161,15 +167,15 @@ def _find_step(levels: Floats, counts: Ints) -> float:
     return float(step * is_grid)
 
 
-def _find_repeated(levels: Floats, counts: Ints, step: float) -> Floats:
+def _find_repeated(levels: Floats, counts: Ints, step: float, most: int) -> Floats:
     """Return the commonest values. Of many counts, only those that stand out, or end the range."""
     is_chosen = counts >= max(_LEAST_SHARE * counts.sum(), _FEWEST_REPEATS)
-    if step and len(levels) > _MOST_REPEATED:
+    if step and len(levels) > most:
         touches = np.diff(levels) < 1.5 * step
         below, above = np.append(0, counts[:-1] * touches), np.append(counts[1:] * touches, 0)
         is_end = (below == 0) | (above == 0)
         is_chosen &= (counts > _SPIKE * np.maximum(below, above) + 10) | is_end & (counts > 50)
-    commonest = np.argsort(-counts[is_chosen], kind="stable")[:_MOST_REPEATED]
+    commonest = np.argsort(-counts[is_chosen], kind="stable")[:most]
     return np.sort(levels[is_chosen][commonest])
 
 

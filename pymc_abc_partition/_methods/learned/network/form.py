@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: Of the layers of a row, of an atom, and of a column's head; and how many memories a layer has.
-ROW, ATOM, HEAD, MEMORIES = 48, 64, 32, 16
-#: Normals on each of two scales, that of the value and that of its change; and their numbers.
-NORMALS = 4
-MIXTURE = 2 * (2 + 3 * NORMALS)
+ROW, ATOM, HEAD, MEMORIES = 32, 64, 24, 16
+#: Normals on each of two scales, that of the value and that of its change; and fewer in wide rows.
+_NORMALS, _FEWER_NORMALS = 4, 2
 #: So many positions each have their own inputs, which are learned; and how many.
 POSITIONS, BY_POSITION = 256, 16
 #: With more columns, their heads share their last layer.
@@ -83,7 +82,9 @@ def create_weights(rng: np.random.Generator, form: Form, batch: Batch) -> Weight
 
     rows, n_inputs, n_classes = batch.rows, len(batch.inputs), batch.has_class.shape[1]
     n_columns, n_shown = rows.shown.shape[:2]
-    n_heads, n_read = (n_columns, HEAD + ROW) if n_columns <= MOST_NARROW else (1, HEAD)
+    n_heads, n_read, n_normals = n_columns, HEAD + ROW, _NORMALS
+    if n_columns > MOST_NARROW:
+        n_heads, n_read, n_normals = 1, HEAD, _FEWER_NORMALS
     weights = {
         "atom": layer(n_inputs, ATOM),
         "deeper": layer(ATOM, ATOM),
@@ -97,7 +98,8 @@ def create_weights(rng: np.random.Generator, form: Form, batch: Batch) -> Weight
         "heads": layer(n_heads, ROW, HEAD),
         "left": rng.normal(0, n_columns**-0.5, (n_columns * n_shown, HEAD)),
         "columns": np.zeros((n_columns, 2 * HEAD)),
-        "laws": layer(n_heads, n_read, n_classes + MIXTURE * bool(form.mixed), gain=0.1),
+        "classes": layer(n_heads, n_read, n_classes, gain=0.1),
+        "mixtures": layer(n_heads, n_read, 2 * (2 + 3 * n_normals), gain=0.1),
     }
     weights["storing"][:, -1, :MEMORIES] = np.linspace(-3, 2, MEMORIES)
     weights["steering"][-1, -1] = 4.0

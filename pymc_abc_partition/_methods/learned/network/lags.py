@@ -38,7 +38,8 @@ def _find_delays(series: Floats, n_columns: int, shortest: int) -> list[int]:
     for later in spectra[:n_columns]:
         squares = np.fft.irfft(later * spectra.conj(), axis=1)[:, :length] ** 2
         means, errors = squares.mean(axis=2), squares.std(axis=2) / squares.shape[2] ** 0.5
-        excess = means - median_filter(means, (1, 9), mode="nearest")
-        best = np.maximum(best, np.where(excess > _LEAST_SCORE * errors + 1e-5, excess, 0).max(0))
+        excess = means - (usual := median_filter(means, (1, 9), mode="nearest"))
+        is_clear = excess > np.maximum(_LEAST_SCORE * errors, usual / 2) + 1e-5
+        best = np.maximum(best, (excess * is_clear).max(axis=0))
     best[: shortest + 1] = 0
     return [int(lag) for lag in np.argsort(-best)[:_MOST_LONG] if best[lag]]

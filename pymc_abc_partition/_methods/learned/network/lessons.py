@@ -15,7 +15,7 @@ from pymc_abc_partition._methods.learned.network.layout import (
 )
 from pymc_abc_partition._methods.learned.simulations.raw import RawData
 
-_ROWS_A_STEP, _CELLS_A_STEP, _MOST_A_STEP, _FEWEST_A_STEP = 4096, 16_384, 512, 8
+_ROWS_A_STEP, _CELLS_A_STEP, _MOST_A_STEP, _FEWEST_A_STEP = 2048, 6144, 256, 8
 #: Independent rows are taken so many at a time. Others come in windows, and the memories fill
 #: during a window's first rows, unless those are the observation's first too.
 _INDEPENDENT, _WINDOW, _FILLING = 8, 256, 32

@@ -1,11 +1,13 @@
 """The kind of designs that simulations were made with: naming, matching and storing it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pymc_abc_partition._data.designs import (
     ANY_LENGTH,
+    SIMULATED,
     Covariate,
     Designs,
     Observations,
@@ -17,11 +19,10 @@ def kind_of(designs: Designs) -> dict[str, Any] | None:
     """Return what a kernel needs the designs of other data to have in common with its own."""
     if designs.is_trivial:
         return None
-    allow_missing = designs.gaps is not None
     return {
         "covariates": designs.layout,
         "is_ragged": designs.is_ragged,
-        "allow_missing": allow_missing,
+        "allow_missing": designs.allow_missing,
     }
 
 
@@ -36,7 +37,7 @@ def name_designs(kind: dict[str, Any] | None) -> str:
     if kind["is_ragged"]:
         parts.append("unequal lengths")
     if kind["allow_missing"]:
-        parts.append("gaps")
+        parts.append("simulated gaps" if kind["allow_missing"] == SIMULATED else "gaps")
     return ", ".join(parts)
 
 
@@ -48,6 +49,8 @@ def conform(observations: Observations, known: Designs) -> Observations | None:
     values, own = observations
     if kind_of(own) == kind_of(known):
         return observations
+    if own.has_simulated_gaps != known.has_simulated_gaps:
+        return None
     is_ragged, allows_gaps = known.is_ragged, known.gaps is not None
     if own.layout != known.layout or own.is_ragged > is_ragged or own.has_gaps > allows_gaps:
         return None
@@ -57,7 +60,10 @@ def conform(observations: Observations, known: Designs) -> Observations | None:
         return None
     gaps = np.isnan(np.concatenate(values) if own.shape else values) if allows_gaps else None
     shape = (ANY_LENGTH, *own.shape[1:]) if is_ragged else own.shape
-    designs = Designs(shape, own.starts, gaps, own.covariates)
+    designs = replace(
+        own, shape=shape, gaps=gaps if own.gaps is None else own.gaps, is_trivial=False
+    )
+    designs = designs if allows_gaps else replace(designs, gaps=None)
     return Observations(list(values) if is_ragged else values, designs)
 
 
@@ -78,4 +84,11 @@ def restore_designs(
         for name, by_row, _ in kind["covariates"]
     }
     gaps = arrays[f"{prefix}gaps"] if kind["allow_missing"] else None
-    return Designs(shape, arrays[f"{prefix}starts"], gaps, covariates)
+    return Designs(
+        shape,
+        arrays[f"{prefix}starts"],
+        gaps,
+        covariates,
+        False,
+        kind["allow_missing"] == SIMULATED,
+    )

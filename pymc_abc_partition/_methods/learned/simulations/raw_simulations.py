@@ -38,7 +38,7 @@ class Kept(NamedTuple):
         )
         for row, index in enumerate(self.indexes):
             cells = self.cells[starts[row] : starts[row + 1]]
-            if np.isfinite(cells).sum() == designs.n_present[index]:
+            if designs.has_succeeded(cells, index):
                 features[row] = generic_features.at(
                     cells.reshape(designs.shape)[()], designs, index
                 )

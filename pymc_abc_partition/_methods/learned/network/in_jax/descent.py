@@ -21,7 +21,8 @@ _OPTIMISER = optax.chain(
     optax.clip_by_global_norm(1.0),
     optax.contrib.muon(
         1.0,
-        weight_decay=0.01,
+        beta=0.9,
+        weight_decay=0.1,
         # The last two axes of each array are a layer's inputs and its outputs.
         muon_weight_dimension_numbers=partial(
             jax.tree.map, lambda _: optax.contrib.MuonDimensionNumbers(-2, -1)

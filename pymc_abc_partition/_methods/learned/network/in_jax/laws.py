@@ -13,7 +13,6 @@ import numpy as np
 from pymc_abc_partition._methods.learned.network.form import (
     ABSENT,
     MISSING,
-    NORMALS,
     NUMBER,
     Batch,
     Form,
@@ -56,7 +55,7 @@ def _log_mixture(form: Form, numbers: Any, places: Any, widths: Any, is_count: A
     logits, means, own = jnp.split(numbers[:, :, 2:], 3, axis=2)
     shared, own = numbers[:, :, 1:2].clip(-_SHARPEST, _SHARPEST), own.clip(-_SHARPEST, _SHARPEST)
     sharpness, own_sharpness = jnp.exp(shared), jnp.exp(own)
-    means += np.linspace(-0.6, 0.6, NORMALS, dtype=np.float32)[:, None, None]
+    means += np.linspace(-0.6, 0.6, means.shape[2], dtype=np.float32)[:, None, None]
     scores = ((places[:, :, None] - numbers[:, :, :1]) * sharpness - means) * own_sharpness
     scores = scores.clip(-_FARTHEST, _FARTHEST)
     logs = jnp.log(widths)[:, :, None] + shared + own - 0.5 * scores**2 - 0.5 * np.log(2 * np.pi)
@@ -67,18 +66,18 @@ def _log_mixture(form: Form, numbers: Any, places: Any, widths: Any, is_count: A
     return _log_sum(logits + logs) - _log_sum(logits)
 
 
-def log_chances(form: Form, batch: Batch, laws: Any) -> Any:
+def log_chances(form: Form, batch: Batch, logits: Any, numbers: Any) -> Any:
     """Return the log density of each value, given the numbers of its law; 0 where it is absent."""
     classes, n_classes = batch.rows.classes, batch.has_class.shape[1]
-    logits = jnp.where(batch.has_class[..., None, None], laws[:, :n_classes], _NEVER)
+    logits = jnp.where(batch.has_class[..., None, None], logits, _NEVER)
     logs = sum(jnp.where(classes == at, logits[:, at], 0) for at in range(n_classes))
     if form.mixed:
         mixed = np.array(form.mixed)
-        given = laws[:, n_classes:], batch.rows.places, batch.rows.widths, batch.is_count
-        if len(mixed) < len(laws):
+        given = batch.rows.places, batch.rows.widths, batch.is_count
+        if len(mixed) < len(logits):
             given = tuple(item[mixed] for item in given)  # type: ignore[assignment]
-        mixture = _log_mixture(form, *given)
-        if len(mixed) < len(laws):
+        mixture = _log_mixture(form, numbers, *given)
+        if len(mixed) < len(logits):
             mixture = jnp.zeros(classes.shape).at[mixed].set(mixture)
         logs += jnp.where(classes == NUMBER, mixture, 0)
         if form.has_counts:  # A count that has its own chance can come of the mixture too.

@@ -22,10 +22,27 @@ from pymc_abc_partition._methods.learned.network.form import (
 )
 from pymc_abc_partition._methods.learned.network.in_jax.laws import log_chances, ramp
 
+#: Inputs that seldom matter are made small, so that they add little noise until they are needed.
+_FAINT = 0.3
+
+
+@jax.custom_vjp
+def _apply(matrix: Any, inputs: Any) -> Any:
+    return jnp.tensordot(matrix.T, inputs, 1)
+
+
+def _apply_backwards(given: Any, slopes: Any) -> Any:
+    """JAX's own rule turns the large arrays over, which on a CPU costs as much as the products."""
+    matrix, inputs = given
+    by_matrix = inputs.reshape(len(inputs), -1) @ slopes.reshape(len(slopes), -1).T
+    return by_matrix, jnp.tensordot(matrix, slopes, 1)
+
+
+_apply.defvjp(lambda *given: (_apply(*given), given), _apply_backwards)
+
 
 def _affine(layer: Any, inputs: Any) -> Any:
-    bias = layer[-1].reshape(-1, *[1] * (inputs.ndim - 1))
-    return jnp.tensordot(layer[:-1], inputs, (0, 0)) + bias
+    return _apply(layer[:-1], inputs) + layer[-1].reshape(-1, *[1] * (inputs.ndim - 1))
 
 
 def _steer(weights: Weights, inputs: Any) -> Any:
@@ -50,11 +67,12 @@ def _remember(storing: Any, recalling: Any, state: Any) -> Any:
 
 def _read_rows(weights: Weights, form: Form, rows: Rows, steering: Any) -> Any:
     shifts, gains = steering[: 6 * ROW].reshape(2, 3, ROW, 1, -1)
-    by_position = jnp.moveaxis(weights["positions"][rows.positions], -1, 0)
+    by_position = jnp.moveaxis(_FAINT * weights["positions"][rows.positions], -1, 0)
     total = _affine(weights["now"], jnp.concatenate([rows.now, by_position]))
     if form.lags:
         n_rows, past = total.shape[1], jnp.pad(rows.past, ((0, 0), (max(form.lags), 0), (0, 0)))
         lagged = [past[:, max(form.lags) - lag :][:, :n_rows] for lag in form.lags]
+        lagged[1:] = (_FAINT * item for item in lagged[1:])
         total += _affine(weights["past"], jnp.concatenate(lagged))
     state = ramp(total + shifts[0]) * (1 + gains[0])
     for depth in range(2):
@@ -65,8 +83,11 @@ def _read_rows(weights: Weights, form: Form, rows: Rows, steering: Any) -> Any:
     return state
 
 
-def _read_columns(weights: Weights, shown: Any, state: Any, steering: Any) -> Any:
-    """Return the numbers of each column's law. A column sees a sum over those to its left."""
+def _read_columns(weights: Weights, form: Form, shown: Any, state: Any, steering: Any) -> Any:
+    """Return each column's logits, and the numbers of each mixture.
+
+    A column sees a sum over those to its left.
+    """
     n_columns, gain = len(shown), 1 + steering[6 * ROW : 6 * ROW + HEAD, None]
     left = weights["left"].reshape(n_columns, -1, HEAD)
     if n_columns > MOST_NARROW:
@@ -74,22 +95,30 @@ def _read_columns(weights: Weights, shown: Any, state: Any, steering: Any) -> An
         sums = jnp.tensordot(np.tri(n_columns, k=-1, dtype=np.float32), terms, 1)
         shifts, scales = weights["columns"].reshape(n_columns, 2, HEAD, 1, 1).swapaxes(0, 1)
         hidden = ramp(_affine(weights["heads"][0], state) + sums + shifts) * gain * (0.3 + scales)
-        return _affine(weights["laws"][0], hidden.swapaxes(0, 1)).swapaxes(0, 1)
-    laws = []
+        logits = _affine(weights["classes"][0], hidden.swapaxes(0, 1))
+        numbers = _affine(weights["mixtures"][0], hidden[np.array(form.mixed, int)].swapaxes(0, 1))
+        return logits.swapaxes(0, 1), numbers.swapaxes(0, 1)
+    logits, numbers = [], []
     for column in range(n_columns):
         total = _affine(weights["heads"][column], state)
-        total += jnp.tensordot(left[:column], shown[:column], ((0, 1), (0, 1)))
-        laws.append(_affine(weights["laws"][column], jnp.concatenate([ramp(total) * gain, state])))
-    return jnp.stack(laws)
+        if column:
+            total += _apply(left[:column].reshape(-1, HEAD), jnp.concatenate(shown[:column]))
+        hidden = ramp(total) * gain
+        for name, found in (("classes", logits), ("mixtures", numbers))[
+            : 1 + (column in form.mixed)
+        ]:
+            layer = weights[name][column]
+            found.append(_apply(layer[:HEAD], hidden) + _affine(layer[HEAD:], state))
+    return jnp.stack(logits), jnp.stack(numbers) if numbers else None
 
 
 def _log_densities(weights: Weights, form: Form, batch: Batch) -> tuple[Any, Any]:
     """Return that of each value, and the log chance of the simulator's success or failure."""
     steering = _steer(weights, batch.inputs)
     state = _read_rows(weights, form, batch.rows, steering)
-    laws = _read_columns(weights, batch.rows.shown, state, steering)
+    laws = _read_columns(weights, form, batch.rows.shown, state, steering)
     outcome = jax.nn.log_sigmoid(jnp.where(batch.succeeded, steering[-1], -steering[-1]))
-    return log_chances(form, batch, laws), outcome
+    return log_chances(form, batch, *laws), outcome
 
 
 def loss(weights: Weights, form: Form, batch: Batch) -> Any:
