@@ -14,7 +14,7 @@ from laws import normal_base, simulate_normal
 import pymc_abc_partition as pap
 from pymc_abc_partition._component import call_text, density_callback, simulator_callback
 from pymc_abc_partition._methods.abc.threshold import pilot
-from pymc_abc_partition._methods.learned.simulations.rounds import Rounds
+from pymc_abc_partition._methods.learned.learning import Learning
 
 matplotlib.use("Agg")
 FEW_DRAWS = 20
@@ -108,8 +108,9 @@ def short_runs(monkeypatch, tmp_path):
     def short_pilot(target, settings, *rest, run=pilot._pilot):
         return run(target, settings._replace(stage=-(-settings.stage // 10)), *rest)
 
-    def few_simulations(self, batches, budget, *rest, fill=Rounds.fill):
-        fill(self, batches, min(budget, 600), *rest)
+    def few_simulations(self, *arguments, begin=Learning.__init__):
+        begin(self, *arguments)
+        self._budgets = [min(self._budgets[0], 600)]
 
     @wraps(pap.recovery)
     def short_recovery(*arguments, recovery=pap.recovery, **options):
@@ -117,7 +118,7 @@ def short_runs(monkeypatch, tmp_path):
             *arguments[:1], **options | {"n_datasets": 2, "draws": FEW_DRAWS, "tune": FEW_DRAWS}
         )
 
-    monkeypatch.setattr(Rounds, "fill", few_simulations)
+    monkeypatch.setattr(Learning, "__init__", few_simulations)
     monkeypatch.setattr(pap, "recovery", short_recovery)
     monkeypatch.setattr(pm, "sample", short_sample)
     monkeypatch.setattr(pilot, "_pilot", short_pilot)

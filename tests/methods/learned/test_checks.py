@@ -6,7 +6,8 @@ import pymc as pm
 import pytest
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned import assessment, checks
+from pymc_abc_partition._methods.learned import checks
+from pymc_abc_partition._methods.learned.feature_model import assessment
 from pymc_abc_partition._methods.learned.simulations.training_set import TrainingSet
 
 OWN = {"fit", "observations", "simulations", "budget", "calibration", "range"}
@@ -28,7 +29,8 @@ def test_a_sound_run_passes_and_a_starved_one_does_not(series, learn, run):
 def test_a_wrong_simulator_fails(series, learn, run):
     noise = np.random.default_rng(0).normal(size=(40, 52))
     model = series[2](noise[:, 2:] + 0.9 * noise[:, :-2])
-    assert "fit" in problems(run(model, learn(model, 3000)))
+    assert "fit" in problems(run(model, learn(model, 3000, reader=False)))
+    assert "fit" in pap.diagnose(run(model, learn(model, 3000))).cautions
 
 
 def simulate_positive(rng, mu):

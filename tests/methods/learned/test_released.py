@@ -36,7 +36,7 @@ def test_a_kernel_of_format_3():
 def test_a_store_of_format_1_is_added_to(tmp_path):
     store = shutil.copytree(STORED / "store_format_1_trials", tmp_path / "store")
     kernel = pap.learn_kernel(700, store=store, model=model_of("trials"), progressbar=False)
-    assert kernel._contents.record.counts[0].tolist() == [125] * 4 + [50] * 4
+    assert kernel._contents.record.counts[0].tolist() == [125] * 4 + [200]
 
 
 def test_a_trace_of_format_2_is_checked_and_continued():

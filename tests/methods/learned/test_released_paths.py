@@ -63,12 +63,12 @@ def test_a_store_has_its_simulations(stored, tmp_path):
     atoms, features = store.simulations()
     np.testing.assert_array_equal(atoms, known["store_atoms"])
     np.testing.assert_allclose(features.mean(axis=1, dtype=float), known["store_features"], 1e-6)
-    assert store.count_kept() == (0 if mixture.data.has_objects else len(atoms))
+    assert (store.raw().sizes > 0).sum() == (0 if mixture.data.has_objects else len(atoms))
 
 
 def test_the_idle_column_is_the_reward():
     kernel = pap.LearnedKernel.load(FOLDER / "idle_columns" / "kernel.npz")
-    assert kernel._contents.reader.idle == (1,)
+    assert kernel._contents.reader.text["idle"] == [1]
 
 
 @pytest.mark.filterwarnings("ignore:distances.Learned is given")

@@ -16,7 +16,7 @@ from scipy.special import log_softmax
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned import kernel as kernel_module
-from pymc_abc_partition._methods.learned import learn
+from pymc_abc_partition._methods.learned import learn, learning
 from pymc_abc_partition._methods.learned.record import KERNEL_FILE
 from pymc_abc_partition._methods.learned.simulations import batches, raw_simulations, rounds
 
@@ -84,7 +84,7 @@ def test_a_larger_budget_adds_to_a_store(made, learn, counts, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     assert learn(model, store=tmp_path)._encode() == whole._encode()
     assert not counts
-    assert "1,000 in 8 rounds" in repr(learn(model, 1000, store=tmp_path))
+    assert "1,000 in 5 rounds" in repr(learn(model, 1000, store=tmp_path))
     assert sum(counts) == 400
 
 
@@ -100,7 +100,7 @@ def test_workers_do_not_change_the_kernel_and_a_seed_does(made, learn):
 
 def test_the_rounds_share_max_seconds(made, monkeypatch, caplog):
     clock = type("Clock", (), {"monotonic": itertools.count().__next__, "perf_counter": float})
-    for module in (learn, rounds, batches):
+    for module in (learn, learning, rounds, batches):
         monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(batches, "_MOST_SIMULATIONS", 20)
     kernel = pap.learn_kernel(20_000, max_seconds=60, model=made[0])
@@ -197,7 +197,7 @@ def test_features_do_not_hide_a_change_in_one_cell(build, learn, tmp_path):
 def test_past_its_size_a_store_keeps_only_features(build, learn, counts, tmp_path, monkeypatch):
     monkeypatch.setattr(raw_simulations, "MOST_CELLS", 5 * 240)
     model, y = short_model(build)
-    assert "reads" in repr(kernel := learn(model, 400, store=tmp_path, reader=True))
+    assert "row by row" in repr(kernel := learn(model, 400, store=tmp_path, reader=True))
     assert learn(model, 400, store=tmp_path, reader=True)._encode() == kernel._encode()
     options = {"base": {"mu": pm.Normal.dist(0, 1)}, "distance": pap.distances.Features(np.sum)}
     learn(build(simulator=simulate_short, observed=y, **options), 400, store=tmp_path)
@@ -242,7 +242,7 @@ def test_damaged_files_give_clear_errors(made, learn, tmp_path, monkeypatch):
     assert "600 in" in repr(learn(model, store=copy))
     kernel.save(path)
     monkeypatch.setattr(kernel_module, "KERNEL_FILE", KERNEL_FILE._replace(version=0))
-    with pytest.raises(ValueError, match=r"has format 3.*upgrade"):
+    with pytest.raises(ValueError, match=r"has format 4.*upgrade"):
         pap.LearnedKernel.load(path)
 
 

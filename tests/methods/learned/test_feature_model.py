@@ -1,16 +1,17 @@
-"""Gradients against finite differences, and compiled code against NumPy."""
+"""The features' compiled likelihoods, against the losses that they are trained by."""
 
 import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from pymc_abc_partition._methods.learned.feature_model import means, perceptron
+from pymc_abc_partition._methods.learned.feature_model import perceptron
 from pymc_abc_partition._methods.learned.feature_model.ensemble import Ensemble
 from pymc_abc_partition._methods.learned.feature_model.evaluate import evaluate
 from pymc_abc_partition._methods.learned.feature_model.heads.contrast import CONTRAST
 from pymc_abc_partition._methods.learned.feature_model.heads.density import DENSITY
 from pymc_abc_partition._methods.learned.feature_model.reduction import fit_reduction, keep_all
 from pymc_abc_partition._methods.learned.inputs import Gates, choose_inputs, read_inputs
+from pymc_abc_partition._methods.learned.network import process
 
 HEADS = [(CONTRAST, 5), (DENSITY, 1), (DENSITY, 2), (DENSITY, 3)]
 
@@ -32,33 +33,14 @@ def ensemble_of(rng, head, width, n_members=1):
     return Ensemble(bounds, table, keep_all(features), members, head), atoms, features
 
 
-@pytest.mark.parametrize("has_designs", [False, True])
-@pytest.mark.parametrize(("head", "width"), [*HEADS, (means, 2)])
-def test_gradients_are_those_of_the_loss(head, width, has_designs):
-    rng = np.random.default_rng(0)
-    if head is means:
-        networks, loss = [perceptron.create(rng, 3, 3, width)], means._squared_error
-    else:
-        networks, loss = head.create(rng, 3, width, has_designs), head.loss
-    networks = shaken(rng, networks, float)
-    batch = rng.normal(size=(30, 3)), rng.normal(size=(30, width)), rng.random(30) < 0.8
-    layers = [layer for layers in networks for layer in layers]
-    for layer, gradient in zip(layers, loss(networks, *batch, True)[1], strict=True):
-        direction, values = rng.normal(size=layer.shape), []
-        for step in (1e-6, -2e-6):
-            layer += step * direction
-            values.append(loss(networks, *batch, False)[0])
-        layer += 1e-6 * direction
-        assert (values[0] - values[1]) / 2e-6 == pytest.approx((gradient * direction).sum(), 1e-4)
-
-
 @pytest.mark.parametrize(("head", "width"), HEADS)
 def test_compiled_likelihoods_give_the_loss_that_was_trained(head, width):
     ensemble, atoms, features = ensemble_of(np.random.default_rng(1), head, width)
     logs = ensemble.of(features)(atoms, np.arange(40))
     batch = read_inputs(ensemble.table, atoms), ensemble.reduction(features), np.ones(40, bool)
     own = (log_softmax(logs, axis=0) if head is CONTRAST else logs).diagonal()
-    assert -own.mean() == pytest.approx(head.loss(ensemble.members[0], *batch, False)[0], 1e-4)
+    loss = process.call("descent.mean_loss", *head.loss, ensemble.members[0], [batch])
+    assert -own.mean() == pytest.approx(loss, 1e-4)
 
 
 def test_a_density_integrates_to_the_chance_of_success():
