@@ -231,7 +231,7 @@ def _with_kernel(
 ) -> Any:
     """Learn one kernel. It follows the data, so stand-ins give way to some from the `prior`."""
     options = options | make_step.keywords
-    sweeps = options.pop("sweeps", "auto")
+    own = {name: options.pop(name, "auto") for name in ("sweeps", "outliers")}
     options.pop("kernel", None)
     if prior is not None:
         members = mixture.members(rng, rng.choice(prior, len(mixture.data)))
@@ -239,7 +239,7 @@ def _with_kernel(
         model = cloudpickle.loads(cloudpickle.dumps(model))
         find_mixture(model, mixture.name).replace_data(model, data)
     kernel = learn_kernel(model=model, var_name=mixture.name, **options)
-    return partial(LearnedStep, kernel=kernel, sweeps=sweeps)
+    return partial(LearnedStep, kernel=kernel, progressbar=False, **own)
 
 
 def _fit_all(

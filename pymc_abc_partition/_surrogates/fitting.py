@@ -1,8 +1,8 @@
 """Fitting surrogates: about each member, and then wherever a sampler takes it."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +14,12 @@ from pymc_abc_partition._surrogates.surrogates import Surrogates
 
 #: Given surrogates, some atoms that a sampler gives each member.
 Pilot = Callable[[Surrogates], Floats]
-#: A surrogate with a smaller gap, in nats, is left as it is.
-GOOD_GAP = 0.15
-MOST_ROUNDS = 5
-_POINTS_A_WEIGHT, _FEWEST_POINTS, _MOST_POINTS, _AT_ONCE = 4, 128, 4000, 200
+#: In nats. No more pilots are run once the usual gap is under the first.
+_GOOD_GAP, _LARGEST_ERROR = 0.15, 4.0
+_POINTS_A_WEIGHT, _FEWEST_POINTS, _MOST_POINTS, _AT_ONCE = 4, 256, 4000, 200
 #: By round, the most terms that a surrogate may have.
-_MOST_TERMS = 2, 2, 4, 4, 4
-
-
-class Fitted(NamedTuple):
-    """Surrogates, each member's gap at its last pilot's atoms, and those atoms."""
-
-    surrogates: Surrogates
-    gaps: Floats
-    visited: Floats
-    n_rounds: int
+_MOST_TERMS = 2, 4, 4, 4
+MOST_ROUNDS = len(_MOST_TERMS)
 
 
 @dataclass
@@ -90,7 +81,8 @@ def measure_gaps(teacher: Teacher, surrogates: Surrogates, atoms: Floats, member
 def _spreads(true: Floats, copied: Floats) -> Floats:
     """A constant error changes no posterior. Atoms beyond the bounds are left out."""
     errors = np.ma.masked_array(true.clip(-1e9) - copied.clip(-1e9), np.isinf(copied))
-    return errors.std(axis=1).filled(0)
+    errors -= np.ma.median(errors, axis=1, keepdims=True)
+    return errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR).std(axis=1).filled(0)
 
 
 def fit_surrogates(
@@ -100,54 +92,52 @@ def fit_surrogates(
     locator: Locator,
     pilot: Pilot,
     widen: Callable[[Floats], Floats],
-    tick: Callable[[], None],
-) -> Fitted:
-    """Fit them where the locator's laws are, and mend them where pilots go. Each round ticks.
+    tick: Callable[[int], None],
+) -> tuple[Surrogates, Floats]:
+    """Fit them where the locator's laws are, and mend them where pilots go.
 
-    `widen` gives atoms that lie farther apart than those of each row.
+    `widen` gives atoms that lie farther apart than those of each row. Returns the last pilot's
+    atoms too.
     """
     targets, n_cases = [_Target() for _ in locator.owners], len(space.cases)
     size = np.clip(_POINTS_A_WEIGHT * count_weights(len(space.links)), _FEWEST_POINTS, _MOST_POINTS)
     parts = batches(np.arange(len(targets)), _AT_ONCE)
-    for which, atoms, logs, _ in (
-        *locator.samples,
-        *(locator.ask(rng, teacher, some, int(size)) for some in parts),
-    ):
-        for target, *points in zip(which, space.positions(atoms), logs, strict=True):
-            targets[target].add(*points)
-    stale, members = np.arange(len(targets)), np.arange(len(targets) // n_cases)
+    fresh = (locator.ask(rng, teacher, some, int(size)) for some in parts)
+    for which, atoms, logs, _ in itertools.chain(locator.samples, fresh):
+        for at, *points in zip(which, space.positions(atoms), logs, strict=True):
+            targets[at].add(*points)
+    for target in targets:
+        target.fit(rng, _MOST_TERMS[0])
+    members = np.arange(len(targets) // n_cases)
     for turn, most_terms in enumerate(_MOST_TERMS):
-        for target in stale:
-            targets[target].fit(rng, most_terms)
+        tick(1)
         visited = pilot(surrogates := _gather(space, targets))
-        logs = teacher(visited, members)
-        gaps = _spreads(logs, surrogates(visited, members))
-        tick()
         # Another member's atoms show a mode that was missed, or one that is false.
-        others = visited[rng.permutation(len(visited)), ::2] if not turn else visited[:, :0]
-        other_logs = teacher(others, members) if others.size else logs[:, :0]
-        usual = np.quantile(logs.clip(-1e9), 0.2, axis=1)
-        if others.size:
-            floor = usual[:, None] - 3
-            misses = other_logs.clip(floor) - surrogates(others, members).clip(floor)
-            gaps = np.maximum(gaps, np.abs(misses).max(axis=1) / 10)
-        if turn + 1 == MOST_ROUNDS or _are_good(gaps):
+        atoms = np.hstack([visited, visited[rng.permutation(len(visited)), ::3]])
+        logs, copied, count = teacher(atoms, members), surrogates(atoms, members), visited.shape[1]
+        usual = np.quantile(logs[:, :count].clip(-1e9), 0.2, axis=1, keepdims=True)
+        misses = np.abs(logs.clip(usual - 3) - copied.clip(usual - 3)) * np.isfinite(copied)
+        gaps = np.maximum(_spreads(logs[:, :count], copied[:, :count]), misses.max(axis=1) / 10)
+        if (poor := np.flatnonzero(gaps > _GOOD_GAP / 2)).size:
+            wider = widen(visited[poor])
+            atoms, logs = (
+                np.hstack([atoms[poor], wider]),
+                np.hstack([logs[poor], teacher(wider, poor)]),
+            )
+            for member, own, values in zip(poor, atoms, logs, strict=True):
+                for case in np.unique(cases := space.case_of(own)):
+                    target = targets[member * n_cases + case]
+                    target.add(space.positions(own[cases == case]), values[cases == case])
+                    target.level = usual[member, 0] + len(space.links)
+                    target.fit(rng, most_terms)
+        if _are_good(gaps):
+            tick(MOST_ROUNDS - 1 - turn)
             break
-        poor = np.flatnonzero(gaps > GOOD_GAP / 2)
-        wider = widen(visited[poor])
-        atoms = np.concatenate([visited[poor], others[poor], wider], axis=1)
-        found = np.hstack([logs[poor], other_logs[poor], teacher(wider, poor)])
-        for member, own, values in zip(poor, atoms, found, strict=True):
-            for case in np.unique(cases := space.case_of(own)):
-                target = targets[member * n_cases + case]
-                target.add(space.positions(own[cases == case]), values[cases == case])
-                target.level = usual[member] + len(space.links)
-        stale = np.unique(poor[:, None] * n_cases + space.case_of(atoms))
-    return Fitted(surrogates, gaps, visited, turn + 1)
+    return _gather(space, targets), visited
 
 
 def _are_good(gaps: Floats) -> bool:
-    return bool(np.sqrt(np.mean(gaps**2)) < GOOD_GAP and np.quantile(gaps, 0.995) < 3 * GOOD_GAP)
+    return bool(np.sqrt(np.mean(gaps**2)) < _GOOD_GAP and np.quantile(gaps, 0.995) < 4 * _GOOD_GAP)
 
 
 def _gather(space: Space, targets: list[_Target]) -> Surrogates:

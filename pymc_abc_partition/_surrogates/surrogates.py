@@ -1,9 +1,9 @@
 """The surrogates of some members, and their compiled score.
 
 On a target's own whitened axes z, a surrogate is the log of a sum of a few terms
-exp(a + b · z - |r(z)|² / 2). The first few entries of r are quadratic, so a term can follow a curved
-ridge; the rest are linear. It has a cap. And it falls away outside a *fence* about the points that
-were found plausible, so that it has no false modes where it was not fitted.
+exp(a + b · z - |r(z)|² / 2). The first few entries of r are quadratic, so a term can follow a
+curved ridge; the rest are linear. It has a cap. And it falls away outside a *fence* about the
+points that were found plausible, so that it has no false modes where it was not fitted.
 """
 
 import math

@@ -36,11 +36,11 @@ def fitted(build):
     space = choose_space(draws, np.array([pool.min(axis=0), pool.max(axis=0)]))
     locator = Locator(rng, draws, space, MEMBERS, pool[:500]).run(teacher)
     pilot = pilot_among(pool[:5000])
-    return fit_surrogates(rng, teacher, space, locator, pilot, draws.widen, lambda: None), pool
+    return fit_surrogates(rng, teacher, space, locator, pilot, draws.widen, lambda _: None), pool
 
 
 def test_they_have_the_teachers_posterior_and_not_another_members(fitted):
-    (surrogates, *_), pool = fitted
+    (surrogates, _), pool = fitted
     found = softmax(surrogates.for_each(pool), axis=1)
     true = softmax(teacher(np.tile(pool, (4, 1, 1)), MEMBERS), axis=1)
     assert np.abs(found - true).sum(axis=1).max() / 2 < 0.03
@@ -48,14 +48,14 @@ def test_they_have_the_teachers_posterior_and_not_another_members(fitted):
 
 
 def test_the_gap_shows_a_poor_one(fitted):
-    (surrogates, _, visited, _), _ = fitted
+    (surrogates, visited), _ = fitted
     assert measure_gaps(teacher, surrogates, visited, MEMBERS).max() < 0.15
     other = measure_gaps(lambda atoms, rows: teacher(atoms, 3 - rows), surrogates, visited, MEMBERS)
     assert other.min() > 0.5
 
 
 def test_the_sampler_gets_the_same_values_and_none_out_of_bounds(fitted):
-    (surrogates, _, visited, _), _ = fitted
+    (surrogates, visited), _ = fitted
     likelihood, outputs = surrogates.for_sampler(), np.zeros(4)
     inputs = np.concatenate([visited[2, 0], [2, 2, 1, 0, 0], likelihood.payload])
     likelihood.evaluate(np.random.default_rng(0), inputs, outputs)

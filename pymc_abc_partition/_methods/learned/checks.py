@@ -60,10 +60,11 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     }
     if record.unlearned is None or (copies := read_copies(trace)) is None:
         return checks | _features(trace, fingerprint, record.reader)
-    for name in ("fit", "observations"):  # The model of values errs there as a density would.
-        doubt = checks[name].is_doubtful or not checks[name].ok
-        checks[name] = checks[name]._replace(ok=True, is_doubtful=doubt)
+    # On data that the simulator does not make, the model of values errs only as a density would.
+    fit, new = checks["fit"], checks["observations"]
     return checks | {
+        "fit": fit._replace(ok=True, is_doubtful=fit.is_doubtful or not fit.ok),
+        "observations": new._replace(ok=True, is_doubtful=not new.ok),
         "features": _unlearned(*record.unlearned),
         "outliers": _outliers(copies),
         "surrogates": _surrogates(trace, copies, atoms),
@@ -92,7 +93,7 @@ def _own_atoms(trace: MixtureTrace, shapes: list[Any]) -> Floats:
 def _unlearned(nats: float, error: float) -> Check:
     return Check(
         True,
-        f"on fresh simulations, the features add {nats:.2f} nats to what the network knows",
+        f"on fresh simulations, the features add {max(nats, 0):.2f} nats to what the network knows",
         f"The network has not learned all that an observation says, so it may miss groups. {_MORE}",
         is_doubtful=nats > max(_MOST_UNLEARNED, 2 * error),
     )
@@ -104,8 +105,8 @@ def _outliers(copies: Copies) -> Check:
         return Check(True, "no row is taken to come from outside the simulator")
     return Check(
         True,
-        f"{100 * share:.2g}% of the rows are taken to come from outside the simulator; {count:,} of "
-        f"{len(copies.chances):,} are likelier than not to",
+        f"{100 * share:.2g}% of the rows are taken to come from outside the simulator; {count:,} "
+        f"of {len(copies.chances):,} are likelier than not to",
         "So many are no accidents: the simulator lacks something that the data have. The trace's "
         f"constant {OUTLIER_CHANCE} shows which rows they are.",
         is_doubtful=share > _MOST_OUTLIERS,
@@ -119,7 +120,7 @@ def _surrogates(trace: MixtureTrace, copies: Copies, atoms: Floats) -> Check:
         advice = "Keep all of the mixture's variables in the trace."
         return Check(True, "not measured: the trace lacks some parameters", advice, True)
     n = atoms.shape[1]
-    rows, members = spread_out(n, _MOST_MEASURED), trace.by_row(np.arange(trace.n_sampled), 0)
+    rows, members = spread_out(n, _MOST_MEASURED), trace.by_row(np.arange(len(copies.changes)), 0)
     some = np.nan_to_num(atoms[spread_out(len(atoms), _N_MEASURING)][:, rows]).swapaxes(0, 1)
     gaps = measure_gaps(copies.teacher, copies.surrogates, some, members[rows])
     usual, poor = (

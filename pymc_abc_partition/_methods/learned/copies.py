@@ -87,10 +87,9 @@ def make_copies(
                 locator.run(teacher)
         changes = measure_changes(rng, teacher, locator)
         tick()
-        fitted = fit_surrogates(rng, teacher, space, locator, pilot, draws.widen, tick)
-        tick(MOST_ROUNDS - fitted.n_rounds)
-    some = fitted.visited[:, spread_out(fitted.visited.shape[1], _N_JUDGING_CHANCES)]
-    return Copies(teacher, fitted.surrogates, changes, teacher.chances(some))
+        surrogates, visited = fit_surrogates(rng, teacher, space, locator, pilot, draws.widen, tick)
+    some = visited[:, spread_out(visited.shape[1], _N_JUDGING_CHANCES)]
+    return Copies(teacher, surrogates, changes, teacher.chances(some))
 
 
 def pilot_among(atoms: Floats) -> Pilot:

@@ -36,9 +36,9 @@ def plan_reading(
         max(_FEW_VALUES, mixture.component.simulator.base.layout.size) if is_auto else MOST_NUMBERS
     )
     is_graph = generic_features.feature_spec.kind is Kind.GRAPH
-    if generic_features.summaries is None and not designs.has_simulated_gaps:
-        if size <= few or (is_auto and is_graph):
-            return None
+    are_enough = generic_features.summaries is None and (size <= few or (is_auto and is_graph))
+    if are_enough and not designs.has_simulated_gaps:
+        return None
     centres, spreads = locate(generic_features.points)
     remoteness = (((generic_features.points - centres) / spreads).clip(-6, 6) ** 2).sum(axis=1)
     usable = np.flatnonzero(designs.n_present)

@@ -45,15 +45,15 @@ from pymc_abc_partition._warn import warn_user
 
 _OTHER_KERNEL = "pass the model that it was learned for, or learn another"
 _DESIGN_MARGIN = 0.15
-_PILOT_DRAWS, _PILOT_TUNING, _PILOT_THINNING = 120, 40, 2
+_PILOT_DRAWS, _PILOT_TUNING, _PILOT_THINNING = 160, 40, 2
 
 
 class LearnedStep(MixtureStep):
     """Sample a mixture by Gibbs sampling, with a likelihood learned from simulations.
 
     All the simulations are made before sampling, so their number does not grow with the data or
-    the draws. The posterior is approximate in two ways that R-hat cannot see: the network errs,
-    and so do the surrogates through which it is sampled. :func:`diagnose` has checks for this method.
+    the draws. The posterior is approximate in ways that R-hat cannot see: the network errs, and so
+    do the surrogates through which it is sampled. :func:`diagnose` measures both.
 
     ``pm.sample()`` takes this step for a mixture without a density, unless ABC suits it; see
     :func:`PitmanYorMixture`. ``pm.sample(learned={...})`` sets its options.

@@ -125,13 +125,13 @@ def test_max_seconds_ends_the_wait_for_a_worker_that_hangs(monkeypatch):
 
 def test_a_worker_that_dies_is_traced_to_its_parameters():
     def simulate(rng, mu, parent=os.getpid()):  # noqa: B008
-        if 4.5 < mu < 4.51 and os.getpid() != parent:
+        if 4.5 < mu < 4.6 and os.getpid() != parent:
             os._exit(1)
         return rng.normal(mu)
 
     with (
         ProcessPoolExecutor(1) as pool,
-        pytest.raises(RuntimeError, match=r"died .* mu=4\.50\d+;"),
+        pytest.raises(RuntimeError, match=r"died .* mu=4\.5\d*;"),
     ):
         learn(build(simulate), 20_000, executor=pool)
 

@@ -1,4 +1,4 @@
-"""The model of values, through `LearnedStep`: against densities, and on data that it cannot make."""
+"""The model of values, through `LearnedStep`: against densities, and on data with faults."""
 
 import os
 import signal

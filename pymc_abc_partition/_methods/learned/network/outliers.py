@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import expit, logit, logsumexp
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._features.scaling import locate
@@ -67,13 +67,12 @@ class DataLikelihood:
         return replace(self, share=float(np.concatenate(parts)[heights.argmax()]))
 
     def chances(self, atoms: Floats) -> Floats:
-        """Return the chance that each row is an outlier, end to end, given atoms for each member."""
+        """Return the chance that each row is an outlier, end to end, at its member's atoms."""
         members, view = np.arange(len(atoms)), self.model.layout.view
         counts = count_rows(view, self.raw) if self.model.layout.length > 1 else self.raw.sizes
         found = [np.zeros(count) for count in counts]
         for which, usual, wild, _ in self._parts(atoms, members, self.share) if self.share else ():
-            wild, usual = wild + np.log(self.share), usual + np.log1p(-self.share)
-            each = np.exp(wild - np.logaddexp(usual, wild)).mean(axis=2) * (wild != usual).all(2)
+            each = expit(wild - usual + logit(self.share)).mean(axis=2) * usual.any(axis=2)
             for member, column in zip(which, each.T, strict=True):
                 found[member] = column[: counts[member]]
         return np.concatenate(found)

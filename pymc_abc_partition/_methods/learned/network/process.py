@@ -63,7 +63,8 @@ class _Process:
         words = self.errors.read().decode(errors="replace")[-_MOST_QUOTED:].strip()
         return RuntimeError(
             f"the process that runs the networks died, with status {status}. If it ran out of "
-            f"memory, lower simulations; then make the same call again. It said: {words or 'nothing'}"
+            "memory, lower simulations; then make the same call again. It said: "
+            + (words or "nothing")
         )
 
 

@@ -13,6 +13,7 @@ from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._methods.learned.simulations.batches import Batches, count_twinned
 from pymc_abc_partition._methods.learned.simulations.store import Round, Store
 from pymc_abc_partition._progress import show
+from pymc_abc_partition._trace.partitions import spread_out
 
 #: No network is fitted to fewer successful simulations.
 FEWEST_MADE = 100
@@ -23,7 +24,7 @@ _LARGEST_ROUND = 250_000
 _SHARE_OF_BASE = 0.05
 #: If so many have failed and none succeeded, the rest of the budget is not spent on them.
 _HOPELESS = 5000
-_N_WANTED, _N_NEIGHBOURS, _MOST_BARE = 400, 20, 0.1
+_MOST_COMPARED, _N_NEIGHBOURS, _LEAST_DENSITY, _MOST_BARE = 2000, 30, 0.1, 0.1
 
 #: Gives up to so many atoms from where the data lead.
 Aim = Callable[[np.random.Generator, int], Floats]
@@ -99,11 +100,11 @@ class Rounds:
 def is_near(stored: Floats, wanted: Floats) -> bool:
     """Tell whether a store's atoms are plentiful wherever a new round's would lie.
 
-    Of the nearest neighbours of a wanted atom, half would be the store's if the two were alike.
+    The ratio of their densities is taken from the nearest neighbours of each wanted atom.
     """
-    stored, wanted = stored[-_N_WANTED * 5 :: 5], wanted[:_N_WANTED]
-    centres, spreads = locate(wanted)
+    stored, (centres, spreads) = stored[spread_out(len(stored), _MOST_COMPARED)], locate(wanted)
     points = (np.concatenate([wanted, stored]) - centres) / spreads
     nearest = KDTree(points).query(points[: len(wanted)], _N_NEIGHBOURS)[1]
-    ratios = (nearest >= len(wanted)).mean(axis=1) * len(points) / len(stored)
-    return bool((ratios < 0.2).mean() <= _MOST_BARE)
+    shares = (nearest >= len(wanted)).mean(axis=1)
+    is_bare = shares / len(stored) < _LEAST_DENSITY * (1 - shares) / len(wanted)
+    return bool(is_bare.mean() <= _MOST_BARE)

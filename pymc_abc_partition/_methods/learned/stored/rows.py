@@ -13,8 +13,8 @@ from pymc_abc_partition._features.scaling import tame
 from pymc_abc_partition._methods.learned.simulations.raw import RawData
 from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined
 
-#: The kinds of a value: as it is; on the log scale; against the observation's own mean and spread; and
-#: whether it is the constant. Files hold these numbers.
+#: The kinds of a value: as it is; on the log scale; against the observation's own mean and
+#: spread; and whether it is the constant. Files hold these numbers.
 VALUE, LOG, RELATIVE, EQUALS = range(4)
 #: The constant of a plain value that is one of at most two. It is not used in reading.
 TWO_LEVELS = 2
