@@ -55,7 +55,7 @@ def _log_ratios(
 
     try:
         made = simulator.simulate_all(rng, atoms[:1].repeat(_N_PILOTS + _N_BETS, axis=0))
-        made = [y for y in made if simulator.designs.has_succeeded(y, index)]
+        made = [y for y in made if simulator.designs.has_succeeded(y, int(index))]
         pilots, ys = made[:_N_PILOTS], made[_N_PILOTS:]
         own, rivals = logs(ys, atoms[0]), []
         for code in range(count):

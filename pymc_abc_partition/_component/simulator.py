@@ -114,7 +114,7 @@ class Simulator(AtomFunction):
             ) from error
 
     def embed(self, observation: Any, atom: Floats, featurizer: Featurizer) -> Floats:
-        """Return a simulation's point, which is NaN if it failed; or infinite, if NaN is an outcome."""
+        """Return a simulation's point. A failure's is NaN, or infinite if NaN is an outcome."""
         designs, index = self.designs, self.index_of(atom)
         if self.has_objects or designs.has_succeeded(observation, index):
             return featurizer.at(observation, designs, index)

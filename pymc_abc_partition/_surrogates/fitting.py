@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class _Target:
     logs: list[Floats] = field(default_factory=list)
     level: float = np.inf
     terms: Floats | None = None
+    _fitted_level: float = 0.0
 
     def add(self, positions: Floats, logs: Floats) -> None:
         is_kept = np.isfinite(logs) & (np.abs(positions) < 1e100).all(axis=1)
@@ -80,7 +82,7 @@ def measure_gaps(teacher: Teacher, surrogates: Surrogates, atoms: Floats, member
 
 def _spreads(true: Floats, copied: Floats) -> Floats:
     """A constant error changes no posterior. Atoms beyond the bounds are left out."""
-    errors = np.ma.masked_array(true.clip(-1e9) - copied.clip(-1e9), np.isinf(copied))
+    errors: Any = np.ma.masked_array(true.clip(-1e9) - copied.clip(-1e9), np.isinf(copied))
     errors -= np.ma.median(errors, axis=1, keepdims=True)
     return errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR).std(axis=1).filled(0)
 

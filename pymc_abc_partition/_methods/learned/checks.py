@@ -109,7 +109,7 @@ def _outliers(copies: Copies) -> Check:
         f"of {len(copies.chances):,} are likelier than not to",
         "So many are no accidents: the simulator lacks something that the data have. The trace's "
         f"constant {OUTLIER_CHANCE} shows which rows they are.",
-        is_doubtful=share > _MOST_OUTLIERS,
+        is_doubtful=count > _MOST_OUTLIERS * len(copies.chances),
     )
 
 

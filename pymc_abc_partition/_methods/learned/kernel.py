@@ -140,7 +140,7 @@ class LearnedKernel:
             arrays |= ensemble.stored(name)
         arrays |= archive.prefixed("means", {str(at): item for at, item in enumerate(parts.means)})
         arrays |= archive.prefixed("references", parts.references._asdict())
-        for network in filter(None, (parts.values, parts.reader)):
+        if (network := parts.values or parts.reader) is not None:
             own_text, own_arrays = network.stored()
             text, arrays = text | own_text, arrays | own_arrays
         return archive.encode(KERNEL_FILE, text, arrays | parts.record.stored())

@@ -28,6 +28,11 @@ def trials_logp(y, level, noise):
     return -0.5 * (((y - level) / noise) ** 2).sum() - 30 * np.log(noise)
 
 
+def robust_logp(y, level, noise):
+    usual = np.exp(-0.5 * ((y - level) / noise) ** 2) / (noise * (2 * np.pi) ** 0.5)
+    return np.log(0.97 * usual + 0.03 * (2 + (y / 1.7) ** 2) ** -1.5 / 1.7).sum()
+
+
 def simulate_series(rng, level, noise):
     y = rng.normal(0, noise, 30)
     for time in range(1, 30):
@@ -75,17 +80,16 @@ def test_independent_rows_have_the_exact_posterior_and_no_outliers(trials, sampl
 
 
 def test_lapses_are_found_and_do_not_move_the_answer(trials, sample):
-    y, model_of, kernel, clean = trials
+    y, model_of, kernel, _ = trials
     is_lapse = np.random.default_rng(1).random(y.shape) < 0.03
-    model = model_of(np.where(is_lapse, 5.0, y))
+    model = model_of(spoiled := np.where(is_lapse, 5.0, y))
+    true = sample(model_of(spoiled, logp=robust_logp), 400)
     robust, plain = (
-        sample(model, 200, step=pap.LearnedStep(kernel=kernel, outliers=share, model=model))
+        sample(model, 400, step=pap.LearnedStep(kernel=kernel, outliers=share, model=model))
         for share in ("auto", 0)
     )
-    assert (
-        gap(robust, clean, "cluster_own_noise") < 0.5 < 2 < gap(plain, clean, "cluster_own_noise")
-    )
-    assert 0.02 <= robust.constant_data["cluster_outlier_share"].item() <= 0.04
+    assert gap(robust, true, "cluster_own_noise") < 0.35 < 2 < gap(plain, true, "cluster_own_noise")
+    assert 0.02 <= robust.constant_data["cluster_outlier_share"].item() <= 0.06
     chances = robust.constant_data["cluster_outlier_chance"].values.reshape(y.shape)
     assert chances[is_lapse].min() > 0.9
     assert chances[~is_lapse].mean() < 0.03

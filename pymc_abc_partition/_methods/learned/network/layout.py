@@ -121,7 +121,9 @@ class Layout(NamedTuple):
             past = self.values.show_flat(history.values, last)
             past_trials = self.trials.show_flat(history.trials, last_trials)
         past = np.concatenate([past * (last is not None), past_trials])
-        places, widths = np.float32(self.values.measure(table.values, last))  # type: ignore[misc]
+        places, widths = (
+            item.astype(np.float32) for item in self.values.measure(table.values, last)
+        )
         now = padded(np.concatenate([now, self._locate(table.rows)], dtype=np.float32), 0, 8)
         positions = table.rows.clip(max=POSITIONS - 1).astype(np.int32)
         return Rows(now, past, positions, shown, classes, places, widths)

@@ -18,7 +18,7 @@ def _serve() -> None:
     package.__path__ = [str(Path(__file__).parents[_FOLDER.count(".")])]
     sys.modules[name] = package
     importlib.import_module(f"{_FOLDER}.descent")
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, arguments = pickle.load(sys.stdin.buffer)
         module, _, name = function.partition(".")
         found = getattr(importlib.import_module(f"{_FOLDER}.{module}"), name)(*arguments)
