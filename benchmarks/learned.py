@@ -1,6 +1,6 @@
 """Each method against exact answers: a Markdown table of medians over data sets.
 
-A kernel is given the features alone; `reader.py` measures it with the reader.
+A kernel is given the features alone; `values.py` measures the model of values.
 Each result is appended to `--results` as it is made, and is not made again.
 """
 

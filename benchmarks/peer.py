@@ -1,6 +1,7 @@
 """The learned kernel against sbi's posterior estimator with its recurrent embedding.
 
 It needs `pip install -e ".[benchmarks]"`. Each gets 10,000 simulations. A flow is too slow to call
+from pymc_abc_partition._methods.learned.simulations.raw import RawData
 from a Gibbs sampler, so the base is replaced by 6,000 weighted atoms, each likelihood fills a table
 for those, and one sampler runs on each table and on the exact one.
 """
@@ -9,11 +10,11 @@ import argparse
 import logging
 import time
 import warnings
+from functools import partial
 
 import learned
 import numba
 import numpy as np
-import reader
 import torch
 from cases import exact
 from cases import exact_nonconjugate as reference
@@ -21,9 +22,10 @@ from sbi.inference import NPE
 from sbi.neural_nets import posterior_nn
 from sbi.neural_nets.embedding_nets import LRUEmbedding
 from scipy.special import softmax
+from values import cpu_seconds
 
+import pymc_abc_partition as pap
 from pymc_abc_partition._mcmc.bound_mixture import find_mixture
-from pymc_abc_partition._methods.learned.simulations.belonging import generic_features_for
 
 ATOMS, POOL, SIMULATIONS = 6000, 40_000, 10_000
 
@@ -133,14 +135,15 @@ def compare(name, options):
     """Return each one's median errors and its seconds. One training serves all the data sets."""
     case, rng, errors = learned.CASES[name], np.random.default_rng(100), {"ours": [], "sbi": []}
     sets = [case.data(np.random.default_rng(seed)) for seed in range(options.data_sets)]
-    reader.learn(learned.model_of(case, sets[0]), 500, reader=True)  # This compiles.
-    kernel, seconds, _ = reader.learn(learned.model_of(case, sets[0]), SIMULATIONS)
-    (estimator, rival_seconds), parts = train_rival(case, rng, options), kernel._contents
+    learn = partial(pap.learn_kernel, model=learned.model_of(case, sets[0]), progressbar=False)
+    learn(500)  # This compiles.
+    start, kernel = cpu_seconds(), learn(SIMULATIONS)
+    seconds, model = cpu_seconds() - start, kernel._contents.values
+    estimator, rival_seconds = train_rival(case, rng, options)
     for data in sets:
         places, atoms, weights, logs = discretise(case, y := data[0], rng)
-        mixture = find_mixture(learned.model_of(case, data), None)
-        features = parts.features_of(generic_features_for(parts.fingerprint, mixture, "kernel", ""))
-        ours = parts.likelihood.of(features)(atoms, np.arange(len(y)))
+        raw = RawData.of(find_mixture(learned.model_of(case, data), None).data.observations)
+        ours = model.log_likelihoods(raw, np.broadcast_to(atoms, (len(y), *atoms.shape))).T
         answer = posterior(logs, weights)
         for key, table in (("ours", ours), ("sbi", rival_table(estimator, places, y))):
             errors[key].append(exact.errors(posterior(table, weights), answer))

@@ -134,9 +134,12 @@ def main():
             classifier_score(draws.to_numpy()[:, 1:], ours[:, at], options.folds)
             for at, (_, draws) in enumerate(exact)
         ]
-        has_reader = kernel._contents.reader is not None
+        report = pap.diagnose(idata)
         best = best_published(options.folder, name)
-        print(f"| {name} | {np.mean(scores):.2f} | {best:.2f} | {has_reader} |", flush=True)
+        print(
+            f"| {name} | {np.mean(scores):.2f} | {best:.2f} | {report.problems + report.cautions} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ class Columns(NamedTuple):
             planes[_VALUE], planes[_CHANGE] = places[:, 0], places[:, 1] * (last is not None)
         if (self.shown == _PLAIN).any():
             planes[_PLAIN] = _warp(self.scales[:, 2], filled)[0]
-        planes[:_IS_GAP] = np.nan_to_num(3 * np.arcsinh(planes[:_IS_GAP] / 3))
+        planes[:_IS_GAP] = np.nan_to_num(8 * np.arcsinh(planes[:_IS_GAP] / 8))
         planes[_IS_GAP] = is_gap
         is_pair = (self.has_class[:, FIRST_REPEATED:].sum(axis=1) == 2) & ~self.has_class[:, NUMBER]
         planes[_IS_FIRST_REPEATED:] = 2 * (values == self.repeated.T[..., None, None])

@@ -14,6 +14,8 @@ ROW, ATOM, HEAD, MEMORIES = 32, 64, 24, 16
 _NORMALS, _FEWER_NORMALS = 4, 2
 #: So many positions each have their own inputs, which are learned; and how many.
 POSITIONS, BY_POSITION = 256, 16
+#: Resonators, whose frequencies the atom sets.
+WAVES = 8
 #: With more columns, their heads share their last layer.
 MOST_NARROW = 8
 #: A value's class. The later ones are the values that repeat exactly.
@@ -88,9 +90,12 @@ def create_weights(rng: np.random.Generator, form: Form, batch: Batch) -> Weight
     weights = {
         "atom": layer(n_inputs, ATOM),
         "deeper": layer(ATOM, ATOM),
-        "steering": layer(ATOM + n_inputs, 6 * ROW + HEAD + 1, gain=0.5),
+        "steering": layer(ATOM + n_inputs, 6 * ROW + HEAD + WAVES + 1, gain=0.5),
         "positions": np.zeros((POSITIONS, BY_POSITION)),
         "now": layer(len(rows.now) + BY_POSITION, ROW, gain=1.5),
+        "clocks": layer(len(rows.now), WAVES),
+        "strikes": layer(len(rows.past), WAVES),
+        "echoes": layer(WAVES, ROW, gain=0.5),
         "past": layer(len(rows.past) * max(len(form.lags), 1), ROW, gain=0.5),
         "blocks": np.concatenate([layer(2, ROW, ROW), layer(2, ROW, ROW, gain=0.3)]),
         "storing": layer(2, ROW, 2 * MEMORIES),

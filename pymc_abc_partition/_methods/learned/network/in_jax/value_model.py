@@ -15,6 +15,7 @@ from pymc_abc_partition._methods.learned.network.form import (
     MEMORIES,
     MOST_NARROW,
     ROW,
+    WAVES,
     Batch,
     Form,
     Rows,
@@ -24,6 +25,7 @@ from pymc_abc_partition._methods.learned.network.in_jax.laws import log_chances,
 
 #: Inputs that seldom matter are made small, so that they add little noise until they are needed.
 _FAINT = 0.3
+_TURNS = 4.0  # radians for a unit of a clock, at first
 
 
 @jax.custom_vjp
@@ -65,6 +67,21 @@ def _remember(storing: Any, recalling: Any, state: Any) -> Any:
     return _affine(recalling, memories.swapaxes(0, 1))
 
 
+def _resonate(weights: Weights, rows: Rows, rates: Any) -> Any:
+    """Sum the earlier rows, each weighted by the cosine of its angle from this one.
+
+    An angle is a rate times a *clock*, which is a linear function of a row's position and
+    covariates. Gated memories alone learn little of a wave, least of all at irregular times.
+    """
+    angles = _TURNS * (1 + rates) * _affine(weights["clocks"], rows.now)
+    waves = jnp.stack([jnp.cos(angles), jnp.sin(angles)])
+    strikes = jnp.moveaxis(waves * _affine(weights["strikes"], rows.past), 2, 0)
+    kept = 1 - np.geomspace(0.4, 0.02, WAVES, dtype=np.float32)[:, None]
+    sums = jax.lax.scan(lambda old, new: (kept * old + new, old), 0 * strikes[0], strikes)[1]
+    echoes = (waves * jnp.moveaxis(sums, 0, 2)).sum(axis=0) * np.sqrt(1 - kept)[..., None]
+    return _affine(weights["echoes"], echoes)
+
+
 def _read_rows(weights: Weights, form: Form, rows: Rows, steering: Any) -> Any:
     shifts, gains = steering[: 6 * ROW].reshape(2, 3, ROW, 1, -1)
     by_position = jnp.moveaxis(_FAINT * weights["positions"][rows.positions], -1, 0)
@@ -72,6 +89,7 @@ def _read_rows(weights: Weights, form: Form, rows: Rows, steering: Any) -> Any:
     if form.lags:
         n_rows, past = total.shape[1], jnp.pad(rows.past, ((0, 0), (max(form.lags), 0), (0, 0)))
         lagged = [past[:, max(form.lags) - lag :][:, :n_rows] for lag in form.lags]
+        total += _resonate(weights, rows, steering[-1 - WAVES : -1, None])
         lagged[1:] = (_FAINT * item for item in lagged[1:])
         total += _affine(weights["past"], jnp.concatenate(lagged))
     state = ramp(total + shifts[0]) * (1 + gains[0])
