@@ -26,6 +26,7 @@ from values import cpu_seconds
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._mcmc.bound_mixture import find_mixture
+from pymc_abc_partition._methods.learned.simulations.raw import RawData
 
 ATOMS, POOL, SIMULATIONS = 6000, 40_000, 10_000
 

@@ -134,10 +134,10 @@ def main():
             classifier_score(draws.to_numpy()[:, 1:], ours[:, at], options.folds)
             for at, (_, draws) in enumerate(exact)
         ]
-        report = pap.diagnose(idata)
+        flags = (report := pap.diagnose(idata)).problems + report.cautions
         best = best_published(options.folder, name)
         print(
-            f"| {name} | {np.mean(scores):.2f} | {best:.2f} | {report.problems + report.cautions} |",
+            f"| {name} | {np.mean(scores):.2f} | {best:.2f} | {flags} |",
             flush=True,
         )
 

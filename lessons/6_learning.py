@@ -81,8 +81,9 @@ plt.show()
 # %% [markdown]
 # ## The same, without knowing the features
 #
-# `LearnedStep` plays this game with some two hundred features of a series, and small networks in
-# place of the powers. Compare it with the exact sampler: each dot is a pair of series.
+# Given features, `LearnedStep` plays this game, with small networks in place of the powers. Given
+# none, it learns to predict each value of a series from `memory` and the values before it. Compare
+# it with the exact sampler: each dot is a pair of series.
 
 
 # %%
@@ -129,6 +130,6 @@ plt.show()
 # 2. Draw `memories` from 0 to 0.9 only. Do the weights change? What does that say about simulating
 #    mostly near the data, as `LearnedStep` does?
 # 3. Give `Features` the two sums that `logp` needs. How few simulations are now enough?
-# 4. Pass `reader=True` beside the poor feature, and let that network join in.
+# 4. Pass `reader=True` beside the poor feature, so that each value is modelled instead.
 # 5. Run `pap.recovery` on the run with poor features. What does it say of the clusters, and of
 #    the coverage? Can a posterior be honest and yet vague?

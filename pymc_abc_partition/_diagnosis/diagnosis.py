@@ -38,9 +38,8 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     - ``ABCPartitionStep``: ``reached``, ``epsilon``, ``fit``, ``resolution``, ``simulations`` and
       ``acceptance``. Any distance but the Euclidean gets the caution ``features``, and the
       Euclidean on more than two values gets ``dimensions``.
-    - ``LearnedStep``: ``fit``, ``observations``, ``simulations``, ``budget``, ``calibration`` and
-      ``range``; and ``features``, which says how much a network that reads the observations
-      themselves adds to the features, and cautions if the posterior lacks that.
+    - ``LearnedStep``: ``fit``, ``observations``, ``simulations``, ``budget``, ``calibration``,
+      ``range`` and ``features``. If it models the values, also ``outliers`` and ``surrogates``.
     - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``.
     - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
       ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``. With NUTS in
