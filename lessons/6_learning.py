@@ -121,8 +121,8 @@ plt.show()
 # A learned kernel errs in two ways. With too few simulations the networks are unsure, and more
 # simulations cure that. With poor features, no number of simulations helps: a series' spread cannot
 # tell a memory of -0.3 from 0.3. The chains mix well in both cases, so R-hat sees neither.
-# `diagnose` measures the first by learning twice, from halves of the simulations. For the second it
-# trains a network on the series themselves, and asks how much better that one guesses.
+# `diagnose` measures the first by how far the last of the training still moved the answer. The
+# second it cannot measure, so it cautions of any features: compare with a run that has none.
 #
 # ## Exercises
 #

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints, batches
+from pymc_abc_partition._data.designs import starts_of
 from pymc_abc_partition._surrogates.least_squares import Fit, count_weights, flatten, split
 from pymc_abc_partition._surrogates.locating import Locator, Teacher
 from pymc_abc_partition._surrogates.space import Space
@@ -25,7 +26,7 @@ MOST_ROUNDS = len(_MOST_TERMS)
 
 @dataclass
 class _Target:
-    """One surrogate in the making. `level` is the log likelihood about which it must be right."""
+    """One patch in the making. `level` is the log likelihood about which it must be right."""
 
     positions: list[Floats] = field(default_factory=list)
     logs: list[Floats] = field(default_factory=list)
@@ -37,6 +38,11 @@ class _Target:
         is_kept = np.isfinite(logs) & (np.abs(positions) < 1e100).all(axis=1)
         self.positions.append(positions[is_kept])
         self.logs.append(logs[is_kept])
+
+    def remoteness(self, positions: Floats) -> Floats:
+        """Return how far they lie from it, on its own axes."""
+        whitening = self.maps[: positions.shape[1]]
+        return np.linalg.norm(whitening[:, 0] + positions @ whitening[:, 1:].T, axis=1)
 
     def fit(self, rng: np.random.Generator, most_terms: int) -> None:
         """Work out `maps`, `cap` and `rows`, as `Surrogates` has them."""
@@ -104,18 +110,20 @@ def fit_surrogates(
     targets, n_cases = [_Target() for _ in locator.owners], len(space.cases)
     size = np.clip(_POINTS_A_WEIGHT * count_weights(len(space.links)), _FEWEST_POINTS, _MOST_POINTS)
     parts = batches(np.arange(len(targets)), _AT_ONCE)
-    fresh = (locator.ask(rng, teacher, some, int(size)) for some in parts)
+    fresh = (locator.explore(rng, teacher, some, int(size)) for some in parts)
     for which, atoms, logs, _ in itertools.chain(locator.samples, fresh):
         for at, *points in zip(which, space.positions(atoms), logs, strict=True):
             targets[at].add(*points)
-    for target in targets:
+    members = np.unique(locator.owners)
+    patches: list[list[_Target]] = [[] for _ in range(len(members) * n_cases)]
+    for target, at in zip(targets, locator.owners * n_cases + locator.cases, strict=True):
         target.fit(rng, _MOST_TERMS[0])
-    members = np.arange(len(targets) // n_cases)
+        patches[at].append(target)
     for turn, most_terms in enumerate(_MOST_TERMS):
         tick(1)
-        visited = pilot(surrogates := _gather(space, targets))
+        visited = pilot(surrogates := _gather(space, patches))
         # Another member's atoms show a mode that was missed, or one that is false.
-        atoms = np.hstack([visited, visited[rng.permutation(len(visited)), ::3]])
+        atoms = np.hstack([visited, _shuffled(rng, visited[:, ::3])])
         logs, copied, count = teacher(atoms, members), surrogates(atoms, members), visited.shape[1]
         usual = np.quantile(logs[:, :count].clip(-1e9), 0.2, axis=1, keepdims=True)
         misses = np.abs(logs.clip(usual - 3) - copied.clip(usual - 3)) * np.isfinite(copied)
@@ -128,22 +136,43 @@ def fit_surrogates(
             )
             for member, own, values in zip(poor, atoms, logs, strict=True):
                 for case in np.unique(cases := space.case_of(own)):
-                    target = targets[member * n_cases + case]
-                    target.add(space.positions(own[cases == case]), values[cases == case])
-                    target.level = usual[member, 0] + len(space.links)
-                    target.fit(rng, most_terms)
+                    some = space.positions(own[cases == case]), values[cases == case]
+                    level = usual[member, 0] + len(space.links)
+                    _mend(rng, patches[member * n_cases + case], *some, level, most_terms)
         if _are_good(gaps):
             tick(MOST_ROUNDS - 1 - turn)
             break
-    return _gather(space, targets), visited
+    return _gather(space, patches), visited
+
+
+def _shuffled(rng: np.random.Generator, atoms: Floats) -> Floats:
+    """Give each member as many atoms, each of another member."""
+    return atoms[rng.integers(len(atoms), size=atoms.shape[:2]), np.arange(atoms.shape[1])]
+
+
+def _mend(
+    rng: np.random.Generator,
+    patches: list[_Target],
+    positions: Floats,
+    logs: Floats,
+    level: float,
+    most_terms: int,
+) -> None:
+    """Give each point to the nearest of a surrogate's patches, and fit those again."""
+    nearest = np.argmin([item.remoteness(positions) for item in patches], axis=0)
+    for at in np.unique(nearest):
+        patches[at].add(positions[nearest == at], logs[nearest == at])
+        patches[at].level = level
+        patches[at].fit(rng, most_terms)
 
 
 def _are_good(gaps: Floats) -> bool:
     return bool(np.sqrt(np.mean(gaps**2)) < _GOOD_GAP and np.quantile(gaps, 0.995) < 4 * _GOOD_GAP)
 
 
-def _gather(space: Space, targets: list[_Target]) -> Surrogates:
+def _gather(space: Space, patches: list[list[_Target]]) -> Surrogates:
+    targets, starts = [item for own in patches for item in own], starts_of([*map(len, patches)])
     counts = np.array([len(item.rows) for item in targets])
     caps, maps = [item.cap for item in targets], [item.maps.ravel() for item in targets]
     frames = np.column_stack([caps, counts.cumsum() - counts, counts, maps])
-    return Surrogates(space, frames, np.concatenate([item.rows for item in targets]))
+    return Surrogates(space, starts, frames, np.concatenate([item.rows for item in targets]))

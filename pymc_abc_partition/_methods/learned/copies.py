@@ -12,7 +12,7 @@ from pymc_abc_partition._methods.learned import archive
 from pymc_abc_partition._methods.learned.archive import FileKind, prefixed
 from pymc_abc_partition._methods.learned.kernel import KernelContents
 from pymc_abc_partition._methods.learned.network.assessment import measure_changes
-from pymc_abc_partition._methods.learned.network.outliers import USUAL_SHARE, DataLikelihood
+from pymc_abc_partition._methods.learned.network.outliers import DataLikelihood
 from pymc_abc_partition._methods.learned.network.value_model import ValueModel
 from pymc_abc_partition._methods.learned.simulations.raw import RawData
 from pymc_abc_partition._progress import show
@@ -44,9 +44,9 @@ class Copies(NamedTuple):
 
     def encode(self) -> bytes:
         """Return an archive of all but the model."""
-        teacher, (space, frames, terms) = self.teacher, self.surrogates
+        teacher, (space, starts, frames, terms) = self.teacher, self.surrogates
         arrays = prefixed("raw", teacher.raw._asdict()) | prefixed("space", space._asdict())
-        arrays |= {"wide": teacher.wide, "frames": frames, "terms": terms}
+        arrays |= {"wide": teacher.wide, "starts": starts, "frames": frames, "terms": terms}
         arrays |= {"changes": self.changes, "chances": self.chances}
         return archive.encode(_FILE, {"share": teacher.share}, arrays)
 
@@ -56,7 +56,7 @@ class Copies(NamedTuple):
         text, arrays = archive.decode(_FILE, content, name, remedy)
         raw = RawData._make(arrays[f"raw/{key}"] for key in RawData._fields)
         space = Space._make(arrays[f"space/{key}"] for key in Space._fields)
-        surrogates = Surrogates(space, arrays["frames"], arrays["terms"])
+        surrogates = Surrogates(space, arrays["starts"], arrays["frames"], arrays["terms"])
         teacher = DataLikelihood(model, raw, arrays["wide"], text["share"])
         return cls(teacher, surrogates, arrays["changes"], arrays["chances"])
 
@@ -81,10 +81,10 @@ def make_copies(
         locator = Locator(rng, draws, space, members, parts.references.atoms).run(teacher)
         if estimates_share:
             judges = locator.likeliest[spread_out(len(members), _MOST_JUDGES)]
-            _, atoms, _, log_weights = locator.ask(rng, teacher, judges, _N_DRAWS)
-            teacher = teacher.with_best_share(atoms, locator.owners[judges], log_weights)
-            if teacher.share != USUAL_SHARE:
-                locator.run(teacher)
+            _, atoms, logs, log_weights = locator.ask(rng, teacher, judges, _N_DRAWS)
+            weights = softmax((logs + log_weights).clip(-1e9), axis=1)
+            teacher = teacher.with_best_share(atoms, locator.owners[judges], weights)
+            locator.settle(teacher)
         changes = measure_changes(rng, teacher, locator)
         tick()
         surrogates, visited = fit_surrogates(rng, teacher, space, locator, pilot, draws.widen, tick)

@@ -26,7 +26,7 @@ class Examples(NamedTuple):
 
 def count_steps(n_simulations: int) -> int:
     """Return the most steps that a network takes. Held-out simulations may choose fewer."""
-    return int(np.clip(5 * n_simulations**0.5, 150, 6000))
+    return int(np.clip(6 * n_simulations**0.5, 150, 6000))
 
 
 def fit_networks(
@@ -56,7 +56,7 @@ def fit_networks(
 
     judged = batches_of(np.resize(held_out, -(-len(held_out) // _BATCH) * _BATCH))
     start = [_with_inputs(*pair) for pair in zip(networks, (x.shape[1] for x in wide), strict=True)]
-    found = train(Task(*loss, draw_batches, judged), start, _RATE, n_steps, tick)
+    found = train(Task(*loss, draw_batches, judged, _RATE, 0.0), start, n_steps, tick)
     return [_with_inputs(*pair) for pair in zip(found, sizes, strict=True)]
 
 

@@ -27,7 +27,8 @@ from pymc_abc_partition._methods.learned.simulations.raw import RawData
 
 #: Every so many simulations, one is held out.
 HELD_OUT_EVERY = 20
-_RATE, _N_JUDGING_BATCHES, _MOST_JUDGES, _FEWEST_TWINS = 0.012, 8, 300, 8
+_RATE, _DECAY = 0.012, 0.1
+_N_JUDGING_BATCHES, _MOST_JUDGES, _FEWEST_TWINS = 8, 300, 8
 #: A past matters if it gains so many standard errors; and the covariates', so many nats a row.
 _LEAST_SCORE, _LEAST_GAIN = 2.5, 0.005
 
@@ -43,8 +44,10 @@ def teach(
 ) -> Weights:
     """Train a model further, or a new one."""
     judged = draw_batches(rng, layout, held_out, _N_JUDGING_BATCHES)
-    task = Task("values", layout.form, partial(draw_batches, rng, layout, lessons), judged)
-    return train(task, weights or create_weights(rng, layout.form, judged[0]), _RATE, n_steps, tick)
+    task = Task(
+        "values", layout.form, partial(draw_batches, rng, layout, lessons), judged, _RATE, _DECAY
+    )
+    return train(task, weights or create_weights(rng, layout.form, judged[0]), n_steps, tick)
 
 
 def choose_model(

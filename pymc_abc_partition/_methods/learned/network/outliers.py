@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logit
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._features.scaling import locate
@@ -55,14 +55,16 @@ class DataLikelihood:
     def __call__(self, atoms: Floats, members: Ints) -> Floats:
         return self._totals(atoms, members, np.array([self.share]))[0]
 
-    def with_best_share(
-        self, atoms: Floats, members: Ints, log_weights: Floats
-    ) -> "DataLikelihood":
-        """Return it with the likeliest share, given weighted draws of each member's prior."""
+    def with_best_share(self, atoms: Floats, members: Ints, weights: Floats) -> "DataLikelihood":
+        """Return it with the likeliest share, given weighted draws of each member's posterior.
+
+        The draws are held fixed. If they could move, a share would make up for the prior's faults
+        wherever the parameters can do its work, as for choices.
+        """
         few = _SHARES < _NOTICEABLE
         parts = np.append(0, _SHARES[few]), _SHARES[~few]
         totals = np.concatenate([self._totals(atoms, members, shares) for shares in parts])
-        heights = logsumexp(totals + log_weights, axis=2).clip(-1e100).sum(axis=1)
+        heights = (totals.clip(-1e9) * weights).sum(axis=(1, 2))
         heights[0] += _LEAST_GAIN
         return replace(self, share=float(np.concatenate(parts)[heights.argmax()]))
 

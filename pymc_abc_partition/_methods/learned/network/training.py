@@ -17,17 +17,20 @@ class Task(NamedTuple):
     form: Any
     draw_batches: Callable[[int], list[Any]]
     held_out: list[Any]
+    rate: float
+    decay: float
 
 
-def train(task: Task, weights: Any, rate: float, n_steps: int, tick: Callable[[int], None]) -> Any:
+def train(task: Task, weights: Any, n_steps: int, tick: Callable[[int], None]) -> Any:
     """Return the running average of the weights that did best on the held-out batches.
 
     The rate rises, is held, and falls to nothing.
     """
-    loss, form, draw_batches, held_out = task
+    loss, form, draw_batches, held_out, rate, decay = task
     steps = np.arange(1, n_steps + 1)
     rates = rate * np.minimum(np.minimum(steps / _WARMUP, 1), (1 - (steps - 1) / n_steps) / 0.75)
-    paces = np.array_split(np.c_[rates, np.minimum(15 / steps, 1)], -(-n_steps // _AT_ONCE))
+    every = np.c_[rates, np.full(n_steps, decay), np.minimum(15 / steps, 1)]
+    paces = np.array_split(every, -(-n_steps // _AT_ONCE))
     checks = np.linspace(0, len(paces) - 1, _N_CHECKS + 1).astype(int)[1:]
     state, batches = process.call("descent.begin", weights), draw_batches(len(paces[0]))
     best, least = weights, np.inf

@@ -22,7 +22,6 @@ _OPTIMISER = optax.chain(
     optax.contrib.muon(
         1.0,
         beta=0.9,
-        weight_decay=0.1,
         # The last two axes of each array are a layer's inputs and its outputs.
         muon_weight_dimension_numbers=partial(
             jax.tree.map, lambda _: optax.contrib.MuonDimensionNumbers(-2, -1)
@@ -37,12 +36,12 @@ def _loss_and_gradient(loss: str, form: Any, weights: Any, batch: Any) -> Any:
 
 
 @jax.jit
-def _move(state: Any, gradient: Any, rate: Any, share: Any) -> Any:
+def _move(state: Any, gradient: Any, rate: Any, decay: Any, share: Any) -> Any:
     weights, average, memory = state
     is_finite = jnp.isfinite(optax.tree.norm(gradient))
     gradient = jax.tree.map(lambda part: jnp.where(is_finite, part, 0), gradient)
     moves, memory = _OPTIMISER.update(gradient, memory, weights)
-    weights = optax.tree.add_scale(weights, rate, moves)
+    weights = jax.tree.map(lambda old, move: old + rate * (move - decay * old), weights, moves)
     return weights, optax.incremental_update(weights, average, share), memory
 
 
@@ -54,7 +53,7 @@ def begin(weights: Any) -> bytes:
 def advance(loss: str, form: Any, state: bytes, batches: list[Any], paces: Any) -> Any:
     """Return the new state, and the running average of the weights.
 
-    Each batch has a pace: its rate, and its share in the average.
+    Each batch has a pace: its rate, the decay of the weights, and its share in the average.
     """
     now = pickle.loads(state)
     for batch, pace in zip(batches, np.float32(paces), strict=True):  # type: ignore[call-overload]

@@ -76,7 +76,7 @@ def _resonate(weights: Weights, rows: Rows, rates: Any) -> Any:
     angles = _TURNS * (1 + rates) * _affine(weights["clocks"], rows.now)
     waves = jnp.stack([jnp.cos(angles), jnp.sin(angles)])
     strikes = jnp.moveaxis(waves * _affine(weights["strikes"], rows.past), 2, 0)
-    kept = 1 - np.geomspace(0.4, 0.02, WAVES, dtype=np.float32)[:, None]
+    kept: Any = 1 - np.geomspace(0.4, 0.02, WAVES, dtype=np.float32)[:, None]
     sums = jax.lax.scan(lambda old, new: (kept * old + new, old), 0 * strikes[0], strikes)[1]
     echoes = (waves * jnp.moveaxis(sums, 0, 2)).sum(axis=0) * np.sqrt(1 - kept)[..., None]
     return _affine(weights["echoes"], echoes)
