@@ -1,7 +1,7 @@
 """Finding each member's posterior, roughly, by tempered importance sampling.
 
-The prior is half like the base, and half like the members themselves. So it follows them wherever
-they lie. A *target* is one mode of a member, in one case.
+The prior is like the base. If members vary, half of it is like the members themselves, and so
+follows them wherever they lie. A *target* is one mode of a member, in one case.
 """
 
 from typing import NamedTuple, Protocol
@@ -192,7 +192,8 @@ class Locator:
     def _ask(self, teacher: Teacher, targets: Ints, positions: Floats) -> Sample:
         atoms, is_possible = self._atoms_at(targets, positions)
         logs = np.where(is_possible, teacher(atoms, self.owners[targets]), -np.inf)
-        priors = (law.log_densities(positions) for law in (self._base, self._population))
+        other = self._population if self._draws.are_own else self._base
+        priors = (law.log_densities(positions) for law in (self._base, other))
         weights = np.logaddexp(*priors) - self._laws.take(targets).log_densities(positions)
         return Sample(targets, atoms, logs, np.where(is_possible, weights, -np.inf))
 

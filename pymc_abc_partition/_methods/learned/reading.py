@@ -32,9 +32,9 @@ def plan_reading(
         raise ValueError(f"reader=True {obstacle}")
     size = designs.lengths.max() * math.prod(designs.shape[1:])
     # With so few values a member's likelihood has no shape that a surrogate could follow.
-    few = (
-        max(_FEW_VALUES, mixture.component.simulator.base.layout.size) if is_auto else MOST_NUMBERS
-    )
+    n_parameters = mixture.component.simulator.base.layout.size
+    few = max(_FEW_VALUES, n_parameters if designs.has_trials else 2 * n_parameters)
+    few = few if is_auto else MOST_NUMBERS
     is_graph = generic_features.feature_spec.kind is Kind.GRAPH
     are_enough = generic_features.summaries is None and (size <= few or (is_auto and is_graph))
     if are_enough and not designs.has_simulated_gaps:
