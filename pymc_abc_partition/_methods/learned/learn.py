@@ -72,6 +72,7 @@ def learn_kernel(
         over three numbers, even beside your own ``Features``. ``False`` models the features.
     max_seconds
         Begin no simulation after so long, and train on what there is. The rounds share the time.
+        Training is shortened, so as to take about a quarter of it more.
     executor
         A ``dask.distributed.Client`` or a ``concurrent.futures`` executor, which is given batches
         of simulations. The kernel does not depend on it.

@@ -1,8 +1,10 @@
 """Filling a store and training on it, for as long as more would change the answer."""
 
+import itertools
 import logging
 import math
 import time
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +40,8 @@ _MOST_SECONDS, _MOST_EXTRA_SECONDS, _USUAL_MOST = 600, 20, 100_000
 #: In nats: a change of a member's posterior that is of no account. The features' halves may differ
 #: by the second over all the members, since such a kernel's errors are shared by many.
 _SETTLED, _SETTLED_IN_ALL = 0.05, 0.2
+#: Training may go on for this share of `max_seconds` more.
+_OVERTIME = 0.25
 _log = logging.getLogger("pymc")
 
 
@@ -54,13 +58,13 @@ class Learning:
         end: float,
     ) -> None:
         self._store, self._draws, self._options, self._end = store, draws, options, end
-        self._job = mixture.component.simulator, generic_features
-        self._batches: Batches | None = None
+        self._source = mixture.component.simulator, generic_features
         self._problem, self._values = _problem(mixture, generic_features), None
         self._budgets: list[int] = [*_FEATURES_BUDGETS]
+        deadline = end + _OVERTIME * (options.max_seconds or 0)
         shown = options.seed, options.progressbar
         if reading := plan_reading(options.reader, mixture, store, generic_features):
-            self._values = ValueLearner(store, draws, self._problem, reading, *shown)
+            self._values = ValueLearner(store, draws, self._problem, reading, deadline, *shown)
             first = max(_FIRST_VALUES / reading.raw.sizes.mean(), _FEWEST_FIRST)
             self._budgets = [int(count * min(first / _BUDGETS[0], 1)) for count in _BUDGETS]
         if options.simulations is not None:
@@ -70,9 +74,7 @@ class Learning:
     def run(self) -> KernelContents:
         """Return the parts of the kernel."""
         self._set_aside_foreign()
-        for budget, following in zip(self._budgets, [*self._budgets[1:], 0], strict=True):
-            if len(self._store) - self._store.n_foreign > budget and following:
-                continue
+        for budget, following in itertools.pairwise([*self._plan_budgets(), 0]):
             self._fill(budget + self._store.n_foreign)
             may_go_on = following > 0 and self._can_afford(following)
             if self._values is None:
@@ -88,6 +90,13 @@ class Learning:
                     "More simulations would change the answer; going on to %s", f"{following:,}"
                 )
         return self._fit()
+
+    def _plan_budgets(self) -> list[int]:
+        """Begin with what the store holds, or with the budget at which a call was cut short."""
+        store = self._store
+        last = store.rounds[-1].budget - store.n_foreign if store.rounds else 0
+        first = max(self._budgets[0], len(store) - store.n_foreign, last * (last in self._budgets))
+        return [first, *(budget for budget in self._budgets if budget > first)]
 
     def _aim(self, rng: np.random.Generator, size: int) -> Floats:
         atoms = None if self._values is None else self._values.aim(rng, size)
@@ -110,11 +119,17 @@ class Learning:
                 f"{len(store):,}",
             )
 
+    @cached_property
+    def _job(self) -> Simulating:
+        return Simulating.of(*self._source)
+
+    @cached_property
+    def _batches(self) -> Batches:
+        return Batches(self._job, self._options.workers, self._end)
+
     def _fill(self, budget: int) -> None:
         store = self._store
         if len(store) < budget:
-            if self._batches is None:
-                self._batches = Batches(Simulating.of(*self._job), self._options.workers, self._end)
             self._rounds.fill(self._batches, budget, self._end)
         count, n_failed = len(store), len(store) - store.count_made()
         if count - n_failed < FEWEST_MADE:
@@ -134,8 +149,8 @@ class Learning:
         count = budget + store.n_foreign - len(store)
         most = _MOST_SECONDS if budget <= _USUAL_MOST else _MOST_EXTRA_SECONDS
         has_room = self._values is None or store.count_room(count, 1) > count // 2
-        seconds = count * rounds.seconds / max(rounds.n_timed, 1)
-        return has_room and seconds < min(most, self._end - time.monotonic())
+        each = rounds.seconds / rounds.n_timed if rounds.n_timed else self._job.simulator.seconds()
+        return has_room and count * each < min(most, self._end - time.monotonic())
 
     def _fit(self) -> KernelContents:
         rng, options = np.random.default_rng([self._options.seed, 0]), self._options

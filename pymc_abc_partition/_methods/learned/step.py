@@ -45,7 +45,7 @@ from pymc_abc_partition._warn import warn_user
 
 _OTHER_KERNEL = "pass the model that it was learned for, or learn another"
 _DESIGN_MARGIN = 0.15
-_PILOT_DRAWS, _PILOT_TUNING, _PILOT_THINNING = 160, 40, 2
+_PILOT_DRAWS, _PILOT_TUNING, _PILOT_THINNING = 128, 40, 2
 
 
 class LearnedStep(MixtureStep):
@@ -159,7 +159,7 @@ class LearnedStep(MixtureStep):
             if copies is None or not copies.serves(raw):
                 share = USUAL_SHARE if self._outliers is None else self._outliers
                 given = DataLikelihood.of(values, raw, share), self._outliers is None, draws
-                pilot = partial(_run_pilot, bound_mixture)
+                pilot = partial(_run_pilot, bound_mixture, sweeps)
                 copies = make_copies(kernel._contents, *given, pilot, options.progressbar)
         elif self._outliers:
             raise ValueError(
@@ -254,10 +254,16 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     return copies.surrogates.for_sampler()
 
 
-def _run_pilot(bound_mixture: BoundMixture, surrogates: Surrogates) -> Floats:
+def _run_pilot(bound_mixture: BoundMixture, sweeps: int, surrogates: Surrogates) -> Floats:
     """Return the atoms that a short chain gives each member."""
-    run = GibbsSetup(bound_mixture, surrogates.for_sampler).start(np.random.default_rng(0))
-    kept = [run.advance() for _ in range(_PILOT_DRAWS)][_PILOT_TUNING::_PILOT_THINNING]
+    run = GibbsSetup(bound_mixture, surrogates.for_sampler, sweeps=sweeps).start(
+        np.random.default_rng(0)
+    )
+    for _ in range(_PILOT_TUNING):
+        run.advance()
+    if sweeps > 1:  # Tuning draws have a single sweep.
+        run.freeze()
+    kept = [run.advance() for _ in range(_PILOT_DRAWS)][::_PILOT_THINNING]
     atoms = [item.values if item.members is None else item.members for item in kept]
     return _plain(bound_mixture.mixture, np.stack(atoms, axis=1))
 

@@ -1,5 +1,6 @@
 """Training the model of values, round by round, and aiming the later rounds with it."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from pymc_abc_partition._surrogates.space import choose_space
 #: By the rounds still to come, the share of its steps that a store's simulations have had.
 _SHARES_OF_STEPS = 1.0, 0.55, 0.3
 _TRIAL_SHARE, _LONGEST_TRIAL, _SHORTEST_STAGE, _FEWEST_MADE, _N_NEAR = 0.2, 300, 50, 50, 1000
+_STEP_SECONDS = 0.007
 _WIDENING, _SHARE_BETWEEN, _REACH = 1.3, 0.3, 0.5
 
 
@@ -45,7 +47,10 @@ def count_steps(n_simulations: int) -> int:
 
 
 class ValueLearner:
-    """Its model depends only on the seed and the store's rounds, whenever it is asked for."""
+    """Its model depends only on the seed and the store's rounds, whenever it is asked for.
+
+    But stages are shortened so as to end by about the `deadline`, on the monotonic clock.
+    """
 
     def __init__(
         self,
@@ -53,11 +58,12 @@ class ValueLearner:
         draws: BaseDraws,
         problem: LearningProblem,
         reading: Reading,
+        deadline: float,
         seed: int,
         is_shown: bool,
     ) -> None:
         self._store, self._draws, self._problem, self._reading = store, draws, problem, reading
-        self._seed, self._is_shown = seed, is_shown
+        self._deadline, self._seed, self._is_shown = deadline, seed, is_shown
         self._model: ValueModel | None = None
         self._located: tuple[DataLikelihood, Locator] | None = None
         self._n_seen = self._n_steps = 0
@@ -67,7 +73,8 @@ class ValueLearner:
         self._catch_up()
         if self._model is None:
             return None
-        atoms = self._locate()[1].draw(rng, 2 * size, _WIDENING, _SHARE_BETWEEN)
+        atoms = self._locate()[1].draw(rng, 2 * size, _STEP_SECONDS = 0.007
+_WIDENING, _SHARE_BETWEEN)
         # A network can say anything far beyond its simulations, and a simulator may hang there.
         low, high = bounds_of(self._store.simulations()[0], self._problem.columns, 0)
         margin = _REACH * (high - low)
@@ -110,8 +117,11 @@ class ValueLearner:
         is_held = kept % HELD_OUT_EVERY == 0
         parts = lessons.take(kept[~is_held]), lessons.take(kept[is_held])
         n_steps = max(wanted - self._n_steps, self._n_steps // 3, _SHORTEST_STAGE)
-        with show(f"Training on {count:,} simulations", 0, n_steps, self._is_shown) as tick:
-            weights = teach(rng, model.layout, model.weights, *parts, n_steps, tick)
+        share = min(wanted / count_steps(count), 1) ** 2
+        possible = share * (self._deadline - time.monotonic()) / _STEP_SECONDS
+        length = int(np.clip(possible, _SHORTEST_STAGE, n_steps))
+        with show(f"Training on {count:,} simulations", 0, length, self._is_shown) as tick:
+            weights = teach(rng, model.layout, model.weights, *parts, length, tick)
         self._model, self._located = model._replace(weights=weights, earlier=model.weights), None
         self._n_seen, self._n_steps = count, self._n_steps + n_steps
 
