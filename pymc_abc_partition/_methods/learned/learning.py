@@ -37,9 +37,10 @@ MOST_BY_DEFAULT = _BUDGETS[-1]
 _FIRST_VALUES, _FEWEST_FIRST = 15_000_000, 2000
 #: No budget is begun whose simulations would take longer, in seconds; or, past 100,000, than that.
 _MOST_SECONDS, _MOST_EXTRA_SECONDS, _USUAL_MOST = 600, 20, 100_000
-#: In nats: a change of a member's posterior that is of no account. The features' halves may differ
-#: by the second over all the members, since such a kernel's errors are shared by many.
-_SETTLED, _SETTLED_IN_ALL = 0.05, 0.2
+#: In nats: a change of a member's posterior that is not worth the second budget, or the third.
+_SETTLED = 0.025, 0.05
+#: The features' halves may differ by so much over all the members, who share their errors.
+_SETTLED_IN_ALL = 0.2
 #: Training may go on for this share of `max_seconds` more.
 _OVERTIME = 0.25
 _log = logging.getLogger("pymc")
@@ -83,7 +84,10 @@ class Learning:
                     return parts
             else:
                 self._values.finish()
-                if not may_go_on or self._values.measure_change() < _SETTLED:
+                if (
+                    not may_go_on
+                    or self._values.measure_change() < _SETTLED[following > self._budgets[1]]
+                ):
                     break
             if self._options.progressbar:
                 _log.info(

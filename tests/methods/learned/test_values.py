@@ -152,7 +152,7 @@ def test_training_that_is_cut_short_loses_nothing(trials, learn, monkeypatch, fa
 @pytest.mark.parametrize(("settled", "count"), [(np.inf, "600 in 4"), (0, "1,200 in 5")])
 def test_the_default_goes_on_while_the_answer_changes(trials, learn, monkeypatch, settled, count):
     monkeypatch.setattr(learning, "_BUDGETS", (600, 1200))
-    monkeypatch.setattr(learning, "_SETTLED", settled)
+    monkeypatch.setattr(learning, "_SETTLED", (settled, settled))
     assert count in repr(learn(trials[1](trials[0]), None))
 
 

@@ -73,8 +73,7 @@ class ValueLearner:
         self._catch_up()
         if self._model is None:
             return None
-        atoms = self._locate()[1].draw(rng, 2 * size, _STEP_SECONDS = 0.007
-_WIDENING, _SHARE_BETWEEN)
+        atoms = self._locate()[1].draw(rng, 2 * size, _WIDENING, _SHARE_BETWEEN)
         # A network can say anything far beyond its simulations, and a simulator may hang there.
         low, high = bounds_of(self._store.simulations()[0], self._problem.columns, 0)
         margin = _REACH * (high - low)
