@@ -25,6 +25,7 @@ from pymc_abc_partition._methods.learned.adoption import adopt, check_range
 from pymc_abc_partition._methods.learned.constants import constants_of, read_copies, read_kernel
 from pymc_abc_partition._methods.learned.copies import Copies, make_copies, pilot_among
 from pymc_abc_partition._methods.learned.feature_model.assessment import MOST_NOVELTY
+from pymc_abc_partition._methods.learned.feature_model.heads.density import MOST_NUMBERS
 from pymc_abc_partition._methods.learned.kernel import LearnedKernel
 from pymc_abc_partition._methods.learned.learn import (
     learn_once,
@@ -157,8 +158,10 @@ class LearnedStep(MixtureStep):
         if (values := kernel._contents.values) is not None:
             raw, copies = kernel._contents.raw_of(generic_features), kernel._copies
             if copies is None or not copies.serves(raw):
-                share = USUAL_SHARE if self._outliers is None else self._outliers
-                given = DataLikelihood.of(values, raw, share), self._outliers is None, draws
+                # Among a few values an outlier cannot be told from a cluster of its own.
+                is_estimated = self._outliers is None and raw.sizes.max() > MOST_NUMBERS
+                share = USUAL_SHARE if is_estimated else self._outliers or 0.0
+                given = DataLikelihood.of(values, raw, share), is_estimated, draws
                 pilot = partial(_run_pilot, bound_mixture, sweeps)
                 copies = make_copies(kernel._contents, *given, pilot, options.progressbar)
         elif self._outliers:

@@ -31,6 +31,8 @@ _RATE, _DECAY = 0.012, 0.1
 _N_JUDGING_BATCHES, _MOST_JUDGES, _FEWEST_TWINS = 8, 300, 8
 #: A past matters if it gains so many standard errors; and the covariates', so many nats a row.
 _LEAST_SCORE, _LEAST_GAIN = 2.5, 0.005
+#: In nats for a value: what a view must gain over the first. One with wider rows learns faster.
+_LEAST_VIEW_GAIN = 0.01
 
 
 def teach(
@@ -77,7 +79,9 @@ def choose_model(
     best = models[0]
     if len(models) > 1:
         each = np.array([logs(model, judges) for model in models])
-        best = models[np.median(each - each[0], axis=1).argmax()]
+        gains = np.median((each - each[0]) / raw.sizes[judges], axis=1)
+        gains[1:] -= _LEAST_VIEW_GAIN
+        best = models[gains.argmax()]
     if best.layout.past is Past.NOTHING or len(twins) < _FEWEST_TWINS:
         return best
     own, other = twins.ravel(), twins[:, ::-1].ravel()
