@@ -43,6 +43,8 @@ _SETTLED = 0.025, 0.05
 _SETTLED_IN_ALL = 0.2
 #: Training may go on for this share of `max_seconds` more.
 _OVERTIME = 0.25
+#: Fewer simulations are too few to say where the data lead.
+_FEWEST_JUDGED = 1000
 _log = logging.getLogger("pymc")
 
 
@@ -113,7 +115,10 @@ class Learning:
     def _set_aside_foreign(self) -> None:
         """Simulations that were aimed at other data count only if they lie where these lead."""
         store, read = self._store, list(self._problem.columns)
-        if any(item.aim == store.aim for item in store.rounds) or store.count_made() < FEWEST_MADE:
+        if (
+            any(item.aim == store.aim for item in store.rounds)
+            or store.count_made() < _FEWEST_JUDGED
+        ):
             return
         wanted = self._aim_by_features(np.random.default_rng(0), 400)
         if not is_near(store.simulations()[0][:, read], wanted[:, read]):

@@ -159,7 +159,7 @@ class LearnedStep(MixtureStep):
             raw, copies = kernel._contents.raw_of(generic_features), kernel._copies
             if copies is None or not copies.serves(raw):
                 # Among a few values an outlier cannot be told from a cluster of its own.
-                is_estimated = self._outliers is None and raw.sizes.max() > MOST_NUMBERS
+                is_estimated = self._outliers is None and int(raw.sizes.max()) > MOST_NUMBERS
                 share = USUAL_SHARE if is_estimated else self._outliers or 0.0
                 given = DataLikelihood.of(values, raw, share), is_estimated, draws
                 pilot = partial(_run_pilot, bound_mixture, sweeps)

@@ -24,7 +24,7 @@ def index(trace, truth):
 @pytest.mark.parametrize(
     ("name", "way", "wrong"),
     [
-        ("Gaussian, n = 100", "as a density", (0, 0.5, 2, 8)),
+        ("Gaussian, n = 100", "as a density", (0, 0.5, 2, 16)),
         pytest.param("counts", "by contrast", (20, 2.5), marks=pytest.mark.slow),
     ],
 )
@@ -79,7 +79,7 @@ def test_a_failure_counts_against_its_parameters_as_in_abc(simulate, data, build
 
 def test_a_saved_trace_is_summarised_drawn_resumed_and_predicts(build, sample, y, tmp_path):
     step = pap.LearnedStep(simulations=2000, progressbar=False, model=(model := build()))
-    sample(model, 60, step=step, chains=2).to_netcdf(tmp_path / "trace.nc")
+    sample(model, 300, step=step, chains=2).to_netcdf(tmp_path / "trace.nc")
     trace, model = az.from_netcdf(tmp_path / "trace.nc"), build()
     assert index(trace, y > 0) == 1
     assert len(pap.summary(trace)) == len(pap.medoids(trace)) == 2
@@ -92,7 +92,7 @@ def test_a_saved_trace_is_summarised_drawn_resumed_and_predicts(build, sample, y
     with pytest.warns(UserWarning, match="unlike any simulation"):
         pap.predict(trace, [1e4], model=model)
     more = pap.resume(trace, 10, model=model, cores=1, progressbar=False)
-    assert more.posterior.sizes["draw"] == 70
+    assert more.posterior.sizes["draw"] == 310
     assert more.constant_data["cluster_kernel_file"].equals(trace.constant_data.cluster_kernel_file)
 
 
