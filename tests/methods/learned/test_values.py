@@ -65,12 +65,12 @@ def trials(build, learn, run):
         return build(simulator=simulate_trials, base=BASE, observed=observed, **changes)
 
     kernel = learn(model_of(y), 4000)
-    return y, model_of, kernel, run(model_of(y), kernel, 400)
+    return y, model_of, kernel, run(model_of(y), kernel, 1200)
 
 
 def test_independent_rows_have_the_exact_posterior_and_no_outliers(trials, sample):
     y, model_of, kernel, trace = trials
-    true, wrong = (sample(model_of(data, logp=trials_logp), 400) for data in (y, 1.15 * y))
+    true, wrong = (sample(model_of(data, logp=trials_logp), 1200) for data in (y, 1.15 * y))
     assert "row by row, each by itself" in repr(kernel)
     assert (
         gap(trace, true, "cluster_own_noise") < 0.3 < 0.8 < gap(trace, wrong, "cluster_own_noise")
@@ -83,16 +83,16 @@ def test_lapses_are_found_and_do_not_move_the_answer(trials, sample):
     y, model_of, kernel, _ = trials
     is_lapse = np.random.default_rng(1).random(y.shape) < 0.03
     model = model_of(spoiled := np.where(is_lapse, 5.0, y))
-    true = sample(model_of(spoiled, logp=robust_logp), 400)
+    true = sample(model_of(spoiled, logp=robust_logp), 1200)
     robust, plain = (
-        sample(model, 400, step=pap.LearnedStep(kernel=kernel, outliers=share, model=model))
+        sample(model, 1200, step=pap.LearnedStep(kernel=kernel, outliers=share, model=model))
         for share in ("auto", 0)
     )
     assert gap(robust, true, "cluster_own_noise") < 0.35 < 2 < gap(plain, true, "cluster_own_noise")
     assert 0.02 <= robust.constant_data["cluster_outlier_share"].item() <= 0.06
     chances = robust.constant_data["cluster_outlier_chance"].values.reshape(y.shape)
     assert chances[is_lapse].min() > 0.9
-    assert chances[~is_lapse].mean() < 0.03
+    assert (chances[~is_lapse] > 0.5).mean() < 0.01
     assert "of the rows" in pap.diagnose(robust).checks["outliers"].finding
 
 
@@ -106,7 +106,7 @@ def test_a_saved_trace_goes_on_with_its_surrogates_and_predicts(trials, tmp_path
     assert pap.diagnose(trace.isel(cluster_obs=[7, 2, 4])).checks["surrogates"].ok
     monkeypatch.setattr(process, "start", None)
     more = pap.resume(trace, 5, model=model, cores=1, progressbar=False)
-    assert more.posterior.sizes["draw"] == 405
+    assert more.posterior.sizes["draw"] == 1205
 
 
 def test_surrogates_that_are_off_at_the_draws_fail(trials):

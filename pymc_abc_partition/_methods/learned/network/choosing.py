@@ -22,7 +22,7 @@ from pymc_abc_partition._methods.learned.network.layout import (
 from pymc_abc_partition._methods.learned.network.lessons import Lessons, draw_batches
 from pymc_abc_partition._methods.learned.network.training import Task, train
 from pymc_abc_partition._methods.learned.network.value_model import ValueModel
-from pymc_abc_partition._methods.learned.network.views import View
+from pymc_abc_partition._methods.learned.network.views import Arrangement, View
 from pymc_abc_partition._methods.learned.simulations.raw import RawData
 
 #: Every so many simulations, one is held out.
@@ -31,8 +31,8 @@ _RATE, _DECAY = 0.012, 0.1
 _N_JUDGING_BATCHES, _MOST_JUDGES, _FEWEST_TWINS = 8, 300, 8
 #: A past matters if it gains so many standard errors; and the covariates', so many nats a row.
 _LEAST_SCORE, _LEAST_GAIN = 2.5, 0.005
-#: In nats for a value: what a view must gain over the first. One with wider rows learns faster.
-_LEAST_VIEW_GAIN = 0.01
+#: In nats for a value: what reading all at once must gain. It learns fastest, but has no rows.
+_LEAST_WHOLE_GAIN = 0.01
 
 
 def teach(
@@ -80,7 +80,7 @@ def choose_model(
     if len(models) > 1:
         each = np.array([logs(model, judges) for model in models])
         gains = np.median((each - each[0]) / raw.sizes[judges], axis=1)
-        gains[1:] -= _LEAST_VIEW_GAIN
+        gains -= [_LEAST_WHOLE_GAIN * (view.arrangement is Arrangement.WHOLE) for view in views]
         best = models[gains.argmax()]
     if best.layout.past is Past.NOTHING or len(twins) < _FEWEST_TWINS:
         return best
