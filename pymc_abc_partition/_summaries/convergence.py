@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import arviz as az
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +22,8 @@ class Convergence(NamedTuple):
 
 def convergence(values: NDArray[Any]) -> Convergence:
     """Return the rank-normalised R-hat and the bulk ESS of draws of shape (chain, draw)."""
+    import arviz as az  # It imports JAX, which opening a file has no need of.
+
     values = values.astype(float)
     if values.shape[1] < LEAST_DRAWS or not np.isfinite(values).all() or is_constant(values):
         return Convergence()

@@ -159,7 +159,7 @@ def test_the_default_goes_on_while_the_answer_changes(trials, learn, monkeypatch
 @slow
 def test_old_files_open_without_jax():
     code = "import sys, pymc_abc_partition as pap; pap.LearnedKernel.load(sys.argv[1]); "
-    code += "assert 'optax' not in sys.modules and 'jax._src.numpy' not in sys.modules"
+    code += "assert 'jax' not in sys.modules"
     path = Path(__file__).parents[2] / "stored" / "kernel_format_3.npz"
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == 0
 
