@@ -46,8 +46,26 @@ def choices():
     return {"observed": np.array([simulate_choices(rng, level, 1) for level in [-2, 2] * 4])}
 
 
+def simulate_diary(rng, level, noise, dose):
+    y, mood = np.empty((len(dose), 3)), 0.0
+    for day in range(len(dose)):
+        mood = 0.8 * mood + rng.normal(level * dose[day], noise)
+        y[day, 0], y[day, 1] = mood, rng.poisson(20 * np.exp(np.tanh(mood)))
+        y[day, 2] = rng.logistic() < mood
+    return y
+
+
+def diary():
+    """Return a real, a count and a code that have a past, and one outlier."""
+    rng = np.random.default_rng(0)
+    doses = rng.uniform(0, 1, (8, 12))
+    y = np.array([simulate_diary(rng, 2.0 * (at % 2) - 1, 1, doses[at]) for at in range(8)])
+    y[3, 5, 0] = 40
+    return {"observed": y, "covariates": {"dose": doses}}
+
+
 STUDIES = {"trials": (simulate_trials, trials), "dosed": (simulate_dosed, dosed)}
-STUDIES["choices"] = simulate_choices, choices
+STUDIES |= {"choices": (simulate_choices, choices), "diary": (simulate_diary, diary)}
 #: Where the stored likelihoods were taken: the noise, and then the level.
 ATOMS = np.array([[0.8, -2.0], [1.0, 0.3], [1.3, 2.1]])
 

@@ -10,7 +10,7 @@ import pytest
 from released import ATOMS, log_likelihoods_of, model_of
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.learned.constants import read_kernel
+from pymc_abc_partition._methods.learned.constants import read_copies, read_kernel
 from pymc_abc_partition._trace.mixture_trace import read_trace
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -88,3 +88,14 @@ def test_a_store_of_format_1_has_nothing_for_a_reader(tmp_path):
     store = shutil.copytree(STORED / "store_format_1_trials", tmp_path / "store")
     with pytest.raises(ValueError, match="earlier release has only features"):
         pap.learn_kernel(500, reader=True, store=store, model=model_of("trials"))
+
+
+def test_a_kernel_of_format_4_and_its_surrogates_in_a_trace():
+    idata = az.from_netcdf(STORED / "format_4_values.nc")
+    copies, known = read_copies(read_trace(idata, None)), np.load(STORED / "log_likelihoods_4.npz")
+    atoms = np.tile(ATOMS, (8, 1, 1))
+    np.testing.assert_allclose(copies.teacher(atoms, np.arange(8)), known["network"], 1e-3, 1e-3)
+    np.testing.assert_allclose(copies.surrogates.for_each(ATOMS), known["surrogates"], 1e-6)
+    assert idata["constant_data"]["cluster_outlier_chance"].values.argmax() == 3 * 12 + 5
+    longer = pap.resume(idata, draws=5, model=model_of("diary"), progressbar=False, cores=1)
+    assert longer["posterior"].sizes["draw"] == 25
