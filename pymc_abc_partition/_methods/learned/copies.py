@@ -81,9 +81,8 @@ def make_copies(
         locator = Locator(rng, draws, space, members, parts.references.atoms).run(teacher)
         if estimates_share:
             judges = locator.likeliest[spread_out(len(members), _MOST_JUDGES)]
-            _, atoms, logs, log_weights = locator.ask(rng, teacher, judges, _N_DRAWS)
-            weights = softmax((logs + log_weights).clip(-1e9), axis=1)
-            teacher = teacher.with_best_share(atoms, locator.owners[judges], weights)
+            sample = locator.ask(rng, teacher, judges, _N_DRAWS)
+            teacher = teacher.with_best_share(sample, locator.owners[judges])
             locator.settle(teacher)
         changes = measure_changes(rng, teacher, locator)
         tick()

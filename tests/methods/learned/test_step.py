@@ -81,14 +81,15 @@ def test_a_saved_trace_is_summarised_drawn_resumed_and_predicts(build, sample, y
     step = pap.LearnedStep(simulations=2000, progressbar=False, model=(model := build()))
     sample(model, 300, step=step, chains=2).to_netcdf(tmp_path / "trace.nc")
     trace, model = az.from_netcdf(tmp_path / "trace.nc"), build()
-    assert index(trace, y > 0) == 1
-    assert len(pap.summary(trace)) == len(pap.medoids(trace)) == 2
+    labels = pap.point_estimate(trace, max_clusters=2)  # One number lies between the groups.
+    assert pap.compare_partitions(labels, y > 0)["adjusted_rand_index"] == 1
+    assert len(pap.summary(trace, labels)) == len(pap.medoids(trace, labels)) == 2
     assert "exact" not in repr(pap.diagnose(trace))
     for plot in (pap.plot_clusters, pap.plot_similarity, pap.plot_n_clusters):
         assert plot(trace) is not None
     assert pap.plot_synthetic(trace, model=model) is not None
-    own = pap.predict(trace, y[:5], model=model).argmax("cluster")
-    np.testing.assert_array_equal(own, pap.point_estimate(trace)[:5])
+    own = pap.predict(trace, y[:5], labels, model=model).argmax("cluster")
+    np.testing.assert_array_equal(own, labels[:5])
     with pytest.warns(UserWarning, match="unlike any simulation"):
         pap.predict(trace, [1e4], model=model)
     more = pap.resume(trace, 10, model=model, cores=1, progressbar=False)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, logsumexp, softmax
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._features.scaling import locate
@@ -17,6 +17,7 @@ from pymc_abc_partition._methods.learned.network.form import MISSING, NUMBER
 from pymc_abc_partition._methods.learned.network.layout import Table, count_rows, read_table
 from pymc_abc_partition._methods.learned.network.value_model import ValueModel
 from pymc_abc_partition._methods.learned.simulations.raw import RawData
+from pymc_abc_partition._surrogates.locating import Sample
 from pymc_abc_partition._trace.partitions import spread_out
 
 #: What is assumed until the share has been estimated.
@@ -55,18 +56,22 @@ class DataLikelihood:
     def __call__(self, atoms: Floats, members: Ints) -> Floats:
         return self._totals(atoms, members, np.array([self.share]))[0]
 
-    def with_best_share(self, atoms: Floats, members: Ints, weights: Floats) -> "DataLikelihood":
-        """Return it with the likeliest share, given weighted draws of each member's posterior.
+    def with_best_share(self, sample: Sample, members: Ints) -> "DataLikelihood":
+        """Return it with the likeliest share, given a sample for each of some members.
 
-        The draws are held fixed. If they could move, a share would make up for the prior's faults
-        wherever the parameters can do its work, as for choices.
+        The share is chosen with their posteriors held fixed. If those could move, it would make up
+        for the prior's faults wherever the parameters can do its work, as for choices. But fixed
+        ones flatter the present share, so it must gain with them free too.
         """
         few = _SHARES < _NOTICEABLE
         parts = np.append(0, _SHARES[few]), _SHARES[~few]
-        totals = np.concatenate([self._totals(atoms, members, shares) for shares in parts])
-        heights = (totals.clip(-1e9) * weights).sum(axis=(1, 2))
-        heights[0] += _LEAST_GAIN
-        return replace(self, share=float(np.concatenate(parts)[heights.argmax()]))
+        totals = np.concatenate([self._totals(sample.atoms, members, shares) for shares in parts])
+        weights = softmax((sample.logs + sample.log_weights).clip(-1e9), axis=1)
+        fixed = (totals.clip(-1e9) * weights).sum(axis=(1, 2))
+        free = logsumexp(totals + sample.log_weights, axis=2).clip(-1e9).sum(axis=1)
+        best = fixed.argmax()
+        gains = min(fixed[best] - fixed[0], free[best] - free[0]) > _LEAST_GAIN
+        return replace(self, share=float(np.concatenate(parts)[best * gains]))
 
     def chances(self, atoms: Floats) -> Floats:
         """Return the chance that each row is an outlier, end to end, at its member's atoms."""
