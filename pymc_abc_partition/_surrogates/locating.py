@@ -7,7 +7,7 @@ follows them wherever they lie. A *target* is one mode of a member, in one case.
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from pymc_abc_partition._arrays import Bools, Floats, Ints
 from pymc_abc_partition._mcmc.base_draws import BaseDraws
@@ -36,6 +36,11 @@ class Sample(NamedTuple):
     atoms: Floats
     logs: Floats
     log_weights: Floats
+
+    @property
+    def weights(self) -> Floats:
+        """Those of each target's posterior."""
+        return softmax((self.logs + self.log_weights).clip(-1e9), axis=1)
 
 
 class Locator:

@@ -37,7 +37,6 @@ from pymc_abc_partition._methods.learned.simulations.belonging import generic_fe
 from pymc_abc_partition._methods.learned.simulations.design_kinds import conform
 from pymc_abc_partition._model.constants import record_in
 from pymc_abc_partition._model.fitted import Fitted
-from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import OnInstances
 from pymc_abc_partition._surrogates.surrogates import Surrogates
@@ -252,7 +251,7 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
         cells = np.random.default_rng(0).integers(
             (math.prod(shape[:-1]), shape[-1]), size=(1000, 2)
         )
-        pilot = pilot_among(_plain(fitted.mixture, fitted.members(*cells.T)))
+        pilot = pilot_among(fitted.mixture.plain(fitted.members(*cells.T)))
         copies = make_copies(parts, teacher, False, draws, pilot, False)
     return copies.surrogates.for_sampler()
 
@@ -268,11 +267,7 @@ def _run_pilot(bound_mixture: BoundMixture, sweeps: int, surrogates: Surrogates)
         run.freeze()
     kept = [run.advance() for _ in range(_PILOT_DRAWS)][::_PILOT_THINNING]
     atoms = [item.values if item.members is None else item.members for item in kept]
-    return _plain(bound_mixture.mixture, np.stack(atoms, axis=1))
-
-
-def _plain(mixture: Mixture, atoms: Floats) -> Floats:
-    return atoms if mixture.random_effects is None else mixture.random_effects.plain(atoms)
+    return bound_mixture.mixture.plain(np.stack(atoms, axis=1))
 
 
 def _read_share(outliers: Any) -> float | None:

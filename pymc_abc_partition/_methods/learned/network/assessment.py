@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.learned.feature_model.assessment import log_posteriors, rank
@@ -24,10 +24,10 @@ def measure_changes(rng: np.random.Generator, teacher: DataLikelihood, locator: 
 
     That is half the variance of the two log likelihoods' difference: about their divergence.
     """
-    targets, atoms, logs, log_weights = locator.ask(rng, teacher, locator.likeliest, _N_DRAWS)
+    sample = locator.ask(rng, teacher, locator.likeliest, _N_DRAWS)
+    (targets, atoms, logs, _), weights = sample, sample.weights
     earlier = replace(teacher, model=teacher.model._replace(weights=teacher.model.earlier))
     gaps = np.nan_to_num(earlier(atoms, locator.owners[targets]).clip(-1e9) - logs.clip(-1e9))
-    weights = softmax((logs + log_weights).clip(-1e9), axis=1)
     gaps -= (weights * gaps).sum(axis=1, keepdims=True)
     spare = 1 - (weights**2).sum(axis=1)  # A variance from few draws is too small.
     return np.minimum((weights * gaps**2).sum(axis=1) / (2 * spare + 1e-9), _MOST_CHANGE)

@@ -105,7 +105,8 @@ class ValueLearner:
         (atoms, features), raw = self._store.simulations(), self._store.raw()
         kept, succeeded = np.flatnonzero(raw.sizes[:count]), ~np.isnan(features[:, 0])
         if (model := self._model) is None:
-            near = atoms[self._made(count)[-min(_N_NEAR, len(self._made(count)) // 2) :]]
+            made = self._made(count)
+            near = atoms[made[-min(_N_NEAR, len(made) // 2) :]]
             table = choose_inputs(atoms[:count], problem.columns, near, problem.gates)
             _, views, has_gaps, _ = self._reading
             self._n_steps = n_steps = min(int(_TRIAL_SHARE * count_steps(count)), _LONGEST_TRIAL)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, logsumexp
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._features.scaling import locate
@@ -66,8 +66,7 @@ class DataLikelihood:
         few = _SHARES < _NOTICEABLE
         parts = np.append(0, _SHARES[few]), _SHARES[~few]
         totals = np.concatenate([self._totals(sample.atoms, members, shares) for shares in parts])
-        weights = softmax((sample.logs + sample.log_weights).clip(-1e9), axis=1)
-        fixed = (totals.clip(-1e9) * weights).sum(axis=(1, 2))
+        fixed = (totals.clip(-1e9) * sample.weights).sum(axis=(1, 2))
         free = logsumexp(totals + sample.log_weights, axis=2).clip(-1e9).sum(axis=1)
         best = fixed.argmax()
         gains = min(fixed[best] - fixed[0], free[best] - free[0]) > _LEAST_GAIN
