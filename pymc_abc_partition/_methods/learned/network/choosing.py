@@ -12,12 +12,13 @@ import numpy as np
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.learned.inputs import read_inputs
-from pymc_abc_partition._methods.learned.network.form import Weights, create_weights
+from pymc_abc_partition._methods.learned.network.form import POSITIONS, Weights, create_weights
 from pymc_abc_partition._methods.learned.network.layout import (
     Layout,
     Past,
     choose_layout,
     count_rows,
+    read_table,
 )
 from pymc_abc_partition._methods.learned.network.lessons import Lessons, draw_batches
 from pymc_abc_partition._methods.learned.network.training import Task, train
@@ -88,13 +89,22 @@ def choose_model(
     true = logs(best, own)
     if _is_clear((true - logs(best, own, raw.take(other))).reshape(-1, 2).sum(axis=1)):
         return best
-    past, some = Past.NOTHING, raw.take(own)
-    if raw.trials.shape[1]:
-        lengths = count_rows(best.layout.view, some)
-        elsewhere = rng.integers(len(raw.trials) - lengths // best.layout.view.rows_in_line + 1)
-        gains = true - logs(best, own, some._replace(trial_starts=elsewhere))
-        past = Past.COVARIATES if _is_clear(gains - _LEAST_GAIN * lengths) else past
-    return best._replace(layout=best.layout._replace(past=past))
+    some = raw.take(own)
+    alone, after = (best.layout._replace(past=past) for past in (Past.NOTHING, Past.COVARIATES))
+    if not raw.trials.shape[1]:
+        return best._replace(layout=alone)
+    lengths = count_rows(best.layout.view, some)
+    elsewhere = rng.integers(len(raw.trials) - lengths // best.layout.view.rows_in_line + 1)
+    gains = true - logs(best, own, some._replace(trial_starts=elsewhere))
+    if not _is_clear(gains - _LEAST_GAIN * lengths):
+        return best._replace(layout=alone)
+    # If all have one design, a row's position tells its past, and either model could be right.
+    trials = read_table(alone.view, some, np.arange(alone.length)).trials
+    if alone.length <= POSITIONS and (trials == trials[..., :1]).all():
+        weights = teach(rng, alone, None, *parts, n_steps, lambda _: None)
+        if _is_clear(logs(rival := ValueModel(alone, table, weights, weights), own) - true):
+            return rival
+    return best._replace(layout=after)
 
 
 def _find_twins(atoms: Floats, raw: RawData, made: Ints) -> Ints:
