@@ -245,3 +245,9 @@ def gap_of_means(table, reference, least_ess=0):
     assert min(sizes) > least_ess
     errors = np.hypot(table.std(axis=0)[keep] / np.sqrt(sizes), reference[1][keep])
     return np.abs((table.mean(axis=0) - reference[0])[keep] / errors).max()
+
+
+def cut_student(rng, scale, shape, least=1 / 20, most=5):
+    """Draw a Student variable with 3 degrees, whose exponential is from `least` to `most`."""
+    draws = scale * rng.standard_t(3, 2 * np.prod(shape))
+    return draws[(draws < np.log(most)) & (draws > np.log(least))][: np.prod(shape)].reshape(shape)

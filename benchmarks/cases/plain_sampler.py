@@ -2,7 +2,7 @@
 
 The base is normal in each coordinate, so the atoms are integrated out. A sweep gives each member a
 random step, a joint proposal of its label and own parameters from the prior's predictive, and a
-Gibbs draw of its label; then it steps each spread, partial correlation and effect.
+Gibbs draw of its label; then it steps each spread, partial correlation, effect and spread factor.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,8 @@ import numba
 import numpy as np
 
 STRENGTH, DISCOUNT = 1.0, 0.2
-SPREAD_SD = 0.8
+#: The logs of a spread and of a factor are Student: their scales, and their ranges.
+SPREAD, FACTOR = (0.7, -15.0, np.log(20)), (0.25, -np.log(20), np.log(5))
 
 
 class Draws(NamedTuple):
@@ -51,14 +52,32 @@ def _factor(settings, size):
 
 
 @numba.njit
+def _log_student(gap, scale, low, high):
+    return -2 * np.log1p((gap / scale) ** 2 / 3) if low < gap < high else -np.inf
+
+
+@numba.njit
 def _log_prior(settings, scales, effect_sd):
-    size, place = len(scales), len(scales)
-    total = -(((settings[:size] - np.log(scales / 4)) / SPREAD_SD) ** 2).sum() / 2
+    size, place, factor = len(scales), len(scales), _factor(settings, len(scales))
+    covariance = factor @ factor.T
+    spreads = np.sqrt(np.diag(covariance))
+    inverse = np.linalg.inv(covariance / np.outer(spreads, spreads))
+    total = (size + 1) * (np.log(np.linalg.det(inverse)) - np.log(np.diag(inverse)).sum() / 2)
     for row in range(size):
-        for column in range(row):  # LKJ(2) on a C-vine, with the slope of tanh.
-            total += (2 + (size - 2 - column) / 2) * np.log1p(-(np.tanh(settings[place]) ** 2))
+        total += _log_student(settings[row] - np.log(scales[row] / 4), *SPREAD)
+        for column in range(row):  # The slopes of a C-vine, and of tanh.
+            total += (size - column) / 2 * np.log1p(-(np.tanh(settings[place]) ** 2))
             place += 1
     return total - (settings[-1] / effect_sd) ** 2 / 2
+
+
+@numba.njit
+def _draw_square(rng):
+    """Return λ² from its prior."""
+    log = np.inf
+    while not FACTOR[1] < log < FACTOR[2]:
+        log = FACTOR[0] * rng.standard_t(3)
+    return np.exp(2 * log)
 
 
 @numba.njit
@@ -72,14 +91,18 @@ def _whiten(settings, own, centred, means, sds):
 
 
 @numba.njit
-def _log_members(settings, own, centred, means, sds, labels, sizes):
+def _log_clusters(settings, own, centred, means, sds, labels, sizes, squares):
+    """Return the log density of each cluster's members."""
     white, _, variances, log_slope = _whiten(settings, own, centred, means, sds)
-    sums, total = _sums(white, labels), len(own) * log_slope - (white**2).sum() / 2
+    sums, logs = _sums(white, labels), sizes * (log_slope - len(sds) / 2 * np.log(squares))
+    for item, label in enumerate(labels):
+        for axis in range(len(sds)):
+            logs[label] -= white[item, axis] ** 2 / (2 * squares[label])
     for label in np.flatnonzero(sizes):
         for axis, variance in enumerate(variances):
-            growth = 1 + sizes[label] * variance
-            total += (variance * sums[label, axis] ** 2 / growth - np.log(growth)) / 2
-    return total
+            growth, pull = 1 + sizes[label] * variance / squares[label], sums[label, axis]
+            logs[label] += (variance * (pull / squares[label]) ** 2 / growth - np.log(growth)) / 2
+    return logs
 
 
 @numba.njit
@@ -92,11 +115,12 @@ def _sums(white, labels):
 
 
 @numba.njit
-def _predictive(point, total, size, variances):
+def _predictive(point, total, size, square, variances):
     log = 0.0
     for axis, variance in enumerate(variances):
-        left = variance / (1 + size * variance)
-        log -= ((point[axis] - left * total[axis]) ** 2 / (1 + left) + np.log1p(left)) / 2
+        left = variance / (square + size * variance)
+        wide = square * (1 + left)
+        log -= ((point[axis] - left * total[axis]) ** 2 / wide + np.log(wide)) / 2
     return log
 
 
@@ -117,6 +141,7 @@ def _run(logp, y, x, centred, means, sds, scales, effect_sd, draws, thin, rng):
     settings = np.concatenate((np.log(scales / 2), np.zeros(len(pairs[0]) + 1)))
     own, labels, sizes = np.zeros((n, size)) + means, np.zeros(n, np.int64), np.zeros(n + 1)
     sizes[0], logs = n, np.array([logp(y[item], x[item], own[item]) for item in range(n)])
+    squares = np.ones(n + 1)
     steps, widths, weights = np.ones(n), np.full(len(settings), 0.1), np.empty(n + 1)
     kept_labels, kept_own = np.empty((draws, n), np.int64), np.empty((draws, n, size))
     spreads, correlations = np.empty((draws, size)), np.empty((draws, len(pairs[0])))
@@ -134,19 +159,24 @@ def _run(logp, y, x, centred, means, sds, scales, effect_sd, draws, thin, rng):
             for other in range(top):
                 weights[other] = sizes[other] - DISCOUNT if sizes[other] else 0.0
             weights[vacant] = STRENGTH + DISCOUNT * n_clusters
+            squares[vacant] = _draw_square(rng) if sizes[label] else squares[label]
+            label = label if sizes[label] else vacant
             for is_jump in (False, True):
                 target, ratio = label, 0.0
                 if is_jump:
                     target = _pick(weights[:top], rng)
                 for axis in range(size):
-                    left = variances[axis] / (1 + sizes[target] * variances[axis])
+                    left = variances[axis] / (squares[target] + sizes[target] * variances[axis])
                     if is_jump:
-                        point[axis] = rng.normal(left * sums[target, axis], np.sqrt(1 + left))
+                        wide = squares[target] * (1 + left)
+                        point[axis] = rng.normal(left * sums[target, axis], np.sqrt(wide))
                     else:
                         point[axis] = rng.normal(white[item, axis], steps[item])
                 if not is_jump:
-                    ratio = _predictive(point, sums[label], sizes[label], variances)
-                    ratio -= _predictive(white[item], sums[label], sizes[label], variances)
+                    ratio = _predictive(point, sums[label], sizes[label], squares[label], variances)
+                    ratio -= _predictive(
+                        white[item], sums[label], sizes[label], squares[label], variances
+                    )
                 for axis in range(size):
                     new[axis] = own[item, axis]
                     for other in range(size):
@@ -160,18 +190,31 @@ def _run(logp, y, x, centred, means, sds, scales, effect_sd, draws, thin, rng):
             for other in range(top):
                 if weights[other]:
                     weights[other] *= np.exp(
-                        _predictive(white[item], sums[other], sizes[other], variances)
+                        _predictive(
+                            white[item], sums[other], sizes[other], squares[other], variances
+                        )
                     )
             labels[item] = label = _pick(weights[:top], rng)
             sizes[label] += 1
             sums[label] += white[item]
-        height = _log_members(settings, own, centred, means, sds, labels, sizes)
+        given, tried = (own, centred, means, sds, labels, sizes), squares.copy()
+        for label in np.flatnonzero(sizes):
+            tried[label] *= np.exp(rng.normal() * 4 / np.sqrt(12 + 2 * sizes[label] * size))
+        gains = _log_clusters(settings, *given, tried) - _log_clusters(settings, *given, squares)
+        for label in np.flatnonzero(sizes):
+            gains[label] += _log_student(np.log(tried[label]) / 2, *FACTOR)
+            gains[label] -= _log_student(np.log(squares[label]) / 2, *FACTOR)
+            if np.log(rng.random()) < gains[label]:
+                squares[label] = tried[label]
+        height = _log_clusters(settings, *given, squares).sum()
         height += _log_prior(settings, scales, effect_sd)
         for axis in range(len(settings)):
             other_settings = settings.copy()
             other_settings[axis] += widths[axis] * rng.normal()
-            log = _log_members(other_settings, own, centred, means, sds, labels, sizes)
-            log += _log_prior(other_settings, scales, effect_sd)
+            log = -np.inf
+            if np.abs(other_settings[size:-1]).sum() < 5 + 2 * len(pairs[0]):  # Or R is singular.
+                log = _log_clusters(other_settings, *given, squares).sum()
+                log += _log_prior(other_settings, scales, effect_sd)
             is_accepted = np.log(rng.random()) < log - height
             if is_accepted:
                 settings, height = other_settings, log

@@ -27,7 +27,8 @@ class BaseMeasure:
     Attributes
     ----------
     parameters
-        The `shared` ones and then the clusters' `own`, parents before children.
+        The `shared` ones and then the clusters' `own`, parents before children. The one named
+        `last`, which must have no children, ends them.
     outer
         The model's variable or data that each hyperparameter's symbol stands for.
     initial
@@ -37,13 +38,18 @@ class BaseMeasure:
     """
 
     def __init__(
-        self, base: Mapping[str, Any], model: pm.Model, shared: Mapping[str, Any] | None = None
+        self,
+        base: Mapping[str, Any],
+        model: pm.Model,
+        shared: Mapping[str, Any] | None = None,
+        last: str | None = None,
     ) -> None:
         shared = {} if shared is None else shared
         _check_entries(base, shared, model.basic_RVs)
         outer = outer_variables([*shared.values(), *base.values()], model.basic_RVs)
         self.outer = {variable.type(variable.name): variable for variable in outer}
-        self.parameters = _read_parameters(base, shared, self.outer)
+        parameters = _read_parameters(base, shared, self.outer)
+        self.parameters = sorted(parameters, key=lambda item: item.name == last)
         self.shared, self.own = self.parameters[: len(shared)], self.parameters[len(shared) :]
         for parameter in self.parameters:
             _check_density(parameter)

@@ -303,7 +303,7 @@ def _warn_of_unused(model: pm.Model, mixture: Mixture, variables: list[Any]) -> 
     read, parameters = set(ancestors(others, blockers=variables)), mixture.base.parameters
     used = mixture.component.arguments | {item.name for each in parameters for item in each.parents}
     if mixture.random_effects is not None:
-        used |= {*mixture.random_effects.parameters}
+        used |= {*mixture.random_effects.parameters, mixture.random_effects.factor or ""}
     for parameter, variable in zip(parameters, variables[1:], strict=False):
         if parameter.name not in used and variable not in read:
             warn_user(

@@ -50,6 +50,9 @@ def declared(
     inference: Facts = {}
     if random_effects is not None:
         facts["correlated"] = str(VINE in random_effects.parameters)
+        if random_effects.correlations is not None:
+            facts["equal_spreads"] = str(random_effects.factor is None)
+            inference["the prior of the correlations"] = random_effects.correlations
         covariates = random_effects.covariates()
         for entry in entries:
             names = {random_effects.covariate_of[term] for term in entry.terms}
@@ -63,7 +66,7 @@ def declared(
             if levels is not None and len(levels) > 2:  # The effects' prior is about that one.
                 inference[f"the first level of {name!r}"] = levels[0]
     if layout is not None:
-        ours = () if random_effects is None else random_effects.parameters
+        ours = () if random_effects is None else (*random_effects.parameters, random_effects.factor)
         facts["the parameters"] = _listed(
             f"{name}{list(slot.shape) or ''} ({slot.scope}{', discrete' * slot.is_discrete})"
             for name, slot in layout.slots.items()

@@ -34,10 +34,10 @@ class OwnRV(MixtureRV):
             atoms, np.arange(len(atoms))
         )
         factor, noise = random_effects.factors(atoms[:1])[0], rng.standard_normal(means.shape)
-        known = (random_effects.coordinates(random_effects.with_own(atoms, earlier)) - means)[
-            :, : axes.start
-        ]
-        noise[:, : axes.start] = np.linalg.solve(factor[: axes.start, : axes.start], known.T).T
+        noise *= random_effects.spread_factors(atoms)[:, None]
+        known = random_effects.coordinates(random_effects.with_own(atoms, earlier)) - means
+        first = slice(axes.start)
+        noise[:, first] = np.linalg.solve(factor[first, first], known[:, first].T).T
         moved = links.moved_to(random_effects.effect_arrays.links, atoms, means + noise @ factor.T)
         return random_effects.own_values(moved)[entry.name]
 
@@ -64,7 +64,9 @@ class OwnRV(MixtureRV):
         ]
         factor = pt.concatenate(spreads)[:, None] * _correlation_factor(given.get(VINE), axes.stop)
         white = pt.linalg.solve_triangular(factor, residuals.T, lower=True, check_finite=False)
-        logs = pt.log(math.sqrt(2 * math.pi) * factor.diagonal()[axes, None])
+        widths = 1.0 if random_effects.factor is None else given[random_effects.factor]
+        white /= widths
+        logs = pt.log(math.sqrt(2 * math.pi) * factor.diagonal()[axes, None] * widths)
         return _log_slopes(entry, own[entry.name]).sum() - (white[axes] ** 2 / 2 + logs).sum()
 
     def _sort(self, inputs: Sequence[Any]) -> tuple[RandomEffects, Varying, Any, Any]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._component.models import MODEL, Models
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._random_effects.laws import vine_of
 from pymc_abc_partition._random_effects.random_effects import VINE, RandomEffects, Varying
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS
 
@@ -136,6 +137,4 @@ def _reordered_vine(vine: Floats, axes: Ints) -> Floats:
     partials[..., *lower] = 2 * vine - 1
     rests = np.sqrt(1 - partials**2)
     rows = ((partials + np.eye(size)) * rests.cumprod(axis=-1) / rests)[..., axes, :]
-    factor = np.linalg.cholesky(rows @ rows.mT)
-    lengths = np.sqrt((factor[..., ::-1] ** 2).cumsum(axis=-1))[..., ::-1]
-    return (1 + factor[..., *lower] / lengths[..., *lower]) / 2
+    return vine_of(np.linalg.cholesky(rows @ rows.mT))

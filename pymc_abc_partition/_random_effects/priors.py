@@ -1,5 +1,6 @@
 """From a user's `Variation` to a `RandomEffects`, and the priors of its parameters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,11 +17,14 @@ from pymc_abc_partition._component.simulator import Simulator
 from pymc_abc_partition._component.tensors import INTERPRETED, outer_variables
 from pymc_abc_partition._random_effects import links
 from pymc_abc_partition._random_effects.effects import Predictors
+from pymc_abc_partition._random_effects.laws import LogStudent, UniformVine, lkj_shapes
 from pymc_abc_partition._random_effects.random_effects import VINE, RandomEffects, Varying
 from pymc_abc_partition._random_effects.support import find_support
 from pymc_abc_partition._random_effects.variation import Variation
 
-_SPREAD_SHARE, _SPREAD_LOG_SD, _EFFECT_SHARE, _LKJ = 0.25, 0.8, 0.5, 2.0
+_SPREAD_SHARE, _SPREAD_SCALE, _FACTOR_SCALE, _EFFECT_SHARE = 0.25, 0.7, 0.25, 0.5
+#: How far their logs may lie from their centres.
+_SPREAD_RANGE, _FACTOR_RANGE = (-50.0, math.log(20)), (-math.log(20), math.log(5))
 
 
 def build_random_effects(
@@ -42,8 +46,8 @@ def build_random_effects(
         scales, name = np.reshape(entry.scales, entry.free_shape), entry.name
         spread = (variation.spread or {}).get(name)
         if spread is None:
-            spreads[f"spread_{name}"] = pm.LogNormal.dist(
-                np.log(_SPREAD_SHARE * scales), _SPREAD_LOG_SD
+            spreads[f"spread_{name}"] = LogStudent.dist(
+                np.log(_SPREAD_SHARE * scales), _SPREAD_SCALE, *_SPREAD_RANGE
             )
         elif isinstance(spread, Variable):
             spreads[f"spread_{name}"] = _spread_prior(entry, spread, model)
@@ -59,8 +63,11 @@ def build_random_effects(
             )
         entries.append(replace(entry, terms=tuple(terms)))
     size = sum(len(entry.scales) for entry in entries)
-    if variation.correlated and size > 1:
-        shapes = _LKJ + (size - 2 - np.tril_indices(size, -1)[1]) / 2
+    correlations = "none"
+    if variation.correlated is True and size > 1:
+        spreads[VINE], correlations = UniformVine.dist(size), "uniform"
+    elif variation.correlated and size > 1:
+        shapes, correlations = lkj_shapes(size, variation.correlated), lkj(variation.correlated)
         spreads[VINE] = pm.Beta.dist(shapes, shapes)
     reserved = {*spreads, *effects, VINE, "correlation", *(f"own_{item.name}" for item in entries)}
     if taken := sorted(reserved & plain.layout.shapes.keys()):
@@ -68,9 +75,21 @@ def build_random_effects(
             f"members who vary need the name {taken[0]!r}, which a parameter has; rename that, or "
             "pass vary=False"
         )
-    whole = BaseMeasure(base, model, {**spreads, **effects, **shared})
+    factor, last = None, {}
+    if not (variation.equal_spreads or any(entry.spreads for entry in entries)):
+        # The spread of a parameter that is called factor has the usual name.
+        is_taken = "spread_factor" in {*reserved, *plain.layout.shapes}
+        factor = "cluster_spread_factor" if is_taken else "spread_factor"
+        last = {factor: LogStudent.dist(0, _FACTOR_SCALE, *_FACTOR_RANGE)}
+    whole = BaseMeasure({**base, **last}, model, {**spreads, **effects, **shared}, factor)
     titles = [title for coding in codings for title in coding.titles]
-    return RandomEffects(tuple(entries), whole.layout, columns, titles, codings), whole
+    parts = tuple(entries), whole.layout, columns, titles, codings, factor, correlations
+    return RandomEffects(*parts), whole
+
+
+def lkj(concentration: float) -> str:
+    """Return how a trace records that prior of the correlations."""
+    return f"LKJ({concentration:g})"
 
 
 def usually_varying(simulator: Simulator) -> list[Parameter]:

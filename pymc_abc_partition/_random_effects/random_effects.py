@@ -1,8 +1,9 @@
 """How the members of a cluster vary about its atom.
 
-On each varying parameter's unconstrained scale, own ~ Normal(atom + effects · covariates, Σ).
-The spreads, correlations and effects are shared parameters that come first in every atom. What
-follows them is the *plain* atom, which is all that the simulator, the density or a kernel sees.
+On each varying parameter's unconstrained scale, own ~ Normal(atom + effects · covariates, λ² Σ).
+The spreads, correlations and effects are shared parameters that come first in every atom, and the
+cluster's *spread factor* λ comes last. What lies between is the *plain* atom, which is all that the
+simulator, the density or a kernel sees.
 """
 
 import json
@@ -20,10 +21,10 @@ from pymc_abc_partition._component.atom_layout import (
     ParameterValues,
     consecutive_slices,
 )
-from pymc_abc_partition._numba.decorators import compiled, entry_point
+from pymc_abc_partition._numba.decorators import compiled, entry_point, inlined
 from pymc_abc_partition._random_effects.links import SHARES, coordinates_of, moved_to
 
-#: The partial correlations of a C-vine, moved to (0, 1). Beta priors on them make an LKJ prior.
+#: The partial correlations of a C-vine, moved to (0, 1).
 VINE = "correlation_vine"
 _AT_ONCE = 10_000
 
@@ -82,6 +83,8 @@ class RandomEffectArrays(NamedTuple):
     predictors: Floats
     own_columns: Ints  # those of all the varying values
     plain_start: int
+    plain_stop: int
+    has_factor: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +101,10 @@ class RandomEffects:
         Of their columns.
     coding
         How they were made of the covariates, for those of new observations.
+    factor
+        The name of the spread factor, if clusters have one.
+    correlations
+        Their prior, in a word. None in a trace of format 3, whose default priors were others.
     """
 
     entries: tuple[Varying, ...]
@@ -105,6 +112,8 @@ class RandomEffects:
     predictors: Floats
     titles: list[str]
     coding: list[Any]
+    factor: str | None
+    correlations: str | None
 
     @cached_property
     def axes(self) -> dict[str, slice]:
@@ -155,6 +164,8 @@ class RandomEffects:
             predictors=np.array(self.predictors, float, order="C"),
             own_columns=np.concatenate([places[entry.name] for entry in self.entries]),
             plain_start=sum(len(places[name]) for name in self.parameters),
+            plain_stop=self.layout.size - (self.factor is not None),
+            has_factor=self.factor is not None,
         )
 
     @property
@@ -193,6 +204,10 @@ class RandomEffects:
         )
         return found
 
+    def spread_factors(self, atoms: Floats) -> Floats:
+        """Return λ for each whole atom."""
+        return np.ones(atoms.shape[:-1]) if self.factor is None else atoms[..., -1]
+
     def with_correlations(self, atoms: Floats) -> Floats:
         """Return whole atoms, in any array, with the correlations in the place of their vine."""
         if VINE not in self.parameters:
@@ -227,12 +242,14 @@ class RandomEffects:
     def draw(self, rng: np.random.Generator, atoms: Floats, observations: Ints) -> Floats:
         """Return whole atoms whose varying values are new members' own."""
         noise = rng.standard_normal((len(atoms), len(self.effect_arrays.links), 1))
+        noise *= self.spread_factors(atoms)[:, None, None]
         offsets = self.shifts(atoms, observations) + (self.factors(atoms) @ noise)[..., 0]
         return moved_to(self.effect_arrays.links, atoms, self.coordinates(atoms) + offsets)
 
     def plain(self, atoms: Floats) -> Floats:
         """Return whole atoms without the population's parameters."""
-        return np.ascontiguousarray(atoms[..., self.effect_arrays.plain_start :])
+        arrays = self.effect_arrays
+        return np.ascontiguousarray(atoms[..., arrays.plain_start : arrays.plain_stop])
 
     def own_values(self, atoms: Floats) -> ParameterValues:
         """Return the varying parameters of members' atoms, by name."""
@@ -248,7 +265,8 @@ class RandomEffects:
 
     def to_text(self) -> str:
         """Return it as a trace records it, but for the layout."""
-        parts = {"predictors": self.predictors.tolist(), "titles": self.titles}
+        parts: dict[str, Any] = {"predictors": self.predictors.tolist(), "titles": self.titles}
+        parts |= {"factor": self.factor, "correlations": self.correlations}
         return json.dumps({"entries": [*map(asdict, self.entries)], "coding": self.coding} | parts)
 
     @classmethod
@@ -265,17 +283,25 @@ class RandomEffects:
             np.array(found["predictors"], ndmin=2),
             found["titles"],
             found["coding"],
+            found.get("factor"),
+            found.get("correlations"),
         )
 
 
-def effect_arrays_of(random_effects: RandomEffects | None) -> RandomEffectArrays:
-    """Return their arrays, or empty ones."""
+def effect_arrays_of(random_effects: RandomEffects | None, n_values: int) -> RandomEffectArrays:
+    """Return their arrays, or empty ones for an atom of so many values."""
     if random_effects is not None:
         return random_effects.effect_arrays
     nothing, table = np.empty(0, np.int64), np.empty((0, 0))
     return RandomEffectArrays(
-        table, nothing, np.empty(0), -1, nothing.reshape(0, 3), table, nothing, 0
+        table, nothing, np.empty(0), -1, nothing.reshape(0, 3), table, nothing, 0, n_values, False
     )
+
+
+@inlined
+def spread_factor(effect_arrays: RandomEffectArrays, atom: Floats) -> float:
+    """Return a whole atom's λ."""
+    return atom[effect_arrays.plain_stop] if effect_arrays.has_factor else 1.0
 
 
 @compiled

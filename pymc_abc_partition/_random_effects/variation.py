@@ -1,7 +1,9 @@
 """`Variation`: which parameters vary between the members of a cluster, and how."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any
 
 
@@ -15,10 +17,10 @@ class Variation:
     .. math::
 
         \text{own}_i \sim \mathrm{Normal}(\text{cluster's value} + \text{effects} \cdot
-        \text{centred covariates}_i, \Sigma),
+        \text{centred covariates}_i, \lambda^2 \Sigma),
 
-    with one covariance for all clusters. The default priors follow s, the interquartile range of
-    that scale under `base`, over 1.35.
+    with one covariance for all clusters, and a factor for each: ``<mixture>_spread_factor``. The
+    default priors follow s, the interquartile range of that scale under `base`, over 1.35.
 
     Parameters
     ----------
@@ -27,14 +29,19 @@ class Variation:
         simulator takes. An entry of `shared` varies about one centre, common to all clusters.
     spread
         Maps names to a positive distribution made with ``.dist()``, or to a number that fixes the
-        standard deviation. By default it is lognormal, with median s / 4 and log sd 0.8.
+        standard deviation. By default its log is Student's, with 3 degrees of freedom and the
+        scale 0.7, about log(s / 4); and it is under 5 s.
     effects
         Maps names to lists of the mixture's covariates, each with one value for an observation.
         Text, categories and booleans get an effect for each level but the first. The effect of one
         standard deviation, or of one level, is Normal(0, s / 2).
     correlated
-        Whether the own parameters may be correlated, under an LKJ(2) prior. Without correlations,
-        one population can look like several subgroups.
+        Whether the own parameters may be correlated. Each correlation is then uniform a priori. A
+        number is the η of an LKJ prior. Without correlations, one population can look like several
+        subgroups.
+    equal_spreads
+        Whether all clusters have the factor 1, as they also do if a number fixes a spread.
+        Otherwise a factor's log is Student's, with the scale 0.25; and it is from 1/20 to 5.
 
     See Also
     --------
@@ -50,7 +57,8 @@ class Variation:
     _: KW_ONLY
     spread: Mapping[str, Any] | None = None
     effects: Mapping[str, Sequence[str]] | None = None
-    correlated: bool = True
+    correlated: bool | float = True
+    equal_spreads: bool = False
 
     def __post_init__(self) -> None:
         if self.names is not None:
@@ -60,8 +68,13 @@ class Variation:
                 raise TypeError(f"{argument} must be a dictionary by parameter, got {value!r}")
         for name, covariates in (self.effects or {}).items():
             _check_names(f"effects[{name!r}]", covariates)
-        if not isinstance(self.correlated, bool):
-            raise TypeError(f"correlated must be True or False, got {self.correlated!r}")
+        if not isinstance(self.equal_spreads, bool):
+            raise TypeError(f"equal_spreads must be True or False, got {self.equal_spreads!r}")
+        problem = f"correlated must be True, False or a positive number; got {self.correlated!r}"
+        if not isinstance(self.correlated, Real):
+            raise TypeError(problem)
+        if not (self.correlated is False or 0 < self.correlated < math.inf):
+            raise ValueError(problem)
 
 
 def read_variation(vary: Any) -> Variation | None:

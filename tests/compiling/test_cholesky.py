@@ -9,7 +9,7 @@ from pymc_abc_partition._numba import cholesky
 @numba.njit
 def factorise_and_solve(matrices, vectors, single):
     is_definite = cholesky.factorise_stack(matrices, np.empty(matrices.shape[2]))
-    cholesky.solve_stack(matrices, vectors)
+    cholesky.solve_stack(matrices, vectors, vectors.shape[1])
     measures = cholesky.whiten(matrices[:, :, 0], single[0])
     cholesky.solve_transposed(matrices[:, :, 0], single[1])
     return is_definite, measures

@@ -2,20 +2,21 @@
 
 from functools import cache
 
+import arviz as az
 import numba
 import numpy as np
 import pymc as pm
 import pytest
 from cases import plain_sampler
-from laws import gap_of_means, partition_probability, partitions
+from laws import cut_student, gap_of_means, partition_probability, partitions
 from scipy import stats
 from scipy.special import expit
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.gibbs.hierarchical import moves
+from pymc_abc_partition._methods.gibbs.hierarchical import sampler
 from pymc_abc_partition._methods.gibbs.hierarchical.gaussian_surrogates import fit_tilts
 from pymc_abc_partition._methods.gibbs.hierarchical.sampler import HierarchicalSampler
-from pymc_abc_partition._methods.gibbs.hierarchical.state import CENTRED
+from pymc_abc_partition._methods.gibbs.sweep import Sweep
 from pymc_abc_partition._model.variables import mixture_of
 
 QUIET = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
@@ -69,7 +70,9 @@ def brute_force(boost="shared", outcome=False, power=1.0, size=1_500_000):
     rate, chance, boosts = (np.take_along_axis(each, labels, 1) for each in atoms)
     boosts = boosts if boost == "cluster" else boosts[:, :1]
     spreads, noise = rng.lognormal([-0.5, 0], 0.5, (size, 2)), rng.standard_normal((3, size, N))
-    rho = (2 * rng.beta(2, 2, (size, 1)) - 1) * (boost != "varying")
+    rho = rng.uniform(-1, 1, (size, 1)) * (boost != "varying")
+    factors = np.exp(np.take_along_axis(cut_student(rng, 0.25, (size, N)), labels, 1))
+    noise *= 1 if boost == "varying" else factors
     # The effect's prior has the base's scale as it is estimated from draws: near 0.7, but not it.
     scale = mixture_of(build(boost)["z"]).random_effects.scales[0]
     assert scale == pytest.approx(0.7, 0.1)
@@ -126,63 +129,60 @@ def test_abc_has_the_posterior_when_it_matches_exactly():
     assert gap_of_means(table, brute_force(power=0.7)) > LIMIT
 
 
-def only_centred(self, n_sweeps):
-    for _ in range(3 * n_sweeps):
-        self._enter(moves.settle)
-        self._enter(moves.update_own, self._tally)
-        self._walk(8, is_centred=True)
-        self._switch(CENTRED)
-        self.chain.run(self._algorithm, 1)
+def spoil_surrogates(monkeypatch):
+    """Make them poor, so that the second toss has much to put right."""
+    run_sweeps = HierarchicalSampler._run
+
+    def spoiled(self, n_sweeps):
+        surrogates = self.chain.state.variation.surrogates.by_member
+        surrogates.origins[:], surrogates.slopes[:], surrogates.precisions[:] = 0.5, 0, np.eye(2)
+        run_sweeps(self, n_sweeps)
+
+    monkeypatch.setattr(HierarchicalSampler, "_run", spoiled)
 
 
-def only_carried(self, n_sweeps):
-    for _ in range(n_sweeps):
-        self._enter(moves.settle)
-        self._enter(moves.update_own, self._tally)
-        self._sweep_non_centred(0)
-        self._switch(CENTRED)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("sweep", [only_centred, only_carried])
-def test_each_family_of_moves_has_the_posterior_alone(sweep, monkeypatch):
-    monkeypatch.setattr(HierarchicalSampler, "_run", sweep)
-    assert gap_of_means(run(build("cluster"), pap.MarginalStep), brute_force("cluster")) < LIMIT
+NOTHING = Sweep(0, 0, 0, 0, 0)
+FAMILIES = {
+    "centred": {"non_centred": NOTHING, "marginalised_reshapes": 0, "marginalised_walks": 0},
+    "non-centred": {"centred": NOTHING}
+    | dict.fromkeys(("centred_reshapes", "redraws", "rescalings", "centred_steps"), 0),
+}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_corrected", [True, False])
-def test_poor_copies_cost_no_accuracy_because_of_the_correction(is_corrected, monkeypatch):
-    def sweep(self, n_sweeps):
-        copies = self.chain.state.variation.surrogates
-        self._enter(moves.settle)
-        copies.origins[:], copies.slopes[:], copies.precisions[:] = 0.5, 0, np.eye(2)
-        self.chain.state.variation.is_fresh[1] = 0
-        self._switch(CENTRED)
-        only_carried(self, n_sweeps)
+@pytest.mark.parametrize(
+    ("family", "boost"),
+    [("centred", "shared"), ("non-centred", "shared"), ("non-centred", "cluster")],
+)
+def test_each_family_of_moves_has_the_posterior_under_poor_surrogates(family, boost, monkeypatch):
+    plan = sampler.plan_sweep
 
-    def uncorrected(self):
-        self._enter(moves.read_noises, self._surrogate_logs)
-        self._walk(4, is_centred=False)
-        self._enter(moves.follow_noises, self._surrogate_logs)
+    def only(*given):
+        schedule, room = plan(*given)
+        return schedule._replace(**FAMILIES[family]), room
 
-    monkeypatch.setattr(HierarchicalSampler, "_run", sweep)
-    if not is_corrected:
-        monkeypatch.setattr(HierarchicalSampler, "_propose_population", uncorrected)
-    assert (gap_of_means(run(build(), pap.MarginalStep), brute_force()) < LIMIT) == is_corrected
+    monkeypatch.setattr(sampler, "plan_sweep", only)
+    spoil_surrogates(monkeypatch)
+    table = run(build(boost), pap.MarginalStep)
+    assert gap_of_means(table, brute_force(boost)) < LIMIT
+    assert gap_of_means(table, brute_force(boost, power=0.8)) > LIMIT
 
 
 def collapsed(y, w, noise, size=40_000):
     """A linear model's members and atoms integrate out; the rest is weighted from its prior."""
     rng, n = np.random.default_rng(0), len(y)
-    spreads, rho = rng.lognormal(np.log(0.25), 0.8, (size, 2)), 2 * rng.beta(2, 2, size) - 1
+    spreads, rho = np.exp(cut_student(rng, 0.7, (size, 2), 1e-9, 20)) / 4, rng.uniform(-1, 1, size)
+    squares = np.exp(2 * cut_student(rng, 0.25, (size, n)))
     effect = rng.normal(0, 0.5 / w.std(), size)
     within = spreads[:, None] * spreads[..., None] * np.where(np.eye(2), 1, rho[:, None, None])
     gaps = (y - effect[:, None, None] * np.outer(w - w.mean(), [1, 0])).reshape(size, -1, 1)
     tables, weights = [], []
     for labels in map(np.array, partitions(n)):
         is_together = labels[:, None] == labels
-        whole = np.kron(np.eye(n), within + noise**2 * np.eye(2)) + np.kron(is_together, np.eye(2))
+        whole = np.einsum("si,ij,sab->siajb", squares[:, labels], np.eye(n), within)
+        whole = whole.reshape(size, 2 * n, -1) + np.kron(
+            is_together + noise**2 * np.eye(n), np.eye(2)
+        )
         logs = (
             -((gaps * np.linalg.solve(whole, gaps)).sum(axis=(1, 2)) + np.linalg.slogdet(whole)[1])
             / 2
@@ -208,6 +208,44 @@ def test_the_benchmarks_plain_sampler_agrees_with_a_collapsed_one():
     table = np.column_stack([*pairs, *rest])
     assert gap_of_means(table, collapsed(y, W, 0.3)) < LIMIT
     assert gap_of_means(table, collapsed(y, W, 0.4)) > LIMIT
+
+
+@pytest.mark.slow
+def test_the_default_model_has_the_plain_samplers_law():
+    """Twelve members in groups of unequal spreads, with three parameters and an effect."""
+    rng, w = np.random.default_rng(0), np.tile([0.0, 1], 6)
+    y = rng.normal(np.repeat([[-0.8], [0.8]], 6, 0), np.repeat([[0.2], [0.6]], 6, 0), (12, 3))
+    with pm.Model() as model:
+        pap.PitmanYorMixture(
+            "z",
+            lambda rng, a, b: np.append(a, b) + 0.3 * rng.standard_normal(3),
+            {"a": pm.Normal.dist(0, 1), "b": pm.Normal.dist(0, 1, shape=2)},
+            y,
+            logp=lambda y, a, b: -((y[0] - a) ** 2 + ((y[1:] - b) ** 2).sum()) / 0.18,
+            covariates={"w": w},
+            vary=pap.Variation(effects={"a": ["w"]}),
+        )
+        trace = pm.sample(5000, tune=300, step=pap.MarginalStep(sweeps=2), **QUIET).posterior
+
+    def tabulate(labels, own, spreads, correlations, effect):
+        pairs = labels[:, [0, 0, 6, 6]] == labels[:, [1, 6, 7, 11]]
+        return np.column_stack([pairs, own, np.log(spreads), correlations, correlations**2, effect])
+
+    def plain(variance):
+        density = numba.njit(lambda y, x, own: -((y - own) ** 2).sum() / (2 * variance))
+        scales = mixture_of(model["z"]).random_effects.scales
+        found = plain_sampler.sample(
+            density, (y, y), [0] * 3, [1] * 3, predictor=w, scales=scales, thin=15
+        )
+        table = tabulate(found.labels, found.own[..., 0], *found[2:])
+        return table.mean(axis=0), np.array([az.mcse(column[None]).item() for column in table.T])
+
+    ours = {name.removeprefix("z_"): item.values[0] for name, item in trace.data_vars.items()}
+    spreads = np.column_stack([ours["spread_a"], ours["spread_b"]])
+    correlations = ours["correlation"][:, *np.tril_indices(3, -1)]
+    table = tabulate(ours["z"], ours["own_a"], spreads, correlations, ours["effect_a"])
+    assert gap_of_means(table, plain(0.3**2)) < LIMIT
+    assert gap_of_means(table, plain(0.35**2)) > LIMIT
 
 
 @pytest.mark.slow

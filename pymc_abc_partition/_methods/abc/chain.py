@@ -65,7 +65,8 @@ class Chain(ChainBase):
         super().__init__(prior, *((0, 2 * n - 1) if is_whole else (n - 1, n)))
         stream = create_stream()
         offsets = create_offsets(target.random_effects, prior.n_values)
-        n_inputs = prior.n_values - offsets.effect_arrays.plain_start + target.has_designs
+        arrays = offsets.effect_arrays
+        n_inputs = arrays.plain_stop - arrays.plain_start + target.has_designs
         simulate = self._bind(self._simulator(), stream, n_inputs, dimension)
         counts = np.zeros(2, np.int64)
         self._simulations = Simulations(

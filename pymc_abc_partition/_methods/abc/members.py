@@ -14,6 +14,7 @@ from pymc_abc_partition._random_effects.random_effects import (
     RandomEffects,
     effect_arrays_of,
     fill_factor,
+    spread_factor,
 )
 
 #: Turns a slot's seed into that of its offset, which is thus independent of its simulation's noise.
@@ -31,7 +32,7 @@ class Offsets(NamedTuple):
 
 def create_offsets(random_effects: RandomEffects | None, n_values: int) -> Offsets:
     """Return those of a population; without one they have no coordinates."""
-    effect_arrays = effect_arrays_of(random_effects)
+    effect_arrays = effect_arrays_of(random_effects, n_values)
     size = len(effect_arrays.links)
     return Offsets(effect_arrays, np.zeros((size, size)), np.zeros(size), np.zeros(n_values))
 
@@ -44,7 +45,7 @@ def find_member(offsets: Offsets, stream: Stream, values: Floats, seed: int, slo
     fill_factor(effect_arrays, values, factor)
     unconstrain(effect_arrays.links, values, coordinates)
     for column in range(coordinates.size):
-        noise = stream.rng.standard_normal()
+        noise = stream.rng.standard_normal() * spread_factor(effect_arrays, values)
         for row in range(column, coordinates.size):
             coordinates[row] += factor[row, column] * noise
     for effect in effect_arrays.effects:

@@ -30,7 +30,8 @@ def simulate_point(
     inputs[-1] = slot  # Without designs, the last value takes its place.
     if simulations.offsets.coordinates.size:
         find_member(simulations.offsets, simulations.stream, values, seed, slot)
-        plain = simulations.offsets.atom[simulations.offsets.effect_arrays.plain_start :]
+        arrays = simulations.offsets.effect_arrays
+        plain = simulations.offsets.atom[arrays.plain_start : arrays.plain_stop]
         copy_into(inputs[: plain.size], plain)
     else:
         copy_into(inputs[: values.size], values)

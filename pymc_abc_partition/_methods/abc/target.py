@@ -96,8 +96,9 @@ class TargetMaker:
         )
         columns = [np.arange(simulator.base.layout.size)[item[1]] for item in simulator.passed]
         if (random_effects := bound_mixture.mixture.random_effects) is not None:
-            start = random_effects.effect_arrays.plain_start
-            columns = [np.arange(start), *(start + each for each in columns)]
+            arrays, whole = random_effects.effect_arrays, np.arange(random_effects.layout.size)
+            ours = whole[: arrays.plain_start], whole[arrays.plain_stop :]
+            columns = [*ours, *(arrays.plain_start + each for each in columns)]
         return Target(
             prior=bound_mixture.prior(point),
             observed=featurizer.points,

@@ -13,7 +13,7 @@ from pymc_abc_partition._mcmc.prior import Atoms, Prior
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._mcmc.streams import create_stream, restart_from_python
 from pymc_abc_partition._mcmc.walk import create_walk
-from pymc_abc_partition._methods.gibbs.hierarchical.state import create_members
+from pymc_abc_partition._methods.gibbs.hierarchical.state import CENTRED, create_members
 from pymc_abc_partition._methods.gibbs.neal.auxiliary import Auxiliary, run_algorithm_8
 from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate, run_algorithm_2
 from pymc_abc_partition._methods.gibbs.new_cluster_proposals import complete_atoms, try_proposals
@@ -58,8 +58,8 @@ class GibbsChain(ChainBase):
         restart_from_python(stream.words, rng.integers(N_SEEDS))
         no_atoms = Atoms(np.empty((0, prior.n_values)), np.empty((0, size)))
         factors = np.tile(np.diag(scales), (n, 1, 1))
-        members = create_members(target.random_effects, n, target.is_whole)
-        n_plain = prior.n_values - members.effect_arrays.plain_start
+        members = create_members(target.random_effects, n, prior.n_values, target.is_whole)
+        n_plain = members.effect_arrays.plain_stop - members.effect_arrays.plain_start
         self.state = GibbsState(
             labels=np.full(n, -1),
             clusters=create_clusters(np.full(n, -1), no_atoms),
@@ -94,6 +94,8 @@ class GibbsChain(ChainBase):
     def impossible_rows(self) -> Ints:
         """The observations whose likelihood, or own outcome, is now 0."""
         state = self.state
+        if state.variation.mode[0] == CENTRED:
+            return np.flatnonzero(state.variation.logs == -np.inf)
         return np.flatnonzero(state.table.logs[state.labels, state.everyone] == -np.inf)
 
     def place(self, labels: Ints, atoms: Atoms) -> None:

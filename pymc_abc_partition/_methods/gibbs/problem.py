@@ -16,7 +16,8 @@ class GibbsProblem:
     """The posterior under the likelihood that `likelihood()` gives, which must pickle.
 
     `algorithm` is None for the default sampler, a `Conjugate` for Algorithm 2, or the number of
-    auxiliary atoms for Algorithm 8.
+    auxiliary atoms for Algorithm 8. If members vary, `sweeps` may be None: a chain then chooses,
+    given about how many `microseconds` an observation's likelihood takes.
     """
 
     def __init__(
@@ -24,10 +25,11 @@ class GibbsProblem:
         bound_mixture: BoundMixture,
         likelihood: Callable[[], Likelihood],
         algorithm: Conjugate | int | None = None,
-        sweeps: int = 1,
+        sweeps: int | None = 1,
+        microseconds: float = 1.0,
     ) -> None:
         self.bound_mixture, self.likelihood = bound_mixture, likelihood
-        self.algorithm, self.n_sweeps = algorithm, sweeps
+        self.algorithm, self.n_sweeps, self.microseconds = algorithm, sweeps, microseconds
         prior = self.target().prior
         self.first_partitions = prior.partitions
         self.spreads = base_spreads(prior, np.random.default_rng(0))

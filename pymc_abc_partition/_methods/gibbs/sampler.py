@@ -33,7 +33,7 @@ _REFITS = (10, 50, 250)  # the tuning draws after which the proposals are fitted
 # For this many draws the partition prior keeps its initial settings. A random strength would
 # follow the surplus clusters of the start, and then keep them alive.
 _HELD_DRAWS = 10
-SWEEPS_A_SHARED_MOVE = 2
+_SWEEPS_A_SHARED_MOVE = 2
 
 
 def default_sweep(n: int, dimension: int) -> Sweep:
@@ -60,6 +60,7 @@ class GibbsSampler:
         saved: Saved | None,
     ) -> None:
         self._problem, self._rng, self._is_frozen, self._n_draws = problem, rng, False, 0
+        self._n_sweeps = problem.n_sweeps or 1
         self.chain = chain = GibbsChain(problem.target(point), rng, problem.spreads)
         self._algorithm: Any = problem.algorithm or default_sweep(
             *chain.state.proposals.centres.shape
@@ -136,9 +137,9 @@ class GibbsSampler:
         """Make one draw."""
         chain, problem = self.chain, self._problem
         if self._is_frozen:
-            self._run(problem.n_sweeps)
+            self._run(self._n_sweeps)
             return self._read()
-        self._run(-(-problem.n_sweeps // _TUNING_DIVISOR))
+        self._run(-(-self._n_sweeps // _TUNING_DIVISOR))
         self._n_draws += 1
         chain.reach_atoms()
         if self._shared is not None:
@@ -159,7 +160,7 @@ class GibbsSampler:
             "auxiliary": self._auxiliary,
             "n_evaluations": evaluations / n,
             "n_failed_evaluations": failures / n,
-            "sweeps": self._problem.n_sweeps,
+            "sweeps": self._n_sweeps,
             "scale": state.walk.scales.copy(),
             **self._overdispersion._asdict(),
         }
@@ -184,8 +185,8 @@ class GibbsSampler:
         if self._shared is None:
             self.chain.run(self._algorithm, n_sweeps)
             return
-        for done in range(0, n_sweeps, SWEEPS_A_SHARED_MOVE):
-            self.chain.run(self._algorithm, min(n_sweeps - done, SWEEPS_A_SHARED_MOVE))
+        for done in range(0, n_sweeps, _SWEEPS_A_SHARED_MOVE):
+            self.chain.run(self._algorithm, min(n_sweeps - done, _SWEEPS_A_SHARED_MOVE))
             self._shared.run(is_tuning=not self._is_frozen)
 
     def _settle(self, n_sweeps: int) -> None:

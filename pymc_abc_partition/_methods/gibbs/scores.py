@@ -4,10 +4,13 @@ import math
 
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._component.likelihood import evaluate_rows
+from pymc_abc_partition._mcmc.streams import passes
 from pymc_abc_partition._methods.gibbs.hierarchical.normal import (
-    log_normal,
-    log_unevaluated,
-    own_from_noise,
+    aim,
+    aim_at_labels,
+    follow_noises,
+    log_normals,
+    multiply,
     prepare,
 )
 from pymc_abc_partition._methods.gibbs.hierarchical.state import AT_ATOM, CENTRED, NON_CENTRED, NONE
@@ -32,43 +35,92 @@ def score(state: GibbsState, values: Floats, rows: Ints, logs: Floats) -> float:
 @compiled
 def score_own(state: GibbsState, values: Floats, own: Floats, rows: Ints, logs: Floats) -> float:
     """Do the same at own coordinates, with the atom's values for all that does not vary."""
-    effect_arrays, whole, longer = (
-        state.variation.effect_arrays,
-        state.variation.atoms[0],
-        state.variation.atoms[1],
-    )
-    copy_into(whole[: values.size], values)
-    constrain(effect_arrays.links, own, whole)
+    arrays, room = state.variation.effect_arrays, state.variation.atoms
+    whole, longer = room[0], room[1]
+    first = 0 if state.outcomes.has_rows else arrays.plain_start
+    copy_into(whole[first : values.size], values[first:])
+    constrain(arrays.links, own, whole)
     if state.outcomes.has_rows:
         copy_into(longer[: values.size], values)
-        for index, column in enumerate(effect_arrays.own_columns):
+        for index, column in enumerate(arrays.own_columns):
             longer[values.size + index] = whole[column]
-    return _evaluate(state, whole[effect_arrays.plain_start : values.size], longer, rows, logs)
+    return _evaluate(state, whole[arrays.plain_start : arrays.plain_stop], longer, rows, logs)
+
+
+@compiled
+def score_slot(state: GibbsState, values: Floats, slot: int, item: int) -> float:
+    """Return a member's log likelihood at a slot's own coordinates, and keep it in the slot."""
+    own, products = state.variation.vector, state.variation.products
+    copy_into(own, products.own[:, slot])
+    return score_own(state, values, own, state.everyone[item : item + 1], products.logs[slot:])
+
+
+@compiled
+def keep_slot(state: GibbsState, slot: int, item: int) -> None:
+    """Give a member the own coordinates of a slot that was scored."""
+    members, products = state.variation, state.variation.products
+    copy_into(members.own[:, item], products.own[:, slot])
+    members.logs[item] = products.logs[slot]
+    members.errors[item] = products.logs[slot] + products.ratios[slot] - products.marginals[slot]
+
+
+@compiled
+def members_agree(state: GibbsState, rows: Ints, labels: Ints) -> bool:
+    """Make the second toss, and if it wins let these members follow their noises to the atoms.
+
+    The population is that of the first atom.
+    """
+    products, atoms, change = state.variation.products, state.clusters.atoms.values, 0.0
+    prepare(state, atoms[labels[0]])
+    aim_at_labels(state, labels)
+    multiply(state, rows)
+    follow_noises(state, rows)
+    for slot, item in enumerate(rows):
+        change += score_slot(state, atoms[labels[slot]], slot, item) + products.ratios[slot]
+        change -= products.marginals[slot] + state.variation.errors[item]
+    if not passes(state.stream.rng, change):
+        return False
+    for slot, item in enumerate(rows):
+        keep_slot(state, slot, item)
+    return True
+
+
+@compiled
+def score_aimed(state: GibbsState, rows: Ints, logs: Floats) -> None:
+    """Write the log likelihoods under the slots' atoms: centred, or marginalised."""
+    if state.variation.mode[0] != CENTRED:
+        multiply(state, rows)
+        copy_into(logs[: rows.size], state.variation.products.marginals)
+        return
+    log_normals(state, rows, logs)
+    # Any constant will do. This one brings them near the marginal ones, as proposals assume.
+    marginals, usual = state.proposals.log_marginals, state.variation.usual
+    for slot, item in enumerate(rows):
+        logs[slot] += marginals[item] - usual
 
 
 @compiled
 def _score_members(state: GibbsState, values: Floats, rows: Ints, logs: Floats) -> float:
-    members, mode, total = state.variation, state.variation.mode[0], 0.0
-    centre, own = members.vectors[3], members.vectors[4]
-    unconstrain(members.effect_arrays.links, values, centre)
-    if mode == AT_ATOM:
-        return score_own(state, values, centre, rows, logs)
-    is_usable = prepare(members, values, mode != CENTRED)
-    for index, item in enumerate(rows):
-        row, found = rows[index : index + 1], logs[index : index + 1]
-        if not is_usable:
-            log = -math.inf
-        elif mode == NON_CENTRED:
-            log = own_from_noise(members, item, centre, members.noises[item], own)
-            log += score_own(state, values, own, row, found)
-        elif mode == CENTRED and not members.is_whole:
-            log = members.constants[item] + log_normal(members, item, centre, members.own[item])
-            log += score_own(state, values, members.own[item], row, found)
-        else:
-            log = log_unevaluated(members, item, centre)
-        logs[index] = log if log < math.inf else -math.inf
-        total += logs[index]
-    return total
+    members, logs = state.variation, logs[: rows.size]
+    if members.mode[0] == AT_ATOM:
+        unconstrain(members.effect_arrays.links, values, members.vector)
+        return score_own(state, values, members.vector, rows, logs)
+    aim(state, values, rows.size)
+    if not prepare(state, values):
+        logs[:] = -math.inf
+    elif members.mode[0] == NON_CENTRED:
+        multiply(state, rows)
+        follow_noises(state, rows)
+        for slot, item in enumerate(rows):
+            logs[slot] = score_slot(state, values, slot, item) + members.products.ratios[slot]
+    else:
+        score_aimed(state, rows, logs)
+    total = _copy_and_add(logs, logs)
+    if total < math.inf:
+        return total
+    for slot, log in enumerate(logs):
+        logs[slot] = log if log < math.inf else -math.inf
+    return -math.inf
 
 
 @compiled

@@ -5,7 +5,10 @@ import numpy as np
 from pymc_abc_partition._component.context import Point
 from pymc_abc_partition._mcmc.mixture_step import Declarations, Saved
 from pymc_abc_partition._mcmc.overdispersion import Overdispersion
-from pymc_abc_partition._methods.gibbs.hierarchical.sampler import OWN_RATE, HierarchicalSampler
+from pymc_abc_partition._methods.gibbs.hierarchical.sampler import (
+    MEMBERS_RATES,
+    HierarchicalSampler,
+)
 from pymc_abc_partition._methods.gibbs.problem import GibbsProblem
 from pymc_abc_partition._methods.gibbs.sampler import RATES, GibbsSampler
 
@@ -21,7 +24,7 @@ class GibbsSetup(GibbsProblem):
         names = ("auxiliary", "n_evaluations", "n_failed_evaluations", "sweeps", *RATES)
         names = (*names, *Overdispersion._fields)
         if self.bound_mixture.mixture.random_effects is not None:
-            names = (*names, OWN_RATE)
+            names = (*names, *MEMBERS_RATES)
         scale: Declarations = {"scale": (np.float64, [len(self.spreads)])}
         return {name: (np.float64, []) for name in names} | scale
 

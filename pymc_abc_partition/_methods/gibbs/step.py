@@ -91,14 +91,16 @@ class MarginalStep(MixtureStep):
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
                 "mixture logp(y, **parameters), or leave the step to pm.sample"
             )
-        usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
         if mixture.random_effects is not None:
-            usual = 1
             if algorithm is not None:
                 raise NotImplementedError(
                     f"auxiliary={algorithm} is one of Neal's samplers, whose members cannot vary; "
                     'give the mixture vary=False, or use auxiliary="auto"'
                 )
+            cost = 0.3 + 0.03 * density.size if bound_mixture.density.is_compiled else 1e3
+            likelihood = bound_mixture.density.likelihood
+            return GibbsSetup(bound_mixture, likelihood, None, self._sweeps, cost)
+        usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
         sweeps = self._sweeps or (usual if bound_mixture.density.is_compiled else 1)
         return GibbsSetup(
             bound_mixture,

@@ -8,7 +8,8 @@ from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.clusters import copy_atom, transfer, vacant_label
 from pymc_abc_partition._mcmc.outcomes import log_joint
 from pymc_abc_partition._mcmc.streams import passes
-from pymc_abc_partition._methods.gibbs.scores import score
+from pymc_abc_partition._methods.gibbs.hierarchical.state import CORRECTED
+from pymc_abc_partition._methods.gibbs.scores import members_agree, score
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import call_python
 from pymc_abc_partition._numba.decorators import compiled, entry_point
@@ -77,11 +78,15 @@ def joint_after(state: GibbsState, count: int) -> float:
 def carry_out(state: GibbsState, count: int) -> bool:
     """Give the first members their targets, unless the joint outcomes object; say if it was done.
 
-    That is a second toss, after the move's own (delayed acceptance). A chain that starts where
-    those outcomes are impossible wanders until they are not.
+    That is a second toss, after the move's own (delayed acceptance), and members who are
+    marginalised have another. A chain that starts where those outcomes are impossible wanders until
+    they are not.
     """
     current, joint = state.outcomes.current, joint_after(state, count)
     if current[0] > -math.inf and not passes(state.stream.rng, joint - current[0]):
+        return False
+    is_delayed = state.variation.mode[0] == CORRECTED
+    if is_delayed and not members_agree(state, state.members[:count], state.targets[:count]):
         return False
     current[0] = joint
     for index in range(count):

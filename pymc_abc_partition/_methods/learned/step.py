@@ -152,7 +152,7 @@ class LearnedStep(MixtureStep):
         _warn_of_designs(kernel, generic_features, generic_features.points, "observations")
         most = 2 if kernel._contents.likelihood.runs_for_each_observation else 5
         usual = int(np.clip(2000 // len(mixture.data), 2, most))
-        sweeps = self._sweeps or (usual if mixture.random_effects is None else 1)
+        sweeps = self._sweeps or (usual if mixture.random_effects is None else None)
         copies = None
         if (values := kernel._contents.values) is not None:
             raw, copies = kernel._contents.raw_of(generic_features), kernel._copies
@@ -186,7 +186,7 @@ class LearnedSetup(GibbsSetup):
         kernel: LearnedKernel,
         generic_features: GenericFeatures,
         copies: Copies | None,
-        sweeps: int,
+        sweeps: int | None,
     ) -> None:
         self._fingerprint = kernel._contents.fingerprint
         features, mixture = kernel._contents.features_of(generic_features), bound_mixture.mixture
@@ -256,14 +256,14 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
     return copies.surrogates.for_sampler()
 
 
-def _run_pilot(bound_mixture: BoundMixture, sweeps: int, surrogates: Surrogates) -> Floats:
+def _run_pilot(bound_mixture: BoundMixture, sweeps: int | None, surrogates: Surrogates) -> Floats:
     """Return the atoms that a short chain gives each member."""
     run = GibbsSetup(bound_mixture, surrogates.for_sampler, sweeps=sweeps).start(
         np.random.default_rng(0)
     )
     for _ in range(_PILOT_TUNING):
         run.advance()
-    if sweeps > 1:  # Tuning draws have a single sweep.
+    if (sweeps or 1) > 1:  # Tuning draws have a single sweep.
         run.freeze()
     kept = [run.advance() for _ in range(_PILOT_DRAWS)][::_PILOT_THINNING]
     atoms = [item.values if item.members is None else item.members for item in kept]

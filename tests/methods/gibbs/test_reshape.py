@@ -1,14 +1,14 @@
-"""The moves of two clusters and Σ together, against a linear model that integrates out."""
+"""The moves of Σ, against a linear model that integrates out."""
 
 import numpy as np
 import pymc as pm
 import pytest
-from laws import gap_of_means, partition_probability, partitions
+from laws import cut_student, gap_of_means, partition_probability, partitions
 
 import pymc_abc_partition as pap
-from pymc_abc_partition._methods.gibbs.hierarchical import moves
+from pymc_abc_partition._methods.gibbs.hierarchical import sampler
 from pymc_abc_partition._methods.gibbs.hierarchical.sampler import HierarchicalSampler
-from pymc_abc_partition._methods.gibbs.hierarchical.state import CENTRED
+from pymc_abc_partition._methods.gibbs.sweep import Sweep
 
 Y = np.array([[-1, -0.8, 0.2], [-0.5, -0.3, 1], [0.9, 0.4, -0.6], [0.6, 1.2, -1]])
 NOISE, MEDIAN, BASE, LIMIT = 0.4, 0.7, np.array([1.0, 0.7, 1.3]), 4.5
@@ -42,17 +42,20 @@ def describe(labels, spreads, correlations):
 
 
 def exact(is_correlated, is_fixed, median=MEDIAN, size=30_000):
-    """Σ is weighted from its prior. Correlations of a Wishart(6) in 3 dimensions are LKJ(2)."""
+    """Σ is weighted from its prior. The correlations are those of an inverse Wishart(4)."""
     rng, n = np.random.default_rng(0), len(Y)
     spreads = rng.lognormal(np.log(median), 0.5, (size, 3))
     spreads[:, 0] = MEDIAN if is_fixed else spreads[:, 0]
-    rows = rng.standard_normal((size, 3, 6))
+    squares = np.exp(2 * cut_student(rng, 0.25, (size, n)) * (not is_fixed))
+    rows = np.linalg.pinv(rng.standard_normal((size, 4, 3)))
     rows /= np.linalg.norm(rows, axis=2, keepdims=True)
     correlations = rows @ rows.mT if is_correlated else np.tile(np.eye(3), (size, 1, 1))
-    within = spreads[:, None] * spreads[..., None] * correlations + NOISE**2 * np.eye(3)
+    within = spreads[:, None] * spreads[..., None] * correlations
     tables, weights, y = [], [], Y.reshape(1, -1, 1)
     for labels in map(np.array, partitions(n)):
-        whole = np.kron(np.eye(n), within) + np.kron(labels[:, None] == labels, np.diag(BASE**2))
+        whole = np.einsum("si,ij,sab->siajb", squares[:, labels], np.eye(n), within)
+        whole = whole.reshape(size, 3 * n, -1) + NOISE**2 * np.eye(3 * n)
+        whole += np.kron(labels[:, None] == labels, np.diag(BASE**2))
         logs = (y * np.linalg.solve(whole, y)).sum(axis=(1, 2)) + np.linalg.slogdet(whole)[1]
         weights.append(partition_probability(labels, 1.0, 0.2) * np.exp(-logs / 2))
         tables.append(describe(np.tile(labels, (size, 1)), spreads, correlations))
@@ -61,32 +64,32 @@ def exact(is_correlated, is_fixed, median=MEDIAN, size=30_000):
     return mean, np.linalg.norm(sums - totals[:, None] * mean, axis=0) / totals.sum()
 
 
-def only_reshaping(self, n_sweeps):
-    """Nothing else moves Σ."""
-    for _ in range(4 * n_sweeps):
-        self._enter(moves.settle)
-        self._enter(moves.update_own, self._tally)
-        self._centre(self._free._replace(labels=0, split_merge=0, exchange=0))
+def move_spreads_by(monkeypatch, **counts):
+    """Nothing else moves Σ. The surrogates are spoiled, so that a second toss has much to do."""
+    plan, run = sampler.plan_sweep, HierarchicalSampler._run
+    names = "centred_reshapes", "redraws", "rescalings", "centred_steps", "marginalised_reshapes"
+    changes = dict.fromkeys((*names, "marginalised_walks"), 0) | {"centred": Sweep(0, 1, 2, 0, 0)}
 
+    def only(*given):
+        schedule, room = plan(*given)
+        return schedule._replace(**changes | counts), room
 
-def only_marginalised_reshaping(self, n_sweeps):
-    """The copies are spoiled, so that the second toss has much to put right."""
-    copies = self.chain.state.variation.surrogates
-    copies.origins[:], copies.slopes[:] = 0.7 * Y[:, [1, 2, 0]], 0
-    copies.precisions[:] = np.eye(3) / NOISE**2
-    self.chain.state.variation.is_fresh[:] = 0
-    for _ in range(4 * n_sweeps):
-        self._enter(moves.settle)
-        self._enter(moves.update_own, self._tally)
-        self._propose_shapes()
-        self._switch(CENTRED)
-        self.chain.run(self._free._replace(labels=0, split_merge=0, exchange=0), 1)
+    def spoiled(self, n_sweeps):
+        surrogates = self.chain.state.variation.surrogates.by_member
+        surrogates.origins[:], surrogates.slopes[:] = 0.7 * Y[:, [1, 2, 0]], 0
+        surrogates.precisions[:] = np.eye(3) / NOISE**2
+        run(self, n_sweeps)
+
+    monkeypatch.setattr(sampler, "plan_sweep", only)
+    monkeypatch.setattr(HierarchicalSampler, "_run", spoiled)
 
 
 def sample(model, draws):
     with model:
         options = {"chains": 1, "progressbar": False, "compute_convergence_checks": False}
-        trace = pm.sample(draws, tune=100, step=pap.MarginalStep(), random_seed=1, **options)
+        trace = pm.sample(
+            draws, tune=100, step=pap.MarginalStep(sweeps=2), random_seed=1, **options
+        )
     found = {name: item.values[0] for name, item in trace.posterior.data_vars.items()}
     first = found.get("z_spread_first", np.full(draws, MEDIAN))
     correlations = found.get("z_correlation", np.tile(np.eye(3), (draws, 1, 1)))
@@ -94,36 +97,31 @@ def sample(model, draws):
     return describe(found["z"], spreads, correlations[:, order][..., order])
 
 
+SLOW = [
+    ("centred_reshapes", True, True),
+    ("centred_reshapes", False, False),
+    ("marginalised_reshapes", True, False),
+    ("marginalised_walks", True, False),
+    ("redraws", True, False),
+]
+
+
 @pytest.mark.parametrize(
-    ("is_correlated", "is_fixed"),
+    ("move", "is_correlated", "is_fixed"),
     [
-        (True, False),
-        *(pytest.param(*each, marks=pytest.mark.slow) for each in ((True, True), (False, False))),
+        ("centred_reshapes", True, False),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in SLOW),
     ],
 )
-def test_they_have_the_posterior_alone(is_correlated, is_fixed, monkeypatch):
-    monkeypatch.setattr(HierarchicalSampler, "_run", only_reshaping)
+def test_each_has_the_posterior_alone(move, is_correlated, is_fixed, monkeypatch):
+    move_spreads_by(monkeypatch, **{move: 40 if "reshapes" in move else 4})
     table = sample(build(is_correlated, is_fixed), 4000)
     assert gap_of_means(table, exact(is_correlated, is_fixed), least_ess=200) < LIMIT
     assert gap_of_means(table, exact(is_correlated, is_fixed, median=1.2 * MEDIAN)) > LIMIT
 
 
-def accept_all(self, move, changed):
-    move()
-    self._enter(moves.follow_noises, self._surrogate_logs)
-
-
 @pytest.mark.slow
-def test_under_wrong_surrogates_they_have_it_thanks_to_the_second_toss(monkeypatch):
-    monkeypatch.setattr(HierarchicalSampler, "_run", only_marginalised_reshaping)
-    truth = exact(is_correlated=True, is_fixed=False)
-    assert gap_of_means(sample(build(), 4500), truth, least_ess=200) < LIMIT
-    monkeypatch.setattr(HierarchicalSampler, "_propose", accept_all)
-    assert gap_of_means(sample(build(), 1500), truth) > LIMIT
-
-
-@pytest.mark.slow
-def test_they_are_left_out_if_part_of_an_atom_does_not_vary():
+def test_the_trace_shows_when_reshaping_is_left_out():
     with build(names=["rest"]):
-        [plan] = pap.MarginalStep()._setups
-    assert plan.start(np.random.default_rng(0))._reshaping is None
+        trace = pm.sample(5, tune=5, chains=1, progressbar=False, compute_convergence_checks=False)
+    assert trace.sample_stats["z_reshape_acceptance_rate"].isnull().all()

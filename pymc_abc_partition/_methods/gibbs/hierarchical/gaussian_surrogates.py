@@ -14,15 +14,12 @@ from numpy.typing import NDArray
 from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._methods.gibbs.chain import GibbsChain
 from pymc_abc_partition._methods.gibbs.fitting import fit_proposals, in_parts
-from pymc_abc_partition._methods.gibbs.hierarchical.normal import own_from_noise, prepare
 from pymc_abc_partition._methods.gibbs.hierarchical.state import MARGINALISED, NON_CENTRED
 from pymc_abc_partition._methods.gibbs.scores import score_own
 from pymc_abc_partition._methods.gibbs.state import GibbsState
-from pymc_abc_partition._numba.cholesky import solve_transposed
+from pymc_abc_partition._numba.cholesky import factorise_stack
 from pymc_abc_partition._numba.decorators import entry_point
-from pymc_abc_partition._numba.loops import copy_into
-from pymc_abc_partition._random_effects.links import coordinates_of, moved_to, unconstrain
-from pymc_abc_partition._random_effects.random_effects import VINE
+from pymc_abc_partition._random_effects.links import coordinates_of, moved_to
 
 _N_TRIES, _FIRST_ROUNDS, _SHARED_SHARE, _LEAST_SHARE = 32, 8, 0.3, 0.3
 _MOST_WEIGHTED = 200  # terms
@@ -33,10 +30,8 @@ def begin_surrogates(chain: GibbsChain, rng: np.random.Generator) -> None:
     """Fit them where each member's proposal has found its likelihood, were it at an atom."""
     state, random_effects = chain.state, chain.target.random_effects
     assert random_effects is not None
-    surrogates, atoms = (
-        state.variation.surrogates,
-        np.empty((len(state.labels), chain.prior.n_values)),
-    )
+    surrogates = state.variation.surrogates.by_member
+    atoms = np.empty((len(state.labels), chain.prior.n_values))
     for some in in_parts(state.everyone, _N_TRIES * atoms.shape[1]):
         positions, priors, likelihoods = chain.try_proposals(some, _N_TRIES)
         tried = chain.atoms_at(positions.reshape(-1, positions.shape[2]))[0].values
@@ -57,7 +52,7 @@ def refit_surrogates(
     chain: GibbsChain, atoms: Floats, n_rounds: int, rng: np.random.Generator
 ) -> None:
     """Improve each surrogate where it matters, given a whole atom for each member."""
-    state, size = chain.state, chain.state.variation.own.shape[1]
+    state, size = chain.state, len(chain.state.variation.own)
     rows, columns = np.triu_indices(size)
     for _ in range(n_rounds):
         half = _WIDTH * rng.standard_normal((len(rows) + size + 6, size))
@@ -65,21 +60,19 @@ def refit_surrogates(
         terms = np.column_stack(
             [np.ones(len(noises)), noises, noises[:, rows] * noises[:, columns]]
         )
-        state.variation.is_fresh[1] = 0
         width = terms.size if terms.shape[1] <= _MOST_WEIGHTED else 4 * len(noises)
         for some in in_parts(state.everyone, width):
-            means, logs = _probe(chain, atoms, some, noises)
+            means, roots, logs = _probe(chain, atoms[some], some, noises)
             is_seen = np.isfinite(logs).sum(axis=1) > len(noises) // 2
-            _regress(state, some[is_seen], means[is_seen], terms, logs[is_seen])
-    state.variation.is_fresh[1] = 0
+            _regress(state, some[is_seen], means[is_seen], roots[is_seen], terms, logs[is_seen])
 
 
 def fit_tilts(chain: GibbsChain) -> Floats:
     """Return how each surrogate's slopes change with each shared coordinate."""
     state, members, shared = chain.state, chain.state.variation, chain.state.base.shared
-    (n, size), links = members.own.shape, members.effect_arrays.links
+    (size, n), links = members.own.shape, members.effect_arrays.links
     tilts, noises = (
-        np.zeros((len(shared.spreads), n, size)),
+        np.zeros((len(shared.spreads), size, n)),
         np.vstack([np.eye(size), -np.eye(size)]),
     )
     positions, centres = (
@@ -93,11 +86,12 @@ def fit_tilts(chain: GibbsChain) -> Floats:
         for side in (step, -step):
             shared.coordinates[axis] = origin + side
             atoms = moved_to(links, chain.atoms_at(positions)[0].values, centres)
-            logs.append(_probe(chain, atoms, state.everyone, noises)[1].clip(-1e100))
+            _, roots, found = _probe(chain, atoms, state.everyone, noises)
+            logs.append(found.clip(-1e100))
         shared.coordinates[axis] = origin
         slopes = (logs[0] - logs[1]) @ noises / (4 * step)
         slopes[np.min(logs, axis=(0, 2)) == -1e100] = 0
-        tilts[axis] = np.einsum("rcm,mc->mr", members.roots, slopes)
+        tilts[axis] = np.einsum("mrc,mc->rm", roots, slopes)
     return tilts
 
 
@@ -108,33 +102,37 @@ def fit_member_proposals(chain: GibbsChain, spreads: Floats, rng: np.random.Gene
     fit_proposals(chain, spreads, rng)
 
 
-def _probe(chain: GibbsChain, atoms: Floats, items: Ints, noises: Floats) -> tuple[Floats, Floats]:
-    """Return the means of these members' products, and their log likelihoods at these noises."""
-    means, logs = np.empty((len(items), noises.shape[1])), np.empty((len(items), len(noises)))
-    given = _widen(chain), np.array(atoms, order="C"), items.copy(), noises
-    chain.enter(_evaluate_at, chain.reference, *given, means, logs)
-    return means, logs
+def _probe(
+    chain: GibbsChain, atoms: Floats, items: Ints, noises: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return these members' products, as means and roots; and their log likelihoods at the noises.
 
-
-def _widen(chain: GibbsChain) -> Floats:
-    """Return the shared values, with no correlations, and no spread small beside the base's."""
-    random_effects, values = chain.target.random_effects, chain.state.base.shared.values.copy()
+    The normals have no correlations, and no spread that is small beside the base's.
+    """
+    random_effects, surrogates = chain.target.random_effects, chain.state.variation.surrogates
     assert random_effects is not None
-    columns = random_effects.effect_arrays.spread_columns
-    free, least = columns[columns >= 0], _LEAST_SHARE * random_effects.scales[columns >= 0]
-    values[free] = np.hypot(values[free], least)
-    if VINE in random_effects.layout.columns:
-        values[random_effects.layout.columns[VINE]] = 0.5
-    return values
+    origins, _, slopes, precisions = (item[items] for item in surrogates.by_member)
+    spreads = np.linalg.norm(random_effects.factors(atoms[:1])[0], axis=1)
+    is_free = random_effects.effect_arrays.spread_columns >= 0
+    spreads = spreads * random_effects.spread_factors(atoms)[:, None]
+    weights = 1 / (spreads**2 + is_free * (_LEAST_SHARE * random_effects.scales) ** 2)
+    gaps = random_effects.coordinates(atoms) + random_effects.shifts(atoms, items) - origins
+    stack = np.array((precisions + weights[..., None] * np.eye(gaps.shape[1])).T, order="C")
+    _factorise(stack, np.empty(len(items)))
+    roots = np.tril(stack.transpose(2, 0, 1))
+    inverses = np.linalg.inv(roots)
+    means = origins + (inverses.mT @ (inverses @ (slopes + weights * gaps)[..., None]))[..., 0]
+    own, logs = means[:, None] + noises @ inverses, np.empty((len(items), len(noises)))
+    given = (np.array(each, order="C") for each in (atoms, items, own))
+    chain.enter(_evaluate_at, chain.reference, *given, logs)
+    return means, roots, logs
 
 
-def _regress(state: GibbsState, items: Ints, means: Floats, terms: Floats, logs: Floats) -> None:
+def _regress(
+    state: GibbsState, items: Ints, means: Floats, roots: Floats, terms: Floats, logs: Floats
+) -> None:
     """Work in units of the noise, in which the product is a standard normal."""
-    surrogates, roots, size = (
-        state.variation.surrogates,
-        state.variation.roots.transpose(2, 0, 1)[items],
-        means.shape[1],
-    )
+    surrogates, size = state.variation.surrogates.by_member, means.shape[1]
     inverses, noises, precisions = (
         np.linalg.inv(roots),
         terms[:, 1 : 1 + size],
@@ -178,27 +176,12 @@ def _least_squares(terms: Floats, targets: Floats, weights: Floats) -> NDArray[n
 
 
 @entry_point
-def _evaluate_at(
-    state: GibbsState,
-    shared: Floats,
-    atoms: Floats,
-    items: Ints,
-    noises: Floats,
-    means: Floats,
-    logs: Floats,
-) -> None:
-    members = state.variation
-    centre, own = members.vectors[3], members.vectors[4]
-    for row, item in enumerate(items):
-        prepare(members, shared, True)
-        unconstrain(members.effect_arrays.links, atoms[item], centre)
-        own[:] = 0.0
-        own_from_noise(members, item, centre, own, means[row])
-        for index in range(len(noises)):
-            copy_into(own, noises[index])
-            solve_transposed(members.roots[:, :, item], own)
-            for axis in range(own.size):
-                own[axis] += means[row, axis]
-            logs[row, index] = score_own(
-                state, atoms[item], own, items[row : row + 1], state.logs[2]
-            )
+def _factorise(matrices: Floats, room: Floats) -> None:
+    factorise_stack(matrices, room)  # Unlike NumPy's, it gets over rounding.
+
+
+@entry_point
+def _evaluate_at(state: GibbsState, atoms: Floats, items: Ints, own: Floats, logs: Floats) -> None:
+    for row in range(len(items)):
+        for index in range(own.shape[1]):
+            score_own(state, atoms[row], own[row, index], items[row : row + 1], logs[row, index:])

@@ -1,148 +1,135 @@
-"""The walk of the spreads, correlations and effects.
-
-Each step scores every member, so their numbers are laid out with the members along the last axis.
-The loops over members then use vector instructions.
-"""
+"""The moves of the spreads, correlations and effects."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from pymc_abc_partition._arrays import Floats
+from pymc_abc_partition._arrays import Floats, Ints
 from pymc_abc_partition._mcmc.base import complete_atom, follow_shared
 from pymc_abc_partition._mcmc.clusters import copy_atom, vacant_label
 from pymc_abc_partition._mcmc.streams import below, passes
-from pymc_abc_partition._methods.gibbs.hierarchical.normal import prepare
-from pymc_abc_partition._methods.gibbs.hierarchical.state import Members
+from pymc_abc_partition._methods.gibbs.hierarchical.covariance import (
+    Covariance,
+    draw_covariance,
+    log_conjugate,
+    read_factor,
+    write_factor,
+)
+from pymc_abc_partition._methods.gibbs.hierarchical.normal import (
+    aim_at_labels,
+    find_offsets,
+    prepare,
+)
+from pymc_abc_partition._methods.gibbs.scores import members_agree, score_aimed
 from pymc_abc_partition._methods.gibbs.state import GibbsState
 from pymc_abc_partition._numba.callback import check_interrupt
-from pymc_abc_partition._numba.cholesky import factorise_stack, solve_stack
-from pymc_abc_partition._numba.decorators import compiled, entry_point, summing
-from pymc_abc_partition._numba.loops import copy_into, take_products
+from pymc_abc_partition._numba.decorators import compiled, summing
+from pymc_abc_partition._numba.loops import copy_into
+
+#: Of the steps of a walk. They serve the long tail of a spread that may be next to nothing.
+_SHARE_LONG = 0.2
 
 
-class ByMember(NamedTuple):
-    """Room for the walk. Each array has one or two axes of coordinates, and then the members."""
+@compiled
+def walk(state: GibbsState, axes: Ints, n_steps: int, widths: Floats, rate: float) -> None:
+    """Move one of these shared coordinates at a time, in a reversible order.
 
-    offsets: Floats  # the cluster's centre, less the own parameters or the surrogate's origin
-    slopes: Floats
-    precisions: Floats
-    gaps: Floats  # the offsets, with the covariates' effects
-    pulls: Floats
-    roots: Floats  # as `Members.roots`
-    products: Floats  # of the members alone
-
-    @classmethod
-    def create(cls, n: int, size: int) -> "ByMember":
-        """Return room for so many members and coordinates."""
-        offsets, slopes, gaps, pulls = np.empty((4, size, n))
-        precisions, roots = np.empty((2, size, size, n))
-        return cls(offsets, slopes, precisions, gaps, pulls, roots, np.empty(n))
-
-
-@entry_point
-def walk_population(
-    state: GibbsState,
-    centres: Floats,
-    room: ByMember,
-    n_steps: int,
-    is_centred: bool,
-    widths: Floats,
-    rate: float,
-) -> None:
-    """Move one coordinate at a time, in a reversible order.
-
-    The target is given the own parameters; or has them integrated out of the surrogates. The
-    `widths` adapt at the `rate`.
+    The members are centred or marginalised. The `widths` adapt at the `rate`.
     """
     coordinates, rng = state.base.shared.coordinates, state.stream.rng
-    _lay_out(state, centres, room, is_centred)
-    height = _height(state, room, is_centred)
+    aim_at_labels(state, state.labels)
+    height = _height(state)
     for _ in range(n_steps):
         check_interrupt()
-        axis = below(rng, widths.size)
+        axis = axes[below(rng, axes.size)]
         old = coordinates[axis]
-        coordinates[axis] += widths[axis] * rng.standard_normal()
-        new = _height(state, room, is_centred)
+        length = 4 * rng.random() if rng.random() < _SHARE_LONG else 0.5 + rng.random()
+        coordinates[axis] += widths[axis] * math.copysign(length, rng.random() - 0.5)
+        new = _height(state)
         if passes(rng, new - height):
-            height, widths[axis] = new, widths[axis] * math.exp(0.56 * rate)
+            height, widths[axis] = new, widths[axis] * math.exp(0.65 * rate)
         else:
-            coordinates[axis], widths[axis] = old, widths[axis] * math.exp(-0.44 * rate)
+            coordinates[axis], widths[axis] = old, widths[axis] * math.exp(-0.35 * rate)
     follow_shared(state.base, state.clusters, rng)
 
 
-@entry_point
-def restore_population(state: GibbsState, coordinates: Floats) -> None:
-    """Go back to these shared coordinates."""
-    copy_into(state.base.shared.coordinates, coordinates)
+@compiled
+def walk_marginalised(
+    state: GibbsState, room: Covariance, axes: Ints, n_steps: int, widths: Floats, rate: float
+) -> bool:
+    """Do the same with a second toss after the whole walk, and say whether that won."""
+    copy_into(room.before, state.base.shared.coordinates)
+    walk(state, axes, n_steps, widths, rate)
+    if members_agree(state, state.everyone, state.labels):
+        return True
+    copy_into(state.base.shared.coordinates, room.before)
     follow_shared(state.base, state.clusters, state.stream.rng)
+    return False
+
+
+@summing
+def redraw_covariance(state: GibbsState, room: Covariance) -> None:
+    """Offer centred members a Σ from its law under a conjugate prior. All of it must be free."""
+    arrays, products, rng = (
+        state.variation.effect_arrays,
+        state.variation.products,
+        state.stream.rng,
+    )
+    coordinates, n = state.base.shared.coordinates, state.labels.size
+    aim_at_labels(state, state.labels)
+    log_ratio = -_height(state)
+    find_offsets(state, state.everyone)
+    for row, first in enumerate(products.offsets):
+        for column in range(row + 1):
+            second, sharpness, total = products.offsets[column], products.centres[-2], 0.0
+            for item in range(n):
+                total += first[item] * second[item] * sharpness[item] ** 2
+            room.scatter[row, column] = room.scatter[column, row] = total
+    copy_into(room.before, coordinates)
+    log_ratio += read_factor(arrays, coordinates, room.factor) + log_conjugate(room, n)
+    draw_covariance(room, n, rng)
+    log_ratio -= write_factor(arrays, room.factor, coordinates) + log_conjugate(room, n)
+    if passes(rng, log_ratio + _height(state)):
+        follow_shared(state.base, state.clusters, rng)
+    else:
+        copy_into(coordinates, room.before)
 
 
 @compiled
-def _lay_out(state: GibbsState, centres: Floats, room: ByMember, is_centred: bool) -> None:
-    surrogates = state.variation.surrogates
-    places = state.variation.own if is_centred else surrogates.origins
-    for item, label in enumerate(state.labels):
-        for row in range(len(room.offsets)):
-            room.offsets[row, item] = centres[label, row] - places[item, row]
-            room.slopes[row, item] = surrogates.slopes[item, row]
-            for column in range(0 if is_centred else len(room.offsets)):
-                room.precisions[row, column, item] = surrogates.precisions[item, row, column]
+def rescale(state: GibbsState) -> None:
+    """Offer centred members wider spreads and smaller factors, or the reverse."""
+    step = state.stream.rng.standard_normal() * 0.6 / math.sqrt(1 + state.clusters.number[0])
+    before = _shift_scale(state, 0.0)
+    if not passes(state.stream.rng, _shift_scale(state, step) - before):
+        _shift_scale(state, -step)
 
 
 @compiled
-def _height(state: GibbsState, room: ByMember, is_centred: bool) -> float:
-    members, clusters, new = state.variation, state.clusters, vacant_label(state.clusters, 0)
+def _shift_scale(state: GibbsState, step: float) -> float:
+    clusters, shared = state.clusters, state.base.shared
+    for column in state.variation.effect_arrays.spread_columns:
+        shared.coordinates[column] += step
+    for label in clusters.order[: clusters.number[0]]:
+        clusters.atoms.coordinates[label, -1] -= step
+    prior = follow_shared(state.base, clusters, state.stream.rng)
+    aim_at_labels(state, state.labels)
+    return prior + _log_members(state, shared.values)
+
+
+@compiled
+def _height(state: GibbsState) -> float:
+    """Return the log posterior of the shared coordinates. The slots must have everyone's atoms."""
+    clusters, new = state.clusters, vacant_label(state.clusters, 0)
     copy_atom(clusters.atoms, new, clusters.atoms, clusters.order[0])
     complete_atom(state.base, clusters.atoms, new, state.stream.rng)
     prior = state.base.evaluate.outputs[-1]
-    if not (prior > -math.inf and prepare(members, clusters.atoms.values[new], False)):
+    return prior + _log_members(state, clusters.atoms.values[new]) if prior > -math.inf else prior
+
+
+@summing
+def _log_members(state: GibbsState, atom: Floats) -> float:
+    if not prepare(state, atom):
         return -math.inf
-    for row in range(len(room.gaps)):
-        for item in range(room.products.size):
-            room.gaps[row, item] = room.offsets[row, item] + members.shifts[item, row]
-    return prior + (_log_normals(members, room) if is_centred else _log_marginals(members, room))
-
-
-@summing
-def _log_normals(members: Members, room: ByMember) -> float:
-    """Return the log density of all the own parameters."""
-    total, n = 0.0, room.products.size
-    for row in range(len(room.gaps)):
-        total -= n * math.log(members.factor[row, row])
-        for column in range(row + 1):
-            first, second, products = room.gaps[row], room.gaps[column], 0.0
-            for item in range(n):
-                products += first[item] * second[item]
-            total -= members.precision[row, column] * products * (0.5 if column == row else 1.0)
-    return total
-
-
-@summing
-def _log_marginals(members: Members, room: ByMember) -> float:
-    """Sum the log of each surrogate's mean under its cluster's normal, but for a constant."""
-    total, size, products = 0.0, len(room.gaps), room.products
-    for row in range(size):
-        pull, gap, slope = room.pulls[row], room.gaps[row], room.slopes[row]
-        copy_into(pull, slope)
-        for column in range(size):
-            take_products(pull, room.precisions[row, column], room.gaps[column])
-        for item in range(pull.size):
-            total += 0.5 * gap[item] * (slope[item] + pull[item])
-        for column in range(row + 1):
-            sums, own = room.roots[row, column], room.precisions[row, column]
-            common = members.precision[row, column]
-            for item in range(sums.size):
-                sums[item] = own[item] + common
-    factorise_stack(room.roots, products)
-    solve_stack(room.roots, room.pulls)
-    products[:] = 1.0
-    for row in range(size):
-        pull, pivots, unit = room.pulls[row], room.roots[row, row], members.factor[row, row]
-        for item in range(pull.size):
-            products[item] *= pivots[item] * unit
-            total += 0.5 * pull[item] * pull[item]
-    for product in products:
-        total -= math.log(product)
+    logs, total = state.logs[0], 0.0
+    score_aimed(state, state.everyone, logs)
+    for item in range(logs.size):
+        total += logs[item]
     return total

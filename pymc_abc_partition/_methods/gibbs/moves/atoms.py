@@ -31,24 +31,37 @@ _WIDTH = 4.0
 @compiled
 def update_atoms(state: GibbsState, n_slices: int) -> None:
     """Slide each atom along some axes of a random member's shape; a small one may jump too."""
-    clusters, rng, size = state.clusters, state.stream.rng, state.base.is_discrete.size
+    clusters, rng = state.clusters, state.stream.rng
     if state.outcomes.has_joint:  # Then the atoms depend on each other, so the order matters.
         shuffle(clusters, rng)
     for label in clusters.order[: clusters.number[0]]:
         members = state.members[: gather(state, label, label)]
-        member = members[below(rng, members.size)]
-        if rng.random() * members.size < 1:  # This crosses gaps in the base that no slide does.
-            log_ratio = draw_proposed(state, member, vacant_label(clusters, 0))
-            log_ratio -= log_base_over_proposal(state, member, label)
-            count_move(state.tally[ATOM], replace_atom(state, label, members, log_ratio))
-        height = log_density(state.base, clusters.atoms, label, rng) + state.outcomes.current[0]
-        height += recall(state, label, members, 0)
-        first_axis = below(rng, size)
-        for turn in range(n_slices):
-            direction = state.proposals.shapes[member, :, (first_axis + turn) % size]
-            height = _slide(state, label, members, direction, height)
+        if rng.random() * members.size < 1:
+            jump_atom(state, label, members)
+        slide_atom(state, label, members, n_slices)
         refresh(state, label)
-        state.outcomes.current[0] = joint_after(state, 0)
+
+
+@compiled
+def jump_atom(state: GibbsState, label: int, members: Ints) -> None:
+    """Offer an atom from a member's proposal. That crosses gaps in the base, as no slide does."""
+    member = members[below(state.stream.rng, members.size)]
+    log_ratio = draw_proposed(state, member, vacant_label(state.clusters, 0))
+    log_ratio -= log_base_over_proposal(state, member, label)
+    count_move(state.tally[ATOM], replace_atom(state, label, members, log_ratio))
+
+
+@compiled
+def slide_atom(state: GibbsState, label: int, members: Ints, n_slices: int) -> None:
+    """Take axes in turn, either way round, which is reversible. The table goes stale."""
+    rng, size = state.stream.rng, state.base.is_discrete.size
+    height = log_density(state.base, state.clusters.atoms, label, rng) + state.outcomes.current[0]
+    height += recall(state, label, members, 0)
+    shape = state.proposals.shapes[members[below(rng, members.size)]]
+    first_axis, way = below(rng, size), 2 * below(rng, 2) - 1
+    for turn in range(n_slices):
+        height = _slide(state, label, members, shape[:, (first_axis + way * turn) % size], height)
+    state.outcomes.current[0] = joint_after(state, 0)
 
 
 @compiled

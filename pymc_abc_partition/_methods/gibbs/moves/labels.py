@@ -8,6 +8,7 @@ import numpy as np
 from pymc_abc_partition._mcmc.clusters import label_at, transfer, weigh_others
 from pymc_abc_partition._mcmc.streams import below, passes
 from pymc_abc_partition._mcmc.walk import count_move
+from pymc_abc_partition._methods.gibbs.hierarchical.state import CORRECTED
 from pymc_abc_partition._methods.gibbs.new_cluster_proposals import (
     draw_proposed,
     log_base_over_proposal,
@@ -58,10 +59,15 @@ def _weigh_by_logs(state: GibbsState, item: int, new_log: float) -> float:
 
 
 @inlined
+def _has_second_toss(state: GibbsState) -> bool:
+    return state.outcomes.has_joint or state.variation.mode[0] == CORRECTED
+
+
+@inlined
 def move_to(state: GibbsState, item: int, label: int) -> bool:
-    """Move an observation, unless the joint outcomes object. A new cluster has its atom."""
+    """Move an observation, unless a second toss objects. A new cluster has its atom."""
     is_new = state.clusters.sizes[label] == 0
-    if state.outcomes.has_joint:
+    if _has_second_toss(state):
         state.members[0], state.targets[0] = item, label
         if not carry_out(state, 1):
             return False
@@ -100,7 +106,8 @@ def _move_between_clusters(state: GibbsState, start: int) -> tuple[Any, int]:
     """
     labels, sizes, ratios, urn = state.labels, state.clusters.sizes, state.table.ratios, state.urn
     count, order, ends = state.clusters.number[0], state.clusters.order, urn.weights
-    has_fixed_weights = not (urn.address or state.outcomes.has_joint)
+    has_fixed_weights = not urn.address
+    is_delayed = _has_second_toss(state)
     opening = opening_weight(urn, count, labels.size - 1) if has_fixed_weights else 0.0
     key = below(state.stream.rng, N_SEEDS)
     for item in range(np.uint64(start), np.uint64(labels.size)):
@@ -119,7 +126,7 @@ def _move_between_clusters(state: GibbsState, start: int) -> tuple[Any, int]:
         for index in range(np.uint64(count)):
             chosen += ends[index] < point
         new = order[np.uint64(chosen)]
-        if chosen == count:
+        if chosen == count or (is_delayed and new != own):
             return np.int64(item), new
         if new != own:
             labels[item] = new
