@@ -79,8 +79,10 @@ class BaseMeasure:
         """Draw `size` values of each parameter, but for the `shared` values if they are given."""
         draws: ParameterValues = {}
         if shared is not None and self.shared:
-            known = self.layout.unflatten(np.resize(shared, (1, self.layout.size)))
-            draws = {item.name: known[item.name].repeat(size, axis=0) for item in self.shared}
+            atoms = np.zeros((size, self.layout.size))
+            atoms[:, : self.layout.n_shared] = shared[..., : self.layout.n_shared]
+            known = self.layout.unflatten(atoms)
+            draws = {item.name: known[item.name] for item in self.shared}
         for parameter in self.parameters[len(draws) :]:
             try:
                 draws[parameter.name] = parameter.draw(rng, size, draws, hyperparameters)
@@ -93,17 +95,25 @@ class BaseMeasure:
 
     def draw_marginally(self, rng: np.random.Generator) -> Floats:
         """Return many atoms, with hyperparameters from their own priors if they have any."""
-        count = _N_SETTINGS if self.outer else 1
-        try:
-            drawn = [
-                pm.draw(list(self.outer.values()), random_seed=rng, mode=INTERPRETED)
-                for _ in range(count)
-            ]
-        except NotImplementedError:  # An improper prior.
+        if not (settings := self.draw_hyperparameters(rng, _N_SETTINGS)):
             return self.layout.flatten(self.examples)
-        settings = (dict(zip(self.outer, values, strict=True)) for values in drawn)
-        parts = (self.draw(rng, _N_MARGINAL // count, setting) for setting in settings)
+        parts = (self.draw(rng, _N_MARGINAL // len(settings), setting) for setting in settings)
         return np.vstack([self.layout.flatten(part) for part in parts])
+
+    def draw_hyperparameters(self, rng: np.random.Generator, count: int) -> list[Hyperparameters]:
+        """Return so many settings; one if there is nothing to draw; none if a prior is improper."""
+        drawn = draw_settings(list(self.outer.values()), rng, count)
+        return [dict(zip(self.outer, values, strict=True)) for values in drawn]
+
+
+def draw_settings(variables: list[Any], rng: np.random.Generator, count: int) -> list[Any]:
+    """Do the same for any of the model's variables."""
+    if not variables:
+        return [[]]
+    try:
+        return list(zip(*pm.draw(variables, count, random_seed=rng, mode=INTERPRETED), strict=True))
+    except NotImplementedError:
+        return []
 
 
 def _is_random(variable: Any) -> bool:

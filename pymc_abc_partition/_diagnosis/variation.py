@@ -9,7 +9,9 @@ from pymc_abc_partition._trace.partitions import Draws, spread_out
 
 #: Members are said to vary if that fits better by so many nats, with so many times fewer clusters.
 _LEAST_GAIN, _LEAST_RATIO = 2.0, 1.4
-_MOST_SHRINKAGE, _MOST_DRAWS, _MOST_MEMBERS = 0.5, 400, 500
+_MOST_SHRINKAGE, _MOST_DRAWS = 0.5, 400
+#: Of a spread, in units of the base's. The default prior ends at 5.
+_WIDEST = 3.0
 
 
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
@@ -17,7 +19,8 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     if (random_effects := trace.random_effects) is not None:
         if not trace.has_members:
             return {}
-        return {"shrinkage": _check_shrinkage(MemberDraws(trace, random_effects))}
+        members = MemberDraws(trace, random_effects)
+        return {"shrinkage": _check_shrinkage(members)} | _check_width(members)
     if trace.get("sample_stats", "variation_gain") is None:
         return {}
     gains, needed = (trace.last(f"variation_{key}") for key in ("gain", "clusters"))
@@ -39,21 +42,24 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     return {"variation": Check(True, finding, advice, is_doubtful=True)}
 
 
+def _check_width(members: MemberDraws) -> dict[str, Check]:
+    """Return `base`, if a spread is near the end of its default prior."""
+    effects, factors = members.random_effects, members.factors(spread_out(members.n_draws, 100))
+    ratios = np.median(np.linalg.norm(factors, axis=2), axis=0) / effects.scales
+    ratios *= effects.effect_arrays.spread_columns >= 0
+    if ratios.max() < _WIDEST:
+        return {}
+    title = effects.axis_titles[ratios.argmax()]
+    finding = f"members vary in {title} {ratios.max():.1f} times as widely as base does"
+    advice = "The prior holds the spread and the clusters in. Widen that entry of base."
+    return {"base": Check(True, finding, advice, is_doubtful=True)}
+
+
 def _check_shrinkage(members: MemberDraws) -> Check:
     """Shrinkage is how much less the members' estimates are spread than the members are."""
-    kept = spread_out(members.n_draws, _MOST_DRAWS)
-    own = members.own(kept, rows := spread_out(members.n, _MOST_MEMBERS))
-    atoms = members.atoms(kept.repeat(len(rows)), np.tile(rows, len(kept)))
-    offsets = own - members.random_effects.coordinates(atoms).reshape(own.shape)
-    is_unused = ~members.used_axes(atoms).reshape(own.shape)
-    is_unused |= is_unused.mean(axis=0) > 0.5
-    if is_unused.all():
+    if (shares := members.unknown_shares()).count() == 0:
         return Check(True, "no member's model has a parameter that varies")
-    # Doubt about a member's cluster widens one of these, and says nothing of shrinkage.
-    variances = [np.ma.array(each, mask=is_unused).var(axis=0) for each in (own, offsets)]
-    unknown = np.ma.median(np.ma.minimum(*variances), axis=0)
-    whole = (members.factors(kept) ** 2).sum(axis=2).mean(axis=0)
-    shrinkage = (1 - np.sqrt((1 - unknown / whole).clip(0))).filled(-np.inf)
+    shrinkage = (1 - np.sqrt(1 - shares)).filled(-np.inf)
     titles, order = members.random_effects.axis_titles, np.argsort(-shrinkage)
     if not (weak := order[shrinkage[order] > _MOST_SHRINKAGE]).size:
         return Check(True, f"at most {shrinkage[order[0]]:.0%}, for {titles[order[0]]}")

@@ -20,11 +20,12 @@ from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._model.constants import record_in
 from pymc_abc_partition._model.description import record_behaviour
 from pymc_abc_partition._model.mixture import Mixture
+from pymc_abc_partition._model.prior_sample import draw_prior_sample
 from pymc_abc_partition._model.variables import OTHER_METHOD
 from pymc_abc_partition._pymc.filters import ignore_constant_label_warning
 from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import ChainAwareStep, OnInstances, drop_repeated_observed
-from pymc_abc_partition._trace.formats import BEHAVIOUR, method_flag, pack_text
+from pymc_abc_partition._trace.formats import BEHAVIOUR, PRIOR_SAMPLE, method_flag, pack_text
 
 _log = logging.getLogger("pymc")
 #: The type and shape of each statistic, named without the mixture's prefix.
@@ -111,9 +112,14 @@ class MixtureStep(ChainAwareStep):
         self._bound_mixtures = [BoundMixture(model, mixture) for mixture in mixtures]
         self._setups = [self._setup(bound_mixture) for bound_mixture in self._bound_mixtures]
         self._saved: list[Saved] = []
-        self._behaviours = {
-            item.name: pack_text(record_behaviour(item, self.uses_density)) for item in mixtures
-        }
+        self._records: dict[str, dict[str, Any]] = {}
+        for mixture in mixtures:
+            records: dict[str, Any] = {
+                BEHAVIOUR: pack_text(record_behaviour(mixture, self.uses_density))
+            }
+            self._records[mixture.name] = records
+            if mixture.random_effects is not None:
+                records[PRIOR_SAMPLE] = draw_prior_sample(model, mixture)
         self.vars = [
             variable
             for bound_mixture in self._bound_mixtures
@@ -139,8 +145,8 @@ class MixtureStep(ChainAwareStep):
         )
         self._check_memory(sum(sizes))
         refuse_misplaced_starts()  # for a step that was made before the call
-        for mixture, text in self._behaviours.items():  # Another step may have run since.
-            record_in(self._model, mixture, {BEHAVIOUR: text})
+        for mixture, records in self._records.items():  # Another step may have run since.
+            record_in(self._model, mixture, records)
         # Its default backend ignores the shapes, and keeps arrays only as objects.
         return [{name: object if shape else kind for name, (kind, shape) in declared}]
 

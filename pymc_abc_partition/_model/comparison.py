@@ -13,11 +13,19 @@ from pytensor.graph.traversal import ancestors
 from pymc_abc_partition._component.atom_layout import AtomLayout
 from pymc_abc_partition._component.models import MODEL, Models
 from pymc_abc_partition._model.constants import SETTINGS
-from pymc_abc_partition._model.description import VARYING, Description, Facts, behaviour, declared
+from pymc_abc_partition._model.description import (
+    OWN_PRIORS,
+    VARYING,
+    Description,
+    Facts,
+    behaviour,
+    declared,
+)
 from pymc_abc_partition._model.mixture import Mixture
 from pymc_abc_partition._model.reordering import Reordering
 from pymc_abc_partition._model.variables import mixture_of
-from pymc_abc_partition._random_effects.random_effects import RandomEffects
+from pymc_abc_partition._random_effects.priors import lkj
+from pymc_abc_partition._random_effects.random_effects import VINE, RandomEffects
 from pymc_abc_partition._trace.formats import (
     BEHAVIOUR,
     COVARIATE,
@@ -72,6 +80,8 @@ def line_up(
     if BEHAVIOUR in stored:
         recorded = json.loads(unpack_text(stored[BEHAVIOUR]))
         theirs = Description(recorded["simulation"], recorded["inference"])
+        if random_effects is not None and random_effects.correlations is None:
+            theirs.inference.pop(OWN_PRIORS, None)  # The old default is now given by the user.
         with_density = use is Use.INFERENCE and any(
             key.startswith("logp") for key in theirs.inference
         )
@@ -82,6 +92,27 @@ def line_up(
         ours = behaviour(mixture, recorded["points"], with_density)
         _compare(theirs, ours, name, use, remedy)
     return reordering
+
+
+def refuse_newer_priors(stored: RandomEffects | None, mixture: Mixture) -> None:
+    """Raise unless the mixture has the priors that were the default in a trace of format 3."""
+    new, given = mixture.random_effects, (mixture.variation and mixture.variation.spread) or {}
+    if stored is None or stored.correlations is not None or new is None:
+        return
+    free = [entry for entry in stored.entries if entry.spreads is None and entry.name not in given]
+    if not free and new.factor is None and new.correlations in ("none", lkj(2)):
+        return
+    logs = (np.log(np.reshape(entry.scales, entry.free_shape) / 4).round(6) for entry in free)
+    priors = (
+        f"{entry.name!r}: pm.LogNormal.dist({log.tolist()}, 0.8)"
+        for entry, log in zip(free, logs, strict=True)
+    )
+    raise ValueError(
+        f"{mixture.name!r} was sampled by an earlier release, whose default priors were others. To "
+        "rebuild its model, add to its Variation: equal_spreads=True"
+        + ", correlated=2" * (VINE in stored.parameters)
+        + f", spread={{{', '.join(priors)}}}" * bool(free)
+    )
 
 
 def _compare_covariates(constants: Mapping[Any, Any], mixture: Mixture) -> None:

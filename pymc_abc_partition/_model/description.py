@@ -27,7 +27,7 @@ from pymc_abc_partition.priors import PitmanYor
 
 #: By what a message calls them. Each is text, or an array of numbers or of text.
 Facts = dict[str, Any]
-VARYING = "the parameters that vary"
+VARYING, OWN_PRIORS = "the parameters that vary", "the spreads that have a prior of yours"
 _N_POINTS, _N_SUMS, _SOME_SIZES = 3, 8, ([1, 1], [2, 1], [3, 2, 1])
 
 
@@ -118,7 +118,7 @@ def _priors(mixture: Mixture, values: ParameterValues, outer: dict[str, Any]) ->
     base, prior, spreads = mixture.component.simulator.base, mixture.prior, _spreads(mixture)
     facts: Facts = {
         "the variables that base reads": _listed(item.name for item in base.outer if item.name),
-        "the spreads that have a prior of yours": _listed(item.name for item in spreads),
+        OWN_PRIORS: _listed(item.name for item in spreads),
         "the kind of prior on partitions": type(prior).__name__,
     }
     if not isinstance(prior, PitmanYor):  # Whose settings are variables of the model.

@@ -28,12 +28,22 @@ def compile_forward(compile_function: Any, outputs: Any, *arguments: Any, **opti
     # draws the labels from their prior. PyMC 6, which has `freeze_vars`, keeps them.
     if partitions and caller and "freeze_vars" not in options:
         options["constant_data"] = _settings(partitions) | options["constant_data"]
+    reorderings = {}
+    if caller and caller["idata"] is not None:  # Draws alone say nothing of their model.
+        constants: Any = read_groups(caller["idata"]).get("constant_data", {})
+        for labels in (item for item in partitions if item in options["vars_in_trace"]):
+            found = line_up(constants, caller["model"], labels.owner.op.mixture, Use.SIMULATION)
+            reorderings[labels] = found
+            if found.factor is not None:
+                factor = caller["model"][f"{labels.name}_{found.factor}"]
+                options["vars_in_trace"] = [*options["vars_in_trace"], factor]
     function, redrawn = compile_function(outputs, *arguments, **options)
     if caller := caller or PRIOR_PREDICTIVE.calling():
         for labels in partitions:
             _check_rows(labels, labels in redrawn, caller)
             if labels not in redrawn:
-                _line_up_points(labels, caller)
+                for point in caller["_trace"] if labels in reorderings else ():
+                    point.update(reorderings[labels].of_values(point))
                 _check_parameters(labels, redrawn, caller["_trace"][0])
     return function, redrawn
 
@@ -75,16 +85,6 @@ def _check_rows(labels: Any, is_redrawn: bool, caller: dict[str, Any]) -> None:
             "to the old rows; sample again, or go back to the old data and call "
             "pap.predict(idata, new) for the clusters of new observations"
         )
-
-
-def _line_up_points(labels: Any, caller: dict[str, Any]) -> None:
-    """Raise unless the trace is the mixture's; and put PyMC's list of its draws in that order."""
-    if caller["idata"] is None:  # Draws alone say nothing of their model.
-        return
-    constants: Any = read_groups(caller["idata"]).get("constant_data", {})
-    reordering = line_up(constants, caller["model"], labels.owner.op.mixture, Use.SIMULATION)
-    for point in caller["_trace"]:
-        point.update(reordering.of_values(point))
 
 
 def _check_parameters(labels: Any, redrawn: Any, point: dict[str, Any]) -> None:

@@ -29,19 +29,22 @@ class Reordering:
         By variable: the matrix that makes its effects of the trace's, and their axis.
     axes
         The trace's place for each of the mixture's varying coordinates; None if it is the same.
+    factor
+        The name of a spread factor that the mixture has and the trace lacks, and is given as 1.
     """
 
     name: str
     codes: Ints | None = None
     effects: dict[str, tuple[Floats, int]] = field(default_factory=dict)
     axes: Ints | None = None
+    factor: str | None = None
 
     @classmethod
     def between(
         cls, models: Models | None, random_effects: RandomEffects | None, mixture: Mixture
     ) -> "Reordering":
         """Return the one from a trace with these models and random effects."""
-        codes, effects, axes = None, {}, None
+        codes, effects, axes, factor = None, {}, None, None
         if models is not None and (ours := mixture.component.models) is not None:
             codes = _places(models.names, ours.names)
         if (old := random_effects) is not None and (new := mixture.random_effects) is not None:
@@ -49,16 +52,17 @@ class Reordering:
                 _places(new.axis_titles, old.axis_titles),
                 {e.name: e for e in old.entries},
             )
+            factor = None if old.factor else new.factor
             for entry in new.entries:
                 if _terms(old, entries[entry.name]) != _terms(new, entry):
                     matrix = _contrasts(_terms(old, entries[entry.name]), _terms(new, entry))
                     effects[f"effect_{entry.name}"] = matrix, -1 - len(entry.free_shape)
-        return cls(mixture.name, codes, effects, axes)
+        return cls(mixture.name, codes, effects, axes, factor)
 
     @property
     def changes_nothing(self) -> bool:
         """Whether the trace is in the mixture's order already."""
-        return self.codes is None and self.axes is None and not self.effects
+        return self.codes is None and self.axes is None and not (self.effects or self.factor)
 
     def undone(self) -> "Reordering":
         """Return the one from the mixture's order to the trace's."""
@@ -72,6 +76,8 @@ class Reordering:
     def of_values(self, values: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
         """Return those of the variables that change, given one draw or arrays of many."""
         found, prefix = dict[str, NDArray[Any]](), f"{self.name}_"
+        if self.factor is not None and self.name in values:
+            found[prefix + self.factor] = np.ones(np.shape(values[self.name]))
         if self.codes is not None and (key := prefix + MODEL) in values:
             found[key] = self.codes[np.asarray(values[key], np.int64)]
         for suffix, (matrix, axis) in self.effects.items():
@@ -91,10 +97,14 @@ class Reordering:
         for name in groups.keys() & {"posterior", "warmup_posterior"}:
             draws = groups[name].transpose(*SAMPLE_DIMS, ...)
             changed = self.of_values({str(key): item.values for key, item in draws.items()})
-            draws = draws.assign({key: draws[key].copy(data=item) for key, item in changed.items()})
-            dims = {
-                dim for key in changed.keys() - {f"{self.name}_{MODEL}"} for dim in draws[key].dims
-            }
+            draws = draws.assign(
+                {
+                    key: draws.get(key, draws[self.name]).copy(data=item)
+                    for key, item in changed.items()
+                }
+            )
+            unmoved = {f"{self.name}_{suffix}" for suffix in (MODEL, self.factor)}
+            dims = {dim for key in changed.keys() - unmoved for dim in draws[key].dims}
             named = {
                 dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None
             }

@@ -99,7 +99,7 @@ def plot_subgroups(
         ax.errorbar(across, up, y, x, "none", ecolor=colours[code], lw=0.7, alpha=faint)
         label = name if rank < N_COLOURS else None
         ax.scatter(across, up, s=14, color=colours[code], label=label, zorder=3)
-    ax.set_title(found.verdict, fontsize="medium")
+    ax.set_title(found.verdict.split(". ")[0].rstrip("."), fontsize="medium")
     ax.legend(title="label (members)", fontsize="small", title_fontsize="small")
     return ax
 
@@ -139,7 +139,9 @@ def _density(members: MemberDraws, labels: Any, kept: Ints, plane: Floats, grids
         sizes = sizes * members.used_axes(atoms)[:, plane.any(axis=1)].all(axis=1)
         root = np.linalg.cholesky(plane.T @ factor @ factor.T @ plane)
         gaps = (points[..., None, :] - centres @ plane) @ np.linalg.inv(root).T
-        total += np.exp(-(gaps**2).sum(axis=-1) / 2) @ sizes / np.diag(root).prod()
+        widths = members.random_effects.spread_factors(atoms)
+        heights = sizes / (np.diag(root).prod() * widths ** len(grids))
+        total += np.exp(-(gaps**2).sum(axis=-1) / (2 * widths**2)) @ heights
     return total / (len(kept) * members.n * (2 * np.pi) ** (len(grids) / 2))
 
 

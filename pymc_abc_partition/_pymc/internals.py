@@ -77,7 +77,7 @@ POSTERIOR_PREDICTIVE = Internal(
 FORWARD_FUNCTION = Internal(
     "pymc.sampling.forward",
     "compile_forward_sampling_function",
-    ("outputs", "constant_data"),
+    ("outputs", "constant_data", "vars_in_trace"),
     "to see which of a mixture's variables are drawn anew",
 )
 CONVERGENCE_CHECKS = Internal(

@@ -16,7 +16,7 @@ from pymc_abc_partition._methods.gibbs.chain import GibbsTarget
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
 from pymc_abc_partition._methods.learned.constants import KERNEL
 from pymc_abc_partition._methods.learned.step import likelihood_of
-from pymc_abc_partition._model.comparison import Use
+from pymc_abc_partition._model.comparison import Use, refuse_newer_priors
 from pymc_abc_partition._model.fitted import read_fitted
 from pymc_abc_partition._model.reordering import Reordering
 from pymc_abc_partition._model.variables import ObservedRV
@@ -39,6 +39,8 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
         dims = model.named_vars_to_dims  # PyMC works on a copy of the model.
         dims[f"{mixture.name}_observed"] = dims[mixture.name]
     fitted = read_fitted(caller["idata"], model, mixture.name, Use.INFERENCE)
+    if fitted.reordering.factor is not None:  # PyMC would not find it in the trace.
+        refuse_newer_priors(fitted.trace.random_effects, mixture)
     likelihood = None if density is None else bound_mixture.density.likelihood
     if density is None and fitted.trace.get("constant_data", KERNEL) is not None:
         likelihood = partial(likelihood_of, fitted, mixture.data.observations)

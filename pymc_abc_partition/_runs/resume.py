@@ -16,7 +16,7 @@ from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Saved
 from pymc_abc_partition._mcmc.snapshot import Snapshot
 from pymc_abc_partition._methods.registry import method_of
-from pymc_abc_partition._model.comparison import Use
+from pymc_abc_partition._model.comparison import Use, refuse_newer_priors
 from pymc_abc_partition._model.constants import refuse_other_values
 from pymc_abc_partition._model.fitted import Fitted, read_fitted, read_model
 from pymc_abc_partition._model.variables import mixture_of
@@ -83,6 +83,8 @@ def resume(
     release_file(idata)
     names = [mixture.name for mixture in find_mixtures(model, None)]
     mixtures = [read_fitted(idata, model, name, Use.INFERENCE) for name in names]
+    for fitted in mixtures:
+        refuse_newer_priors(fitted.trace.random_effects, fitted.mixture)
     trace, groups = mixtures[0].trace, mixtures[0].trace.groups
     for fitted in mixtures[1:]:
         groups = upgrade(fitted.reordering.of_groups(groups, model), fitted.trace.name)

@@ -7,27 +7,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._arrays import Ints
 from pymc_abc_partition._checks import check_count
 from pymc_abc_partition._summaries.cluster_parameters import by_overlap
 from pymc_abc_partition._summaries.convergence import convergence
+from pymc_abc_partition._summaries.joining import Joiner
 from pymc_abc_partition._summaries.search import search
-from pymc_abc_partition._summaries.subgroup_report import Subgroups, describe_groups
-from pymc_abc_partition._summaries.valleys import join_clusters
+from pymc_abc_partition._summaries.subgroup_report import LEAST_FACTOR, Subgroups, describe_groups
 from pymc_abc_partition._trace.members import MemberDraws
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import Labels, read_draws
 from pymc_abc_partition._trace.result import INDEX_ATTRIBUTE
 
-_LEAST_SIZE, _LEAST_SHARE = 5, 0.1
+_LEAST_SIZE, _LEAST_SHARE = 5, 0.03
+#: In spreads: two equal groups that are closer have no valley.
+_VALLEY_GAP = 3.6
 
 
 def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None = None) -> Subgroups:
     """Say how many subgroups there are: parts of the population with a deep valley between them.
 
     A skewed population needs several normal clusters, and is still one. So in each draw, clusters
-    are joined unless the fitted density between them falls to 0.4 of the lower peak. Groups whose
-    centres are 3.5 spreads apart or less have no such valley, and are not found.
+    are joined unless the fitted density between them falls to 0.4 of the lower peak. Subgroups are
+    claimed if there are several with a probability over 0.9, and a Bayes factor over 3.
 
     Parameters
     ----------
@@ -35,15 +37,16 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
         The trace of a mixture with `vary`.
     min_size
         A group with fewer members is not counted, though it keeps its label. By default it is 5,
-        or a tenth of the data if that is more.
+        or 3% of the data if that is more.
     var_name
         The mixture's name, if there are several.
 
     Returns
     -------
     Subgroups
-        Print it. `probabilities` is a Series by number of subgroups. `draws` has labels by chain,
-        draw and observation, which every summary takes; and `labels` is their point estimate.
+        Print it. `probabilities` is a Series by number of subgroups. `prior_probability` and
+        `bayes_factor` are those of several. `draws` has labels by chain, draw and observation,
+        which every summary takes; and `labels` is their point estimate.
 
     See Also
     --------
@@ -62,28 +65,64 @@ def subgroups(idata: Any, *, min_size: int | None = None, var_name: str | None =
         min_size = max(_LEAST_SIZE, math.ceil(_LEAST_SHARE * draws.n))
     check_count("min_size", min_size)
     joined, n_large = np.empty_like(draws.labels), np.empty((2, members.n_draws), np.int64)
+    join = Joiner(members, draws.labels)
     for draw, labels in enumerate(draws.labels):
         _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
-        groups = _join(members, members.atoms(np.full(len(firsts), draw), firsts), sizes)
+        groups = join(members.atoms(np.full(len(firsts), draw), firsts), sizes)
         joined[draw] = pd.factorize(groups[labels])[0]
         n_large[:, draw] = [
             (each >= min_size).sum() for each in (np.bincount(groups, sizes), sizes)
         ]
-    counts = np.bincount(n_large[0].clip(1))[1:]
-    index = pd.RangeIndex(1, len(counts) + 1, name="n_subgroups")
-    estimate, shape = _estimate(joined, int(counts.argmax()) + 1, min_size), members.trace.labels
+    counts = np.bincount(n_large[0], minlength=2)
+    probabilities = pd.Series(counts / counts.sum(), name="probability").rename_axis("n_subgroups")
+    prior, bayes_factor = _compare_with_prior(members, join, n_large[0] > 1, min_size)
+    likeliest = 1 if bayes_factor <= LEAST_FACTOR else int(counts.argmax())
+    estimate, shape = _estimate(joined, likeliest, min_size), members.trace.labels
     by_draw = shape.copy(data=joined.reshape(shape.shape).astype(shape.dtype)).rename("subgroup")
     if draws.index_text is not None:
         by_draw[shape.dims[-1]].attrs[INDEX_ATTRIBUTE] = draws.index_text
     return Subgroups(
-        probabilities=pd.Series(counts / counts.sum(), index, name="probability"),
+        probabilities=probabilities.iloc[int(counts[0] == 0) :],
+        prior_probability=prior,
+        bayes_factor=bayes_factor,
         draws=by_draw,
         labels=draws.label(estimate, "subgroup", None),
         min_size=min_size,
-        _groups=describe_groups(members, estimate, by_overlap(joined, estimate)),
-        _n_large_clusters=float(n_large[1].mean()),
+        _groups=describe_groups(members, join, estimate, by_overlap(joined, estimate)),
+        _one_cluster=float((n_large[1] == 1).mean()),
+        _least_gap=_least_gap(members),
         _error=_chance_error((n_large[0] > 1).reshape(draws.chains.shape[:2])),
     )
+
+
+def _compare_with_prior(
+    members: MemberDraws, join: Joiner, are_several: NDArray[np.bool_], min_size: int
+) -> tuple[float, float]:
+    """Return the prior probability of several, and their Bayes factor; NaN if the trace is old."""
+    if (sample := members.prior_sample()) is None:
+        return math.nan, math.nan
+    before = []
+    for sizes, atoms in zip(*sample, strict=True):
+        if sizes[1:].sum() < min_size:
+            before.append(False)
+        elif np.isfinite(atoms := atoms[sizes > 0]).all():
+            groups = join(atoms, sizes := sizes[sizes > 0])
+            before.append(int((np.bincount(groups, sizes) >= min_size).sum()) > 1)
+    odds = [
+        (np.sum(each) + 0.5) / (len(each) - np.sum(each) + 0.5) for each in (are_several, before)
+    ]
+    return float(np.mean(before)), float(odds[0] / odds[1])
+
+
+def _least_gap(members: MemberDraws) -> float:
+    """Return about how many spreads apart two equal groups must be, in the best known coordinate.
+
+    They must have a valley, and gain over one normal what BIC asks of a second cluster.
+    """
+    unknown = members.unknown_shares().filled(1)
+    gain = (len(unknown) / 2 + 1) * math.log(members.n) + math.log(10)
+    seen = 2 * math.sqrt(math.expm1(2 * (math.log(2) + gain / members.n)))
+    return max(_VALLEY_GAP, seen / math.sqrt(max(1 - unknown.min(), 1e-4)))
 
 
 def _chance_error(events: NDArray[np.bool_]) -> float:
@@ -109,18 +148,3 @@ def read_members(idata: Any, var_name: str | None) -> MemberDraws:
             "in slices; pass vary=True to the mixture, and sample again"
         )
     return MemberDraws(trace, trace.random_effects)
-
-
-def _join(members: MemberDraws, atoms: Floats, sizes: Ints) -> Ints:
-    """Clusters that differ in a discrete entry never join."""
-    random_effects, groups = members.random_effects, np.arange(len(sizes))
-    factor, centres = random_effects.factors(atoms[:1])[0], random_effects.coordinates(atoms)
-    kinds = members.discrete_values(atoms)
-    alike = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
-    for kind in range(alike.max() + 1):
-        some = np.flatnonzero(alike == kind)
-        [axes] = members.used_axes(atoms[some[:1]])
-        root = np.linalg.cholesky(factor[axes] @ factor[axes].T)
-        white = np.linalg.solve(root, centres[some][:, axes].T).T.astype(float, order="C")
-        groups[some] = some[join_clusters(white, sizes[some])]
-    return groups

@@ -22,7 +22,14 @@ RANDOM_EFFECTS = "population"
 MODELS = "models"
 #: From format 4: what the simulator, the density and the priors gave at a few points.
 BEHAVIOUR = "recorded_behaviour"
-_LATER_ABC_STATISTICS = ("worst_feature", "variation_gain", "variation_clusters")
+#: And if members vary, draws from the prior, one a row: the sizes of its `PRIOR_CLUSTERS` largest
+#: clusters, the shared values, and the rest of each of their atoms.
+PRIOR_SAMPLE, PRIOR_CLUSTERS = "prior_sample", 6
+#: By a statistic that has always come with them, those that an earlier trace may lack.
+_LATER_STATISTICS = {
+    "epsilon": ("worst_feature", "variation_gain", "variation_clusters"),
+    "own_acceptance_rate": ("reshape_acceptance_rate",),
+}
 
 
 def method_flag(method: str) -> str:
@@ -62,10 +69,11 @@ def upgrade(groups: dict[str, Any], name: str) -> dict[str, Any]:
     kept = [key for key in ("sample_stats", "warmup_sample_stats") if key in groups]
     if not any(str(key).startswith(prefix + method_flag("")) for key in statistics):
         groups = groups | {key: _from_1(groups, groups[key], prefix) for key in kept}
-    for added in (prefix + suffix for suffix in _LATER_ABC_STATISTICS):
-        if prefix + "epsilon" in statistics and added not in statistics:
-            blanks = {key: xr.full_like(groups[key][prefix + "epsilon"], np.nan) for key in kept}
-            groups = groups | {key: groups[key].assign({added: blanks[key]}) for key in kept}
+    for like, suffixes in _LATER_STATISTICS.items():
+        for added in (prefix + suffix for suffix in suffixes):
+            if prefix + like in statistics and added not in statistics:
+                blanks = {key: xr.full_like(groups[key][prefix + like], np.nan) for key in kept}
+                groups = groups | {key: groups[key].assign({added: blanks[key]}) for key in kept}
     return groups
 
 

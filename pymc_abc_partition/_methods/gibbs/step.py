@@ -42,7 +42,8 @@ class MarginalStep(MixtureStep):
         normal-gamma, on the precision).
     sweeps
         Rounds of all the moves in one draw. If numba can compile ``logp``, ``"auto"`` is 4, or
-        10 for Neal's samplers. Otherwise, and with ``vary``, it is 1.
+        10 for Neal's samplers. Otherwise it is 1. With ``vary``, each chain takes as many as its
+        tuning shows it to need: up to about 25 ms of work a draw, or 3 if those cost more.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
@@ -137,7 +138,7 @@ def step_like(fitted: Fitted, executor: Any) -> MarginalStep:
 
 def refit_like(trace: MixtureTrace) -> Refit:
     """Return how to fit other data with those options."""
-    auxiliary, sweeps = (int(trace.last(name)[0]) for name in ("auxiliary", "sweeps"))
+    auxiliary, sweeps = (int(trace.last(name).max()) for name in ("auxiliary", "sweeps"))
     kind = "auto" if auxiliary == OWN_SAMPLER else auxiliary
     return Refit(partial(MarginalStep, auxiliary=kind, sweeps=sweeps), "with the mixture's logp")
 

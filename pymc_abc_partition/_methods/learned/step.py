@@ -72,8 +72,8 @@ class LearnedStep(MixtureStep):
         the pen. ``"auto"`` estimates it. A number fixes it, and 0 allows none. It needs a kernel
         that models the values.
     sweeps
-        Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5, or 1
-        with ``vary``.
+        Passes over the observations and the clusters in one draw. ``"auto"`` is from 2 to 5, or
+        with ``vary`` as for :class:`MarginalStep`.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
@@ -211,13 +211,13 @@ def step_like(fitted: Fitted, executor: Any) -> LearnedStep:
     trace, kernel = fitted.trace, read_kernel(fitted.trace)
     kernel._copies = copies = read_copies(trace)
     options: dict[str, Any] = {"outliers": "auto" if copies is None else copies.teacher.share}
-    sweeps = int(trace.setting("sweeps"))
+    sweeps = int(trace.last("sweeps").max())
     return LearnedStep(fitted.model[trace.name], kernel=kernel, sweeps=sweeps, **options)
 
 
 def refit_like(trace: MixtureTrace) -> Refit:
     """Return how to fit other data with a run's kernel."""
-    kernel, sweeps = read_kernel(trace), int(trace.setting("sweeps"))
+    kernel, sweeps = read_kernel(trace), int(trace.last("sweeps").max())
     make_step = partial(LearnedStep, kernel=kernel, sweeps=sweeps, progressbar=False)
     return Refit(make_step, "with the run's kernel, and no more simulations")
 

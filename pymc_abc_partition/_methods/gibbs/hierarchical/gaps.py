@@ -34,9 +34,8 @@ class Hints(NamedTuple):
     @classmethod
     def create(cls, size: int) -> "Hints":
         """Return none, for so many coordinates."""
-        return cls(
-            np.zeros(1), np.zeros((_N_HINTS, size)), *np.zeros((3, _N_HINTS)), np.zeros(size)
-        )
+        logits, shares, blurs = np.zeros((3, _N_HINTS))
+        return cls(np.zeros(1), np.zeros((_N_HINTS, size)), logits, shares, blurs, np.zeros(size))
 
     def add(self, points: Floats, rng: np.random.Generator) -> None:
         """Fit two normals with one covariance by EM, unless the points are too few."""

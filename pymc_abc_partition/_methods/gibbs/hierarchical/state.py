@@ -107,7 +107,9 @@ def create_members(
         population=Population(
             np.zeros(arrays.plain_start),
             np.full(1, np.nan),
-            *np.zeros((3, size, size)),
+            np.zeros((size, size)),
+            np.zeros((size, size)),
+            np.zeros((size, size)),
             stack(size),
         ),
         products=Products(
