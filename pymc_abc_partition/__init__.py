@@ -32,6 +32,7 @@ from pymc_abc_partition._runs.forecast import forecast
 from pymc_abc_partition._runs.predict import predict
 from pymc_abc_partition._runs.recovery import recovery
 from pymc_abc_partition._runs.regression import regress_membership
+from pymc_abc_partition._runs.residuals import residuals
 from pymc_abc_partition._runs.resume import resume
 from pymc_abc_partition._runs.sample import sample
 from pymc_abc_partition._runs.sensitivity import epsilon_sensitivity
@@ -79,6 +80,7 @@ __all__ = [
     "priors",
     "recovery",
     "regress_membership",
+    "residuals",
     "resume",
     "sample",
     "similarity_matrix",

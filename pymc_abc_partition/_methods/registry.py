@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pymc as pm
 
+from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._component.likelihood import Likelihood
 from pymc_abc_partition._mcmc.bound_mixture import find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit
@@ -39,6 +40,8 @@ class Method(NamedTuple):
     advice: Advice = Advice()
     #: For `recovery`: how to fit other data in the same way, if the method can.
     refit_like: Callable[[MixtureTrace], Refit] | None = None
+    #: For `residuals`: each value's chances of a lower one and of none higher, in a draw, if known.
+    shares_below: Callable[[MixtureTrace, int], Floats | None] | None = None
 
 
 STEPS = learned_step.LearnedStep, abc_step.ABCPartitionStep, gibbs_step.MarginalStep
@@ -65,6 +68,7 @@ METHODS = {
         learned_step.step_like,
         likelihood=learned_step.likelihood_of,
         refit_like=learned_step.refit_like,
+        shares_below=learned_checks.shares_below,
     ),
 }
 

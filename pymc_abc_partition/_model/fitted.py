@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_abc_partition._arrays import Floats, Ints
+from pymc_abc_partition._component.replicating import replicate
 from pymc_abc_partition._data.names import find_names, is_misplaced, is_numbered, show
 from pymc_abc_partition._model.comparison import Use, line_up
 from pymc_abc_partition._model.mixture import Mixture
@@ -57,10 +58,14 @@ class Fitted:
 
     def replicate(self, count: int, rng: np.random.Generator) -> Iterator[list[Any]]:
         """Yield up to so many data sets, each simulated from another draw."""
-        everyone = np.arange(len(self.mixture.data))
-        for draw in spread_out(len(by_draw(self.trace.labels)), count):
-            atoms = self.mixture.plain(self.members(np.full(len(everyone), draw), everyone))
-            yield self.mixture.component.simulator.replicate(rng, atoms)
+        return self.simulate(spread_out(len(by_draw(self.trace.labels)), count), rng)
+
+    def simulate(self, draws: Ints, rng: np.random.Generator) -> Iterator[list[Any]]:
+        """Yield a data set for each of these draws."""
+        mixture, everyone = self.mixture, np.arange(len(self.mixture.data))
+        members = self.members(draws.repeat(len(everyone)), np.tile(everyone, len(draws)))
+        atoms = mixture.plain(members).reshape(len(draws), len(everyone), -1)
+        return replicate(mixture.component.simulator, mixture.data.observations, atoms, rng)
 
     def members(self, draws: Ints, observations: Ints) -> Floats:
         """Return the same atoms with each observation's own values put in, if it has any."""

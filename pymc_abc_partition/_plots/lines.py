@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 
 from pymc_abc_partition._arrays import Floats
 from pymc_abc_partition._plots import canvas
+from pymc_abc_partition._plots.bands import codes_of
 from pymc_abc_partition._trace.stored_data import StoredData
 
-_MOST_CODES, _WIDEST = 6, 100
+_WIDEST = 100
 
 
 def choose_axis(data: StoredData, kind: str, x: str | None) -> tuple[str, str | None]:
@@ -97,6 +98,4 @@ def shares(values: Floats, codes: Floats) -> Floats:
 
 
 def _codes(data: StoredData, column: int) -> Floats | None:
-    values = np.concatenate(canvas.series_of(data, data.values, column))
-    codes = np.unique(values[~np.isnan(values)])
-    return codes if 1 < len(codes) <= _MOST_CODES and (codes % 1 == 0).all() else None
+    return codes_of(np.concatenate(canvas.series_of(data, data.values, column)))

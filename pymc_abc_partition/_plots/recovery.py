@@ -17,7 +17,8 @@ def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
     """Draw how well the clusters were found, the pairs' calibration, and the estimates.
 
     A parameter's panel has each true cluster's median and 90% interval against its truth, in orange
-    where the interval misses. Of more than 14, those that are covered least often are drawn.
+    where the interval misses. An own parameter's has each member's. Of more than 14, the own ones
+    come first, and then those that are covered least often.
 
     Parameters
     ----------
@@ -40,7 +41,8 @@ def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
             "plot_recovery(recovery(idata))"
         )
     parameters = report.parameters
-    shown = parameters[parameters["coverage"].rank(method="first") <= _MOST_PARAMETERS]
+    order = parameters["coverage"] - 2 * parameters.index.str.startswith("own_")
+    shown = parameters[order.rank(method="first") <= _MOST_PARAMETERS]
     panels = canvas.panels(axes, 2 + len(shown) + (report.confusion is not None), (3.2, 3))
     found, pairs = panels[:2]
     agreements = report.datasets["adjusted_rand_index"].sort_values()
@@ -54,11 +56,10 @@ def plot_recovery(report: Recovery, *, axes: Any = None) -> NDArray[Any]:
     pairs.set(xlabel="probability of sharing a cluster", ylabel="share that do")
     pairs.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07))
     pairs.set_title("pairs (area: how many)", fontsize="medium")
-    for ax, (name, coverage) in zip(
-        panels[2 : 2 + len(shown)], shown["coverage"].items(), strict=True
-    ):
+    for ax, (name, row) in zip(panels[2 : 2 + len(shown)], shown.iterrows(), strict=True):
         _draw_estimates(ax, report.estimates[report.estimates["parameter"] == name])
-        title = f"{canvas.plain(name)}\n{LEVEL:.0%} intervals cover {coverage:.0%}"
+        title = f"{canvas.plain(name)}: r = {row.correlation:.2f}"
+        title += f"\n{LEVEL:.0%} intervals cover {row.coverage:.0%}"
         ax.set_title(title, fontsize="medium")
     if report.confusion is not None:
         _draw_confusion(panels[-1], report.confusion)
@@ -87,7 +88,7 @@ def _draw_confusion(ax: Any, confusion: Any) -> None:
 def _draw_estimates(ax: Axes, table: pd.DataFrame) -> None:
     truth, lower, median, upper = table[["truth", "lower", "median", "upper"]].to_numpy().T
     colours = np.where((lower <= truth) & (truth <= upper), "C0", "C1")
-    ax.vlines(truth, lower, upper, colors=colours, alpha=0.4, lw=0.8)
-    ax.scatter(truth, median, s=8, c=colours, zorder=3)
+    ax.vlines(truth, lower, upper, colors=colours, alpha=min(0.4, 60 / len(truth)), lw=0.8)
+    ax.scatter(truth, median, s=8 if len(truth) < 200 else 3, c=colours, zorder=3)
     ax.axline((truth[0], truth[0]), slope=1, color="0.6", lw=0.8)
     ax.set(xlabel="truth", ylabel="estimate")

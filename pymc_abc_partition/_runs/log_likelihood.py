@@ -1,5 +1,6 @@
 """What `pm.compute_log_likelihood` gives for a mixture's data."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from pymc_abc_partition._mcmc.bound_mixture import BoundMixture
 from pymc_abc_partition._methods.gibbs.chain import GibbsTarget
 from pymc_abc_partition._methods.gibbs.predictive import Predictive
 from pymc_abc_partition._methods.learned.constants import KERNEL
+from pymc_abc_partition._methods.learned.loss import estimate_loss
 from pymc_abc_partition._methods.learned.step import likelihood_of
 from pymc_abc_partition._model.comparison import Use, refuse_newer_priors
 from pymc_abc_partition._model.fitted import read_fitted
@@ -23,6 +25,7 @@ from pymc_abc_partition._model.variables import ObservedRV
 from pymc_abc_partition._pymc.internals import LOG_DENSITY
 from pymc_abc_partition._warn import warn_user
 
+_log = logging.getLogger("pymc")
 #: So many draws integrate a member's own parameters out.
 _N_NOISES = 16
 
@@ -44,10 +47,17 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
     likelihood = None if density is None else bound_mixture.density.likelihood
     if density is None and fitted.trace.get("constant_data", KERNEL) is not None:
         likelihood = partial(likelihood_of, fitted, mixture.data.observations)
-        warn_user(
-            f"the log likelihood of {mixture.name}_observed is the learned kernel's, which may "
-            "leave out a term for each observation; compare only fits that share that kernel"
-        )
+        if (loss := estimate_loss(fitted)) is None:
+            warn_user(
+                f"the log likelihood of {mixture.name}_observed is the learned kernel's, which may "
+                "leave out a term for each observation; compare only fits that share that kernel"
+            )
+        else:
+            _log.info(
+                f"The log likelihood of {mixture.name}_observed is learned, and falls short "
+                f"of the simulator's by roughly {loss:.2g} nats an observation, or "
+                f"{loss * len(mixture.data):.2g} in all. A smaller difference in elpd means little"
+            )
     if likelihood is None or bound_mixture.outcomes.names:
         reason = (
             "has no logp" if likelihood is None else f"also explains {bound_mixture.outcomes.names}"

@@ -113,8 +113,9 @@ def recovery(
         Print it. Like :func:`diagnose`'s report, it has ``ok``, ``problems``, ``cautions`` and
         ``checks``. Its data frames are ``datasets``, with each fit's adjusted Rand index;
         ``pairs``, with how often pairs of each probability were together; ``parameters``, with the
-        coverage of 90% intervals, its standard error, and their width as a share of the prior's;
-        and ``estimates``, with each true cluster's.
+        coverage of 90% intervals, its standard error, their width as a share of the prior's, and
+        the correlation of truth and estimate; and ``estimates``, with each true cluster's, and
+        each member's own as ``own_<name>``.
 
     See Also
     --------
@@ -167,12 +168,10 @@ def recovery(
         tasks = list(zip(truths, rng.integers(2**31, size=n_datasets).tolist(), strict=True))
         narrator.begin("Fitting")
         scores = _collect(_fit_all(shared, tasks, workers), n_datasets, narrator)
-    random_effects = mixture.random_effects
-    titles = (
-        mixture.base.layout.titles
-        if random_effects is None
-        else random_effects.titles_with_correlations
-    )
+    titles = mixture.base.layout.titles
+    if (random_effects := mixture.random_effects) is not None:
+        own_titles = [f"own_{titles[at]}" for at in random_effects.effect_arrays.own_columns]
+        titles = [*random_effects.titles_with_correlations, *own_titles]
     return report(
         mixture.name, "posterior" if fitted else "prior", titles, scores, mixture.component.models
     )
@@ -303,21 +302,28 @@ def _run(
 
 
 def _score(fitted: Fitted, draws: Labels, truth: Truth, prior: Floats) -> Score:
-    mixture = fitted.mixture
-    atoms = fitted.atoms(*np.indices(draws.shape).reshape(2, -1)).reshape(*draws.shape, -1)
-    featurizer = mixture.data.featurizer
-    truths, confusion, layout = truth.atoms, None, mixture.base.layout
-    if mixture.random_effects is not None:
-        truths, atoms, prior = map(mixture.random_effects.with_correlations, (truths, atoms, prior))
+    mixture, cells, shape = fitted.mixture, np.indices(draws.shape).reshape(2, -1), draws.shape
+    atoms, members = (read(*cells).reshape(*shape, -1) for read in (fitted.atoms, fitted.members))
+    tables, confusion, layout = (
+        [truth.atoms, atoms, truth.members, members],
+        None,
+        mixture.base.layout,
+    )
+    own, own_prior = np.empty(0, np.int64), prior
+    if (effects := mixture.random_effects) is not None:
+        rows, own = np.arange(len(prior)) % shape[1], effects.effect_arrays.own_columns
+        own_prior = effects.draw(np.random.default_rng(0), prior, rows)
+        tables[0], tables[1], prior = map(effects.with_correlations, (*tables[:2], prior))
     if (models := mixture.component.models) is not None:
         column, units = layout.columns[MODEL].start, np.eye(len(models.names))
-        true, fits = (units[each[..., column].astype(np.int64)] for each in (truths, atoms))
+        true, fits = (units[each[..., column].astype(np.int64)] for each in tables[:2])
         confusion = true.T @ fits.mean(axis=0)
-        truths, atoms = (
-            np.where(models.used(layout, each), each, np.nan) for each in (truths, atoms)
-        )
-        truths[:, column] = np.nan
-    score = score_fit(
-        truth.labels, truths, prior, draws, atoms, featurizer.points, featurizer.block
+        tables = [np.where(models.used(layout, each), each, np.nan) for each in tables]
+        tables[0][:, column] = np.nan
+    truths, found, prior = (
+        np.concatenate([first, second[..., own]], axis=-1)
+        for first, second in (tables[::2], tables[1::2], (prior, own_prior))
     )
+    points, block = mixture.data.featurizer.points, mixture.data.featurizer.block
+    score = score_fit(truth.labels, truths, prior, draws, found, points, block, len(own))
     return score._replace(confusion=confusion)

@@ -20,10 +20,11 @@ Values = dict[str, Any]
 
 
 class Truth(NamedTuple):
-    """Each observation's label and atom, the mixture's data, and the model's outcomes by name."""
+    """Each observation's label, atom and own atom; the data; and the model's outcomes by name."""
 
     labels: Ints
     atoms: Floats
+    members: Floats
     data: Any
     outcomes: Values
 
@@ -75,7 +76,7 @@ def simulate_truths(
             values = {name: draw[f"{mixture.name}_own_{name}"] for name in random_effects.axes}
             members = random_effects.with_own(atoms, values)
         data = simulate_data(mixture, members, rng)
-        truths.append(Truth(draw[mixture.name], atoms, data, by_name))
+        truths.append(Truth(draw[mixture.name], atoms, members, data, by_name))
     return truths
 
 

@@ -44,6 +44,8 @@ class Score(NamedTuple):
     truths, estimates
         For each true cluster: its atom; and the medians of its members' lower ends, medians and
         upper ends.
+    own_truths, own_estimates
+        The same for each member's own values, which follow an atom's in `coverage` and `widths`.
     error, tighter_error
         The mean squared error of the pairs' probabilities; and that of a fit at the default
         epsilon, if one was made.
@@ -57,6 +59,8 @@ class Score(NamedTuple):
     widths: Floats
     truths: Floats
     estimates: Floats
+    own_truths: Floats
+    own_estimates: Floats
     error: float
     tighter_error: float | None = None
     #: By true model and fitted model: the probabilities, summed over the observations.
@@ -71,11 +75,14 @@ def score_fit(
     found: Floats,
     points: Floats,
     block: int,
+    n_own: int = 0,
 ) -> Score:
     """Compare the true `labels` and `atoms` with `draws` and the atoms `found` in them.
 
-    A value that an atom's model does not use is NaN, and is left out.
+    A value that an atom's model does not use is NaN, and is left out. The last `n_own` are a
+    member's own.
     """
+    size = atoms.shape[1] - n_own
     estimate = search(draws, "vi")
     agreement = float(compare_partitions(labels, estimate)["adjusted_rand_index"])
     quantile = np.nanquantile if np.isnan(found).any() else np.quantile
@@ -97,8 +104,10 @@ def score_fit(
             pairs,
             np.nanmean(np.where(is_scored, is_covered, np.nan), axis=0),
             np.nanmedian(np.where(is_scored.T, shares, np.nan), axis=1) / (LEVEL * len(prior)),
-            atoms[first],
-            np.array([np.nanmedian(ends[:, labels == name], axis=1) for name in names]),
+            atoms[first, :size],
+            np.array([np.nanmedian(ends[:, labels == name, :size], axis=1) for name in names]),
+            atoms[:, size:],
+            ends[..., size:].swapaxes(0, 1),
             error,
         )
 
@@ -134,6 +143,10 @@ class Recovery(Diagnosis):
     confusion: pd.DataFrame | None = None
 
     @property
+    def _sections(self) -> list[tuple[str, dict[str, Check]]]:
+        return [("", self.checks)]
+
+    @property
     def _headline(self) -> str:
         verdict = "the truth is found" + (", with a caution" if self.cautions else "")
         if "clusters" in self.cautions:
@@ -145,7 +158,7 @@ class Recovery(Diagnosis):
 def report(
     name: str, source: str, titles: list[str], scores: list[Score], models: Models | None = None
 ) -> Recovery:
-    """Judge the fits together. `titles` name the values of an atom."""
+    """Judge the fits together. `titles` name the values of an atom, and then the own ones."""
     datasets = pd.DataFrame(
         [item[:3] for item in scores], columns=["adjusted_rand_index", "n_true", "n_found"]
     ).rename_axis("dataset")
@@ -166,16 +179,26 @@ def report(
         },
         pd.Index(titles, name="parameter"),
     ).dropna(subset="coverage")
+    size = scores[0].truths.shape[1]
     estimates = pd.DataFrame(
         [
             (dataset, title, truth[column], *ends[:, column])
             for dataset, item in enumerate(scores)
-            for truth, ends in zip(item.truths, item.estimates, strict=True)
-            for column, title in enumerate(titles)
+            for names, truths, found in (
+                (titles[:size], item.truths, item.estimates),
+                (titles[size:], item.own_truths, item.own_estimates),
+            )
+            for truth, ends in zip(truths, found, strict=True)
+            for column, title in enumerate(names)
             if not np.isnan(truth[column] + ends[1, column])
         ],
         columns=["dataset", "parameter", "truth", "lower", "median", "upper"],
     )
+    correlations = estimates.groupby("parameter")[["truth", "median"]].corr()
+    parameters["correlation"] = (
+        correlations["truth"].xs("median", level=1) if len(estimates) else 0.0
+    )
+    own = parameters[parameters.index.isin(titles[size:])]
     checks = {
         "clusters": _clusters(datasets),
         "pairs": _pairs(tallies[:, 2] - tallies[:, 1], source),
@@ -185,9 +208,10 @@ def report(
             if parameters.empty
             else {
                 "coverage": _coverage(parameters, source),
-                "information": _information(parameters),
+                "information": _information(parameters.drop(own.index)),
             }
         ),
+        **({} if own.empty else {"members": _members(own)}),
         "scope": _scope(source, len(scores)),
     }
     confusion = None
@@ -208,6 +232,20 @@ def _models(confusion: pd.DataFrame) -> Check:
     )
     finding = f"the true model's mean probability is {listed}"
     return Check(True, finding, advice, is_doubtful=bool(right.min() < 0.5))
+
+
+def _members(own: pd.DataFrame) -> Check:
+    listed = ", ".join(
+        f"{name} {row.correlation:.2f} ({row.coverage:.0%})"
+        for name, row in own.sort_values("correlation").iloc[:8].iterrows()
+    )
+    return Check(
+        True,
+        f"true and recovered values correlate, and are covered, by: {listed}",
+        "Under 0.5, a member's estimate says little of that member. Gather more of each "
+        "observation, or do not interpret it.",
+        is_doubtful=bool(own["correlation"].min() < _LEAST_AGREEMENT),
+    )
 
 
 def _standard_error(values: Floats) -> Floats:

@@ -2,13 +2,20 @@
 
 import html
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from pymc_abc_partition._summaries.check import Check
 
 _WIDTH = 80
 # Translucent, so that they suit light and dark themes.
 _SHADES = {"ok": "transparent", "note": "rgba(255, 190, 0, 0.2)", "FAIL": "rgba(255, 0, 0, 0.2)"}
+#: The checks that are about the model. The others are about the computation.
+_OF_MODEL = {"fit", "observations", "outliers", "sizes", "variation", "shrinkage", "base"}
+#: By whether it is about the model: a question, and its answers if all is ok, noted, or failed.
+_QUESTIONS = {
+    False: ("Was the posterior computed well?", "Yes, by {count} checks.", "Well enough.", "No."),
+    True: ("Does the model suit the data?", "No misfit was found.", "Note these.", "No."),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +24,7 @@ class Diagnosis:
 
     name: str
     checks: dict[str, Check]
+    _is_short: bool = field(default=True, kw_only=True)
 
     @property
     def ok(self) -> bool:
@@ -36,27 +44,54 @@ class Diagnosis:
     def __bool__(self) -> bool:
         return self.ok
 
+    @property
+    def details(self) -> "Diagnosis":
+        """The same report, which prints every check."""
+        return replace(self, _is_short=False)
+
     def __repr__(self) -> str:
         lines = [self._headline]
-        for name, check in self.checks.items():
-            lines += _wrap(check.finding, f"  {_mark(check):<5}{name:<13}")
+        for title, checks in self._sections:
+            lines += _wrap(title, "")
+            for name, check in checks.items():
+                for at, part in enumerate(check.finding.split("\n")):
+                    lines += _wrap(part, " " * 20 if at else f"  {_mark(check):<5}{name:<13}")
         for advice in self._advice:
             lines += _wrap(advice, "- ")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        rows = [f"<tr>{_cells('th', 'result', 'check', 'finding')}</tr>"]
-        for name, check in self.checks.items():
-            cells = _cells("td", mark := _mark(check), name, check.finding)
-            rows.append(f'<tr style="background: {_SHADES[mark]}">{cells}</tr>')
+        parts = [f"<p><b>{html.escape(self._headline)}</b></p>"]
+        for title, checks in self._sections:
+            rows = [f"<tr>{_cells('th', 'result', 'check', 'finding')}</tr>"]
+            for name, check in checks.items():
+                cells = _cells("td", mark := _mark(check), name, check.finding.replace("\n", "; "))
+                rows.append(f'<tr style="background: {_SHADES[mark]}">{cells}</tr>')
+            parts += [
+                f"<p>{title}</p>" * bool(title),
+                f"<table>{''.join(rows)}</table>" * bool(checks),
+            ]
         notes = "".join(
             f"<li><b>{html.escape(', '.join(names))}</b>: {html.escape(advice)}</li>"
             for advice, names in self._advice.items()
         )
-        return without_mathematics(
-            f"<p><b>{html.escape(self._headline)}</b></p>"
-            f"<table>{''.join(rows)}</table>{notes and f'<ul>{notes}</ul>'}"
-        )
+        return without_mathematics("".join(parts) + (notes and f"<ul>{notes}</ul>"))
+
+    @property
+    def _sections(self) -> list[tuple[str, dict[str, Check]]]:
+        """Each question with its answer, and the checks that are shown under it."""
+        sections = []
+        for is_of_model, (question, *answers) in _QUESTIONS.items():
+            own = {
+                key: item for key, item in self.checks.items() if (key in _OF_MODEL) == is_of_model
+            }
+            notable = {key: item for key, item in own.items() if _mark(item) != "ok"}
+            answer = answers[bool(notable) + (not all(item.ok for item in notable.values()))]
+            if is_of_model and "fit" not in own:
+                answer = "See plot_synthetic and residuals."
+            title = f"{question} {answer.format(count=len(own))}"
+            sections.append((title, notable if self._is_short else own))
+        return sections
 
     @property
     def _headline(self) -> str:

@@ -83,10 +83,10 @@ def _whitening(positions: Floats) -> Floats:
 
 def measure_gaps(teacher: Teacher, surrogates: Surrogates, atoms: Floats, members: Ints) -> Floats:
     """Return the spread of each surrogate's errors, over these atoms of its member."""
-    return _spreads(teacher(atoms, members), surrogates(atoms, members))
+    return spreads_of_errors(teacher(atoms, members), surrogates(atoms, members))
 
 
-def _spreads(true: Floats, copied: Floats) -> Floats:
+def spreads_of_errors(true: Floats, copied: Floats) -> Floats:
     """A constant error changes no posterior. Atoms beyond the bounds are left out."""
     errors: Any = np.ma.masked_array(true.clip(-1e9) - copied.clip(-1e9), np.isinf(copied))
     errors -= np.ma.median(errors, axis=1, keepdims=True)
@@ -127,7 +127,9 @@ def fit_surrogates(
         logs, copied, count = teacher(atoms, members), surrogates(atoms, members), visited.shape[1]
         usual = np.quantile(logs[:, :count].clip(-1e9), 0.2, axis=1, keepdims=True)
         misses = np.abs(logs.clip(usual - 3) - copied.clip(usual - 3)) * np.isfinite(copied)
-        gaps = np.maximum(_spreads(logs[:, :count], copied[:, :count]), misses.max(axis=1) / 10)
+        gaps = np.maximum(
+            spreads_of_errors(logs[:, :count], copied[:, :count]), misses.max(axis=1) / 10
+        )
         if (poor := np.flatnonzero(gaps > _GOOD_GAP / 2)).size:
             wider = widen(visited[poor])
             atoms, logs = (

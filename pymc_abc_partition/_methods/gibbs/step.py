@@ -1,5 +1,6 @@
 """`MarginalStep`: exact sampling, for mixtures with a density."""
 
+import logging
 from functools import partial
 from typing import Any
 
@@ -17,11 +18,18 @@ from pymc_abc_partition._methods.gibbs.neal.conjugate import Conjugate
 from pymc_abc_partition._methods.gibbs.neal.recognise import find_conjugate
 from pymc_abc_partition._methods.gibbs.sampler import OWN_SAMPLER
 from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
+from pymc_abc_partition._methods.gibbs.slow_density import GAP, SurrogateSetup, time_density
 from pymc_abc_partition._model.fitted import Fitted
+from pymc_abc_partition._progress import duration
+from pymc_abc_partition._pymc.internals import SAMPLE
+from pymc_abc_partition._pymc.steps import OnInstances
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 
 #: For the default sampler, and for Neal's.
 _COMPILED_SWEEPS, _NEALS_SWEEPS = 4, 10
+#: About how often a draw evaluates each likelihood, if that is slow; and when it is, in µs.
+_EVALUATIONS, _SLOW_MICROSECONDS, _LONG_SECONDS = 25, 30.0, 120.0
+_log = logging.getLogger("pymc")
 
 
 class MarginalStep(MixtureStep):
@@ -44,6 +52,10 @@ class MarginalStep(MixtureStep):
         Rounds of all the moves in one draw. If numba can compile ``logp``, ``"auto"`` is 4, or
         10 for Neal's samplers. Otherwise it is 1. With ``vary``, each chain takes as many as its
         tuning shows it to need: up to about 25 ms of work a draw, or 3 if those cost more.
+    surrogates
+        Whether to sample through cheap copies of the observations' likelihoods, each fitted to a
+        few thousand values of ``logp``. That pays if one value takes over about 0.05 ms. The
+        posterior is then not exact, and :func:`diagnose` reports the copies' gap.
     model
         By default the current one.
     rng, initial_point, compile_kwargs, blocked
@@ -75,6 +87,7 @@ class MarginalStep(MixtureStep):
         *,
         auxiliary: int | str = "auto",
         sweeps: int | str = "auto",
+        surrogates: bool = False,
         model: pm.Model | None = None,
         rng: Any = None,
         initial_point: Any = None,
@@ -83,7 +96,27 @@ class MarginalStep(MixtureStep):
     ) -> None:
         self._auxiliary = read_count_or_auto("auxiliary", auxiliary, least=0)
         self._sweeps = read_count_or_auto("sweeps", sweeps)
+        if not isinstance(surrogates, bool):
+            raise TypeError(f"surrogates must be True or False, got {surrogates!r}")
+        if surrogates and self._auxiliary is not None:
+            raise ValueError(f'surrogates needs auxiliary="auto", got {auxiliary}; leave one out')
+        self._has_surrogates, self._seconds = surrogates, dict[str, float]()
         super().__init__(vars, model, rng, blocked)
+
+    @OnInstances
+    def stats_dtypes(self) -> list[dict[str, Any]]:
+        """The statistics' types. PyMC asks as a run begins, which is the time to say it is long."""
+        if (caller := SAMPLE.calling()) is not None:
+            draws = caller["draws"] + (1000 if caller["tune"] is None else caller["tune"]) / 3
+            turns = -(-(caller["chains"] or 1) // (caller["cores"] or 1))
+            for name, each in self._seconds.items():
+                if (seconds := each * draws * turns) > _LONG_SECONDS:
+                    _log.warning(
+                        f"{name}: its logp is slow, so this run may take {duration(seconds)}. "
+                        "MarginalStep(surrogates=True) is far faster, and nearly exact"
+                    )
+            self._seconds = {}
+        return super().stats_dtypes
 
     def _setup(self, bound_mixture: BoundMixture) -> GibbsSetup:
         mixture, algorithm = bound_mixture.mixture, self._auxiliary
@@ -92,6 +125,13 @@ class MarginalStep(MixtureStep):
                 f"MarginalStep needs a density, and {mixture.name!r} has logp=None; give the "
                 "mixture logp(y, **parameters), or leave the step to pm.sample"
             )
+        if self._has_surrogates:
+            caller = SAMPLE.calling() or {}
+            is_shown = bool(caller.get("progressbar", True)) and not caller.get("quiet")
+            sweeps = self._sweeps or (None if mixture.random_effects else _COMPILED_SWEEPS)
+            return SurrogateSetup(self._model, bound_mixture, sweeps, is_shown)
+        if (measured := time_density(bound_mixture)) > _SLOW_MICROSECONDS:
+            self._seconds[mixture.name] = 1e-6 * measured * _EVALUATIONS * len(mixture.data)
         if mixture.random_effects is not None:
             if algorithm is not None:
                 raise NotImplementedError(
@@ -99,6 +139,7 @@ class MarginalStep(MixtureStep):
                     'give the mixture vary=False, or use auxiliary="auto"'
                 )
             cost = 0.3 + 0.03 * density.size if bound_mixture.density.is_compiled else 1e3
+            cost = 1e3 if measured > max(_SLOW_MICROSECONDS, 4 * cost) else cost
             likelihood = bound_mixture.density.likelihood
             return GibbsSetup(bound_mixture, likelihood, None, self._sweeps, cost)
         usual = _COMPILED_SWEEPS if algorithm is None else _NEALS_SWEEPS
@@ -140,7 +181,9 @@ def refit_like(trace: MixtureTrace) -> Refit:
     """Return how to fit other data with those options."""
     auxiliary, sweeps = (int(trace.last(name).max()) for name in ("auxiliary", "sweeps"))
     kind = "auto" if auxiliary == OWN_SAMPLER else auxiliary
-    return Refit(partial(MarginalStep, auxiliary=kind, sweeps=sweeps), "with the mixture's logp")
+    surrogates = trace.get("sample_stats", GAP) is not None
+    make_step = partial(MarginalStep, auxiliary=kind, sweeps=sweeps, surrogates=surrogates)
+    return Refit(make_step, "with the mixture's logp")
 
 
 def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:

@@ -23,10 +23,12 @@ from pymc_abc_partition._methods.learned.constants import (
 from pymc_abc_partition._methods.learned.copies import Copies
 from pymc_abc_partition._methods.learned.feature_model.assessment import MOST_NOVELTY
 from pymc_abc_partition._methods.learned.feature_model.heads.density import MOST_NUMBERS
+from pymc_abc_partition._methods.learned.fit import check_fit
 from pymc_abc_partition._methods.learned.origin import GENERIC
 from pymc_abc_partition._methods.learned.record import ReaderRecord, TrainingRecord
 from pymc_abc_partition._summaries.check import Check, judge_failures
 from pymc_abc_partition._surrogates.fitting import measure_gaps
+from pymc_abc_partition._surrogates.gaps import POOR_GAP, judge_gaps, usual_gap
 from pymc_abc_partition._trace.formats import unpack_names
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace, by_draw
 from pymc_abc_partition._trace.partitions import Draws, spread_out
@@ -40,8 +42,6 @@ _SHARE_JUDGED = 0.24
 #: In nats. What a reader has yet to gain is about as much as its last stage did.
 _MOST_PROGRESS = 0.04
 _MOST_UNLEARNED, _MOST_OUTLIERS = 0.05, 0.05
-#: In nats: the surrogates' usual gap, and that of one member's.
-_DOUBTFUL_GAP, _MOST_GAP, _POOR_GAP = 0.35, 0.6, 1.0
 _MOST_DRAWS, _N_MEASURING, _MOST_MEASURED = 400, 32, 1000
 _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kept."
 
@@ -49,7 +49,8 @@ _MORE = "Raise simulations in LearnedStep; with store=, the present ones are kep
 def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
     """Return the checks, by name, causes before their effects."""
     fingerprint, record = read_record(trace)
-    atoms = _own_atoms(trace, fingerprint["parameters"])
+    kept = spread_out(math.prod(trace.labels.shape[:-1]), _MOST_DRAWS)
+    atoms = _own_atoms(trace, fingerprint["parameters"], kept)
     checks = {
         "fit": _fit(trace),
         "observations": _observations(trace),
@@ -62,20 +63,39 @@ def run_checks(trace: MixtureTrace, draws: Draws) -> dict[str, Check]:
         return checks | _features(trace, fingerprint, record.reader)
     # On data that the simulator does not make, the model of values errs only as a density would.
     fit, new = checks["fit"], checks["observations"]
+    if np.isnan(atoms[..., np.isfinite(copies.surrogates.space.bounds[0])]).any():
+        advice = "Keep all of the mixture's variables in the trace."
+        own = gaps = Check(True, "not measured: the trace lacks some parameters", advice, True)
+    else:
+        own = check_fit(trace, copies, atoms, fingerprint["parameters"])
+        gaps = _surrogates(trace, copies, atoms)
     return checks | {
-        "fit": fit._replace(ok=True, is_doubtful=fit.is_doubtful or not fit.ok),
+        "fit": own if own.is_doubtful or fit.ok else fit._replace(ok=True, is_doubtful=True),
         "observations": new._replace(ok=True, is_doubtful=not new.ok),
         "features": _unlearned(*record.unlearned),
         "outliers": _outliers(copies),
-        "surrogates": _surrogates(trace, copies, atoms),
+        "surrogates": gaps,
     }
 
 
-def _own_atoms(trace: MixtureTrace, shapes: list[Any]) -> Floats:
+def shares_below(trace: MixtureTrace, draw: int) -> Floats | None:
+    """Return those of the model of values in a draw; or None, if it cannot be asked."""
+    if (copies := read_copies(trace)) is None:
+        return None
+    [atoms], teacher = (
+        _own_atoms(trace, read_record(trace)[0]["parameters"], [draw]),
+        copies.teacher,
+    )
+    is_whole = np.array_equal(trace.rows, np.arange(len(copies.changes)))  # type: ignore[arg-type]
+    if not is_whole or np.isnan(atoms[:, np.isfinite(copies.surrogates.space.bounds[0])]).any():
+        return None
+    return teacher.model.shares_below(teacher.raw, np.nan_to_num(atoms), teacher.has_outliers)
+
+
+def _own_atoms(trace: MixtureTrace, shapes: list[Any], kept: Any) -> Floats:
     """Return what each member's likelihood was given in some draws: NaN for what was not kept."""
     parameters, dims, parts = trace.parameters(), trace.labels.dims, []
     n_draws, n = math.prod(trace.labels.shape[:-1]), trace.labels.shape[-1]
-    kept = spread_out(n_draws, _MOST_DRAWS)
     for name, shape in shapes:
         values = np.full((n_draws, 1, math.prod(shape)), np.nan)
         is_own = trace.random_effects is not None and name in trace.random_effects.axes
@@ -115,29 +135,14 @@ def _outliers(copies: Copies) -> Check:
 
 def _surrogates(trace: MixtureTrace, copies: Copies, atoms: Floats) -> Check:
     """Measure them where the chains went."""
-    is_read = np.isfinite(copies.surrogates.space.bounds[0])
-    if np.isnan(atoms[..., is_read]).any():
-        advice = "Keep all of the mixture's variables in the trace."
-        return Check(True, "not measured: the trace lacks some parameters", advice, True)
     n = atoms.shape[1]
     rows, members = spread_out(n, _MOST_MEASURED), trace.by_row(np.arange(len(copies.changes)), 0)
     some = np.nan_to_num(atoms[spread_out(len(atoms), _N_MEASURING)][:, rows]).swapaxes(0, 1)
     gaps = measure_gaps(copies.teacher, copies.surrogates, some, members[rows])
-    usual, poor = (
-        np.sqrt(np.mean(gaps.clip(max=2 * _POOR_GAP) ** 2)),
-        np.flatnonzero(gaps > _POOR_GAP),
-    )
-    finding = f"they are {usual:.2f} nats from the network, at the draws"
-    if poor.size:
-        worst = rows[poor[np.argsort(-gaps[poor])]]
-        finding += f"; and over {_POOR_GAP:g} for {_name(trace, worst, n)}"
-    is_ok = usual <= _MOST_GAP and poor.size <= _MOST_NOVEL * len(rows)
-    return Check(
-        bool(is_ok),
-        finding,
-        "The chains sampled a poor copy of those members' likelihoods, which may be jagged or have "
-        "many modes. Narrow base; or pass reader=False to LearnedStep, which needs no surrogates.",
-        is_doubtful=bool(is_ok and (poor.size or usual > _DOUBTFUL_GAP)),
+    advice = "Narrow base; or pass reader=False to LearnedStep, which needs no surrogates."
+    worst = rows[np.argsort(-gaps)[: (gaps > POOR_GAP).sum()]]
+    return judge_gaps(
+        usual_gap(gaps), worst.size / len(rows), "network", _name(trace, worst, n), advice
     )
 
 

@@ -19,6 +19,7 @@ from pymc_abc_partition._features.generic_features import GenericFeatures
 from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._mcmc.bound_mixture import BoundMixture, find_mixtures
 from pymc_abc_partition._mcmc.mixture_step import MixtureStep, Refit, Saved
+from pymc_abc_partition._methods.gibbs.pilot import run_pilot
 from pymc_abc_partition._methods.gibbs.sampler import GibbsSampler
 from pymc_abc_partition._methods.gibbs.setup import GibbsSetup
 from pymc_abc_partition._methods.learned.adoption import adopt, check_range
@@ -39,13 +40,11 @@ from pymc_abc_partition._model.constants import record_in
 from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._pymc.internals import SAMPLE
 from pymc_abc_partition._pymc.steps import OnInstances
-from pymc_abc_partition._surrogates.surrogates import Surrogates
 from pymc_abc_partition._trace.mixture_trace import MixtureTrace
 from pymc_abc_partition._warn import warn_user
 
 _OTHER_KERNEL = "pass the model that it was learned for, or learn another"
 _DESIGN_MARGIN = 0.15
-_PILOT_DRAWS, _PILOT_TUNING, _PILOT_THINNING = 128, 40, 2
 
 
 class LearnedStep(MixtureStep):
@@ -161,7 +160,7 @@ class LearnedStep(MixtureStep):
                 is_estimated = self._outliers is None and int(raw.sizes.max()) > MOST_NUMBERS
                 share = USUAL_SHARE if is_estimated else self._outliers or 0.0
                 given = DataLikelihood.of(values, raw, share), is_estimated, draws
-                pilot = partial(_run_pilot, bound_mixture, sweeps)
+                pilot = partial(run_pilot, bound_mixture)
                 copies = make_copies(kernel._contents, *given, pilot, options.progressbar)
         elif self._outliers:
             raise ValueError(
@@ -254,20 +253,6 @@ def likelihood_of(fitted: Fitted, observations: Observations) -> Likelihood:
         pilot = pilot_among(fitted.mixture.plain(fitted.members(*cells.T)))
         copies = make_copies(parts, teacher, False, draws, pilot, False)
     return copies.surrogates.for_sampler()
-
-
-def _run_pilot(bound_mixture: BoundMixture, sweeps: int | None, surrogates: Surrogates) -> Floats:
-    """Return the atoms that a short chain gives each member."""
-    run = GibbsSetup(bound_mixture, surrogates.for_sampler, sweeps=sweeps).start(
-        np.random.default_rng(0)
-    )
-    for _ in range(_PILOT_TUNING):
-        run.advance()
-    if (sweeps or 1) > 1:  # Tuning draws have a single sweep.
-        run.freeze()
-    kept = [run.advance() for _ in range(_PILOT_DRAWS)][::_PILOT_THINNING]
-    atoms = [item.values if item.members is None else item.members for item in kept]
-    return bound_mixture.mixture.plain(np.stack(atoms, axis=1))
 
 
 def _read_share(outliers: Any) -> float | None:

@@ -52,16 +52,20 @@ def count_rows(view: View, raw: RawData) -> Ints:
     return raw.sizes // view.n_columns
 
 
+def locate_cells(view: View, lengths: Ints, rows: Ints) -> Ints:
+    """Return where each column of these rows lies among its observation's cells."""
+    columns = np.arange(view.n_columns)[:, None, None]
+    if view.arrangement is Arrangement.TURNED:
+        return columns * lengths + rows
+    return rows * view.n_columns + columns
+
+
 def read_table(view: View, raw: RawData, rows: Ints) -> Table:
     """Return these rows: the same of each observation, or a column of them for each."""
     lengths = count_rows(view, raw)
     rows = np.broadcast_to(rows.reshape(len(rows), -1), (len(rows), len(lengths)))
-    is_row, columns = rows < lengths, np.arange(view.n_columns)[:, None, None]
-    within = np.where(is_row, rows, 0)
-    if view.arrangement is Arrangement.TURNED:
-        cells = columns * lengths + within
-    else:
-        cells = within * view.n_columns + columns
+    is_row = rows < lengths
+    cells = locate_cells(view, lengths, within := np.where(is_row, rows, 0))
     values = np.where(is_row, raw.cells[raw.starts + cells], np.nan)
     trials = np.empty((0, *rows.shape))
     if raw.trials.shape[1]:

@@ -53,6 +53,11 @@ class DataLikelihood:
         ]
         return cls(model, raw, np.array(wide, float) * [1, _WIDENING], share)
 
+    @property
+    def has_outliers(self) -> bool:
+        """Whether the model is told that the past has some."""
+        return self.share >= _NOTICEABLE
+
     def __call__(self, atoms: Floats, members: Ints) -> Floats:
         return self._totals(atoms, members, np.array([self.share]))[0]
 

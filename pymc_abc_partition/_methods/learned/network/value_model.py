@@ -7,16 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_abc_partition._arrays import Floats, Ints, batches
+from pymc_abc_partition._data.designs import starts_of
 from pymc_abc_partition._methods.learned.archive import Arrays, prefixed
 from pymc_abc_partition._methods.learned.inputs import read_inputs
 from pymc_abc_partition._methods.learned.network import process
 from pymc_abc_partition._methods.learned.network.columns import Columns
-from pymc_abc_partition._methods.learned.network.form import Weights
+from pymc_abc_partition._methods.learned.network.form import (
+    FIRST_REPEATED,
+    MISSING,
+    NUMBER,
+    Weights,
+)
 from pymc_abc_partition._methods.learned.network.layout import (
     Layout,
     Past,
     Table,
     count_rows,
+    locate_cells,
     read_table,
 )
 from pymc_abc_partition._methods.learned.network.lessons import count_at_once, expects_outliers
@@ -72,6 +79,41 @@ class ValueModel(NamedTuple):
 
         Other observations may stand in for the past.
         """
+        return map(Scores._make, self._ask("score", raw, atoms, has_outliers, history))
+
+    def logs_by_cell(self, raw: RawData, atoms: Floats, has_outliers: bool) -> Any:
+        """Return each value's log densities. The observations' cells are end to end."""
+        found = np.zeros((raw.sizes.sum(), atoms.shape[1]), np.float32)
+        for which, table, logs, _ in self.scores(raw, atoms, has_outliers):
+            found[self._cells_of(raw, which, table)] = logs[:, table.is_row]
+        return found
+
+    def shares_below(self, raw: RawData, atoms: Floats, has_outliers: bool) -> Floats:
+        """Return each value's chance of a lower one, and of none higher, at one atom for each.
+
+        They are given that there is a value, and are NaN where there is none.
+        """
+        found, levels = np.empty((2, raw.sizes.sum())), self.layout.values.repeated[..., None, None]
+        for which, table, *laws in self._ask("shares", raw, atoms[:, None], has_outliers):
+            (chances, ends), values = (item[..., 0] for item in laws), table.values[:, None]
+            repeats = np.stack([levels < values, levels <= values]) * chances[:, FIRST_REPEATED:]
+            shares = (chances[:, NUMBER] * ends + repeats.sum(axis=2)) / (1 - chances[:, MISSING])
+            shares[:, np.isnan(table.values)] = np.nan
+            found[:, self._cells_of(raw, which, table)] = shares[:, :, table.is_row]
+        return found
+
+    def _cells_of(self, raw: RawData, which: Ints, table: Table) -> Ints:
+        cells = locate_cells(self.layout.view, table.lengths, table.rows)
+        return (starts_of(raw.sizes)[which] + cells)[:, table.is_row]
+
+    def _ask(
+        self,
+        function: str,
+        raw: RawData,
+        atoms: Floats,
+        has_outliers: bool,
+        history: RawData | None = None,
+    ) -> Iterator[tuple[Any, ...]]:
         layout, n_atoms = self.layout, atoms.shape[1]
         rooms, has_outliers = self._room_for(raw), has_outliers and expects_outliers(layout)
         for room in np.unique(rooms):
@@ -84,9 +126,8 @@ class ValueModel(NamedTuple):
                 of_atoms = read_inputs(self.table, atoms[which].reshape(len(owners), -1))
                 inputs = layout.read_inputs(of_atoms, table, owners, has_outliers)
                 given = layout.make_batch(table, inputs, past), owners, count_at_once(layout, room)
-                logs, made = process.call("value_model.score", self.weights, layout.form, *given)
-                shape = len(which), n_atoms
-                yield Scores(which, table, logs.reshape(-1, room, *shape), made.reshape(shape))
+                found = process.call(f"value_model.{function}", self.weights, layout.form, *given)
+                yield which, table, *(x.reshape(*x.shape[:-1], -1, n_atoms) for x in found)
 
     def log_likelihoods(
         self, raw: RawData, atoms: Floats, history: RawData | None = None

@@ -49,21 +49,43 @@ def _log_step(score: Any, width: Any) -> Any:
     return jax.nn.log_sigmoid(high) + jax.nn.log_sigmoid(-low) + jnp.log(1e-30 - jnp.expm1(-rise))
 
 
-def _log_mixture(form: Form, numbers: Any, places: Any, widths: Any, is_count: Any) -> Any:
-    """On each scale, the normals share a shift and a sharpness, which are so learned once."""
+def _standardise(numbers: Any, places: Any) -> tuple[Any, Any, Any, Any]:
+    """Return each normal's logit, the value's score under it, and its two log sharpnesses.
+
+    On each scale, the normals share a shift and a sharpness, which are so learned once.
+    """
     numbers = numbers.reshape(len(numbers), 2, -1, *numbers.shape[2:])
     logits, means, own = jnp.split(numbers[:, :, 2:], 3, axis=2)
     shared, own = numbers[:, :, 1:2].clip(-_SHARPEST, _SHARPEST), own.clip(-_SHARPEST, _SHARPEST)
-    sharpness, own_sharpness = jnp.exp(shared), jnp.exp(own)
     means += np.linspace(-0.6, 0.6, means.shape[2], dtype=np.float32)[:, None, None]
-    scores = ((places[:, :, None] - numbers[:, :, :1]) * sharpness - means) * own_sharpness
-    scores = scores.clip(-_FARTHEST, _FARTHEST)
+    scores = ((places[:, :, None] - numbers[:, :, :1]) * jnp.exp(shared) - means) * jnp.exp(own)
+    return logits, scores.clip(-_FARTHEST, _FARTHEST), shared, own
+
+
+def _log_mixture(form: Form, numbers: Any, places: Any, widths: Any, is_count: Any) -> Any:
+    logits, scores, shared, own = _standardise(numbers, places)
     logs = jnp.log(widths)[:, :, None] + shared + own - 0.5 * scores**2 - 0.5 * np.log(2 * np.pi)
     if form.has_counts:
-        steps = _log_step(scores, (widths[:, :, None] * sharpness * own_sharpness).clip(max=1e6))
+        steps = (widths[:, :, None] * jnp.exp(shared) * jnp.exp(own)).clip(max=1e6)
+        steps = _log_step(scores, steps)
         logs = jnp.where(is_count.reshape(-1, 1, 1, 1, 1), steps, logs) if form.has_reals else steps
     logs, logits = (item.reshape(len(item), -1, *item.shape[3:]) for item in (logs, logits))
     return _log_sum(logits + logs) - _log_sum(logits)
+
+
+def shares_below(form: Form, batch: Batch, logits: Any, numbers: Any) -> tuple[Any, Any]:
+    """Return each class's chance; and the mixture's of a lower value, and of none higher."""
+    chances = jax.nn.softmax(jnp.where(batch.has_class[..., None, None], logits, _NEVER), axis=1)
+    ends = jnp.zeros((2, *batch.rows.classes.shape))
+    if form.mixed:
+        mixed = np.array(form.mixed)
+        weights, scores, shared, own = _standardise(numbers, batch.rows.places[mixed])
+        half = (batch.rows.widths[mixed][:, :, None] * jnp.exp(shared + own)).clip(max=1e6) / 2
+        steps = jax.nn.sigmoid(_normal_odds(jnp.stack([scores - half, scores + half])))
+        is_count = batch.is_count[mixed].reshape(-1, 1, 1, 1, 1)
+        below = jnp.where(is_count, steps, jax.scipy.special.ndtr(scores))
+        ends = ends.at[:, mixed].set((below * jax.nn.softmax(weights, axis=(1, 2))).sum((2, 3)))
+    return chances, ends
 
 
 def log_chances(form: Form, batch: Batch, logits: Any, numbers: Any) -> Any:

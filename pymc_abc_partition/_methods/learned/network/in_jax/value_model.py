@@ -21,7 +21,7 @@ from pymc_abc_partition._methods.learned.network.form import (
     Rows,
     Weights,
 )
-from pymc_abc_partition._methods.learned.network.in_jax.laws import log_chances, ramp
+from pymc_abc_partition._methods.learned.network.in_jax.laws import log_chances, ramp, shares_below
 
 #: Inputs that seldom matter are made small, so that they add little noise until they are needed.
 _FAINT = 0.3
@@ -145,11 +145,18 @@ def loss(weights: Weights, form: Form, batch: Batch) -> Any:
     return -(values.sum() + outcome.sum()) / values[0].size
 
 
-_compiled = partial(jax.jit, static_argnums=1)(_log_densities)
+def _shares(weights: Weights, form: Form, batch: Batch) -> tuple[Any, Any]:
+    steering = _steer(weights, batch.inputs)
+    state = _read_rows(weights, form, batch.rows, steering)
+    return shares_below(
+        form, batch, *_read_columns(weights, form, batch.rows.shown, state, steering)
+    )
 
 
-def score(weights: Weights, form: Form, batch: Batch, owners: Any, size: int) -> tuple[Any, Any]:
-    """Return `_log_densities` for each of the batch's inputs, with the rows that `owners` names.
+def _for_each(
+    function: Any, weights: Weights, form: Form, batch: Batch, owners: Any, size: int
+) -> list[Any]:
+    """Return its results for each of the batch's inputs, with the rows that `owners` names.
 
     `size` of them are taken at a time.
     """
@@ -158,6 +165,9 @@ def score(weights: Weights, form: Form, batch: Batch, owners: Any, size: int) ->
         some = np.arange(at, at + size).clip(max=len(owners) - 1)
         rows = Rows(*(item.take(owners[some], axis=-1) for item in batch.rows))
         part = batch._replace(rows=rows, inputs=batch.inputs[:, some], succeeded=some >= 0)
-        found.append(_compiled(weights, form, part))
-    values, outcomes = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
-    return values[..., : len(owners)], outcomes[: len(owners)]
+        found.append(function(weights, form, part))
+    return [np.concatenate(each, axis=-1)[..., : len(owners)] for each in zip(*found, strict=True)]
+
+
+score = partial(_for_each, jax.jit(_log_densities, static_argnums=1))
+shares = partial(_for_each, jax.jit(_shares, static_argnums=1))

@@ -1,0 +1,60 @@
+"""Do people fall into kinds in how a distractor pulls at them? A diffusion model with no density.
+
+The model is that of Ulrich, Schröter, Leuthold and Birngruber (2015), and so are the data: 16 people
+in a flanker task and in a Simon task. Run it with --checks for a rival model, recovery and priors.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import pymc_abc_partition as pap
+
+DATA = Path(__file__).parent / "data" / "conflict_trials.csv.gz"
+STEP, LONGEST, NOISE = 4.0, 2000.0, 4.0  # ms, ms, and the evidence's sd after 1 ms
+
+
+def simulate(rng, drift, bound, pull, peak, delay, jitter, congruent, start=0.0):
+    """Evidence drifts to a bound. The distractor adds a pulse, which is greatest at `peak` ms."""
+    times = np.arange(STEP, LONGEST, STEP)
+    pulse, trials = pull * times / peak * np.exp(1 - times / peak), np.empty((len(congruent), 2))
+    for trial in range(len(congruent)):
+        evidence, side = bound * start * rng.uniform(-1, 1), 2.0 * congruent[trial] - 1
+        for at in range(len(times)):
+            evidence += drift * STEP + NOISE * STEP**0.5 * rng.standard_normal()
+            if abs(evidence + side * pulse[at]) >= bound:
+                break
+        trials[trial, 0] = times[at] - STEP * rng.random() + rng.normal(delay, jitter)
+        trials[trial, 1] = evidence + side * pulse[at] < 0
+    return trials
+
+
+def read_trials(path=DATA):
+    """Return the trials, with a name for each person's session of each task."""
+    table = pd.read_csv(path)
+    sessions = table["task"] + " " + table["Subject"].astype(str)
+    return table.assign(session=sessions, congruent=1.0 * (table["Comp"] == "comp"))
+
+
+def build_model(table, has_start=True, widening=1.0, strength=1.0):
+    """Without `has_start`, every trial begins half-way between the bounds."""
+    medians = {"drift": (0.6, 0.4), "bound": (55, 0.3), "pull": (18, 0.4), "peak": (80, 0.8)}
+    medians |= {"delay": (320, 0.15), "jitter": (30, 0.4)}
+    base = {
+        key: pm.LogNormal.dist(np.log(mid), widening * sd) for key, (mid, sd) in medians.items()
+    }
+    if has_start:
+        base["start"] = pm.Beta.dist(3, 3)
+    sessions = table.groupby("session", sort=False)
+    with pm.Model() as model:
+        pap.PitmanYorMixture(
+            "cluster",
+            simulate,
+            base,
+            observed=sessions[["RT", "Error"]],
+            covariates=sessions[["congruent"]],
+            strength=strength,
+        )
+    return model
