@@ -1,7 +1,7 @@
 """Members who vary: accuracy against the plain sampler, and speed against it and NUTS.
 
-python benchmarks/variation.py {accuracy,speed,caution,forecast,large}. Each row is printed when it
-is done.
+python benchmarks/variation.py {accuracy,speed,pace,converge,caution,forecast,large}. Each row is
+printed when it is done.
 """
 
 import argparse
@@ -14,8 +14,9 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from cases import exact, plain_sampler
+from cases import exact, paper_sized, plain_sampler
 from cases.varying import KINDS, NAMES, build_model, compiled_logp, make_base, make_study
+from pymc.sampling import mcmc
 
 import pymc_abc_partition as pap
 
@@ -126,6 +127,52 @@ def speed(options):
         )
 
 
+def slowest_of(idata):
+    """Return the least ESS of the partition's summaries, and of the spreads and own parameters."""
+    kinds = "n_clusters", "entropy", "spread", "correlation_vine", "effect", "own"
+    names = [
+        name
+        for name in idata.posterior.data_vars
+        if name.partition("_")[2].startswith(kinds) and not name.endswith("spread_factor")
+    ]
+    found = az.ess(idata, var_names=names)
+    return min(float(found[name].min()) for name in names)
+
+
+def pace(options):
+    """Effective draws per CPU second after tuning. It runs under an earlier release too."""
+    for name in options.studies:
+        kind, ticks = paper_sized.KINDS[name], []
+        with kind.model(*kind.study(0)[:2], has_density=not options.learned):
+            note = {"callback": lambda ticks=ticks, **_: ticks.append(time.process_time())}
+            step = pap.LearnedStep(progressbar=False) if options.learned else pap.MarginalStep()
+            idata = pm.sample(1000, tune=300, chains=1, step=step, random_seed=0, **QUIET | note)
+        print(f"| {name} | {slowest_of(idata) / (ticks[-1] - ticks[-1001]):.1f} |", flush=True)
+
+
+def converge(options):
+    """Plain `pm.sample()`, in 2 chains: the faults of mixing, PyMC's warnings, and the pace."""
+    mixing = {"n_clusters", "entropy", "chains", "parameters", "spreads", "members"}
+    for name in options.studies:
+        kind = paper_sized.KINDS[name]
+        with kind.model(*kind.study(0)[:2]) as model:
+            idata = pm.sample(chains=2, random_seed=0, **QUIET)
+        faults = mixing.intersection(pap.diagnose(idata).problems) or "none"
+        warned = [
+            item.message[:30]
+            for item in mcmc.run_convergence_checks(idata, model)
+            if item.level != "info"
+        ]
+        sweeps, seconds = (
+            idata.sample_stats["cluster_sweeps"].values[:, -1],
+            idata.posterior.attrs["sampling_time"],
+        )
+        print(
+            f"| {name} | {faults} | {warned or 'none'} | {sweeps} | {slowest_of(idata):.0f} | {seconds:.0f} s |",
+            flush=True,
+        )
+
+
 def caution(options):
     """Without vary: how often diagnose says that members vary, when they do and when not."""
     for name in options.kinds:
@@ -183,38 +230,39 @@ def forecast(options):
 
 
 def large(_):
-    """Four parameters and a learned kernel: CPU time from the model to the trace, and memory."""
+    """5,000 members with four parameters and a density: plain `pm.sample()`, its time and memory."""
+    x, rng = np.linspace(-1, 1, 20), np.random.default_rng(0)
 
     def simulate(rng, a, b, c, d):
-        x = np.linspace(-1, 1, 20)
         return a + b * x + c * (x**2 - 0.4) + np.exp(d) * rng.standard_normal(20)
 
-    rng = np.random.default_rng(0)
+    def logp(y, a, b, c, d):
+        return -np.sum((y - a - b * x - c * (x**2 - 0.4)) ** 2) * np.exp(-2 * d) / 2 - 20 * d
+
     centres = np.array([[-1, 0.5, 0, -0.7], [0.6, -0.5, 0.5, -0.7], [0.8, 1, -0.5, -0.3]])
-    kernel = None
-    for n in (5000, 1250):
-        y = np.array([simulate(rng, *own) for own in rng.normal(rng.choice(centres, n), 0.25)])
-        start = time.process_time()
-        with pm.Model():
-            base = {key: pm.Normal.dist(0, 1) for key in "abc"} | {"d": pm.Normal.dist(-0.5, 0.5)}
-            pap.PitmanYorMixture("z", simulate, base, observed=y, vary=True)
-            kernel, draws = (
-                kernel or pap.learn_kernel(progressbar=False),
-                1000 if n == 5000 else 200,
-            )
-            step, learned = pap.LearnedStep(kernel=kernel), time.process_time()
-            idata = pm.sample(draws, tune=draws, chains=2, step=step, random_seed=0, **QUIET)
-        seconds = time.process_time() - start, (time.process_time() - learned) * 250 / draws
-        print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        print("| {} | {:.0f} s | {:.0f} ms a draw | {:.1f} GB |".format(n, *seconds, memory))
+    y = np.array([simulate(rng, *own) for own in rng.normal(rng.choice(centres, 5000), 0.25)])
+    start = time.perf_counter()
+    with pm.Model():
+        base = {key: pm.Normal.dist(0, 1) for key in "abc"} | {"d": pm.Normal.dist(-0.5, 0.5)}
+        pap.PitmanYorMixture("z", simulate, base, observed=y, logp=logp)
+        idata = pm.sample(chains=2, cores=2, random_seed=0, progressbar=False)
+    seconds, memory = (
+        time.perf_counter() - start,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+    )
+    print(pap.diagnose(idata), pap.subgroups(idata), sep="\n")
+    print(f"| {seconds:.0f} s | {memory / 2**20:.1f} GB |")
 
 
 def main():
-    tables = {item.__name__: item for item in (accuracy, speed, caution, forecast, large)}
+    tables = {
+        item.__name__: item for item in (accuracy, speed, pace, converge, caution, forecast, large)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
+    parser.add_argument("--studies", nargs="+", default=list(paper_sized.KINDS))
+    parser.add_argument("--learned", action="store_true", help="for pace")
     parser.add_argument("--data-sets", type=int, default=5)
     parser.add_argument("--nuts", type=int, default=1, help="on so many data sets")
     options = parser.parse_args()

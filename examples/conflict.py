@@ -1,7 +1,7 @@
 """Do people fall into kinds in how a distractor pulls at them? A diffusion model with no density.
 
-The model is that of Ulrich, Schröter, Leuthold and Birngruber (2015), and so are the data: 16 people
-in a flanker task and in a Simon task. Run it with --checks for a rival model, recovery and priors.
+The model is that of Ulrich, Schröter, Leuthold and Birngruber (2015), and so are the data:
+16 people in a flanker task and in a Simon task.
 """
 
 from pathlib import Path
@@ -38,13 +38,12 @@ def read_trials(path=DATA):
     return table.assign(session=sessions, congruent=1.0 * (table["Comp"] == "comp"))
 
 
-def build_model(table, has_start=True, widening=1.0, strength=1.0):
+def build_model(table, has_start=True, strength=1.0):
     """Without `has_start`, every trial begins half-way between the bounds."""
-    medians = {"drift": (0.6, 0.4), "bound": (55, 0.3), "pull": (18, 0.4), "peak": (80, 0.8)}
-    medians |= {"delay": (320, 0.15), "jitter": (30, 0.4)}
-    base = {
-        key: pm.LogNormal.dist(np.log(mid), widening * sd) for key, (mid, sd) in medians.items()
-    }
+    medians = {"drift": (0.6, 0.4), "bound": (55, 0.3), "delay": (320, 0.15), "jitter": (30, 0.4)}
+    base = {key: pm.LogNormal.dist(np.log(mid), sd) for key, (mid, sd) in medians.items()}
+    # The ranges are about those that the model's authors search.
+    base |= {"pull": pm.Uniform.dist(5, 40), "peak": pm.Uniform.dist(20, 200)}
     if has_start:
         base["start"] = pm.Beta.dist(3, 3)
     sessions = table.groupby("session", sort=False)

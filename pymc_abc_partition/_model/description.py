@@ -50,9 +50,6 @@ def declared(
     inference: Facts = {}
     if random_effects is not None:
         facts["correlated"] = str(VINE in random_effects.parameters)
-        if random_effects.correlations is not None:
-            facts["equal_spreads"] = str(random_effects.factor is None)
-            inference["the prior of the correlations"] = random_effects.correlations
         covariates = random_effects.covariates()
         for entry in entries:
             names = {random_effects.covariate_of[term] for term in entry.terms}
@@ -61,6 +58,9 @@ def declared(
             # Own values are stored as they are. Only an effect takes them to their scale.
             scale = [entry.link, *entry.lows, *entry.highs]
             (facts if names else inference)[f"the range in which {entry.name!r} varies"] = scale
+        if random_effects.correlations is not None:
+            facts["equal_spreads"] = str(random_effects.factor is None)
+            inference["the prior of the correlations"] = random_effects.correlations
         facts |= {f"the covariate {name!r}": values for name, values in covariates.items()}
         for name, levels, _ in random_effects.coding:
             if levels is not None and len(levels) > 2:  # The effects' prior is about that one.

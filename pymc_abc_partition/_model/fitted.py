@@ -35,6 +35,8 @@ class Fitted:
         for item in base.shared:
             if (variable := self.trace.get("posterior", item.name)) is not None:
                 parameters[item.name] = variable.expand_dims({"every": 1}, axis=2)
+        if (factor := self.reordering.factor) is not None:
+            parameters[factor] = self.trace.require("posterior", factor)
         if missing := [name for name in base.layout.shapes if name not in parameters]:
             raise ValueError(
                 f"the trace has no {self.trace.name}_{missing[0]}, which the model has; "

@@ -59,7 +59,7 @@ def draw_against(ax: Axes, values: Floats, places: Floats, name: str) -> None:
         ax.set_ylabel(f"{name}: 5, 50 and 95% quantiles")
     else:
         counts, shown = groups.count(), codes[len(codes) == 2 :]
-        sums = (pd.DataFrame(values.T == code).groupby(places).sum() for code in shown)
+        sums = (pd.DataFrame(code == values.T).groupby(places).sum() for code in shown)
         tables = {f"{code:g}": each / counts for code, each in zip(shown, sums, strict=True)}
         ax.set_ylabel(f"share of {name} = {', '.join(tables)}")
     for number, table in enumerate(tables.values()):
@@ -69,7 +69,7 @@ def draw_against(ax: Axes, values: Floats, places: Floats, name: str) -> None:
 def draw_quantiles(ax: Axes, rows: Rows, column: int, name: str) -> None:
     """Draw a column's quantile function. With long observations, each one's are averaged."""
     table = pd.DataFrame(rows.cells[..., column].T)
-    is_long = len(rows.owners) >= len(_OF_ROWS) * len(np.unique(rows.owners))
+    is_long = np.unique(rows.owners, return_counts=True)[1].mean() > _OF_ROWS.size
     found = table.groupby(rows.owners * is_long).quantile(_OF_ROWS).groupby(level=1).mean()
     _draw(ax, _OF_ROWS, found.to_numpy().T, 0, True)
     ax.set(xlabel="quantile", ylabel=name)

@@ -19,11 +19,12 @@ from pymc_abc_partition._summaries.search import given_or_estimated
 from pymc_abc_partition._summaries.subgroups import subgroups
 from pymc_abc_partition._trace.chains import SAMPLE_DIMS
 from pymc_abc_partition._trace.mixture_trace import is_trace, read_trace
-from pymc_abc_partition._trace.partitions import Draws, read_draws
+from pymc_abc_partition._trace.partitions import Draws, read_draws, spread_out
 from pymc_abc_partition._warn import warn_user
 
-_LEAST_SIZE, _PRIOR_SD, _N_DRAWS, _N_CHAINS = 5, 2.5, 500, 4
+_LEAST_SIZE, _PRIOR_SD, _N_DRAWS, _N_TUNING, _N_CHAINS = 5, 2.5, 500, 300, 4
 _INTERCEPT = "intercept"
+_N_SETS, _FEWEST_IN_SET, _MOST_SORTING = 4, 25, 300
 
 
 def regress_membership(
@@ -38,7 +39,8 @@ def regress_membership(
     """Fit a multinomial logit of the clusters on predictors, allowing for doubt about who is where.
 
     A regression on the estimated labels shrinks the slopes. Here each member's label is summed out,
-    by how often the draws put it in each cluster. The predictors cannot change the clusters.
+    by how often the draws put it in each cluster. Those chances are in doubt too, so four sets of
+    them are fitted and pooled. The predictors cannot change the clusters.
 
     Parameters
     ----------
@@ -89,22 +91,23 @@ def regress_membership(
     others = np.arange(len(kept)) != partition.sizes[kept].argmax()
     design = np.column_stack([np.ones(draws.n), columns / scales])
     with pm.Model(model=None):
-        free = pm.Normal("free", 0, _PRIOR_SD, shape=(others.sum(), design.shape[1]))
+        free = pm.Normal("free", 0, _PRIOR_SD, shape=(len(evidence), others.sum(), design.shape[1]))
         # Clipped so that exp cannot overflow; odds of e^300 are certainty anyway.
         odds = pt.exp(pt.clip(pt.dot(free, design.T), -300, 300))
-        seen = evidence[~others][0] + (odds * evidence[others]).sum(axis=0)
-        pm.Potential("labels", pt.log(seen / (1 + odds.sum(axis=0))).sum())
+        seen = evidence[:, ~others][:, 0] + (odds * evidence[:, others]).sum(axis=1)
+        pm.Potential("labels", pt.log(seen / (1 + odds.sum(axis=1))).sum())
         with without_notes("pymc"):
             found = pm.sample(
                 _N_DRAWS,
-                tune=_N_DRAWS,
+                tune=_N_TUNING,
                 chains=_N_CHAINS,
                 cores=1,
                 random_seed=random_seed,
                 progressbar=progressbar,
             )
     scaled = np.zeros((*(shape := found.posterior["free"].shape[:2]), len(kept), design.shape[1]))
-    scaled[:, :, others] = found.posterior["free"].values
+    turns = np.arange(shape[1])
+    scaled[:, :, others] = found.posterior["free"].values[:, turns, turns % len(evidence)]
     chances = np.empty((*shape, draws.n, len(kept)), np.float32)
     for position in np.ndindex(shape):
         chances[position] = softmax(design @ scaled[position].T, axis=1)
@@ -119,7 +122,7 @@ def regress_membership(
         coefficients, [*samples, cluster, ("predictor", [_INTERCEPT, *titles])]
     )
     found.posterior["chance"] = xr.DataArray(chances, [*samples, (index.name, index), cluster])
-    for name in ("free", "free_dim_0", "free_dim_1"):
+    for name in ("free", "free_dim_0", "free_dim_1", "free_dim_2"):
         del found.posterior[name]
     return found
 
@@ -156,16 +159,25 @@ def _choose_clusters(sizes: Ints, names: pd.Index) -> Ints:
 
 
 def _weigh_labels(draws: Draws, codes: Ints, kept: Ints) -> Floats:
-    """Return each member's likelihood for each kept label, with a row for each label.
+    """Return each member's likelihood for each kept label: by set of draws, label and member.
 
     In a draw, a cluster gets the kept label that is most like it. One that has no members of a
-    kept label says nothing.
+    kept label says nothing. Nor do draws that lack most of a label's members, if enough others
+    do not. The sets are taken along the axis on which the draws differ most, which is mostly where
+    they put a border. Averaged over all draws the chances would be too soft, and the slopes steep.
     """
-    counts, silent = np.zeros((len(kept), draws.n)), np.zeros(draws.n)
-    for draw in draws.labels:
+    given = np.empty(draws.labels.shape, np.int16)
+    for row, draw in zip(given, draws.labels, strict=True):
         table = cross_table(draw, codes)[:, kept]
-        speaks = table.sum(axis=1)[draw] > 0
-        counts[closest_labels(table)[draw], np.arange(draws.n)] += speaks
-        silent += ~speaks
-    usual = (counts.sum(axis=1, keepdims=True) + 1e-9) / counts.sum()
-    return (counts / usual + silent) / len(draws.labels)
+        row[:] = np.where(table.any(axis=1), closest_labels(table), -1)[draw]
+    sizes = np.array([(given == label).sum(axis=1) for label in range(len(kept))])
+    is_whole = (2 * sizes > np.bincount(codes)[kept, None]).all(axis=0)
+    given = given[is_whole] if is_whole.sum() >= 2 * _FEWEST_IN_SET else given
+    some = given[:, spread_out(draws.n, _MOST_SORTING)]
+    places = np.linalg.svd(some - some.mean(axis=0), full_matrices=False)[0][:, 0]
+    found, n_sets = [], np.clip(len(given) // _FEWEST_IN_SET, 1, _N_SETS)
+    for rows in np.array_split(np.argsort(places, kind="stable"), n_sets):
+        silent, *shares = ((given[rows] == label).mean(axis=0) for label in range(-1, len(kept)))
+        usual = (np.sum(shares, axis=1, keepdims=True) + 1e-9) / np.sum(shares)
+        found.append(shares / usual + silent)
+    return np.array(found)

@@ -210,7 +210,7 @@ class Subgroups:
         size = f"over {size}" if not 0 < self._several < 1 - 1e-9 else size
         return (
             f"Several had the prior probability {self.prior_probability:.2f}. The Bayes factor is "
-            f"{size} {'for' if factor >= 1 else 'against'} them."
+            f"{size}" + ("." if size == "1" else " for them." if factor > 1 else " against them.")
         )
 
     def _doubt(self) -> str:

@@ -172,6 +172,7 @@ FOR_ANY_USE = {
         "the effects on 'mu'",
     ),
     "spread": ({"vary": vary_of(spread={"mu": 0.3})}, "the fixed spread of 'mu'"),
+    "equal_spreads": ({"vary": vary_of(equal_spreads=True)}, "equal_spreads"),
     "correlated": ({"vary": vary_of(correlated=False)}, "correlated"),
     "covariates": ({"covariates": covariates_of(dose=DOSE[::-1])}, "the covariate 'dose'"),
     "a predictor": ({"covariates": covariates_of(age=AGE + 1)}, "the covariate 'age'"),
@@ -182,6 +183,7 @@ FOR_INFERENCE = {
     "discount": ({"discount": 0.0}, "the discount"),
     "logp": ({"logp": {"low": low_logp, "high": lambda y, mu: -np.abs(y - mu).sum()}}, "logp"),
     "a spread's prior": ({"vary": vary_of(spread={"mu": pm.HalfNormal.dist()})}, "the spreads"),
+    "an LKJ prior": ({"vary": vary_of(correlated=2)}, r"uniform, and the model LKJ\(2\)"),
     "the first level": ({"covariates": covariates_of("bca")}, "the first level of 'arm'"),
 }
 

@@ -70,7 +70,7 @@ def test_vectors_are_series_or_points(vectors):
     assert len(np.unique(lines.get_colors()[:, :3], axis=0)) == 2
     across = pap.plot_clusters(trace, kind="points").collections[0].get_offsets()[:, 0]
     assert abs(across[:6].mean() - across[6:].mean()) > 12
-    assert len(pap.plot_synthetic(trace, model=model).lines) == 10
+    assert len(pap.plot_synthetic(trace, model=model).lines) == 3
     assert len(pap.plot_synthetic(trace, model=model, kind="points").collections) == 2
     with pytest.raises(ValueError, match="does not suit observations of 8 values"):
         pap.plot_clusters(trace, kind="numbers")

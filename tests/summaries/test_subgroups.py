@@ -75,6 +75,7 @@ def test_two_groups_are_found_and_described(fitted):
     assert found.labels.to_series().to_dict() == dict(zip(IDS, TRUTH, strict=True))
     assert (pap.point_estimate(found.draws) == found.labels).all()
     assert "2 subgroups" in str(found)
+    assert found.bayes_factor > 100
     assert "most in level" in " ".join(str(found).split())
     table = pap.summary(idata, found.labels)
     assert np.allclose(table["level_mean"], people.groupby(TRUTH)["level"].mean(), atol=0.15)
@@ -92,7 +93,7 @@ def test_two_groups_are_found_and_described(fitted):
 
 def test_a_verdict_that_another_run_may_overturn_says_so(fitted):
     found = pap.subgroups(fitted[2])
-    near = replace(found, probabilities=pd.Series({1: 0.09, 2: 0.91}))
+    near = replace(found, prior_probability=0.5, probabilities=pd.Series({1: 0.09, 2: 0.91}))
     assert "close call" in str(replace(near, _error=0.02))
     assert "close call" not in str(replace(near, _error=0.002))
     assert "close call" not in str(found)
@@ -113,7 +114,8 @@ def test_a_saved_trace_gives_the_same_answer(fitted, tmp_path):
 
 def test_groups_too_small_to_count_are_named(fitted):
     found = pap.subgroups(fitted[2], min_size=25)
-    assert found.probabilities[1] == 1
+    assert found.probabilities[0] > 0.9
+    assert "do not say" in found.verdict
     assert "too few to count" in " ".join(str(found).split())
 
 
@@ -196,6 +198,77 @@ def test_one_population_is_one_with_vary_and_is_flagged_without():
     assert "vary=True" not in str(pap.diagnose(fit(build(make_study(spread=0), False), 40)))
 
 
+def subgroups_of(y, noise=0.3, width=10.0, vary=True, **options):
+    shape = np.shape(y)[1:]
+    with pm.Model() as model:
+        pap.PitmanYorMixture(
+            "z",
+            lambda rng, mu: rng.normal(mu, noise),
+            {"mu": pm.Normal.dist(0, width, shape=shape)},
+            y,
+            logp=lambda y, mu: -np.sum(((y - mu) / noise) ** 2) / 2,
+            vary=vary,
+            **options,
+        )
+    return pap.subgroups(fit(model, 400))
+
+
+@pytest.mark.parametrize("strength", [1.0, pytest.param(0.2, marks=pytest.mark.slow)])
+def test_data_that_say_nothing_give_the_prior_and_no_verdict(strength):
+    y = np.random.default_rng(0).normal(0, 1000, (32, 3))
+    found = subgroups_of(y, noise=1000.0, strength=strength)
+    assert found.probabilities.loc[2:].sum() == pytest.approx(found.prior_probability, abs=0.07)
+    assert 0.7 < found.bayes_factor < 1.4
+    assert found.verdict.startswith("The data do not say")
+    assert "prior probability" in str(found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("centres", "spreads", "sizes", "width"),
+    [
+        ([0, 15], [0.3, 4], [50, 50], 10),
+        ([-5, 5], [1, 1], [15, 15], 1e5),
+        ([0, 20], [1, 1], [275, 25], 30),
+        (np.arange(12) * 20 - 110, [1] * 12, [20] * 12, 70),
+    ],
+    ids=["a wide group", "a vague base", "a small group", "twelve groups"],
+)
+def test_plain_groups_come_out_whole(centres, spreads, sizes, width):
+    y = np.random.default_rng(0).normal(np.repeat(centres, sizes), np.repeat(spreads, sizes))
+    found, truth = subgroups_of(y, width=width), np.arange(len(sizes)).repeat(sizes)
+    assert found.verdict.startswith(f"{len(sizes)} subgroups")
+    assert pap.compare_partitions(found.labels, truth)["adjusted_rand_index"] > 0.9
+
+
+@pytest.mark.slow
+def test_one_population_is_told_from_groups_that_overlap():
+    rng = np.random.default_rng(0)
+    correlated = rng.normal(rng.normal(0, 0.9, (60, 1)), 0.5, (60, 6))
+    assert "One normal population suffices" in subgroups_of(correlated, width=3).verdict
+    overlapping = subgroups_of(rng.normal(np.repeat([-1.5, 1.5], 200)), width=3).verdict
+    assert overlapping.startswith("No valley")
+    assert "overlap" in overlapping
+
+
+@pytest.mark.slow
+def test_groups_that_differ_in_what_does_not_vary_are_apart():
+    rng = np.random.default_rng(0)
+    y = rng.normal(rng.normal(0, 1, (40, 1)), np.repeat([0.3, 3], 20)[:, None], (40, 30))
+    with pm.Model() as model:
+        pap.PitmanYorMixture(
+            "z",
+            lambda rng, mu, sigma: rng.normal(mu, sigma, 30),
+            {"mu": pm.Normal.dist(0, 3), "sigma": pm.LogNormal.dist(0, 1)},
+            y,
+            logp=lambda y, mu, sigma: -np.sum(((y - mu) / sigma) ** 2) / 2 - 30 * np.log(sigma),
+            vary=["mu"],
+        )
+    found = pap.subgroups(fit(model))
+    assert found.verdict.startswith("2 subgroups")
+    assert "differ most in sigma" in str(found)
+
+
 @pytest.mark.parametrize(
     ("vary", "message"),
     [
@@ -220,7 +293,16 @@ def test_what_cannot_vary_is_refused_by_name(vary, message):
     ],
 )
 def test_only_a_deep_valley_parts_clusters(places, sizes, count):
-    assert len(set(join_clusters(np.array(places, float)[:, None], np.array(sizes)))) == count
+    assert (
+        len(
+            set(
+                join_clusters(
+                    np.array(places, float)[:, None], np.array(sizes, float), np.ones(len(sizes))
+                )
+            )
+        )
+        == count
+    )
 
 
 def test_the_labels_keep_a_subgroup_whose_members_are_in_doubt():

@@ -69,7 +69,10 @@ def test_gibbs_resumes_from_format_1(y):
 
 def test_format_4_knows_its_model_and_refuses_another():
     old = stored("format_4")
-    new = pap.resume(old, 20, model=described(), **QUIET).posterior["cluster_own_level"]
+    with pytest.raises(ValueError, match="earlier release") as refusal:
+        pap.resume(old, 20, model=described(), **QUIET)
+    vary = eval(f"pap.Variation({str(refusal.value).partition('Variation: ')[2]})")
+    new = pap.resume(old, 20, model=described(vary=vary), **QUIET).posterior["cluster_own_level"]
     before, after = np.split(new.values, 2, axis=1)
     np.testing.assert_array_equal(before, old.posterior["cluster_own_level"])
     np.testing.assert_allclose(after.mean(axis=(0, 1)), before.mean(axis=(0, 1)), atol=1)
@@ -79,7 +82,7 @@ def test_format_4_knows_its_model_and_refuses_another():
         "the prior of 'noise'": {"shared": {"noise": pm.LogNormal.dist(0, 1)}},
     }.items():
         with pytest.raises(ValueError, match=f"differ in {words}"):
-            pap.resume(old, 5, model=described(**changes), **QUIET)
+            pap.resume(old, 5, model=described(vary=vary, **changes), **QUIET)
 
 
 def test_a_later_format_or_method_asks_for_an_upgrade():

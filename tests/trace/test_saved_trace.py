@@ -71,6 +71,7 @@ def test_only_what_simulates_needs_more_than_a_trace():
         "plot_synthetic",
         "predict",
         "recovery",
+        "residuals",
         "resume",
         "sample",
     }

@@ -43,9 +43,7 @@ def check_fit(trace: MixtureTrace, copies: Copies, atoms: Floats, shapes: list[A
         for at, item in enumerate(misfits[:_MOST_LISTED]):
             title, move = _measure_move(item, logs, starts_of(raw.sizes), atoms, titles)
             if move > _NOTABLE_MOVE:
-                lines[at] += (
-                    f" (without those, {title} would move by {move:.1f} of the members' sd)"
-                )
+                lines[at] += f" (that shifts {title} by {move:.1f} sd of the members)"
             largest = max(largest, move)
     if len(misfits) > len(lines):
         lines.append(f"and {len(misfits) - len(lines)} lesser misfits")

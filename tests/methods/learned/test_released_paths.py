@@ -5,6 +5,7 @@ from pathlib import Path
 
 import arviz as az
 import numpy as np
+import pymc as pm
 import pytest
 import released
 from released_paths import LEVELS, PATHS, answers_of, atoms_of, model_of, observations_of
@@ -18,6 +19,7 @@ from pymc_abc_partition._trace.mixture_trace import read_trace
 
 STORED = Path(__file__).parents[2] / "stored"
 FOLDER = STORED / "format_3_paths"
+EFFECTS = {"level": ["age", "arm"]}
 DESCRIPTIONS = {
     "grid": "reads as a grid, averaging",
     "by_columns": "reads column by column, averaging",
@@ -85,3 +87,16 @@ def test_a_kernel_of_format_1_is_a_distance():
     mixture = find_mixture(released.model_of("trials", distance=distance), None)
     known = np.load(STORED / "learned_points_1.npz")["trials"]
     np.testing.assert_allclose(mixture.data.featurizer.points, known, 1e-3, 1e-3)
+
+
+def test_a_trace_without_spread_factors_serves_todays_model():
+    idata, model = az.from_netcdf(FOLDER / "effects" / "trace.nc").load(), model_of("effects")
+    assert "does not record the prior" in str(pap.subgroups(idata))
+    made = pm.sample_posterior_predictive(idata, model, random_seed=0, progressbar=False)
+    means = made.posterior_predictive["cluster_observed"].mean(["chain", "draw"])
+    assert np.abs(means - pap.forecast(idata, model=model).mean(["chain", "draw"])).mean() < 0.4
+    with pytest.raises(ValueError, match="equal_spreads=True, correlated=2, spread=") as refusal:
+        pap.resume(idata, model=model)
+    vary = eval(f"pap.Variation(effects=EFFECTS, {str(refusal.value).partition('Variation: ')[2]})")
+    longer = pap.resume(idata, 5, model=model_of("effects", vary=vary), cores=1, progressbar=False)
+    assert longer.posterior.sizes["draw"] == idata.posterior.sizes["draw"] + 5
