@@ -128,7 +128,7 @@ def speed(options):
 
 
 def slowest_of(idata):
-    """Return the least ESS of the partition's summaries, and of the spreads and own parameters."""
+    """Return the least ESS of the partition's summaries, the spreads and the own parameters."""
     kinds = "n_clusters", "entropy", "spread", "correlation_vine", "effect", "own"
     names = [
         name
@@ -151,13 +151,12 @@ def pace(options):
 
 
 def converge(options):
-    """Plain `pm.sample()`, in 2 chains: the faults of mixing, PyMC's warnings, and the pace."""
-    mixing = {"n_clusters", "entropy", "chains", "parameters", "spreads", "members"}
+    """Plain `pm.sample()`, in 2 chains: what `diagnose` fails, PyMC's warnings, and the pace."""
     for name in options.studies:
         kind = paper_sized.KINDS[name]
         with kind.model(*kind.study(0)[:2]) as model:
             idata = pm.sample(chains=2, random_seed=0, **QUIET)
-        faults = mixing.intersection(pap.diagnose(idata).problems) or "none"
+        faults = pap.diagnose(idata).problems or "none"
         warned = [
             item.message[:30]
             for item in mcmc.run_convergence_checks(idata, model)
@@ -167,8 +166,9 @@ def converge(options):
             idata.sample_stats["cluster_sweeps"].values[:, -1],
             idata.posterior.attrs["sampling_time"],
         )
+        pace = f"{slowest_of(idata):.0f} in {seconds:.0f} s"
         print(
-            f"| {name} | {faults} | {warned or 'none'} | {sweeps} | {slowest_of(idata):.0f} | {seconds:.0f} s |",
+            f"| {name} | {faults} | {warned or 'none'} | {sweeps} | {pace} |",
             flush=True,
         )
 
@@ -230,7 +230,7 @@ def forecast(options):
 
 
 def large(_):
-    """5,000 members with four parameters and a density: plain `pm.sample()`, its time and memory."""
+    """5,000 members with four parameters and a density: plain `pm.sample()`."""
     x, rng = np.linspace(-1, 1, 20), np.random.default_rng(0)
 
     def simulate(rng, a, b, c, d):
