@@ -10,12 +10,17 @@ from pymc_abc_partition._summaries.report import Diagnosis
 from pymc_abc_partition._trace.mixture_trace import read_trace
 from pymc_abc_partition._trace.partitions import read_draws
 
+_NO_RESHAPING = (
+    "The move that splits a cluster and narrows the spreads at once was off: it needs every entry "
+    "of base to vary, none of shared, and a spread that is not fixed."
+)
+
 
 def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     """Say whether to trust a run, and what to do if not.
 
-    R-hat cannot see a threshold that is too large, or a simulator that cannot produce the data,
-    so this also reads what the sampler measured of both. It needs no model.
+    It asks two questions: whether this model's posterior was computed well, and whether the model
+    suits the data. A misfit fails a run only if it can change the answer. It needs no model.
 
     Parameters
     ----------
@@ -27,7 +32,7 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     Returns
     -------
     Diagnosis
-        Print it; a notebook shows it as a table. ``ok`` is the verdict. ``problems`` names the
+        Print it, or its ``details`` for every check. ``ok`` is the verdict. ``problems`` names the
         checks that failed, and ``cautions`` those that passed with a note. ``checks`` has them
         all by name, each with its ``finding`` and ``advice``.
 
@@ -40,18 +45,18 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
       Euclidean on more than two values gets ``dimensions``.
     - ``LearnedStep``: ``fit``, ``observations``, ``simulations``, ``budget``, ``calibration``,
       ``range`` and ``features``. If it models the values, also ``outliers`` and ``surrogates``.
-    - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``.
+    - ``MarginalStep``: ``epsilon``, which always passes, and ``simulations``; or ``surrogates``.
     - All: ``sizes``, a caution if most observations are in tiny clusters; and for mixing,
       ``n_clusters``, ``entropy``, ``chains``, ``parameters`` and ``variables``. With NUTS in
       the run, ``divergences``.
-    - With `vary`: ``shrinkage``, ``spreads`` and ``members``. Without it, the caution
+    - With `vary`: ``shrinkage``, ``base``, ``spreads`` and ``members``. Without it, the caution
       ``variation``.
 
     A trace that joins runs of several methods fails ``method``.
 
     See Also
     --------
-    recovery, plot_features, epsilon_sensitivity
+    residuals, recovery, plot_features, epsilon_sensitivity
 
     Examples
     --------
@@ -70,6 +75,9 @@ def diagnose(idata: Any, *, var_name: str | None = None) -> Diagnosis:
     checks |= parameters.check_divergences(trace) | variation.run_checks(trace, draws)
     if obstacle := mixing.find_obstacle(draws.chains, trace.is_ordered):
         return Diagnosis(trace.name, checks | {"chains": obstacle})
+    rates = trace.get("sample_stats", "reshape_acceptance_rate")
+    if rates is not None and rates.isnull().all():
+        advice = advice._replace(partition=f"{advice.partition} {_NO_RESHAPING}")
     checks |= mixing.run_checks(draws.chains, advice.partition)
     checks |= parameters.run_checks(trace, draws, advice.parameters)
     return Diagnosis(trace.name, checks)
