@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytest
 
 import pymc_abc_partition as pap
 
@@ -101,3 +102,12 @@ def log_likelihoods_of(kernel, model, atoms):
         inputs = np.concatenate([atom, [n], np.arange(n), likelihood.payload])
         likelihood.evaluate(np.random.default_rng(0), inputs, row)
     return found
+
+
+def variation_asked_for(idata, model, **options):
+    """Return the one that `resume` prints, as it refuses a trace with earlier default priors."""
+    with pytest.raises(ValueError, match="earlier release") as refusal:
+        pap.resume(idata, model=model)
+    return pap.Variation(
+        **eval(f"dict({str(refusal.value).partition('Variation: ')[2]})"), **options
+    )

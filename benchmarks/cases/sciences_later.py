@@ -1,8 +1,4 @@
-"""Seven more kinds like those of `sciences`, written once there was a reader.
-
-It missed the two with `DELAYS`, and was then given a long past. The others were held out, but
-all except the genes helped to show that a long past cannot replace the short one.
-"""
+"""Seven more kinds like those of `sciences`. Those of `DELAYS` need a long past."""
 
 import math
 

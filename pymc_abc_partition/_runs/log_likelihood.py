@@ -55,8 +55,8 @@ def _log_density(op: ObservedRV, values: Any, *inputs: Any, **_: Any) -> Any:
         else:
             _log.info(
                 f"The log likelihood of {mixture.name}_observed is learned, and falls short "
-                f"of the simulator's by roughly {loss:.2g} nats an observation, or "
-                f"{loss * len(mixture.data):.2g} in all. A smaller difference in elpd means little"
+                f"of the simulator's by roughly {loss:.2f} nats an observation, or "
+                f"{loss * len(mixture.data):.1f} in all. A smaller difference in elpd means little"
             )
     if likelihood is None or bound_mixture.outcomes.names:
         reason = (

@@ -115,17 +115,21 @@ def _by_bin(column: Column, name: str, keys: Floats, shown: Floats) -> Iterator[
         return
     edges = levels[1:] if len(levels) <= _MOST_LEVELS else np.quantile(keys[is_known], _EDGES)
     bins, found = np.where(is_known, np.digitize(keys, edges), -1), []
+    scores = column.scores.clip(-_FAR, _FAR)
+    if (np.diff(bins) * (np.diff(column.owners) == 0)).any():
+        # The draw's own error shifts all of a member's scores, and would hide a contrast.
+        scores = scores - pd.Series(scores).groupby(column.owners).transform("mean").to_numpy()
     for inside in (bins == at for at in pd.unique(bins[is_known])):
         low, high = np.quantile(shown[inside], [0.05, 0.95], method="nearest")
         where = f"where {name} is {low:.4g}" + (f" to {high:.4g}" if high > low else "")
         found += [
             Misfit(strength, f"{where}, {text}", column.cells[inside])
-            for strength, text in _departures(column, inside)
+            for strength, text in _departures(column, scores, inside)
         ]
     yield max(found, key=lambda item: item.strength)
 
 
-def _departures(column: Column, inside: Bools) -> Iterator[tuple[float, str]]:
+def _departures(column: Column, centred: Floats, inside: Bools) -> Iterator[tuple[float, str]]:
     if len(levels := np.unique(column.values)) == 2:  # Its scores would be mostly their own noise.
         is_upper = column.values == levels[1]
         chances = 1 - np.where(is_upper, *column.shares)
@@ -136,7 +140,7 @@ def _departures(column: Column, inside: Bools) -> Iterator[tuple[float, str]]:
         return
     scores = column.scores.clip(-_FAR, _FAR)
     text = f"{(scores[inside] > 0).mean():.0%} of {column.name} lie above the expected median"
-    yield column.strength(scores, inside), text
+    yield column.strength(centred, inside), text
     text = f"{column.name} scatters {scores[inside].std():.2f} times as widely as expected"
     yield (
         column.strength((np.abs(scores) - np.sqrt(2 / np.pi)) / np.sqrt(1 - 2 / np.pi), inside),

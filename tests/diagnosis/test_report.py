@@ -27,7 +27,8 @@ def test_cautions_and_problems_are_listed_apart_and_text_stays_text():
     }
     report = Diagnosis(MARKUP, checks)
     assert (report.problems, report.cautions) == (["bad"], ["doubtful"])
-    page = ElementTree.fromstring(report._repr_html_())
+    assert "fine" not in str(report) + report._repr_html_()
+    page = ElementTree.fromstring(report.details._repr_html_())
     assert not list(page.iter("script"))
     assert [[cell.text for cell in row] for row in page.iter("tr")][1:] == [
         ["ok", "good", "fine"],

@@ -6,7 +6,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
-from released import described
+from released import described, variation_asked_for
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.abc.threshold import reseeding
@@ -69,9 +69,7 @@ def test_gibbs_resumes_from_format_1(y):
 
 def test_format_4_knows_its_model_and_refuses_another():
     old = stored("format_4")
-    with pytest.raises(ValueError, match="earlier release") as refusal:
-        pap.resume(old, 20, model=described(), **QUIET)
-    vary = eval(f"pap.Variation({str(refusal.value).partition('Variation: ')[2]})")
+    vary = variation_asked_for(old, described())
     new = pap.resume(old, 20, model=described(vary=vary), **QUIET).posterior["cluster_own_level"]
     before, after = np.split(new.values, 2, axis=1)
     np.testing.assert_array_equal(before, old.posterior["cluster_own_level"])

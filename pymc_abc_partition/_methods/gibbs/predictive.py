@@ -23,7 +23,8 @@ from pymc_abc_partition._trace.partitions import Draws, Partition
 
 # Draws from a proposal, for a marginal likelihood that serves all draws, or one alone.
 _N_ONCE, _N_EACH, _N_OVER_DRAWS, _MOST_IN_ALL = 4096, 128, 1024, 5_000_000
-_N_NOISES_A_DRAW = 2
+#: For own parameters: in all the draws, and in each at least.
+_N_NOISES, _FEWEST_NOISES = 800, 2
 
 
 class Predictive:
@@ -94,7 +95,8 @@ def place_by_likelihood(
     target = GibbsTarget(
         priors[0].given(atoms[0][0]), likelihood, random_effects=random_effects, is_whole=is_whole
     )
-    predictive = Predictive(target, bound_mixture.hyperparameters.is_random, _N_NOISES_A_DRAW, rng)
+    n_noises = max(_N_NOISES // len(kept), _FEWEST_NOISES)
+    predictive = Predictive(target, bound_mixture.hyperparameters.is_random, n_noises, rng)
     totals, top = (
         np.zeros((likelihood.n_rows, len(partition.names) + 1)),
         np.full((likelihood.n_rows, 1), -1e300),

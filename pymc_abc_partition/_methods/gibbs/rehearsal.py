@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_abc_partition._compiling import compiled_meanwhile
-from pymc_abc_partition._methods.gibbs.hierarchical.reshape import reshape
+from pymc_abc_partition._methods.gibbs.hierarchical.sweep import run_members
 from pymc_abc_partition._methods.gibbs.step import MarginalStep
 from pymc_abc_partition._methods.gibbs.sweep import run_sweeps
 from pymc_abc_partition._model.constructors import PitmanYorMixture
@@ -20,7 +20,7 @@ def rehearsed_meanwhile(mixture: Mixture, is_shown: bool) -> Any:
         bool(mixture.component.simulator.base.shared),
     )
     code = f"from {__name__} import rehearse; rehearse({varies}, {shares})"
-    return compiled_meanwhile(reshape if varies else run_sweeps, ["-c", code], is_shown)
+    return compiled_meanwhile(run_members if varies else run_sweeps, ["-c", code], is_shown)
 
 
 def rehearse(varies: bool, shares: bool) -> None:

@@ -9,7 +9,8 @@ from pymc_abc_partition._model.fitted import Fitted
 from pymc_abc_partition._trace.mixture_trace import by_draw
 from pymc_abc_partition._trace.partitions import spread_out
 
-_N_SIMULATIONS = 500
+#: And in nats, about what so many can show.
+_N_SIMULATIONS, _LEAST_LOSS = 500, 0.01
 
 
 def estimate_loss(fitted: Fitted) -> float | None:
@@ -31,4 +32,4 @@ def estimate_loss(fitted: Fitted) -> float | None:
             for item in (model, model._replace(weights=model.earlier))
         )
         gains.append(np.subtract(*both))
-    return max(float(np.nanmean(gains)), 0.0)
+    return max(float(np.nanmean(gains)), _LEAST_LOSS)

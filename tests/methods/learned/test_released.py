@@ -7,7 +7,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
-from released import ATOMS, log_likelihoods_of, model_of
+from released import ATOMS, log_likelihoods_of, model_of, variation_asked_for
 
 import pymc_abc_partition as pap
 from pymc_abc_partition._methods.learned.constants import read_copies, read_kernel
@@ -67,7 +67,11 @@ def test_a_trace_of_format_3_has_its_reader_and_its_members():
     assert_has_the_released_likelihood(read_kernel(read_trace(idata, None)), "trials", 2)
     assert pap.diagnose(idata).checks["features"].finding.startswith("the reader makes")
     found = pap.subgroups(idata)
-    assert (found.probabilities.to_dict(), found.labels.values.tolist()) == ({1: 1.0}, [0] * 8)
+    assert (found.probabilities.to_dict(), found.labels.values.tolist()) == (
+        {0: 0.125, 1: 0.875},
+        [0] * 8,
+    )
+    model = model_of("trials", vary=variation_asked_for(idata, model))
     longer = pap.resume(idata, draws=20, model=model, progressbar=False, cores=1, random_seed=0)
     old, new = np.split(longer["posterior"]["cluster_own_level"].values, 2, axis=1)
     np.testing.assert_array_equal(old, idata["posterior"]["cluster_own_level"])

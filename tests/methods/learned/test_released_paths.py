@@ -19,7 +19,6 @@ from pymc_abc_partition._trace.mixture_trace import read_trace
 
 STORED = Path(__file__).parents[2] / "stored"
 FOLDER = STORED / "format_3_paths"
-EFFECTS = {"level": ["age", "arm"]}
 DESCRIPTIONS = {
     "grid": "reads as a grid, averaging",
     "by_columns": "reads column by column, averaging",
@@ -52,8 +51,9 @@ def test_a_kernel_has_its_likelihoods_from_its_file_and_from_a_trace(stored):
 def test_a_trace_has_its_predictions_and_summaries(stored):
     path, model, folder, known = stored
     for name, found in answers_of(path, az.from_netcdf(folder / "trace.nc"), model).items():
-        # Predictions are estimated by importance sampling.
-        tolerance = 0.02 if name == "predictions" else 1e-9
+        # Predictions are estimated by importance sampling. Where members vary, the release's own
+        # differ between seeds with a standard deviation of 0.04.
+        tolerance = 1e-9 if name != "predictions" else 0.12 if path == "effects" else 0.02
         np.testing.assert_allclose(found, known[name], 0, tolerance, err_msg=name)
 
 
@@ -95,8 +95,7 @@ def test_a_trace_without_spread_factors_serves_todays_model():
     made = pm.sample_posterior_predictive(idata, model, random_seed=0, progressbar=False)
     means = made.posterior_predictive["cluster_observed"].mean(["chain", "draw"])
     assert np.abs(means - pap.forecast(idata, model=model).mean(["chain", "draw"])).mean() < 0.4
-    with pytest.raises(ValueError, match="equal_spreads=True, correlated=2, spread=") as refusal:
-        pap.resume(idata, model=model)
-    vary = eval(f"pap.Variation(effects=EFFECTS, {str(refusal.value).partition('Variation: ')[2]})")
+    vary = released.variation_asked_for(idata, model, effects={"level": ["age", "arm"]})
+    assert (vary.equal_spreads, vary.correlated) == (True, 2)
     longer = pap.resume(idata, 5, model=model_of("effects", vary=vary), cores=1, progressbar=False)
     assert longer.posterior.sizes["draw"] == idata.posterior.sizes["draw"] + 5
