@@ -21,12 +21,12 @@ QUIET = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
 SLOPE = 1.2
 
 
-def simulate(rng, mu):
-    return rng.normal(mu, 1)
+def simulate(rng, mu, noise):
+    return rng.normal(mu, noise)
 
 
-def logp(y, mu):
-    return -((y - mu) ** 2) / 2
+def logp(y, mu, noise):
+    return -(((y - mu) / noise) ** 2) / 2
 
 
 def plain_slope(x, labels):
@@ -37,7 +37,7 @@ def plain_slope(x, labels):
 
 def slopes(options):
     """The last group's log odds against the first rise with x. There are 300 members."""
-    for count, apart in itertools.product((2, 3), (2.5, 4)):
+    for count, apart, vary in [(2, 2.5, True), *itertools.product((2, 3), (2.5, 4), [False])]:
         rows = []
         for seed in range(options.data_sets or 40):
             rng = np.random.default_rng([seed, count])
@@ -52,8 +52,9 @@ def slopes(options):
                     simulate,
                     {"mu": pm.Normal.dist(y.mean(), 4)},
                     observed=y,
+                    covariates={"noise": np.full(300, 0.5 if vary else 1.0)},
                     logp=logp,
-                    vary=False,
+                    vary=vary,
                 )
                 idata = pm.sample(
                     400,
@@ -64,6 +65,8 @@ def slopes(options):
                     **QUIET,
                 )
             labels = pap.point_estimate(idata, "binder", max_clusters=count).values
+            if (np.bincount(labels) >= 5).sum() < 2:  # There is nothing to regress.
+                continue
             order = pd.Series(y).groupby(labels).mean().sort_values().index
             found = pap.regress_membership(idata, {"x": x}, labels).posterior["coefficient"]
             found = found.sel(predictor="x").sel(cluster=order[order.isin(found["cluster"].values)])
@@ -72,7 +75,7 @@ def slopes(options):
             low, high = np.quantile(gap, [0.05, 0.95])
             rows.append((float(gap.mean()), low < SLOPE < high, naive, ideal))
         text = "{:.2f} | {:.0%} | {:.2f} | {:.2f}".format(*np.mean(rows, axis=0))
-        print(f"| {count} | {apart} | {text} |", flush=True)
+        print(f"| {count} | {apart} | {vary} | {len(rows)} | {text} |", flush=True)
 
 
 def strategies(options):
