@@ -1,9 +1,10 @@
-"""Do people fall into kinds in how a distractor pulls at them? A diffusion model with no density.
+"""Does the diffusion model for conflict tasks make as many fast errors as people do?
 
 The model is that of Ulrich, Schröter, Leuthold and Birngruber (2015), and so are the data:
 16 people in a flanker task and in a Simon task.
 """
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def read_trials(path=DATA):
     return table.assign(session=sessions, congruent=1.0 * (table["Comp"] == "comp"))
 
 
-def build_model(table, has_start=True, strength=1.0):
+def build_model(table, has_start=False):
     """Without `has_start`, every trial begins half-way between the bounds."""
     medians = {"drift": (0.6, 0.4), "bound": (55, 0.3), "delay": (320, 0.15), "jitter": (30, 0.4)}
     base = {key: pm.LogNormal.dist(np.log(mid), sd) for key, (mid, sd) in medians.items()}
@@ -54,6 +55,20 @@ def build_model(table, has_start=True, strength=1.0):
             base,
             observed=sessions[["RT", "Error"]],
             covariates=sessions[["congruent"]],
-            strength=strength,
         )
     return model
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--start", action="store_true", help="add noise to the starting point")
+    with build_model(read_trials(), parser.parse_args().start):
+        idata = pm.sample(random_seed=0)
+        panels = pap.plot_synthetic(idata, by="congruent")
+    print(pap.diagnose(idata), pap.subgroups(idata), sep="\n\n")
+    panels[0].figure.savefig("conflict.png", dpi=80)
+    print("\nSee conflict.png")
+
+
+if __name__ == "__main__":
+    main()

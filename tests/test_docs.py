@@ -54,6 +54,7 @@ GROUPS = {
 #: The arguments of each run of an example, and what it prints.
 EXAMPLES = {
     "airlines": [(["."], "cluster 0, medoid"), ([".", "--model", "hubs"], "cluster 0, medoid")],
+    "conflict": [([], "suit the data")],
     "drug_levels": [(["levels.csv", "--checks"], "forecasts hold")],
     "measles": [(["--checks"], "Without vary")],
     "penguins": [],  # test_example.py runs it at full size.
