@@ -34,7 +34,7 @@ def bin_places(places: Floats, most: int) -> Floats:
     """Return them; or if there are more than so many, the median of each one's bin."""
     if len(np.unique(places)) <= most:
         return places
-    count = int(np.clip(len(places) // 50, 3, 12))
+    count = int(np.clip(len(places) // 25, 3, 15))
     bins = pd.qcut(places, count, labels=False, duplicates="drop")
     return pd.Series(places).groupby(bins).transform("median").to_numpy()
 
@@ -56,7 +56,7 @@ def draw_against(ax: Axes, values: Floats, places: Floats, name: str) -> None:
     groups = pd.DataFrame(values.T).groupby(places)
     if (codes := codes_of(values[0])) is None:
         tables = {f"{level:.0%}": groups.quantile(level) for level in _QUANTILES}
-        ax.set_ylabel(f"{name}: 5, 50 and 95% quantiles")
+        ax.set_ylabel(f"5, 50 and 95% quantiles of {name}")
     else:
         counts, shown = groups.count(), codes[len(codes) == 2 :]
         sums = (pd.DataFrame(code == values.T).groupby(places).sum() for code in shown)

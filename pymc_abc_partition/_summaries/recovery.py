@@ -199,6 +199,8 @@ def report(
         correlations["truth"].xs("median", level=1) if len(estimates) else 0.0
     )
     own = parameters[parameters.index.isin(titles[size:])]
+    # Only their ratios can be known.
+    factors = [title for title in parameters.index if title == "spread_factor"]
     checks = {
         "clusters": _clusters(datasets),
         "pairs": _pairs(tallies[:, 2] - tallies[:, 1], source),
@@ -208,7 +210,7 @@ def report(
             if parameters.empty
             else {
                 "coverage": _coverage(parameters, source),
-                "information": _information(parameters.drop(own.index)),
+                "information": _information(parameters.drop([*own.index, *factors])),
             }
         ),
         **({} if own.empty else {"members": _members(own)}),

@@ -34,4 +34,6 @@ def test_the_density_is_a_multivariate_normals():
     spreads = np.append(draw["c_spread_v"], draw["c_spread_noise"])
     law = stats.multivariate_normal(cov=draw.pop("c_correlation") * np.outer(spreads, spreads))
     found = model.compile_logp([model["c_own_v"], model["c_own_noise"]], mode="FAST_COMPILE")(draw)
-    assert found == pytest.approx((law.logpdf(own - centres) - own[:, -1]).sum())
+    factors = draw["c_spread_factor"]
+    logs = law.logpdf((own - centres) / factors[:, None]) - 13 * np.log(factors)
+    assert found == pytest.approx((logs - own[:, -1]).sum())
