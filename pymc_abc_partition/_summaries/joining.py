@@ -54,7 +54,7 @@ class Joiner:
         for kind in range(alike.max() + 1):
             some = np.flatnonzero(alike == kind)
             [axes] = members.used_axes(atoms[some[:1]])
-            root = factor if axes.all() else np.linalg.qr(factor[axes].T, "r").T
+            root = factor if axes.all() else np.linalg.qr(factor[axes].T).R.T
             white = np.linalg.solve(root, centres[some][:, axes].T).T
             white = np.array(np.hstack([white, fixed[some] * np.median(widths)]), float, order="C")
             groups[some] = some[join_clusters(white, sizes[some].astype(float), widths[some])]

@@ -132,7 +132,7 @@ def _by_bin(column: Column, name: str, keys: Floats, shown: Floats) -> Iterator[
 def _departures(column: Column, centred: Floats, inside: Bools) -> Iterator[tuple[float, str]]:
     if len(levels := np.unique(column.values)) == 2:  # Its scores would be mostly their own noise.
         is_upper = column.values == levels[1]
-        chances = 1 - np.where(is_upper, *column.shares)
+        chances = 1 - np.where(is_upper, column.shares[0], column.shares[1])
         terms = (is_upper - chances) / np.sqrt((chances * (1 - chances))[inside].mean() + 1e-3)
         seen, expected = is_upper[inside].mean(), chances[inside].mean()
         text = f"{column.name} is {levels[1]:g} in {seen:.1%} of rows, not {expected:.1%}"
