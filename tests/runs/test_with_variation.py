@@ -1,5 +1,7 @@
 """Members who vary, through the rest of a study: learning, prediction and recovery."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -59,6 +61,7 @@ def test_predictive_draws_are_of_the_members_and_not_of_their_clusters(study, le
     assert np.abs(again["cluster_observed"].mean(SAMPLES).values[:, :2] - centres).mean() < 0.2
     prior = pm.sample_prior_predictive(200, model, random_seed=0).prior
     offsets = (prior["cluster_own_centre"] - prior["cluster_centre"]).values
+    offsets /= prior["cluster_spread_factor"].values[..., None]
     assert (offsets / prior["cluster_spread_centre"].values[:, :, None]).std() == pytest.approx(
         1, 0.05
     )
@@ -66,12 +69,17 @@ def test_predictive_draws_are_of_the_members_and_not_of_their_clusters(study, le
 
 @slow
 def test_recovery_covers_truths_from_the_prior(study):
-    options = {"step": pap.MarginalStep, "draws": 600, "tune": 200, "progressbar": False}
+    options = {
+        "step": partial(pap.MarginalStep, sweeps=2),
+        "draws": 600,
+        "tune": 200,
+        "progressbar": False,
+    }
     report = pap.recovery(model=study[0], n_datasets=8, **options)
     assert report.checks["coverage"].ok
     assert report.checks["pairs"].ok
     own = report.estimates.query("parameter == 'own_centre[0]'")
-    assert len(own) == 8 * len(study[0].coords["cluster_obs"])
+    assert len(own) == 8 * N
     assert report.parameters.loc["own_centre[0]", "correlation"] > 0.8
     assert any("own_centre[0]: r = 0." in ax.get_title() for ax in pap.plot_recovery(report))
     assert report.parameters["coverage"].mean() == pytest.approx(0.9, abs=0.08)
