@@ -53,7 +53,7 @@ def logp(y, level, x):
 
 
 def check_against_innovations(scores, idata, y, x):
-    levels = idata.posterior["z_own_level"].mean(["chain", "draw"]).values
+    levels = idata.posterior["z_own_level"].values[0, np.random.default_rng(0).integers(100)]
     exact = np.concatenate(list(map(innovations, y, levels, x)))
     assert scores.dims == idata.observed_data["z_observed"].dims
     assert np.corrcoef(scores, exact)[0, 1] > 0.95

@@ -31,7 +31,7 @@ def stored(name):
 def test_the_verdict_does_not_follow_todays_defaults(name, method, words, monkeypatch):
     monkeypatch.setattr(reseeding, "default_aim", lambda target: 0.1)
     assert read_trace(stored(name), None).method == method
-    assert words in " ".join(str(pap.diagnose(stored(name))).split())
+    assert words in " ".join(str(pap.diagnose(stored(name)).details).split())
 
 
 def test_the_recorded_aim_decides():
