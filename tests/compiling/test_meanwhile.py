@@ -70,6 +70,7 @@ def test_a_part_is_announced_once(is_shown, double, caplog):
 @pytest.mark.slow
 def test_the_rehearsal_compiles_all_that_a_run_needs(build, sample):
     rehearsal.rehearse(varies=True, shares=True)
+    rehearsal.rehearse(varies=False, shares=True)
     entry_points = rehearsal.run_members, rehearsal.run_sweeps
     rehearsed = [list(each.signatures) for each in entry_points]
     base, shared = {"mu": pm.Normal.dist(0, 3)}, {"sigma": pm.LogNormal.dist(0, 0.3)}

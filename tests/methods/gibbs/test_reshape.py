@@ -115,7 +115,7 @@ SLOW = [
 )
 def test_each_has_the_posterior_alone(move, is_correlated, is_fixed, monkeypatch):
     move_spreads_by(monkeypatch, **{move: 120 if "reshapes" in move else 4})
-    table = sample(build(is_correlated, is_fixed), 4000)
+    table = sample(build(is_correlated, is_fixed), 9000 if is_fixed else 4000)
     assert gap_of_means(table, exact(is_correlated, is_fixed), least_ess=200) < LIMIT
     assert gap_of_means(table, exact(is_correlated, is_fixed, median=1.2 * MEDIAN)) > LIMIT
 
