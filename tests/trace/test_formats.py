@@ -83,6 +83,14 @@ def test_format_4_knows_its_model_and_refuses_another():
             pap.resume(old, 5, model=described(vary=vary, **changes), **QUIET)
 
 
+def test_format_4_keeps_its_spread_factors_and_its_prior():
+    old = stored("format_4_factors")
+    found = pap.subgroups(old, min_size=2)
+    assert (found.prior_probability, found.probabilities[2]) == pytest.approx((0.324, 0.45))
+    new = pap.resume(old, 5, model=described(), **QUIET).posterior["cluster_spread_factor"]
+    np.testing.assert_array_equal(new[:, :20], old.posterior["cluster_spread_factor"])
+
+
 def test_a_later_format_or_method_asks_for_an_upgrade():
     trace = stored("format_2").load()
     trace["sample_stats"]["cluster_method_new"] = trace.sample_stats["cluster_method_abc"]
