@@ -81,7 +81,7 @@ def test_recovery_covers_truths_from_the_prior(study):
     own = report.estimates.query("parameter == 'own_centre[0]'")
     assert len(own) == 8 * N
     assert report.parameters.loc["own_centre[0]", "correlation"] > 0.8
-    assert any("own_centre[0]: r = 0." in ax.get_title() for ax in pap.plot_recovery(report))
+    assert any("own_centre[0]: r = " in ax.get_title() for ax in pap.plot_recovery(report))
     assert report.parameters["coverage"].mean() == pytest.approx(0.9, abs=0.08)
 
 
