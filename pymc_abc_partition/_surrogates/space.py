@@ -10,7 +10,7 @@ from pymc_abc_partition._mcmc.base_draws import BaseDraws
 from pymc_abc_partition._mcmc.prior import spreads_of
 from pymc_abc_partition._random_effects.links import ABOVE, BELOW, BETWEEN, FREE, coordinates_of
 
-_N_DRAWS, _FAR, _MOST_LEVELS, _MOST_CASES = 1000, 25.0, 12, 24
+_N_DRAWS, _FAR, _MOST_LEVELS, _MOST_CASES, _MARGIN = 1000, 25.0, 12, 24, 0.04
 
 
 class Space(NamedTuple):
@@ -69,4 +69,6 @@ def _find_links(draws: BaseDraws) -> Floats:
     is_real = ~np.isin(np.arange(atoms.shape[1]), draws.discrete_columns)
     has_low, has_high = is_real & (np.diff(ends, axis=0)[::2] < 1e-6 * spreads_of(atoms))
     kinds = np.select([has_low & has_high, has_low, has_high], [BETWEEN, ABOVE, BELOW], FREE)
-    return np.column_stack([kinds, np.arange(len(kinds)), ends[0], ends[-1]])
+    # A likelihood is mostly smooth up to a prior's bounds. On the logit it would end in plateaus.
+    margins = (np.quantile(atoms, [_MARGIN, 1 - _MARGIN], axis=0) - ends[::3]) * (kinds == BETWEEN)
+    return np.column_stack([kinds, np.arange(len(kinds)), *(ends[::3] - margins)])
